@@ -1,0 +1,1 @@
+"""Rarefied gas flow by positive moment methods and discrete velocities."""
