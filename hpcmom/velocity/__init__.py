@@ -1,0 +1,1 @@
+"""Velocity space: quadrature, the moment basis and the discrete Maxwellian."""
