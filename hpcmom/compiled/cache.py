@@ -1,0 +1,154 @@
+"""Where compiled kernels are kept, and how processes take turns to compile them."""
+
+import atexit
+import fcntl
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from hpcmom.errors import SetupError
+
+_KERNEL_PACKAGES = "compiled velocity closures collisions transport boundaries solvers"
+_LONGEST_WAIT = 900.0
+"""Seconds after which a process stops waiting for another, perhaps suspended, to compile."""
+
+
+@functools.cache
+def configure() -> Path:
+    """Picks the cache folder and sends hpcmom's kernels, and nobody else's, to it.
+
+    Call it before the first kernel is decorated.
+    """
+    from numba.core.caching import CacheImpl
+
+    folder = _choose(_fingerprint())
+    if _Locator not in CacheImpl._locator_classes:
+        CacheImpl._locator_classes.insert(0, _Locator)  # type: ignore[arg-type, unused-ignore]
+    return folder
+
+
+def compile_once(label: str, work: Callable[[], None]) -> None:
+    """Calls `work`, which compiles or loads the kernels that `label` stands for.
+
+    Of the processes that share the folder, the first compiles. The others sleep until it is done
+    and then load side by side. The lock dies with its holder.
+    """
+    folder = configure()
+    done = folder / f"{_digest(label.encode())}.ready"
+    if not done.exists():
+        with open(folder / "lock", "a") as lock:
+            deadline = time.monotonic() + _LONGEST_WAIT
+            while not (done.exists() or _take(lock) or time.monotonic() > deadline):
+                time.sleep(0.1)
+            if not done.exists():
+                work()
+                done.touch()
+                return
+    work()
+
+
+def _take(lock: IO[str]) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _fingerprint() -> str:
+    """Changes with any kernel's source: numba alone misses an edit to a callee's file."""
+    import numba
+    from llvmlite import binding
+
+    package = Path(__file__).parents[1]
+    files = [path for name in _KERNEL_PACKAGES.split() for path in (package / name).rglob("*.py")]
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every platform
+        features = binding.get_host_cpu_features().flatten()
+    tools = (numba.__version__, sys.implementation.cache_tag, features)
+    options = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "BOUNDSCHECK", "OPT")]
+    sources = b"\0".join(path.read_bytes() for path in sorted(files))
+    return f"{binding.get_host_cpu_name()}-{_digest(repr((tools, options)).encode() + sources)}"
+
+
+def _choose(name: str) -> Path:
+    if chosen := os.environ.get("HPCMOM_CACHE"):
+        try:
+            return _prepare(Path(chosen).absolute() / name)
+        except OSError as error:
+            raise SetupError(
+                f"HPCMOM_CACHE={chosen} cannot hold compiled code ({error.strerror}). "
+                "Name a writable folder that supports file locks, or unset it"
+            ) from error
+    for root in _roots():
+        with suppress(OSError):
+            return _prepare(root / name)
+    try:
+        private = Path(tempfile.mkdtemp(prefix="hpcmom-"))
+    except OSError as error:
+        raise SetupError(
+            "found no writable folder for compiled code. Set HPCMOM_CACHE to one"
+        ) from error
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    return private
+
+
+def _roots() -> Iterator[Path]:
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+        if value := os.environ.get(variable):
+            yield Path(value).absolute() / "hpcmom"
+    home = Path(os.path.expanduser("~"))
+    if home.is_absolute() and os.path.isdir(home):
+        yield home / ".cache" / "hpcmom"
+    with suppress(OSError):
+        shared = Path(tempfile.gettempdir()) / f"hpcmom-cache-{os.getuid()}"
+        shared.mkdir(mode=0o700, exist_ok=True)
+        status = shared.lstat()
+        # The cache is executed, so a folder that someone else could fill is not used.
+        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+            yield shared
+
+
+def _prepare(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile("w", dir=folder) as probe:
+        probe.write("probe")
+        probe.flush()
+        _take(probe)
+    return folder
+
+
+class _Locator:
+    """numba's cache-locator protocol, answering for this package only."""
+
+    def __init__(self, function: Any, source: str) -> None:
+        self._function = function
+        self._py_file = source
+
+    @classmethod
+    def from_function(cls, function: Any, source: str) -> "_Locator | None":
+        return cls(function, source) if str(function.__module__).startswith("hpcmom.") else None
+
+    def get_cache_path(self) -> str:
+        return str(configure() / self._function.__module__)
+
+    def ensure_cache_path(self) -> None:
+        os.makedirs(self.get_cache_path(), exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return configure().name
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)

@@ -1,0 +1,1 @@
+"""Ranks: who owns which cells, halo exchange, and failing together."""

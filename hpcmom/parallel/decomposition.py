@@ -1,0 +1,140 @@
+"""Cuts the mesh into one rectangular block per rank."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcmom.errors import SetupError
+from hpcmom.problem import Array, Problem
+
+Cuts = tuple[int, ...]
+
+_SOLID_COST = 0.02
+"""The work of a solid cell over that of a gas cell."""
+
+
+def split(problem: Problem, ranks: int) -> tuple[Cuts, Cuts]:
+    """`(row_cuts, column_cuts)`, each running from 0 to the cell count.
+
+    Rank `p * (len(column_cuts) - 1) + q` owns the cells between row cuts `p`, `p + 1` and column
+    cuts `q`, `q + 1`. Of all grids of `ranks` blocks this is the one whose busiest rank has the
+    least work, counting its gas cells and the ghost cells it receives.
+    """
+    grids = _grids(problem.shape, ranks)
+    if not grids:
+        raise SetupError(_refusal(problem, ranks))
+    work = _Work(problem)
+    options = [work.balanced(*grid) for grid in grids]
+    return min(options, key=lambda cuts: work.busiest(*cuts))
+
+
+def _grids(shape: tuple[int, int], ranks: int) -> list[tuple[int, int]]:
+    """Every `(blocks along y, blocks along x)` that fits. Whole rows, the cheaper cut, lead."""
+    ny, nx = shape
+    return [
+        (py, ranks // py)
+        for py in range(min(ny, ranks), 0, -1)
+        if ranks % py == 0 and ranks // py <= nx
+    ]
+
+
+def _refusal(problem: Problem, ranks: int) -> str:
+    if ranks < 1:
+        return f"the number of ranks must be at least 1, not {ranks}"
+    ny, nx = problem.shape
+    fewer = max(py * min(nx, ranks // py) for py in range(1, min(ny, ranks) + 1))
+    cells = " x ".join(str(axis.cells) for axis in problem.axes)
+    return (
+        f"a mesh of {cells} cells cannot be cut into a grid of {ranks} blocks, one for each rank. "
+        f"Run on {fewer} rank{'s' * (fewer > 1)}, or raise mesh.cells"
+    )
+
+
+class _Work:
+    """The work in any rectangle, from the few patches into which the solids divide the mesh."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.periodic = problem.periodic
+        self.depth = problem.method.order
+        ny, nx = problem.shape
+        y = np.unique([0, ny, *(j for solid in problem.solids for j in solid.rows)])
+        x = np.unique([0, nx, *(i for solid in problem.solids for i in solid.columns)])
+        self.lines = (y, x)
+        self.cost = np.ones((y.size - 1, x.size - 1))
+        for solid in problem.solids:
+            rows = slice(*np.searchsorted(y, solid.rows))
+            columns = slice(*np.searchsorted(x, solid.columns))
+            self.cost[rows, columns] = _SOLID_COST
+
+    def balanced(self, py: int, px: int) -> tuple[Cuts, Cuts]:
+        y, x = self.lines
+        patches = np.diff(y)[:, None] * self.cost * np.diff(x)
+        return _share(y, patches.sum(axis=1), py), _share(x, patches.sum(axis=0), px)
+
+    def busiest(self, row_cuts: Cuts, column_cuts: Cuts) -> float:
+        rows, columns = self._reach(0, row_cuts), self._reach(1, column_cuts)
+        return round(float((rows @ self.cost @ columns.T).max()), 6)
+
+    def _reach(self, axis: int, cuts: Cuts) -> Array:
+        """`[block, patch]`: the cells of each patch in each block and its ghost layers."""
+        lines = self.lines[axis]
+        ghost = self.depth if len(cuts) > 2 else 0
+        low, high = np.array(cuts[:-1])[:, None] - ghost, np.array(cuts[1:])[:, None] + ghost
+        shifts = (-cuts[-1], 0, cuts[-1]) if self.periodic[axis] else (0,)
+        overlaps = [np.diff(np.clip(lines + shift, low, high), axis=1) for shift in shifts]
+        return np.sum(overlaps, axis=0)
+
+
+def _share(lines: Array, work: Array, parts: int) -> Cuts:
+    """Cuts giving each part the same work and at least one cell."""
+    total = np.concatenate([[0.0], np.cumsum(work)])
+    ideal = np.interp(np.linspace(0.0, total[-1], parts + 1), total, lines)
+    index = np.arange(parts + 1)
+    spare = np.clip(np.floor(ideal + 0.5 + 1e-6) - index, 0, lines[-1] - parts)
+    return tuple(int(cut) for cut in np.maximum.accumulate(spare) + index)
+
+
+class Block:
+    """The cells one rank owns, and reductions over all ranks.
+
+    `comm` is an mpi4py communicator, or None for a serial block that needs no MPI.
+    """
+
+    def __init__(self, problem: Problem, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+        self.dimensions = len(problem.axes)
+        self.mesh_shape = problem.shape
+        self.periodic = problem.periodic
+        self.cuts = split(problem, self.size)
+        self.position = divmod(self.rank, len(self.cuts[1]) - 1)
+        self.rows, self.columns = (
+            range(*list(pairwise(cuts))[index])
+            for cuts, index in zip(self.cuts, self.position, strict=True)
+        )
+        self.shape = (len(self.rows), len(self.columns))
+
+    def sum(self, values: ArrayLike) -> Array:
+        """The elementwise sum over ranks, as a new array."""
+        return self._reduce(values, "SUM")
+
+    def max(self, values: ArrayLike) -> Array:
+        """The elementwise maximum over ranks, as a new array. MPI may drop a NaN."""
+        return self._reduce(values, "MAX")
+
+    def gather(self, item: Any) -> list[Any]:
+        """Every rank's item, in rank order, on all ranks."""
+        return [item] if self.size == 1 else self.comm.allgather(item)
+
+    def _reduce(self, values: ArrayLike, operation: str) -> Array:
+        result = np.array(values, order="C")
+        if result.dtype == bool:
+            result = result.astype(np.int64)
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.comm.Allreduce(MPI.IN_PLACE, result.reshape(-1), getattr(MPI, operation))
+        return result

@@ -1,0 +1,122 @@
+"""Non-blocking exchange of ghost cells between blocks."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from hpcmom.parallel.decomposition import Block, Cuts
+from hpcmom.problem import Array
+
+Window = tuple[slice, slice]
+Run = tuple[int, slice, slice]
+
+
+class Halo:
+    """Fills `depth` ghost layers of arrays shaped `(ny + 2 gy, nx + 2 depth, ...)`.
+
+    `gy` is `depth` on a 2D mesh and 0 on a 1D one. Corners are filled, periodic axes wrap, and a
+    block thinner than `depth` is reached across. Ghosts outside the domain are left alone.
+    Between `start` and `finish` the owned cells may change: ghosts get the values at `start`.
+    """
+
+    def __init__(self, block: Block, depth: int) -> None:
+        self._block = block
+        ghosts = (depth if block.dimensions == 2 else 0, depth)
+        self._shape = tuple(n + 2 * g for n, g in zip(block.shape, ghosts, strict=True))
+        along_y, along_x = map(_links, block.cuts, block.position, ghosts, block.periodic)
+        self._sources = self._by_peer(along_y[0], along_x[0])
+        self._targets = self._by_peer(along_y[1], along_x[1])
+        self._buffers: dict[object, tuple[_Parcels, _Parcels]] = {}
+        self._pending: tuple[Array, _Parcels, list[Any]] | None = None
+
+    def start(self, array: Array) -> None:
+        """Packs the owned cells that others need, and posts the messages."""
+        if self._pending is not None:
+            raise RuntimeError("a halo exchange is already under way")
+        key = (array.shape, array.dtype)
+        outgoing, incoming = self._buffers.get(key) or self._allocate(array)
+        comm = self._block.comm
+        requests = [comm.Irecv(data, peer) for peer, data in incoming.messages]
+        for window, packed in outgoing.pieces:
+            packed[...] = array[window]
+        requests += [comm.Isend(data, peer) for peer, data in outgoing.messages]
+        self._pending = (array, incoming, requests)
+
+    def finish(self) -> None:
+        """Waits for the messages, and unpacks them into the ghost cells."""
+        if self._pending is None:
+            raise RuntimeError("no halo exchange is under way")
+        (array, incoming, requests), self._pending = self._pending, None
+        if requests:
+            requests[0].Waitall(requests)
+        for window, packed in incoming.pieces:
+            array[window] = packed
+
+    def _by_peer(self, rows: list[Run], columns: list[Run]) -> dict[int, list[Window]]:
+        """The local windows shared with each rank, in an order on which both ends agree."""
+        windows = defaultdict(list)
+        for (p, y, peer_y), (q, x, peer_x) in product(rows, columns):
+            peer = p * (len(self._block.cuts[1]) - 1) + q
+            if peer != self._block.rank or (y, x) != (peer_y, peer_x):
+                windows[peer].append((y, x))
+        return windows
+
+    def _allocate(self, array: Array) -> tuple["_Parcels", "_Parcels"]:
+        if array.shape[:2] != self._shape:
+            raise ValueError(f"expected {self._shape} cells with ghosts, got {array.shape[:2]}")
+        rank = self._block.rank
+        own = np.empty(sum(array[w].size for w in self._sources.get(rank, ())), array.dtype)
+        parcels = (
+            _Parcels(self._sources, array, rank, own),
+            _Parcels(self._targets, array, rank, own),
+        )
+        self._buffers[array.shape, array.dtype] = parcels
+        return parcels
+
+
+class _Parcels:
+    """One buffer per peer, and a view into it per window. Both directions share `own`."""
+
+    def __init__(self, windows: dict[int, list[Window]], like: Array, rank: int, own: Array):
+        self.pieces: list[tuple[Window, Array]] = []
+        self.messages: list[tuple[int, Array]] = []
+        for peer, group in windows.items():
+            shapes = [like[window].shape for window in group]
+            ends = np.cumsum([prod(shape) for shape in shapes])
+            data = own if peer == rank else np.empty(ends[-1], like.dtype)
+            for window, shape, part in zip(group, shapes, np.split(data, ends[:-1]), strict=True):
+                self.pieces.append((window, part.reshape(shape)))
+            if peer != rank:
+                self.messages.append((peer, data.view(np.uint8)))
+
+
+def _links(cuts: Cuts, me: int, ghost: int, periodic: bool) -> tuple[list[Run], list[Run]]:
+    """Along one axis, the runs of cells given and taken, as `(peer, my slice, its slice)`."""
+    taken = list(_runs(cuts, me, ghost, periodic))
+    given = [
+        (peer, source, target)
+        for peer in sorted({owner for owner, _, _ in taken})
+        for owner, target, source in _runs(cuts, peer, ghost, periodic)
+        if owner == me
+    ]
+    return given, taken
+
+
+def _runs(cuts: Cuts, part: int, ghost: int, periodic: bool) -> Iterator[Run]:
+    """Divides a block with its ghosts by owner: `(owner, slice here, slice at the owner)`."""
+    cells, origin = cuts[-1], cuts[part] - ghost
+    at, stop = origin, cuts[part + 1] + ghost
+    if not periodic:
+        at, stop = max(at, 0), min(stop, cells)
+    while at < stop:
+        cell = at % cells
+        owner = bisect_right(cuts, cell) - 1
+        count = min(cuts[owner + 1] - cell, stop - at)
+        source = cell - cuts[owner] + ghost
+        yield owner, slice(at - origin, at - origin + count), slice(source, source + count)
+        at += count
