@@ -1,0 +1,88 @@
+"""A checked case, with every default filled in."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpcmom.case import writing
+from hpcmom.case.draft import normalise, read_draft
+from hpcmom.case.mistakes import Mistakes, show
+from hpcmom.case.overrides import Overrides, apply_overrides
+from hpcmom.case.reading import parse_document, read_text
+from hpcmom.case.resolve import resolve
+from hpcmom.errors import CaseError
+from hpcmom.problem import Problem
+
+
+class Case:
+    """A flow to solve. Make one with `load_case`, `Case.from_dict` or `Case.from_toml`.
+
+    `gas`, `mesh`, `velocity`, `method`, `time` and `output` hold the resolved values of those
+    tables in the user's units, under the keys' names. `name` is the file's stem, and `warnings`
+    lists doubtful settings. Bad input raises `CaseError`, with every mistake in one message.
+    """
+
+    def __init__(
+        self,
+        tables: Mapping[str, Any],
+        name: str = "case",
+        overrides: Overrides = (),
+        _mistakes: Mistakes | None = None,
+    ) -> None:
+        if not isinstance(tables, Mapping):
+            raise CaseError(f"a case is a dict of tables such as gas and mesh, not {show(tables)}")
+        mistakes = _mistakes or Mistakes()
+        self._given = normalise(tables, mistakes)
+        apply_overrides(self._given, overrides, mistakes)
+        self._draft = draft = read_draft(self._given, mistakes)
+        self._problem, self.units = resolve(draft, mistakes)
+        assert draft.mesh is not None
+        self.name = name
+        self.title = draft.title
+        self.gas = draft.gas
+        self.mesh = draft.mesh
+        self.velocity = draft.velocity
+        self.method = draft.method
+        self.time = draft.time
+        self.output = draft.output
+        self.warnings = mistakes.warnings
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], name: str = "case") -> "Case":
+        """From nested dicts. Initial values may also be functions `f(x)` or `f(x, y)`."""
+        return cls(tables, name)
+
+    @classmethod
+    def from_toml(cls, text: str, name: str = "case", overrides: Overrides = ()) -> "Case":
+        """From the text of a case file."""
+        mistakes = Mistakes()
+        return cls(parse_document(text, mistakes), name, overrides, mistakes)
+
+    def with_overrides(self, overrides: Overrides) -> "Case":
+        """A copy with some dotted keys changed. Automatic values are chosen afresh."""
+        return Case(self._given, self.name, overrides)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The resolved case as nested dicts and lists."""
+        return writing.to_tables(self._draft)
+
+    def to_toml(self) -> str:
+        """The resolved case as a file that loads to the same problem, if it has no functions."""
+        return writing.to_toml(self.to_dict())
+
+    def problem(self) -> Problem:
+        """The case as the solver sees it, without units."""
+        return self._problem
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {self.title!r}>"
+
+
+def load_case(path: str | os.PathLike[str], overrides: Overrides = ()) -> Case:
+    """Read a case file. `overrides` are `KEY=VALUE` texts, or a dict by dotted key."""
+    if not isinstance(path, str | os.PathLike):
+        raise CaseError(f"load_case takes a path, not {show(path)}; for a dict use Case.from_dict")
+    path = Path(path)
+    mistakes = Mistakes(str(path))
+    return Case(parse_document(read_text(path, mistakes), mistakes), path.stem, overrides, mistakes)

@@ -1,0 +1,192 @@
+"""From nested tables to schema objects, keeping as much as is valid so that checks can go on."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from hpcmom.case import limits, schema, values
+from hpcmom.case.mistakes import Mistakes, nearest, show
+from hpcmom.problem import SIDES
+
+T = TypeVar("T", bound=schema.Table)
+
+_OTHER_NAMES = {
+    "kn": "knudsen",
+    "pr": "prandtl",
+    "rho": "density",
+    "p": "pressure",
+    "t": "temperature",
+    "theta": "temperature",
+    "u": "velocity",
+    "m": "moments",
+    "n": "nodes",
+    "nx": "cells",
+    "ny": "cells",
+    "dt": "cfl",
+    "kind": "type",
+    "gravity": "acceleration",
+    "force": "acceleration",
+}
+
+
+@dataclass
+class Draft:
+    """A case's tables. One that lacks a required key is `None`, or absent from its dict."""
+
+    title: str
+    gas: schema.Gas
+    mesh: schema.Mesh | None
+    velocity: schema.Velocity
+    method: schema.Method
+    initial: schema.Initial
+    sides: dict[str, schema.Side]
+    solids: dict[str, schema.Solid]
+    time: schema.Time
+    output: schema.Output
+
+    @property
+    def surfaces(self) -> dict[str, schema.Side]:
+        """Sides and the walls of solids, by dotted key."""
+        sides = {f"boundary.{name}": side for name, side in self.sides.items()}
+        return sides | {key: solid.wall for key, solid in self.solids.items()}
+
+    @property
+    def states(self) -> dict[str, schema.Initial]:
+        """Every table that describes a Maxwellian, by dotted key."""
+        surfaces = {key: s for key, s in self.surfaces.items() if schema.BOUNDARY_KEYS[s.type]}
+        return {"initial": self.initial, **surfaces}
+
+
+def key_name(key: object) -> str:
+    """A key as the schema spells it."""
+    return values.plain(str(key)).replace("-", "_")
+
+
+def normalise(value: Any, mistakes: Mistakes, path: str = "") -> Any:
+    """A copy of nested tables with the schema's spelling of keys, and without `None` entries."""
+    if path.count(".") > 4:
+        return value
+    if isinstance(value, Mapping):
+        if path == "solid":
+            return normalise([value], mistakes, path)
+        table: dict[str, Any] = {}
+        for key, item in value.items():
+            name = key_name(key)
+            where = f"{path}.{name}" if path else name
+            if name in table:
+                mistakes.report(where, "is given twice, in different spellings; keep one")
+            if item is not None:
+                table[name] = normalise(item, mistakes, where)
+        return table
+    if isinstance(value, list | tuple):
+        return [normalise(item, mistakes, f"{path}.{i}") for i, item in enumerate(value)]
+    return value
+
+
+def read_draft(tables: dict[str, Any], mistakes: Mistakes) -> Draft:
+    """Check each key on its own."""
+    top = _known(tables, ["title", *schema.SECTIONS], "", mistakes)
+
+    def section(model: type[T], name: str) -> T:
+        return _table(model, top.get(name, {}), name, mistakes) or model()
+
+    title = ""
+    try:
+        title = values.text(top.get("title", ""))
+    except ValueError as error:
+        mistakes.add("title", str(error))
+    gas = top.get("gas")
+    if isinstance(gas, dict) and isinstance(gas.get("species"), dict):
+        species = _table(schema.Species, gas["species"], "gas.species", mistakes)
+        top["gas"] = gas | {"species": species or "argon"}
+    return Draft(
+        title=title,
+        gas=section(schema.Gas, "gas"),
+        mesh=_table(schema.Mesh, top.get("mesh", {}), "mesh", mistakes),
+        velocity=section(schema.Velocity, "velocity"),
+        method=section(schema.Method, "method"),
+        initial=section(schema.Initial, "initial"),
+        sides=_sides(top.get("boundary", {}), mistakes),
+        solids=_solids(top.get("solid", []), mistakes),
+        time=section(schema.Time, "time"),
+        output=section(schema.Output, "output"),
+    )
+
+
+def _sides(tables: Any, mistakes: Mistakes) -> dict[str, schema.Side]:
+    given = _known(tables, SIDES, "boundary", mistakes)
+    sides = {}
+    for name in SIDES:
+        if name in given:
+            table = {"type": given[name]} if isinstance(given[name], str) else given[name]
+            if side := _table(schema.Side, table, f"boundary.{name}", mistakes):
+                sides[name] = side
+    return sides
+
+
+def _solids(tables: Any, mistakes: Mistakes) -> dict[str, schema.Solid]:
+    if not isinstance(tables, list) or len(tables) > limits.SOLIDS:
+        mistakes.add("solid", f"must be at most {limits.SOLIDS} tables, each headed [[solid]]")
+        return {}
+    solids = {
+        f"solid.{index}": _table(schema.Solid, table, f"solid.{index}", mistakes)
+        for index, table in enumerate(tables)
+    }
+    return {key: solid for key, solid in solids.items() if solid}
+
+
+def _table(model: type[T], table: Any, path: str, mistakes: Mistakes) -> T | None:
+    """Validate one table. Bad entries are reported and left out."""
+    known = _known(table, model.model_fields, path, mistakes)
+    for _ in range(2):
+        try:
+            return model.model_validate(known)
+        except ValidationError as failure:
+            for error in failure.errors(include_url=False, include_input=False):
+                name = str(error["loc"][0])
+                if error["type"] == "missing":
+                    mistakes.add(f"{path}.{name}", _missing(name))
+                else:
+                    mistakes.report(f"{path}.{name}", error["msg"].removeprefix("Value error, "))
+                    del known[name]
+    return None
+
+
+def _missing(name: str) -> str:
+    forms = {
+        "type": "one of " + ", ".join(schema.BOUNDARY_KEYS),
+        "x": "[min, max]",
+        "cells": "[nx] or [nx, ny]",
+        "name": "text, which labels its loads in the summary",
+        "mass": "a molecule's, in kg",
+        "viscosity": "Pa s at reference_temperature",
+    }
+    return f"is missing; give it as {forms[name]}"
+
+
+def _known(table: Any, names: Collection[str], path: str, mistakes: Mistakes) -> dict[str, Any]:
+    """The entries of `table` that have one of these names. The rest are reported."""
+    if not isinstance(table, dict):
+        mistakes.add(path, f"must be a table with the keys {', '.join(names)}, not {show(table)}")
+        return {}
+    prefix = f"{path}." if path else ""
+    for key in table:
+        if key in names:
+            continue
+        word = _OTHER_NAMES.get(key, key)
+        homes = [
+            f"{name}.{word}"
+            for name, model in schema.SECTIONS.items()
+            if word in model.model_fields
+        ]
+        homes = [home for home in homes if not home.startswith(("boundary", "solid", f"{path}."))]
+        homes += ["title, above the first table"] * (word == "title")
+        guess = word if word in names else None if homes else nearest(word, names)
+        meant = prefix + guess if guess else homes[0] if homes else None
+        hint = f"did you mean {meant}?" if meant else f"the keys here are {', '.join(names)}"
+        mistakes.report(prefix + show(key)[1:-1], f"unknown key; {hint}")
+        if meant and guess not in table:
+            mistakes.excuse(meant)
+    return {key: value for key, value in table.items() if key in names}

@@ -1,0 +1,112 @@
+"""Estimates how fast, hot and cold the gas will get, so that the velocity grid can hold it.
+
+Each function returns states as rows `(u, v, theta)`. They are estimates; the solver warns if the
+gas outgrows the grid all the same.
+"""
+
+import numpy as np
+
+from hpcmom.case import schema
+from hpcmom.case.draft import Draft
+from hpcmom.case.riemann import star_states
+from hpcmom.case.survey import Sample
+from hpcmom.problem import SIDES, Array
+
+COOLING = {1: 0.1, 2: 0.25}
+"""The lowest temperature planned for, over the data's lowest, by the number of mesh axes.
+
+An inviscid expansion into vacuum cools without limit, but a real one freezes as it thins out. A
+grid that resolves this temperature still represents a fifth of it. Nodes cost more on a 2D mesh.
+"""
+
+MOST_STATES = 60
+"""Pairs of states are compared, so only this many take part."""
+
+
+def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: float) -> Array:
+    """States that the flow may reach. `viscosity` is the initial gas's kinematic one."""
+    given = np.concatenate([sample.rows for sample in samples])[:, 1:4]
+    gas = np.concatenate([sample.rows for sample in samples if sample.kind != "wall"])
+    gas = gas[:: -(-len(gas) // MOST_STATES)]
+    dimensions, axes = draft.velocity.dimensions, len(mesh.extents)
+    found = [given, _sheared(given, dimensions, axes)]
+    found += [_waves(gas, axis, draft) for axis in range(axes)]
+    if any(side.type == "vacuum" for side in draft.sides.values()):
+        found.append(_expanded(gas[:, 1:4], dimensions, axes))
+    states = np.concatenate(found)
+    states[:, 2] = np.maximum(states[:, 2], COOLING[axes] * given[:, 2].min())
+    return np.concatenate([states, _forced(states, draft, mesh, viscosity)])
+
+
+def _waves(gas: Array, axis: int, draft: Draft) -> Array:
+    """Shocks and expansions between each two states along `axis`, and their reflections."""
+    gamma = 1 + 2 / draft.velocity.dimensions
+    kinds = {draft.sides[name].type for name in SIDES[2 * axis : 2 * axis + 2]}
+    reflects = bool(kinds & {"wall", "symmetry"} or draft.solids)
+    position = gas[:, 4 + axis]
+    left, right = np.nonzero((position[:, None] <= position) | ("periodic" in kinds))
+    line = gas[:, [0, 1 + axis, 3]].T
+    waves = np.concatenate([line, *star_states(line[:, left], line[:, right], gamma)], axis=1)
+    across = gas[np.concatenate([np.arange(len(gas)), left, right]), 2 - axis]
+    if reflects or "periodic" in kinds:
+        # Round a periodic axis, waves meet their mirror images too, but only the gas's motion
+        # relative to the stream as a whole is stopped.
+        drift = 0.0 if reflects else (line[1].max() + line[1].min()) / 2
+        incoming = np.array([waves[0], abs(waves[1] - drift), waves[2]])
+        # A stream that leaves a wall behind expands instead.
+        incoming = np.concatenate([incoming, incoming[:, : len(gas)] * [[1], [-1], [1]]], axis=1)
+        stopped = star_states(incoming, incoming * [[1], [-1], [1]], gamma)[0]
+        stopped[1] = drift
+        waves = np.concatenate([waves, stopped], axis=1)
+        across = np.concatenate([across, across, across[: len(gas)]])
+    return np.array([waves[1], across, waves[2]] if axis == 0 else [across, waves[1], waves[2]]).T
+
+
+def _sheared(given: Array, dimensions: int, axes: int) -> Array:
+    """The fastest and slowest layers mixed, with their relative motion turned into heat."""
+    low, high = given.min(axis=0), given.max(axis=0)
+    slip = (high - low)[2 - axes : 2]
+    heat = (slip**2).sum() / (4 * dimensions)
+    return np.array([[*(low + high)[:2] / 2, high[2] + heat]])
+
+
+def _expanded(gas: Array, dimensions: int, axes: int) -> Array:
+    """Steady expansions, along which `u^2 + (dimensions + 2) theta` is constant."""
+    found = []
+    for fraction in (0.8, 0.5, 0.0):
+        for axis in range(axes):
+            state = gas.copy()
+            state[:, axis] = np.sqrt(
+                gas[:, axis] ** 2 + (dimensions + 2) * (1 - fraction) * gas[:, 2]
+            )
+            state[:, 2] *= fraction
+            found.append(state)
+    return np.concatenate(found)
+
+
+def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) -> Array:
+    """The states again, with the speed and heat that a body force builds up."""
+    lengths = [high - low for low, high in mesh.extents]
+    thermal = float(np.sqrt(states[:, 2].min()))
+    grips = [
+        s.accommodation for s in draft.surfaces.values() if s.type in ("wall", "inflow", "pressure")
+    ]
+    grip = max(grips, default=0.0)
+    gain, heat = np.zeros(2), 0.0
+    for axis, force in enumerate(draft.gas.acceleration):
+        if not force:
+            continue
+        bounded = axis < len(lengths) and draft.sides[SIDES[2 * axis]].type != "periodic"
+        speed = abs(force) * (draft.time.end or np.inf)
+        if bounded or (draft.solids and not grip and axis < len(lengths)):
+            speed = min(speed, np.sqrt(2 * abs(force) * lengths[axis]))  # free fall
+        elif grip:
+            width = lengths[1 - axis] if len(lengths) == 2 else lengths[0]
+            rarefaction = min(viscosity / (thermal * width), 1e3)
+            slip = width / thermal * (2 - grip) / grip * (1 + np.log1p(rarefaction) / 2)
+            speed = min(speed, abs(force) * (width**2 / (8 * viscosity) + slip))  # Poiseuille
+        gain[axis] = np.copysign(speed, force)
+        if bounded or grip or draft.solids:
+            heat += speed**2 / (draft.velocity.dimensions + 2)
+    steps = [np.append(share * gain, share**2 * heat) for share in (0.25, 0.5, 0.75, 1.0)]
+    return np.concatenate([states + step for step in steps]) if gain.any() else states[:0]

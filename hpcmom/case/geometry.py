@@ -1,0 +1,85 @@
+"""The mesh's axes, and where solids lie on them."""
+
+import numpy as np
+
+from hpcmom.case import schema
+from hpcmom.case.mistakes import Mistakes, show
+from hpcmom.problem import SIDES, Axis
+
+ON_LINE = 1e-3
+"""How far a solid's face may be from a grid line, in cell widths: enough for rounded decimals."""
+
+Span = tuple[int, int]
+
+
+def mesh_axes(mesh: schema.Mesh, length: float = 1.0) -> tuple[Axis, ...]:
+    """The axes, in units of `length`."""
+    return tuple(
+        Axis(low / length, high / length, cells, stretch)
+        for (low, high), cells, stretch in zip(
+            mesh.extents, mesh.cells, mesh.stretch * 2, strict=False
+        )
+    )
+
+
+def place_solids(
+    solids: dict[str, schema.Solid], mesh: schema.Mesh, mistakes: Mistakes
+) -> dict[str, tuple[Span, Span]]:
+    """The columns and rows of each solid that fits the mesh."""
+    axes = mesh_axes(mesh)
+    edges = [axis.edges() for axis in axes] if solids else []
+    placed: dict[str, tuple[Span, Span]] = {}
+    names = set(SIDES)
+    for key, solid in solids.items():
+        if solid.name in names or not solid.name.strip():
+            mistakes.add(
+                f"{key}.name",
+                f"{show(solid.name)} is empty, a side's or another solid's; choose another",
+            )
+        names.add(solid.name)
+        if (solid.y is None) != (mesh.y is None):
+            text = "the mesh is 1D; remove it" if solid.y else "is missing; give it as [min, max]"
+            mistakes.add(f"{key}.y", text)
+            continue
+        spans = [(0, 1), (0, 1)]
+        for index, extent in enumerate((solid.x, solid.y)):
+            if extent:
+                try:
+                    spans[index] = _span(extent, axes[index], edges[index])
+                except ValueError as error:
+                    mistakes.add(f"{key}.{'xy'[index]}", f"{show(solid.name)} {error}")
+        if not mistakes.sound(f"{key}.x", f"{key}.y"):
+            continue
+        for other, taken in placed.items():
+            if all(a[0] < b[1] and b[0] < a[1] for a, b in zip(spans, taken, strict=True)):
+                mistakes.add(
+                    key,
+                    f"{show(solid.name)} overlaps {show(solids[other].name)}; "
+                    "solids may touch, but not share cells",
+                )
+                break
+        else:
+            placed[key] = (spans[0], spans[1])
+    filled = sum((x[1] - x[0]) * (y[1] - y[0]) for x, y in placed.values())
+    if filled == np.prod(mesh.cells):
+        mistakes.add("solid", "the solids fill the mesh and leave no gas; shrink them")
+    return placed
+
+
+def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray) -> Span:
+    lines = []
+    for face in extent:
+        cell = int(np.clip(np.searchsorted(edges, face) - 1, 0, axis.cells - 1))
+        low, high = edges[cell : cell + 2]
+        fraction = (face - low) / (high - low)
+        if not -ON_LINE <= fraction <= 1 + ON_LINE:
+            raise ValueError(f"reaches {face:g}, outside the mesh's [{axis.low:g}, {axis.high:g}]")
+        if abs(fraction - round(fraction)) > ON_LINE:
+            raise ValueError(
+                f"has a face at {face:.10g}, between the grid lines at {low:.10g} and {high:.10g}; "
+                "move it onto one, or change mesh.cells"
+            )
+        lines.append(cell + round(fraction))
+    if lines[0] == lines[1]:
+        raise ValueError("is thinner than a cell; widen it, or raise mesh.cells")
+    return lines[0], lines[1]

@@ -1,0 +1,14 @@
+"""Limits on a case, far above real use. `docs/case-reference.md` states them."""
+
+FILE_BYTES = 1_000_000
+FORMULA_LENGTH = 10_000
+FORMULA_NESTING = 50
+MAGNITUDE = 1e100
+CELLS_PER_AXIS = 10_000_000
+STRETCH = 1e6
+SOLIDS = 1000
+MOMENTS = {1: 24, 2: 13}
+"""By the number of velocity directions that have nodes."""
+NODES_PER_DIRECTION = 1024
+NODES = 512 * 512
+SNAPSHOTS = 100_000

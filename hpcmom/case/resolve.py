@@ -1,0 +1,97 @@
+"""From a draft to a `Problem`: runs every check in turn, then removes the units."""
+
+import dataclasses
+
+from hpcmom import problem
+from hpcmom.case import grid, rules, schema
+from hpcmom.case.draft import Draft
+from hpcmom.case.geometry import Span, mesh_axes, place_solids
+from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.states import StateData
+from hpcmom.case.survey import Sample, survey
+from hpcmom.case.units import Units, knudsen_number, plain_units
+
+MANY_STEPS = 1e9
+
+
+def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
+    """Fill in the draft and build its problem, or raise `CaseError` with all that is wrong."""
+    rules.settle(draft, mistakes)
+    grid.check_settings(draft, mistakes)
+    mesh = draft.mesh
+    if mesh is None or not mistakes.sound("mesh.y", "mesh.cells", "mesh.stretch"):
+        mistakes.raise_any()
+    assert mesh is not None
+    placed = place_solids(draft.solids, mesh, mistakes)
+    units = plain_units(draft.gas, len(mesh.extents))
+    samples = survey(draft, mesh, units, mistakes)
+    if mistakes.errors:
+        if samples and mistakes.sound("gas.species", "gas.knudsen"):
+            velocity, directions = draft.velocity, grid.count_directions(draft)
+            ranges, nodes = (
+                list(velocity.range * 2)[:directions],
+                list(velocity.nodes * 2)[:directions],
+            )
+            grid.check_fit(velocity, ranges, nodes, samples, mistakes)
+        mistakes.raise_any()
+
+    initial = samples[0]
+    if units.si:
+        units = _reference_units(units, mesh, initial)
+    knudsen = knudsen_number(draft.gas, units)
+    density, theta = initial.mean[0] / units.density, initial.mean[1] / units.speed**2
+    viscosity = knudsen * theta ** (draft.gas.omega or 0.0) / density * units.length * units.speed
+    draft.velocity = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
+    mistakes.raise_any()
+
+    built = _build(draft, mesh, placed, units)
+    steps = (draft.time.end or 0.0) / built.time_unit / built.time_step
+    if steps > MANY_STEPS:
+        mistakes.warn("time.end", f"takes {steps:.2g} steps; shorten it, or set time.steady = true")
+    return built, units
+
+
+def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
+    """The mesh's shortest side and the mean initial state, so that the solver sees values near 1."""
+    density, theta = initial.mean
+    return dataclasses.replace(
+        units,
+        length=min(high - low for low, high in mesh.extents),
+        density=float(f"{density:.9g}"),
+        temperature=float(f"{theta / units.gas_constant:.9g}"),
+    )
+
+
+def _build(
+    draft: Draft, mesh: schema.Mesh, placed: dict[str, tuple[Span, Span]], units: Units
+) -> problem.Problem:
+    def state(key: str, table: schema.Initial) -> problem.GasState:
+        data = StateData(key, table, units)
+        return problem.GasState(data, "t" in data.variables)
+
+    def boundary(key: str, name: str, side: schema.Side) -> problem.Boundary:
+        outside = state(key, side) if schema.BOUNDARY_KEYS[side.type] else None
+        return problem.Boundary(name, side.type, outside, side.accommodation)
+
+    gas, velocity, method = draft.gas, draft.velocity, draft.method
+    assert gas.omega is not None and gas.collision and gas.prandtl
+    ax, ay = (force / units.scale("acceleration") for force in gas.acceleration)
+    ranges = tuple((low / units.speed, high / units.speed) for low, high in velocity.range)
+    return problem.Problem(
+        gas=problem.Gas(
+            knudsen_number(gas, units), gas.omega, gas.collision, gas.prandtl, (ax, ay)
+        ),
+        axes=mesh_axes(mesh, units.length),
+        velocity=problem.VelocitySpace(
+            velocity.dimensions, ranges, velocity.nodes[: len(ranges)], velocity.quadrature
+        ),
+        method=problem.Method(method.closure, method.moments, method.order, draft.time.cfl),
+        initial=state("initial", draft.initial),
+        sides=tuple(boundary(f"boundary.{name}", name, side) for name, side in draft.sides.items()),
+        solids=tuple(
+            problem.Solid(*placed[key], boundary(key, solid.name, solid.wall))
+            for key, solid in draft.solids.items()
+        ),
+        length_unit=units.length,
+        time_unit=units.scale("time"),
+    )

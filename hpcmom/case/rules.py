@@ -1,0 +1,204 @@
+"""Rules between keys, and defaults that depend on other keys. None evaluates a formula."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from hpcmom.case import limits, schema
+from hpcmom.case.draft import Draft
+from hpcmom.case.formula import Formula
+from hpcmom.case.mistakes import Mistakes
+from hpcmom.problem import CFL_BOUND, SIDES
+
+MONATOMIC_PRANDTL = 2 / 3
+
+State = TypeVar("State", bound=schema.Initial)
+
+
+def settle(draft: Draft, mistakes: Mistakes) -> None:
+    """Check the draft and fill in its defaults, all but the velocity grid."""
+    _gas(draft, mistakes)
+    _mesh(draft, mistakes)
+    _sides(draft, mistakes)
+    for key, state in draft.states.items():
+        _state(key, state, draft, mistakes)
+    draft.initial = _padded(draft.initial)
+    draft.sides = {name: _padded(side) for name, side in draft.sides.items()}
+    _time(draft, mistakes)
+    if draft.velocity.dimensions == 1:
+        _one_dimensional_gas(draft, mistakes)
+
+
+def moving_along_y(draft: Draft) -> list[str]:
+    """The keys that give the gas a velocity along y."""
+    vectors: dict[str, Sequence[object]] = {
+        f"{key}.velocity": s.velocity for key, s in draft.states.items()
+    }
+    vectors["gas.acceleration"] = draft.gas.acceleration
+    return [key for key, vector in vectors.items() if len(vector) == 2 and vector[1] != 0]
+
+
+def _padded(state: State) -> State:
+    return state.model_copy(update={"velocity": (*state.velocity, 0.0, 0.0)[:2]})
+
+
+def _one_of(path: str, table: schema.Table, names: Sequence[str], mistakes: Mistakes) -> None:
+    keys = [f"{path}.{name}" for name in names]
+    given = [key for key, name in zip(keys, names, strict=True) if getattr(table, name) is not None]
+    if len(given) > 1:
+        mistakes.add(given[1], f"contradicts {given[0]}; give only one of {', '.join(names)}")
+    elif not given:
+        others = f", or else {' or '.join(keys[1:])}" if keys[1:] else ""
+        mistakes.add(keys[0], f"is missing; give it{others}", needs=keys)
+
+
+def _gas(draft: Draft, mistakes: Mistakes) -> None:
+    gas = draft.gas
+    _one_of("gas", gas, schema.RAREFACTION_KEYS, mistakes)
+    species = gas.properties
+    omega = next(w for w in (gas.omega, species.omega if species else None, 1.0) if w is not None)
+    collision = gas.collision or ("shakhov" if species else "bgk")
+    prandtl = gas.prandtl or MONATOMIC_PRANDTL
+    if collision == "bgk":
+        if gas.prandtl not in (None, 1):
+            mistakes.warn(
+                "gas.prandtl",
+                "is ignored, since bgk has Prandtl number 1; set gas.collision to shakhov or es-bgk",
+            )
+        prandtl = 1.0
+    elif collision == "shakhov" and prandtl > 1.5:
+        mistakes.add("gas.prandtl", f"shakhov takes at most 1.5, not {prandtl:g}; use es-bgk")
+    elif collision == "es-bgk" and prandtl < MONATOMIC_PRANDTL:
+        if prandtl < 0.666:  # 2/3 cut off after some decimals still means 2/3
+            mistakes.add("gas.prandtl", f"es-bgk needs at least 2/3, not {prandtl:g}; use shakhov")
+        prandtl = MONATOMIC_PRANDTL
+    filled = {"omega": omega, "collision": collision, "prandtl": prandtl}
+    draft.gas = gas.model_copy(update=filled | {"acceleration": (*gas.acceleration, 0.0, 0.0)[:2]})
+
+
+def _mesh(draft: Draft, mistakes: Mistakes) -> None:
+    mesh = draft.mesh
+    if mesh is None:
+        return
+    count = len(mesh.extents)
+    if len(mesh.cells) != count:
+        text = (
+            "a mesh with mesh.y needs [nx, ny]"
+            if mesh.y
+            else "a 1D mesh needs [nx]; for 2D add mesh.y"
+        )
+        mistakes.add("mesh.cells", text, needs=["mesh.y"])
+    if len(mesh.stretch) > count:
+        mistakes.add("mesh.stretch", "a 1D mesh takes one number", needs=["mesh.y", "mesh.cells"])
+    draft.mesh = mesh.model_copy(update={"stretch": (mesh.stretch * 2)[:count]})
+
+
+def _sides(draft: Draft, mistakes: Mistakes) -> None:
+    sure = draft.mesh is not None and mistakes.sound("mesh.y", "mesh.cells")
+    needed = SIDES if draft.mesh and draft.mesh.y else SIDES[:2]
+    for index, name in enumerate(SIDES):
+        key, side = f"boundary.{name}", draft.sides.get(name)
+        if side is None:
+            if name in needed:
+                mistakes.add(
+                    key, 'is missing; give a table such as { type = "wall", temperature = 1 }'
+                )
+            continue
+        if sure and name not in needed:
+            mistakes.add(key, "a 1D mesh has only left and right; remove it, or add mesh.y")
+        allowed = schema.BOUNDARY_KEYS[side.type]
+        for extra in sorted(side.model_fields_set - {"type", *allowed}):
+            takes = ", ".join(allowed) or "no other key"
+            mistakes.add(f"{key}.{extra}", f"type {side.type} takes {takes}; remove it")
+        facing = draft.sides.get(SIDES[index ^ 1])
+        if side.type == "periodic" and facing and facing.type != "periodic":
+            mistakes.add(
+                f"{key}.type",
+                f"periodic sides come in pairs, but boundary.{SIDES[index ^ 1]} is {facing.type}; "
+                "make both periodic, or neither",
+            )
+
+
+def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) -> None:
+    kind = state.type if isinstance(state, schema.Side) else "inflow"
+    if amounts := [name for name in schema.AMOUNT_KEYS if name in schema.BOUNDARY_KEYS[kind]]:
+        _one_of(key, state, amounts, mistakes)
+    _one_of(key, state, ["temperature"], mistakes)
+    entries = [(name, getattr(state, name)) for name in ("density", "pressure", "temperature")]
+    for name, value in entries + [("velocity", component) for component in state.velocity]:
+        where = f"{key}.{name}"
+        if not isinstance(value, Formula):
+            if callable(value) and key != "initial":
+                mistakes.add(where, "only initial data may be a Python function; use a formula")
+            continue
+        if "y" in value.variables and draft.mesh and not draft.mesh.y:
+            mistakes.add(where, "uses y, but the mesh is 1D", needs=["mesh.y", "mesh.cells"])
+        if "t" in value.variables and key == "initial":
+            mistakes.add(where, "uses t, which only boundary values may do")
+        if "t" in value.variables and draft.time.steady:
+            mistakes.add(where, "varies with t, so there is no steady state; march to a time.end")
+
+
+def _time(draft: Draft, mistakes: Mistakes) -> None:
+    time, method = draft.time, draft.method
+    if time.cfl > CFL_BOUND[method.order]:
+        mistakes.add(
+            "time.cfl",
+            f"{time.cfl:g} is above {CFL_BOUND[method.order]:g}, the CFL bound that keeps moments "
+            f"realisable at order {method.order}; lower it",
+            needs=["method.order"],
+        )
+    if method.closure != "dvm" and method.moments < 3:
+        mistakes.add(
+            "method.moments",
+            f"must be at least 3, to hold mass, momentum and energy, not {method.moments}",
+        )
+    if time.steady:
+        draft.time = time.model_copy(update={"end": None})
+        _steady(draft, mistakes)
+    elif time.end is None:
+        mistakes.add(
+            "time.end", "is missing; give it, or time.steady = true", needs=["time.steady"]
+        )
+    elif draft.output.interval and time.end / draft.output.interval > limits.SNAPSHOTS:
+        mistakes.add(
+            "output.interval",
+            f"gives {time.end / draft.output.interval:.3g} snapshots, above the limit of "
+            f"{limits.SNAPSHOTS}; raise it",
+        )
+
+
+def _steady(draft: Draft, mistakes: Mistakes) -> None:
+    if draft.method.closure not in schema.STEADY_CLOSURES:
+        mistakes.add(
+            "method.closure",
+            f"time.steady works with {', '.join(schema.STEADY_CLOSURES)}; "
+            f"for {draft.method.closure}, march to a time.end",
+        )
+    if draft.output.interval:
+        mistakes.warn("output.interval", "is ignored, since a steady run has no simulated time")
+    slippery = all(
+        side.type in ("periodic", "symmetry") or side.accommodation == 0
+        for side in draft.surfaces.values()
+    )
+    for force, name in zip(draft.gas.acceleration, ("left", "bottom"), strict=True):
+        endless = name not in draft.sides or draft.sides[name].type == "periodic"
+        blocked = draft.solids and name in draft.sides
+        if force and slippery and endless and not blocked:
+            mistakes.add(
+                "gas.acceleration",
+                "no wall holds the gas back, so there is no steady state; march to a time.end",
+                needs=["boundary", "solid"],
+            )
+
+
+def _one_dimensional_gas(draft: Draft, mistakes: Mistakes) -> None:
+    gas = "the one-dimensional gas (velocity.dimensions = 1)"
+    if draft.mesh and draft.mesh.y:
+        mistakes.add("velocity.dimensions", "1 needs a 1D mesh; use 3, or remove mesh.y")
+        return
+    for key in moving_along_y(draft):
+        mistakes.add(key, f"{gas} has no y component; remove it, or use dimensions = 3")
+    if len(draft.velocity.range) > 1:
+        mistakes.add("velocity.range", f"{gas} takes one [min, max]")
+    if draft.velocity.nodes[1:] not in ((), (1,)):
+        mistakes.add("velocity.nodes", f"{gas} takes one number")

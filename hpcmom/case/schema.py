@@ -1,0 +1,168 @@
+"""Every key of a case file, with its kind of value and its default.
+
+`None` and `()` stand for a key that was left out. Rules between keys are in `rules.py`.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict
+from pydantic import PlainValidator as Read
+
+from hpcmom.case import limits, values
+from hpcmom.case.values import Data, between, choice, count, one_or_two
+
+CLOSURES = ("l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
+STEADY_CLOSURES = ("weighted-l2", "l2", "dvm")
+COLLISIONS = ("bgk", "shakhov", "es-bgk")
+QUADRATURES = ("gauss-legendre", "half-range")
+BOUNDARY_KEYS = {
+    "inflow": ("density", "pressure", "velocity", "temperature"),
+    "wall": ("temperature", "velocity", "accommodation"),
+    "pressure": ("pressure", "temperature"),
+    "symmetry": (),
+    "periodic": (),
+    "outflow": (),
+    "vacuum": (),
+}
+RAREFACTION_KEYS = ("knudsen", "delta", "species")
+AMOUNT_KEYS = ("density", "pressure")
+
+Positive = Annotated[float, Read(values.positive)]
+OptionalPositive = Annotated[float | None, Read(values.positive)]
+Omega = Annotated[float | None, Read(between(0, 2))]
+Interval = Annotated[tuple[float, float], Read(values.interval)]
+OptionalInterval = Annotated[tuple[float, float] | None, Read(values.interval)]
+PositiveData = Annotated[Data | None, Read(values.data(values.positive))]
+VectorData = Annotated[tuple[Data, ...], Read(one_or_two(values.data(values.number), "[vx, vy]"))]
+Accommodation = Annotated[float, Read(between(0, 1))]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal values make equal tables, whether they were given or are defaults."""
+        return type(other) is type(self) and vars(other) == vars(self)
+
+
+class Species(Table):
+    """A monatomic gas with viscosity `viscosity * (T / reference_temperature)^omega`, in SI."""
+
+    mass: Annotated[float, Read(between(1e-28, 1e-20))]
+    viscosity: Positive
+    reference_temperature: Positive = 273.0
+    omega: Omega = None
+
+
+SPECIES = {
+    "helium": Species(mass=6.65e-27, viscosity=1.865e-5, omega=0.66),
+    "neon": Species(mass=33.5e-27, viscosity=2.975e-5, omega=0.66),
+    "argon": Species(mass=66.3e-27, viscosity=2.117e-5, omega=0.81),
+    "krypton": Species(mass=139.1e-27, viscosity=2.328e-5, omega=0.80),
+    "xenon": Species(mass=218.0e-27, viscosity=2.107e-5, omega=0.85),
+}
+"""After G. A. Bird, Molecular Gas Dynamics and the Direct Simulation of Gas Flows (1994)."""
+
+
+def _species(value: Any) -> str | Species:
+    return value if isinstance(value, Species) else choice(*SPECIES)(value)
+
+
+class Gas(Table):
+    knudsen: Annotated[float | None, Read(values.positive_or_infinite)] = None
+    delta: Annotated[float | None, Read(between(0, limits.MAGNITUDE))] = None
+    species: Annotated[str | Species | None, Read(_species)] = None
+    omega: Omega = None
+    collision: Annotated[str | None, Read(choice(*COLLISIONS))] = None
+    prandtl: OptionalPositive = None
+    acceleration: Annotated[tuple[float, ...], Read(one_or_two(values.number, "[ax, ay]"))] = ()
+
+    @property
+    def properties(self) -> Species | None:
+        """The species' table, if the case is in SI units."""
+        return SPECIES[self.species] if isinstance(self.species, str) else self.species
+
+
+class Mesh(Table):
+    x: Interval
+    y: OptionalInterval = None
+    cells: Annotated[
+        tuple[int, ...], Read(one_or_two(count(1, limits.CELLS_PER_AXIS), "[nx] or [nx, ny]"))
+    ]
+    stretch: Annotated[
+        tuple[float, ...],
+        Read(one_or_two(between(1 / limits.STRETCH, limits.STRETCH), "one number per axis")),
+    ] = (1.0,)
+
+    @property
+    def extents(self) -> tuple[tuple[float, float], ...]:
+        """`[min, max]` of each axis."""
+        return (self.x,) if self.y is None else (self.x, self.y)
+
+
+class Velocity(Table):
+    dimensions: Annotated[int, Read(choice(1, 3))] = 3
+    range: Annotated[tuple[tuple[float, float], ...], Read(values.intervals)] = ()
+    nodes: Annotated[
+        tuple[int, ...], Read(one_or_two(count(1, limits.NODES_PER_DIRECTION), "N or [Nx, Ny]"))
+    ] = ()
+    quadrature: Annotated[str, Read(choice(*QUADRATURES))] = "half-range"
+
+
+class Method(Table):
+    closure: Annotated[str, Read(choice(*CLOSURES))] = "weighted-l2"
+    moments: Annotated[int, Read(count(-(2**31), 2**31))] = 7
+    order: Annotated[int, Read(choice(1, 2))] = 2
+
+
+class Initial(Table):
+    density: PositiveData = None
+    pressure: PositiveData = None
+    velocity: VectorData = ()
+    temperature: PositiveData = None
+
+
+class Side(Initial):
+    type: Annotated[str, Read(choice(*BOUNDARY_KEYS))]
+    accommodation: Accommodation = 1.0
+
+
+class Solid(Table):
+    name: Annotated[str, Read(values.text)]
+    x: Interval
+    y: OptionalInterval = None
+    temperature: PositiveData = None
+    accommodation: Accommodation = 1.0
+
+    @property
+    def wall(self) -> Side:
+        """The block's surface."""
+        return Side.model_construct(
+            type="wall", temperature=self.temperature, accommodation=self.accommodation
+        )
+
+
+class Time(Table):
+    end: Annotated[float | None, Read(values.positive)] = None
+    cfl: Positive = 0.5
+    steady: Annotated[bool, Read(values.flag)] = False
+    tolerance: Annotated[float, Read(between(1e-300, 1))] = 1e-6
+
+
+class Output(Table):
+    interval: OptionalPositive = None
+    checkpoint_seconds: Annotated[float, Read(values.positive_or_infinite)] = 900.0
+
+
+SECTIONS: dict[str, type[Table]] = {
+    "gas": Gas,
+    "mesh": Mesh,
+    "velocity": Velocity,
+    "method": Method,
+    "initial": Initial,
+    "boundary": Side,
+    "solid": Solid,
+    "time": Time,
+    "output": Output,
+}
+"""`boundary` holds one table per side and `solid` a list of tables; `title` is the other key."""

@@ -1,0 +1,148 @@
+"""Samples a case's data, to find bad values and the extreme states that the gas starts from.
+
+Data are read on a fixed lattice and then on the mesh, a bounded chunk at a time. The mesh adds
+only the extremes that the lattice clearly missed, so refining it leaves automatic values alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcmom.case import schema
+from hpcmom.case.draft import Draft
+from hpcmom.case.geometry import mesh_axes
+from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.states import DataError, StateData
+from hpcmom.case.units import Units
+from hpcmom.problem import SIDES, Array, Axis
+
+CHUNK = 2**15
+LATTICE = {1: 2000, 2: 100}
+"""Lattice points per axis, by the number of coordinates that the data vary along."""
+MESH_POINTS = {1: 2**18, 2: 2**10}
+"""Cells read per axis at most; the solver checks the others when it fills them."""
+TIMES = 200
+MISSED = 0.05
+
+COLUMNS = ("density", "u", "v", "theta", "x", "y")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The extreme states of the table at `key`: one row each, with `COLUMNS`.
+
+    `kind` is a boundary type, or "initial". `mean` is the mean density and temperature.
+    """
+
+    key: str
+    kind: str
+    rows: Array
+    mean: tuple[float, float]
+
+
+def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) -> list[Sample]:
+    """One sample for each table whose data are valid."""
+    samples = []
+    axes = mesh_axes(mesh)
+    for key, table in draft.states.items():
+        if not mistakes.sound(key):
+            continue
+        data = StateData(key, table, units)
+        try:
+            rows, mean = _extremes(data, _patches(key, draft, axes), draft.time.end or 0.0)
+        except DataError as error:
+            where, _, cause = str(error).partition(": ")
+            mistakes.add(where, cause)
+            continue
+        kind = table.type if isinstance(table, schema.Side) else "initial"
+        samples.append(Sample(key, kind, rows, mean))
+        if kind == "wall" and key.startswith("boundary"):
+            normal = SIDES.index(key.partition(".")[2]) // 2
+            if rows[:, 1 + normal].any():
+                mistakes.add(
+                    f"{key}.velocity",
+                    f"a wall can only slide along itself, so its {'xy'[normal]} component must be "
+                    f"0, as in {('[0, 0.1]', '[0.1, 0]')[normal]}; for gas coming in, use inflow",
+                )
+    return samples
+
+
+Patch = list[Axis | float]
+"""Along x and y, an interval with its cells or a single coordinate."""
+
+
+def _patches(key: str, draft: Draft, axes: tuple[Axis, ...]) -> list[Patch]:
+    whole: Patch = [axes[0], axes[1] if len(axes) == 2 else 0.0]
+    if key == "initial":
+        return [whole]
+    if key in draft.solids:
+        solid = draft.solids[key]
+        if solid.y is None:
+            return [[x, 0.0] for x in solid.x]
+        along_x, along_y = Axis(*solid.x, LATTICE[2]), Axis(*solid.y, LATTICE[2])
+        return [*([x, along_y] for x in solid.x), *([along_x, y] for y in solid.y)]
+    normal, upper = divmod(SIDES.index(key.partition(".")[2]), 2)
+    if normal < len(axes):
+        whole[normal] = axes[normal].high if upper else axes[normal].low
+    return [whole]
+
+
+def _extremes(
+    data: StateData, patches: list[Patch], end: float
+) -> tuple[Array, tuple[float, float]]:
+    lattice = [rows for patch in patches for rows in _read(data, patch, end, on_mesh=False)]
+    every = np.concatenate(lattice)
+    kept = every[_scores(every).argmax(axis=1)]
+    if data.variables & {"x", "y"}:
+        for rows in (rows for patch in patches for rows in _read(data, patch, end, on_mesh=True)):
+            best = rows[_scores(rows).argmax(axis=1)]
+            margin = np.where(np.arange(len(kept)) < 6, 1.0, np.sqrt(kept[:, 3])) * MISSED
+            missed = _scores(best).diagonal() > _scores(kept).diagonal() + margin
+            kept[missed] = best[missed]
+    return np.unique(kept, axis=0), (float(every[:, 0].mean()), float(every[:, 3].mean()))
+
+
+def _scores(rows: Array) -> Array:
+    """Measures to maximise: six logarithms of density, temperature and pressure, then speeds."""
+    density, u, v, theta = rows[:, :4].T
+    with np.errstate(all="ignore"):
+        logs = np.log([density, theta, density * theta])
+    speeds = np.array([u, -u, v, -v])
+    return np.concatenate([logs, -logs, speeds, speeds + 4 * np.sqrt(theta)])
+
+
+def _read(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[Array]:
+    """Rows of `COLUMNS`, a chunk at a time."""
+    used = data.variables
+    varying = [
+        isinstance(part, Axis) and name in used for name, part in zip("xy", patch, strict=True)
+    ]
+    count = max(1, sum(varying) + ("t" in used))
+    x, y = (
+        _points(part, varies, count, on_mesh) for part, varies in zip(patch, varying, strict=True)
+    )
+    # Multiples of the golden ratio cannot fall in step with a periodic signal.
+    t = (
+        end * np.append(np.arange(TIMES) * 0.6180339887498949 % 1, 1.0)
+        if "t" in used
+        else np.zeros(1)
+    )
+    total = x.size * y.size * t.size
+    for start in range(0, total, CHUNK):
+        k, j, i = np.unravel_index(
+            np.arange(start, min(start + CHUNK, total)), (t.size, y.size, x.size)
+        )
+        yield np.array(np.broadcast_arrays(*data(x[i], y[j], t[k]), x[i], y[j])).T
+
+
+def _points(part: Axis | float, varies: bool, count: int, on_mesh: bool) -> Array:
+    if not isinstance(part, Axis):
+        return np.array([part])
+    if not (varies and on_mesh):
+        return Axis(part.low, part.high, LATTICE[count] if varies else 1).centres()
+    most = MESH_POINTS[count]
+    if part.cells <= most:
+        return part.centres()
+    runs = np.linspace(0, part.cells - most // 32, 32).astype(int)
+    return np.concatenate([part.centres(start, start + most // 32) for start in runs])

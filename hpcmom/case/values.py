@@ -1,0 +1,169 @@
+"""The kinds of value that keys take, each read as leniently as is unambiguous."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hpcmom.case import limits
+from hpcmom.case.formula import Formula
+from hpcmom.case.mistakes import nearest, show
+
+T = TypeVar("T")
+Reader = Callable[[Any], T]
+
+Data = float | Formula | Callable[..., Any]
+"""An initial or boundary value."""
+
+PYTHON_FUNCTION = "<Python function>"
+"""Stands in a written case for initial data that were given as a callable."""
+
+
+def number(value: Any) -> float:
+    """A finite number, which may be written as a constant formula such as `"2 * pi"`."""
+    given = value
+    if isinstance(value, str):
+        formula = Formula(value)
+        value = None if formula.variables else float(formula())
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"must be a number, not {show(given)}")
+    if not abs(value) <= limits.MAGNITUDE:  # type: ignore[operator]
+        raise ValueError(f"must be finite and at most {limits.MAGNITUDE:g}, not {show(given)}")
+    return float(value)
+
+
+def positive(value: Any) -> float:
+    result = number(value)
+    if result <= 0:
+        raise ValueError(f"must be positive, not {result:g}")
+    if result < 1 / limits.MAGNITUDE:
+        raise ValueError(f"must be at least {1 / limits.MAGNITUDE:g}, not {result:g}")
+    return result
+
+
+def positive_or_infinite(value: Any) -> float:
+    infinite = isinstance(value, str | float) and str(value).strip().lower() in ("inf", "infinity")
+    return math.inf if infinite else positive(value)
+
+
+def between(low: float, high: float) -> Reader[float]:
+    def read(value: Any) -> float:
+        result = number(value)
+        if not low <= result <= high:
+            raise ValueError(f"must be from {low:g} to {high:g}, not {result:g}")
+        return result
+
+    return read
+
+
+def count(low: int, high: int) -> Reader[int]:
+    def read(value: Any) -> int:
+        result = number(value)
+        if not result.is_integer():
+            raise ValueError(f"must be a whole number, not {result!r}")
+        if result < low:
+            raise ValueError(f"must be at least {low}, not {result:g}")
+        if result > high:
+            raise ValueError(f"{result:.12g} is above the limit of {high}")
+        return int(result)
+
+    return read
+
+
+def plain(word: str) -> str:
+    """A name with letter case and the kind of separator evened out."""
+    return re.sub(r"[\s_\u2010-\u2015-]+", "-", word.strip().lower())
+
+
+def choice(*options: T) -> Reader[T]:
+    def read(value: Any) -> T:
+        names = {str(option): option for option in options}
+        word = plain(value) if isinstance(value, str) else show(value)
+        if isinstance(value, numbers.Real) and not isinstance(value, bool):
+            word = f"{number(value):.15g}"
+        for name, option in names.items():
+            if word == name or (
+                name[0].isalpha() and word.replace("-", "") == name.replace("-", "")
+            ):
+                return option
+        guess = nearest(word, names)
+        hint = f"; did you mean {guess}?" if guess else ""
+        raise ValueError(f"{show(value)} is not one of {', '.join(names)}{hint}")
+
+    return read
+
+
+def flag(value: Any) -> bool:
+    word = plain(value) if isinstance(value, str) else show(value).lower()
+    if isinstance(value, np.bool_) or word in ("true", "false"):
+        return "true" in word
+    raise ValueError(f"must be true or false, not {show(value)}")
+
+
+def text(value: Any) -> str:
+    """Free text, less what no file can hold."""
+    if isinstance(value, numbers.Real):
+        return show(value)
+    if not isinstance(value, str):
+        raise ValueError(f"must be text in quotes, not {show(value)}")
+    if re.search("[\0\ud800-\udfff]", value):
+        raise ValueError("holds a NUL or bytes that are not UTF-8; retype it")
+    return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """A bare value stands for a list of one."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _wrong_length(items: list[Any], form: str) -> ValueError:
+    split = len(items) > 2 and any(type(item) is int for item in items)
+    hint = "; if it has a decimal comma, write a point" if split else ""
+    return ValueError(f"must be {form}, not {show(items)}{hint}")
+
+
+def one_or_two(read: Reader[T], form: str) -> Reader[tuple[T, ...]]:
+    def read_all(value: Any) -> tuple[T, ...]:
+        items = as_list(value)
+        if len(items) not in (1, 2):
+            raise _wrong_length(items, form)
+        if isinstance(value, str) and re.fullmatch(r"\[.*|[\d\s.]+[,x][\d\s.]+", value):
+            raise ValueError(
+                f"must be {form}, with any formula in its own quotes, not {show(value)}"
+            )
+        return tuple(read(item) for item in items)
+
+    return read_all
+
+
+def interval(value: Any) -> tuple[float, float]:
+    items = as_list(value)
+    if len(items) != 2:
+        raise _wrong_length(items, "[min, max]")
+    low, high = map(number, items)
+    if not high - low > max(1e-12 * abs(low), 1 / limits.MAGNITUDE):
+        raise ValueError(f"must be [min, max] with min below max, not {show(items)}")
+    return low, high
+
+
+def intervals(value: Any) -> tuple[tuple[float, float], ...]:
+    items = as_list(value)
+    nested = any(isinstance(item, list | tuple | np.ndarray) for item in items)
+    return one_or_two(interval, "one [min, max] per direction")(items if nested else [items])
+
+
+def data(constant: Reader[float]) -> Reader[Data]:
+    """A formula, a Python callable, or a number that `constant` accepts."""
+
+    def read(value: Any) -> Data:
+        if isinstance(value, str) and value == PYTHON_FUNCTION:
+            raise ValueError("was a Python function, which a file cannot hold; give a formula")
+        if isinstance(value, str) and (formula := Formula(value)).variables:
+            return formula
+        return value if callable(value) else constant(value)
+
+    return read

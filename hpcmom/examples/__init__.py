@@ -1,0 +1,22 @@
+"""Case files that ship with the package."""
+
+from importlib import resources
+
+from hpcmom.errors import CaseError
+
+
+def names() -> list[str]:
+    """The examples, in alphabetical order."""
+    files = (entry.name for entry in resources.files(__name__).iterdir())
+    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+
+
+def text(name: str) -> str:
+    """The case file of one example."""
+    from hpcmom.case.values import choice
+
+    try:
+        known = choice(*names())(name.lower().removesuffix(".toml"))
+    except ValueError as error:
+        raise CaseError(f"example {error}") from None
+    return (resources.files(__name__) / f"{known}.toml").read_text(encoding="utf-8")
