@@ -35,15 +35,18 @@ def configure() -> Path:
     return folder
 
 
-def compile_once(label: str, work: Callable[[], None]) -> None:
+def compile_once(
+    label: str, work: Callable[[], None], on_miss: Callable[[], None] = lambda: None
+) -> None:
     """Calls `work`, which compiles or loads the kernels that `label` stands for.
 
     Of the processes that share the folder, the first compiles. The others sleep until it is done
-    and then load side by side. The lock dies with its holder.
+    and then load side by side. The lock dies with its holder. `on_miss` is told of the wait.
     """
     folder = configure()
     done = folder / f"{_digest(label.encode())}.ready"
     if not done.exists():
+        on_miss()
         with open(folder / "lock", "a") as lock:
             deadline = time.monotonic() + _LONGEST_WAIT
             while not (done.exists() or _take(lock) or time.monotonic() > deadline):

@@ -1,0 +1,1 @@
+"""The command line: arguments and messages, and no numerics."""

@@ -1,0 +1,58 @@
+"""Checks that the ranks on each node fit into its memory, before anything is allocated."""
+
+import os
+import resource
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from hpcmom.errors import SetupError
+from hpcmom.parallel.decomposition import Block
+
+
+def check(block: Block, needed: int) -> None:
+    """Collective. Raises on every rank if a node lacks what its ranks need, `needed` bytes here."""
+    reports = block.gather((socket.gethostname(), needed, available(), _process_limit()))
+    demand: dict[str, int] = {}
+    for node, need, _, limit in reports:
+        demand[node] = demand.get(node, 0) + need
+        if need > limit:
+            raise _shortage(need, "for one rank", limit, "ulimit -v allows")
+    for node, _, free, _ in reports:
+        if demand[node] > free:
+            raise _shortage(demand[node], f"on {node}", free, "it has available")
+
+
+def available() -> float:
+    """The bytes this node can still give, within the limits of a batch job or container."""
+    free = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError):
+        for line in Path("/proc/meminfo").read_text().splitlines():
+            if line.startswith("MemAvailable:"):
+                free = 1024 * int(line.split()[1])
+    return min([free, *_cgroup_limits()])
+
+
+def _cgroup_limits() -> Iterator[int]:
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                for level in (Path(group), *Path(group).parents):
+                    with suppress(OSError, ValueError):  # absent, or "max"
+                        yield int(Path(f"/sys/fs/cgroup/{controllers}{level}", name).read_text())
+
+
+def _process_limit() -> float:
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return float("inf") if limit == resource.RLIM_INFINITY else limit
+
+
+def _shortage(need: float, where: str, have: float, source: str) -> SetupError:
+    return SetupError(
+        f"the run needs about {need / 1e9:,.1f} GB of memory {where}, more than the "
+        f"{have / 1e9:,.1f} GB {source}. Use more nodes, or lower mesh.cells or method.moments "
+        "(velocity.nodes for the dvm)"
+    )

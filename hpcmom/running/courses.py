@@ -1,0 +1,139 @@
+"""The two kinds of run, marching and steady, as the one loop in `driver` sees them."""
+
+import math
+from typing import Any, Protocol
+
+from hpcmom.case import Case
+from hpcmom.problem import Problem
+from hpcmom.running.clock import Clock
+from hpcmom.running.observer import Position
+from hpcmom.running.recorder import Recorder
+
+
+class Course(Protocol):
+    warning_stride: int
+    """Steps between looks at the solver's warnings."""
+
+    def start(self) -> None:
+        """Collective: readies the initial or restored state."""
+
+    def advance(self) -> None:
+        """Collective: one step, which may raise on some ranks only."""
+
+    def record(self, recorder: Recorder) -> None:
+        """Collective: writes whatever is due at this step."""
+
+    def ending(self) -> str | None:
+        """The final status, once there is one."""
+
+    def position(self) -> Position: ...
+
+    def state(self) -> dict[str, Any]:
+        """What the constructor needs in order to go on from here."""
+
+    def report(self) -> dict[str, Any]:
+        """Entries for the summary."""
+
+
+def history_stride(step: int) -> int:
+    """Every 10 steps up to step 100,000, then ten times sparser in each decade."""
+    return 10 ** max(1, len(str(step)) - 4)
+
+
+class MarchingCourse:
+    warning_stride = 100
+
+    def __init__(self, case: Case, problem: Problem, solver: Any, state: dict[str, Any]) -> None:
+        self._solver, self._unit = solver, case.units.scale("time")
+        self._dt = problem.time_step
+        assert case.time.end is not None
+        self._clock = Clock(self._dt * self._unit, case.time.end, case.output.interval, **state)
+        self._landed = solver.step == 0
+        self._row_due = self._landed
+
+    def start(self) -> None:
+        self._solver.time = self._clock.time / self._unit
+
+    def advance(self) -> None:
+        clock = self._clock
+        self._landed = clock.lands
+        self._solver.advance(min(clock.next_step / self._unit, self._dt))
+        clock.tick()
+        self._solver.time = clock.time / self._unit
+        self._row_due = self._landed or self._on_stride(self._solver.step)
+
+    def record(self, recorder: Recorder) -> None:
+        # Asking for the change one step ahead of each row makes the residual that of a single
+        # step, and so the same whether or not the run was interrupted.
+        if self._row_due or self._clock.lands or self._on_stride(self._solver.step + 1):
+            change = self._solver.change()
+        if self._row_due:
+            recorder.row(self._clock.time, change / self._unit)
+        if self._landed:
+            recorder.snapshot(self._clock.time)
+
+    def ending(self) -> str | None:
+        return "finished" if self._clock.finished else None
+
+    def position(self) -> Position:
+        now = self._clock.time
+        return Position(self._solver.step, now, now / self._clock.end if now else 0.0)
+
+    def state(self) -> dict[str, Any]:
+        return {"anchor": self._clock.anchor, "taken": self._clock.taken}
+
+    def report(self) -> dict[str, Any]:
+        return {}
+
+    @staticmethod
+    def _on_stride(step: int) -> bool:
+        return step % history_stride(step) == 0
+
+
+class SteadyCourse:
+    warning_stride = 1
+
+    def __init__(self, case: Case, problem: Problem, solver: Any, state: dict[str, Any]) -> None:
+        self._solver, self._unit = solver, case.units.scale("time")
+        self._tolerance = case.time.tolerance
+        self._highest = self._tolerance
+        self._residual = math.nan
+
+    def start(self) -> None:
+        self._solver.start()
+        self._residual = float(self._solver.residual)
+
+    def advance(self) -> None:
+        self._solver.advance()
+        self._residual = float(self._solver.residual)
+
+    def record(self, recorder: Recorder) -> None:
+        now = self._solver.time * self._unit
+        recorder.row(now, self._residual)
+        if self._solver.step == 0 or self.ending():
+            recorder.snapshot(now)
+
+    def ending(self) -> str | None:
+        if self._solver.converged:
+            return "converged"
+        return "not-converged" if self._solver.stalled else None
+
+    def position(self) -> Position:
+        """`done` is the share of the decades between the highest residual and the tolerance."""
+        done = float(self._residual <= self._tolerance)
+        if self._tolerance < self._residual < math.inf:
+            self._highest = max(self._highest, self._residual)
+            fallen = math.log(self._highest / self._residual)
+            done = fallen and fallen / math.log(self._highest / self._tolerance)
+        return Position(self._solver.step, self._solver.time * self._unit, done, self._residual)
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def report(self) -> dict[str, Any]:
+        report: dict[str, Any] = {
+            "residual": self._residual if math.isfinite(self._residual) else None
+        }
+        if math.isfinite(self._residual) and self.ending() == "not-converged":
+            report["message"] = self._solver.advice
+        return report

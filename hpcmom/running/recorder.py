@@ -1,0 +1,185 @@
+"""Turns the solver's state into the files of the results folder, in the user's units."""
+
+import json
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hpcmom.case import Case
+from hpcmom.errors import NumericalError
+from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.team import Team
+from hpcmom.problem import Array, Problem
+from hpcmom.storage import atomic, checkpoint, history, snapshot, xdmf
+from hpcmom.storage.folder import CASE_HEADING, Folder
+
+_MEND = "Try a lower time.cfl, a wider velocity.range, or the weighted-l2 closure"
+
+
+class Recorder:
+    """Every method but `summary` is collective. `seconds` adds up over resumed runs."""
+
+    def __init__(
+        self, case: Case, problem: Problem, solver: Any, folder: Folder, block: Block, team: Team
+    ) -> None:
+        self._case, self._problem, self._solver = case, problem, solver
+        self._folder, self._block, self._team = folder, block, team
+        self._text = case.to_toml()
+        self._snapshots: list[tuple[int, float]] = []
+        self._field_names: list[str] = []
+        self._index_due = 0.0
+        self.last_row = self.last_checkpoint = -1
+        self.seconds = {"setup": 0.0, "stepping": 0.0, "output": 0.0}
+
+    def begin(self, header: checkpoint.Header | None) -> None:
+        """Empties the folder of an earlier run, or winds it back to a checkpoint."""
+        if header:
+            state = header.record.run
+            self._snapshots = [(step, when) for step, when in state["snapshots"]]
+            self._field_names, self.last_row = state["fields"], state["last_row"]
+            self.seconds = dict(state["seconds"])
+
+        def prepare() -> None:
+            if header:
+                self._index()
+                self._folder.rewind(header.path, len(self._snapshots))
+            else:
+                self._folder.clear()
+            atomic.write_text(self._folder.case, CASE_HEADING + self._text)
+            history.begin(self._folder.history, self.last_row)
+
+        self._team.on_root(prepare)
+
+    @contextmanager
+    def timed(self, part: str) -> Iterator[None]:
+        begun = time.monotonic()
+        try:
+            yield
+        finally:
+            self.seconds[part] += time.monotonic() - begun
+
+    def row(self, now: float, residual: float) -> None:
+        """Adds this step to the history, unless it is there already."""
+        step = self._solver.step
+        if step > self.last_row:
+            with self.timed("output"), self._team.together():
+                values = {**self._totals(now), "time": now, "residual": residual}
+                if self._team.rank == 0:
+                    history.append(self._folder.history, step, values)
+            self.last_row = step
+
+    def snapshot(self, now: float) -> None:
+        """Writes the next snapshot, unless the last one is of this step."""
+        step, units = self._solver.step, self._case.units
+        if self._snapshots and self._snapshots[-1][0] == step:
+            return
+        with self.timed("output"):
+            fields = self._fields(now)
+            if units.si:
+                for name in fields:
+                    fields[name] = fields[name] * units.scale(name)
+            snapshot.write(
+                self._folder.snapshot(len(self._snapshots)),
+                fields,
+                lambda: [axis.centres() * units.scale("length") for axis in self._problem.axes],
+                units.label,
+                {"time": now, "step": step, "case": self._text},
+                self._block,
+                self._team,
+            )
+            self._snapshots.append((step, now))
+            self._field_names = list(fields)
+            self._team.on_root(
+                lambda: self._index() if time.monotonic() > self._index_due else None
+            )
+
+    def checkpoint(self, now: float, loop: dict[str, Any]) -> None:
+        """Saves everything needed to resume; `loop` is the run loop's own state."""
+        step, folder = self._solver.step, self._folder
+        if step == self.last_checkpoint:
+            return
+        with self.timed("output"):
+            self._totals(now)
+            self._team.on_root(lambda: history.flush(folder.history))
+            arrays, scalars = self._solver.save()
+            state = {
+                "loop": loop,
+                "snapshots": self._snapshots,
+                "fields": self._field_names,
+                "last_row": self.last_row,
+                "seconds": self.seconds,
+            }
+            record = checkpoint.Record(now, step, self._text, scalars, state)
+            checkpoint.write(
+                folder.checkpoint,
+                record,
+                arrays,
+                self._block,
+                self._team,
+                folder.previous_checkpoint,
+            )
+        self.last_checkpoint = step
+
+    def boundaries(self, now: float) -> dict[str, Any]:
+        """The fluxes through each named surface."""
+        scale, result = self._case.units.scale, {}
+        for name, fluxes in self._solver.surface_fluxes().items():
+            if not all(np.isfinite(value).all() for value in fluxes.values()):
+                raise NumericalError(f"the flux through {name} is not finite at {now:g}. {_MEND}")
+            result[name] = {
+                key: (np.asarray(value) * scale(key)).tolist() for key, value in fluxes.items()
+            }
+        return result
+
+    def summary(self, content: dict[str, Any]) -> None:
+        """On rank 0: writes `summary.json`, and brings the XDMF index up to date."""
+        atomic.write_text(self._folder.summary, json.dumps(content, indent=2) + "\n")
+        self._index()
+
+    def _index(self) -> None:
+        """A long index is slow to write, so snapshots leave it 20 times that long to rest."""
+        begun, length = time.monotonic(), self._case.units.scale("length")
+        series = [(self._folder.snapshot(n).name, t) for n, (_, t) in enumerate(self._snapshots)]
+        edges = [axis.edges() * length for axis in self._problem.axes]
+        text = xdmf.render(series, edges, self._field_names, self._case.title or "")
+        cost = time.monotonic() - begun
+        self._index_due = begun + 20 * cost if cost > 0.02 else 0.0
+        atomic.write_text(self._folder.xdmf, text)
+
+    def _totals(self, now: float) -> dict[str, float]:
+        totals = self._solver.totals()
+        if not all(map(math.isfinite, totals.values())):
+            self._fields(now)
+            raise NumericalError(f"the totals are not finite at time {now:g}. {_MEND}")
+        return {name: value * self._case.units.scale(name) for name, value in totals.items()}
+
+    def _fields(self, now: float) -> dict[str, Array]:
+        """The solver's fields, once they are known to be finite in all the gas."""
+        with self._team.together():
+            fields = dict(self._solver.fields())
+            gas = self._gas()
+            for name, values in fields.items():
+                for j, i in np.argwhere(gas & ~np.isfinite(values))[:1]:
+                    place = self._place(self._block.columns[i], self._block.rows[j])
+                    raise NumericalError(
+                        f"{name} is not finite in {place} at time {now:g}. {_MEND}"
+                    )
+        return fields
+
+    def _gas(self) -> Array:
+        gas = np.ones(self._block.shape, bool)
+        for solid in self._problem.solids:
+            rows = (max(j - self._block.rows.start, 0) for j in solid.rows)
+            columns = (max(i - self._block.columns.start, 0) for i in solid.columns)
+            gas[slice(*rows), slice(*columns)] = False
+        return gas
+
+    def _place(self, *cell: int) -> str:
+        length = self._case.units.scale("length")
+        axes = list(zip("xy", self._problem.axes, cell, strict=False))
+        where = (f"{name} = {axis.centres(i, i + 1)[0] * length:g}" for name, axis, i in axes)
+        return f"cell ({', '.join(str(i) for _, _, i in axes)}) at {', '.join(where)}"

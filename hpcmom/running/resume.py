@@ -1,0 +1,106 @@
+"""Finds the checkpoint to go on from, and refuses a case that is not the one it belongs to."""
+
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from hpcmom.case import Case
+from hpcmom.errors import CaseError, SetupError, StorageError
+from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.team import Team
+from hpcmom.problem import Array
+from hpcmom.storage import checkpoint
+from hpcmom.storage.folder import Folder
+
+_AUTOMATIC = ("velocity.range", "velocity.nodes")
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A verified checkpoint, and the case with which to continue it."""
+
+    header: checkpoint.Header
+    arrays: dict[str, Array]
+    case: Case
+
+
+def find(
+    folder: Folder, case: Case, block: Block, team: Team, warn: Callable[[str], None]
+) -> Saved | None:
+    """Collective: the newest whole checkpoint, or None if the folder has none at all."""
+    damage = []
+    for path in team.on_root(folder.checkpoints):
+        try:
+            header = team.on_root(partial(checkpoint.read_header, path))
+            with team.together():
+                continued = continuation(header.record.case, case)
+            arrays = checkpoint.read_block(header, block, team)
+        except StorageError as error:
+            damage.append(str(error))
+            continue
+        if path != folder.checkpoint:
+            cause = damage[0] if damage else f"{folder.checkpoint} is missing"
+            warn(f"{cause}. Using the previous checkpoint, from step {header.record.step}")
+        return Saved(header, arrays, continued)
+    if damage:
+        raise SetupError(
+            f"{'; '.join(damage)}. There is no earlier checkpoint to use. Restore a copy, or "
+            "start again with --overwrite"
+        )
+    return None
+
+
+def continuation(stored: str, case: Case) -> Case:
+    """`case`, if it differs from the `stored` TOML only by a later end or its output settings."""
+    old = _flatten(stored)
+    changes = _changes(old, case)
+    if changes and set(changes) <= set(_AUTOMATIC) and "time.end" in old:
+        # A longer run may choose another velocity grid by itself. It has to keep the first.
+        shorter = case.with_overrides({"time.end": old["time.end"]})
+        if not _changes(old, shorter):
+            return case.with_overrides({key: old[key] for key in _AUTOMATIC})
+    if changes:
+        raise CaseError(
+            "--resume may only extend time.end or change output settings, but this case differs "
+            "from the checkpoint's:\n"
+            + "".join(f"  {key} {change}\n" for key, change in changes.items())
+            + "Undo that, or start a new run with --output or --overwrite"
+        )
+    return case
+
+
+def _changes(old: dict[str, Any], case: Case) -> dict[str, str]:
+    new = _flatten(case.to_toml())
+    free = {key for key in old | new if key.startswith("output.")}
+    if new.get("time.end", 0) >= old.get("time.end", 0) or case.time.steady:
+        free.add("time.end")
+    return {
+        key: f"was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}"
+        for key in old | new
+        if key not in free and not _same(old.get(key), new.get(key))
+    }
+
+
+def _same(old: Any, new: Any) -> bool:
+    """Derived values may differ in the last bits on another CPU or with another numpy."""
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return old == new or abs(old - new) <= 1e-14 * min(abs(old), abs(new))
+    return bool(old == new)
+
+
+def _flatten(text: str) -> dict[str, Any]:
+    def walk(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, dict):
+            for name, item in value.items():
+                yield from walk(item, f"{key}.{name}" if key else name)
+        elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+            for index, item in enumerate(value):
+                yield from walk(item, f"{key}[{index}]")
+        else:
+            yield key, value
+
+    return dict(walk(tomllib.loads(text), ""))

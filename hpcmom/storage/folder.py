@@ -1,0 +1,130 @@
+"""The names in a results folder, its lock, and what a run may remove from it."""
+
+import fcntl
+import os
+import re
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from hpcmom.errors import SetupError
+from hpcmom.storage import atomic
+
+CASE_HEADING = "# The case as hpcmom ran it, with every override and default filled in.\n"
+
+_SNAPSHOT = re.compile(r"fields_([0-9]{6,})\.h5")
+_RESULT = re.compile(
+    rf"{_SNAPSHOT.pattern}|checkpoint(_previous)?\.h5|checkpoint\.damaged"
+    r"|case\.toml|fields\.xdmf|history\.csv|summary\.json"
+)
+_LEFTOVER = re.compile(rf"\.({_RESULT.pattern})\.partial.*")
+_LOCK_SECONDS = 2.0
+"""How long a run that was just killed may take to let go of the folder."""
+
+
+class Folder:
+    """Any rank may ask for a name. Only rank 0 calls the methods that touch the disk."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.case = path / "case.toml"
+        self.checkpoint = path / "checkpoint.h5"
+        self.previous_checkpoint = path / "checkpoint_previous.h5"
+        self.xdmf = path / "fields.xdmf"
+        self.history = path / "history.csv"
+        self.summary = path / "summary.json"
+        self._lock_path = path / ".hpcmom.lock"
+        self._lock: int | None = None
+        self._made: list[Path] = []
+
+    def snapshot(self, number: int) -> Path:
+        return self.path / f"fields_{number:06d}.h5"
+
+    def claim(self, reuse: bool) -> list[str]:
+        """Makes and locks the folder, and returns warnings. Earlier results need `reuse`."""
+        try:
+            self._made = [path for path in (self.path, *self.path.parents) if not path.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            warnings = self._acquire()
+            earlier = self._matching(_RESULT)
+            foreign = earlier == [self.case] and not self.case.read_bytes().startswith(
+                CASE_HEADING.encode()
+            )
+        except OSError as error:
+            reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise SetupError(
+                f"cannot write to the folder {self.path}: {reason}. Choose another with --output"
+            ) from error
+        if foreign:
+            raise SetupError(
+                f"{self.case} is not from an earlier run, and the results would replace it. "
+                "Choose another folder with --output"
+            )
+        if earlier and not reuse:
+            raise SetupError(
+                f"{self.path} holds an earlier run ({earlier[0].name}). Continue it with "
+                "--resume, replace it with --overwrite, or choose another folder with --output"
+            )
+        return warnings
+
+    def release(self) -> None:
+        """Unlocks the folder, and takes it away again if it was made for nothing."""
+        if self._lock is not None:
+            with suppress(OSError):
+                self._lock_path.unlink()
+            os.close(self._lock)
+            self._lock = None
+            with suppress(OSError):
+                for path in self._made:
+                    path.rmdir()
+
+    def checkpoints(self) -> list[Path]:
+        """Those that exist, newest first."""
+        return [path for path in (self.checkpoint, self.previous_checkpoint) if path.exists()]
+
+    def clear(self) -> None:
+        """Removes an earlier run, checkpoints first so that none outlives its snapshots."""
+        results = [path for path in self._matching(_RESULT) if path != self.case]
+        self._remove([self.summary, self.previous_checkpoint, self.checkpoint, *results])
+
+    def rewind(self, checkpoint: Path, snapshots: int) -> None:
+        """Returns to the moment `checkpoint` was written, when there were that many snapshots."""
+        later = [path for path in self._matching(_SNAPSHOT) if int(path.stem[7:]) >= snapshots]
+        self._remove([self.summary, *reversed(later)])
+        if checkpoint != self.checkpoint:
+            with atomic.writing(self.checkpoint):
+                with suppress(FileNotFoundError):
+                    os.replace(self.checkpoint, self.checkpoint.with_suffix(".damaged"))
+                os.replace(checkpoint, self.checkpoint)
+
+    def _remove(self, paths: list[Path]) -> None:
+        for path in paths + self._matching(_LEFTOVER):
+            with atomic.writing(path):
+                path.unlink(missing_ok=True)
+
+    def _matching(self, pattern: re.Pattern[str]) -> list[Path]:
+        return sorted(path for path in self.path.iterdir() if pattern.fullmatch(path.name))
+
+    def _acquire(self) -> list[str]:
+        """The system drops the lock when its holder dies, so a killed run leaves none."""
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while time.monotonic() < deadline:
+            lock = os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o666)
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if os.path.samestat(os.fstat(lock), os.stat(self._lock_path)):
+                    self._lock = lock
+                    return []
+            except (BlockingIOError, FileNotFoundError):
+                time.sleep(0.05)
+            except OSError as error:
+                self._lock = lock
+                return [
+                    f"{self.path} cannot be locked ({error.strerror}), so nothing stops a second "
+                    "run from writing into it"
+                ]
+            os.close(lock)
+        raise SetupError(
+            f"another run is writing to {self.path}. Wait for it to end, or choose another "
+            "folder with --output"
+        )

@@ -1,0 +1,40 @@
+"""`history.csv`: one row of totals every so many steps. Only rank 0 touches it."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from hpcmom.storage import atomic
+
+COLUMNS = ("step", "time", "mass", "momentum_x", "momentum_y", "energy", "residual")
+
+
+def begin(path: Path, up_to_step: int = -1) -> None:
+    """Starts the file, keeping the whole rows up to `up_to_step` of one that exists."""
+    lines = [",".join(COLUMNS) + "\n"]
+    with atomic.writing(path), suppress(FileNotFoundError):
+        for line in path.read_text("ascii", "replace").splitlines(keepends=True):
+            step = line.partition(",")[0]
+            if line.endswith("\n") and step.isdecimal() and int(step) <= up_to_step:
+                lines.append(line)
+    atomic.write_text(path, "".join(lines))
+
+
+def append(path: Path, step: int, values: Mapping[str, float]) -> None:
+    """Adds a whole row or nothing."""
+    row = ",".join([str(step), *(repr(float(values[name])) for name in COLUMNS[1:])]) + "\n"
+    with atomic.writing(path), open(path, "ab", buffering=0) as file:
+        size, rest = file.tell(), row.encode()
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def flush(path: Path) -> None:
+    """Puts the rows on disk, so that a checkpoint is never ahead of them."""
+    with atomic.writing(path), open(path, "ab") as file:
+        os.fsync(file.fileno())

@@ -1,0 +1,45 @@
+"""`fields_NNNNNN.h5`: the flow at one time, in the user's units."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import h5py
+
+from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.team import Team
+from hpcmom.problem import Array
+from hpcmom.storage import hdf5
+from hpcmom.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def write(
+    path: Path,
+    fields: Mapping[str, Array],
+    centres: Callable[[], list[Array]],
+    label: Callable[[str], str],
+    attributes: Mapping[str, object],
+    block: Block,
+    team: Team,
+) -> None:
+    """Collective. `fields` are local `(ny, nx)` blocks; `label` gives a quantity's unit.
+
+    `centres` gives the cell centres along x and, on a 2D mesh, y. Only rank 0 calls it.
+    """
+
+    def describe(file: h5py.File) -> None:
+        file.attrs.update(attributes, format_version=FORMAT_VERSION, hpcmom_version=__version__)
+        scales: list[h5py.Dataset] = []
+        for name, values in zip("xy", centres(), strict=False):
+            scale = file.create_dataset(name, data=values)
+            scale.make_scale(name)
+            scale.attrs["units"] = label("length")
+            scales.insert(0, scale)
+        for name in fields:
+            dataset = hdf5.reserve(file, name, tuple(scale.size for scale in scales))
+            dataset.attrs["units"] = label(name)
+            for dimension, scale in zip(dataset.dims, scales, strict=True):
+                dimension.attach_scale(scale)
+
+    hdf5.write(path, describe, fields, block, team)
