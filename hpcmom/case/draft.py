@@ -175,7 +175,7 @@ def _known(table: Any, names: Collection[str], path: str, mistakes: Mistakes) ->
     for key in table:
         if key in names:
             continue
-        word = _OTHER_NAMES.get(key, key)
+        word = _OTHER_NAMES.get(key) or key
         homes = [
             f"{name}.{word}"
             for name, model in schema.SECTIONS.items()

@@ -19,6 +19,10 @@ An inviscid expansion into vacuum cools without limit, but a real one freezes as
 grid that resolves this temperature still represents a fifth of it. Nodes cost more on a 2D mesh.
 """
 
+THIN = 0.1
+"""On a 2D mesh, gas below this share of the highest density counts as vacuum if its mean free
+path is longer than the mesh: it cannot carry a shock."""
+
 MOST_STATES = 60
 """Pairs of states are compared, so only this many take part."""
 
@@ -28,11 +32,20 @@ def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: 
     given = np.concatenate([sample.rows for sample in samples])[:, 1:4]
     gas = np.concatenate([sample.rows for sample in samples if sample.kind != "wall"])
     gas = gas[:: -(-len(gas) // MOST_STATES)]
+    density, theta = gas[:, 0], gas[:, 3]
     dimensions, axes = draft.velocity.dimensions, len(mesh.extents)
+    vacuum = any(side.type == "vacuum" for side in draft.sides.values())
     found = [given, _sheared(given, dimensions, axes)]
-    found += [_waves(gas, axis, draft) for axis in range(axes)]
-    if any(side.type == "vacuum" for side in draft.sides.values()):
-        found.append(_expanded(gas[:, 1:4], dimensions, axes))
+    if draft.time.steady:
+        lowest = 0.0 if vacuum else (density * theta).min()
+        found.append(_streamlines(gas, lowest, dimensions, axes))
+    else:
+        free_path = viscosity * samples[0].mean[0] / (density * np.sqrt(theta))
+        size = max(high - low for low, high in mesh.extents)
+        empty = (axes == 2) & (density < THIN * density.max()) & (free_path > size)
+        found += [_waves(gas[~empty], axis, draft) for axis in range(axes)]
+        if vacuum or empty.any():
+            found.append(_streamlines(gas, 0.0, dimensions, axes))
     states = np.concatenate(found)
     states[:, 2] = np.maximum(states[:, 2], COOLING[axes] * given[:, 2].min())
     return np.concatenate([states, _forced(states, draft, mesh, viscosity)])
@@ -70,16 +83,19 @@ def _sheared(given: Array, dimensions: int, axes: int) -> Array:
     return np.array([[*(low + high)[:2] / 2, high[2] + heat]])
 
 
-def _expanded(gas: Array, dimensions: int, axes: int) -> Array:
-    """Steady expansions, along which `u^2 + (dimensions + 2) theta` is constant."""
+def _streamlines(gas: Array, lowest_pressure: float, dimensions: int, axes: int) -> Array:
+    """Steady flow from rest down to a pressure; it keeps `u^2 + (dimensions + 2) theta`."""
+    density, theta = gas[:, 0], gas[:, 3]
+    stagnant = theta + (gas[:, 1 : 1 + axes] ** 2).sum(axis=1) / (dimensions + 2)
+    expanded = theta * (lowest_pressure / (density * theta)) ** (2 / (dimensions + 2))
     found = []
-    for fraction in (0.8, 0.5, 0.0):
+    for share in (0.0, 0.05, 0.2, 0.5, 1.0):
         for axis in range(axes):
-            state = gas.copy()
-            state[:, axis] = np.sqrt(
-                gas[:, axis] ** 2 + (dimensions + 2) * (1 - fraction) * gas[:, 2]
-            )
-            state[:, 2] *= fraction
+            drop = share * np.maximum(stagnant - expanded, 0.0)
+            state = gas[:, 1:4].copy()
+            state[:, :axes] = 0.0
+            state[:, axis] = np.sqrt((dimensions + 2) * drop)
+            state[:, 2] = stagnant - drop
             found.append(state)
     return np.concatenate(found)
 
@@ -87,26 +103,47 @@ def _expanded(gas: Array, dimensions: int, axes: int) -> Array:
 def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) -> Array:
     """The states again, with the speed and heat that a body force builds up."""
     lengths = [high - low for low, high in mesh.extents]
-    thermal = float(np.sqrt(states[:, 2].min()))
-    grips = [
-        s.accommodation for s in draft.surfaces.values() if s.type in ("wall", "inflow", "pressure")
-    ]
-    grip = max(grips, default=0.0)
+    surfaces = draft.surfaces.values()
+    holding = [s.accommodation for s in surfaces if s.type in ("wall", "inflow", "pressure")]
+    grip = max(holding, default=0.0)
+    capacity = draft.velocity.dimensions + 2
     gain, heat = np.zeros(2), 0.0
     for axis, force in enumerate(draft.gas.acceleration):
         if not force:
             continue
-        bounded = axis < len(lengths) and draft.sides[SIDES[2 * axis]].type != "periodic"
+        meshed = axis < len(lengths)
+        bounded = meshed and draft.sides[SIDES[2 * axis]].type != "periodic"
         speed = abs(force) * (draft.time.end or np.inf)
-        if bounded or (draft.solids and not grip and axis < len(lengths)):
-            speed = min(speed, np.sqrt(2 * abs(force) * lengths[axis]))  # free fall
+        if bounded or (meshed and draft.solids and not grip):
+            speed = min(speed, np.sqrt(2 * abs(force) * lengths[axis]))  # a free fall
         elif grip:
             width = lengths[1 - axis] if len(lengths) == 2 else lengths[0]
-            rarefaction = min(viscosity / (thermal * width), 1e3)
-            slip = width / thermal * (2 - grip) / grip * (1 + np.log1p(rarefaction) / 2)
-            speed = min(speed, abs(force) * (width**2 / (8 * viscosity) + slip))  # Poiseuille
+            theta, omega = states[:, 2].min(), draft.gas.omega or 0.0
+            channel = _channel_speed(abs(force), width, grip, theta, viscosity, omega, capacity)
+            speed = min(speed, channel)
         gain[axis] = np.copysign(speed, force)
         if bounded or grip or draft.solids:
-            heat += speed**2 / (draft.velocity.dimensions + 2)
+            heat += speed**2 / capacity
     steps = [np.append(share * gain, share**2 * heat) for share in (0.25, 0.5, 0.75, 1.0)]
     return np.concatenate([states + step for step in steps]) if gain.any() else states[:0]
+
+
+def _channel_speed(
+    force: float,
+    width: float,
+    accommodation: float,
+    theta: float,
+    viscosity: float,
+    omega: float,
+    capacity: int,
+) -> float:
+    """The peak speed of Poiseuille flow with slip, in gas that its own friction heats."""
+    thermal = np.sqrt(theta)
+    rarefaction = min(viscosity / (thermal * width), 1e3)
+    slip = width / thermal * (2 / accommodation - 1) * (1 + np.log1p(rarefaction) / 2)
+    speed = thermal
+    for _ in range(40):
+        thickening = (1 + speed**2 / (2 * capacity * theta)) ** omega
+        driven = force * (width**2 / (8 * viscosity * thickening) + slip)
+        speed *= (driven / speed) ** 0.25
+    return float(speed)

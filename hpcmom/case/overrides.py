@@ -10,6 +10,7 @@ from hpcmom.case.draft import key_name, normalise
 from hpcmom.case.mistakes import Mistakes, show
 from hpcmom.case.reading import parse_toml
 from hpcmom.case.values import plain
+from hpcmom.errors import CaseError
 
 Overrides = Sequence[str] | Mapping[str, object]
 """`KEY=VALUE` texts, or values by dotted key, where `None` restores the default."""
@@ -63,7 +64,7 @@ def _value(text: str, is_text: bool) -> object:
     """A TOML value, or else the text itself."""
     try:
         parsed = parse_toml(f"value = {text}")
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, CaseError):
         return text
     if len(parsed) > 1 or (is_text and not isinstance(parsed["value"], str)):
         return text

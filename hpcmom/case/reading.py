@@ -78,7 +78,7 @@ def parse_document(text: str, mistakes: Mistakes) -> dict[str, Any]:
                 int(place[1]) if place and place[1] else len("\n".join(lines).rstrip().split("\n"))
             )
             line = lines[number - 1]
-            cause = _explain(line, str(error)[: place.start() if place else None])
+            cause = _explain(line[:500], str(error)[: place.start() if place else None])
             mistakes.errors.append(f"line {number}, {show(line.strip())}: {cause}")
             code = _TEXT.sub("", line)
             if (
@@ -95,6 +95,8 @@ def parse_document(text: str, mistakes: Mistakes) -> dict[str, Any]:
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Like `tomllib.loads`, but also takes `True`, `.5`, `5.`, no-break spaces and the like."""
+    if re.search(r"(\.[ \t]*+[\w-]++[ \t]*+){20}", _TEXT.sub("s", text)):
+        raise CaseError("the case has a dotted key of over 20 parts; no key has more than 3")
     try:
         try:
             return tomllib.loads(text)
@@ -137,7 +139,7 @@ def _explain(line: str, cause: str) -> str:
         not code.isascii() or line.count('"') % 2
     ):
         return 'TOML does not know typographic quotes; retype them as plain ones, "'
-    if re.search("[0-9],[0-9]", code) and ("[" not in code or re.search(",0[0-9]", code)):
+    if re.search(r"=\s*[-+]?[0-9.]+,[0-9]|[0-9],0[0-9]", code):
         return "this looks like a decimal comma; write 0.5 for a half, and 1000 with no separator"
     if "twice" in cause or "overwrite" in cause or "Duplicate" in cause:
         return "this is given twice; keep one (each solid starts with [[solid]])"

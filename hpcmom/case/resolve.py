@@ -52,7 +52,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
 
 
 def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
-    """The mesh's shortest side and the mean initial state, so that the solver sees values near 1."""
+    """The mesh's shortest side and the mean initial state: the solver then sees values near 1."""
     density, theta = initial.mean
     return dataclasses.replace(
         units,

@@ -62,7 +62,7 @@ def _gas(draft: Draft, mistakes: Mistakes) -> None:
         if gas.prandtl not in (None, 1):
             mistakes.warn(
                 "gas.prandtl",
-                "is ignored, since bgk has Prandtl number 1; set gas.collision to shakhov or es-bgk",
+                "is ignored, since bgk's is 1; set gas.collision to shakhov or es-bgk",
             )
         prandtl = 1.0
     elif collision == "shakhov" and prandtl > 1.5:

@@ -20,7 +20,7 @@ from hpcmom.problem import SIDES, Array, Axis
 CHUNK = 2**15
 LATTICE = {1: 2000, 2: 100}
 """Lattice points per axis, by the number of coordinates that the data vary along."""
-MESH_POINTS = {1: 2**18, 2: 2**10}
+MESH_POINTS = {1: 2**18, 2: 2**9}
 """Cells read per axis at most; the solver checks the others when it fills them."""
 TIMES = 200
 MISSED = 0.05
@@ -81,7 +81,8 @@ def _patches(key: str, draft: Draft, axes: tuple[Axis, ...]) -> list[Patch]:
         if solid.y is None:
             return [[x, 0.0] for x in solid.x]
         along_x, along_y = Axis(*solid.x, LATTICE[2]), Axis(*solid.y, LATTICE[2])
-        return [*([x, along_y] for x in solid.x), *([along_x, y] for y in solid.y)]
+        (left, right), (bottom, top) = solid.x, solid.y
+        return [[left, along_y], [right, along_y], [along_x, bottom], [along_x, top]]
     normal, upper = divmod(SIDES.index(key.partition(".")[2]), 2)
     if normal < len(axes):
         whole[normal] = axes[normal].high if upper else axes[normal].low

@@ -1,0 +1,141 @@
+"""The automatic velocity grid, against exact gas dynamics and Gaussian integrals."""
+
+import numpy as np
+import pytest
+from case_samples import box, tube
+
+from hpcmom import examples
+from hpcmom.case import Case
+from hpcmom.case.riemann import star_states
+from hpcmom.velocity.quadrature import rule
+
+
+def error(case, velocity, theta, direction=0):
+    """The grid's error in the mass and temperature of a Maxwellian."""
+    space = case.problem().velocity
+    nodes, weights = rule(space.quadrature, *space.ranges[direction], space.nodes[direction])
+    square = (nodes - velocity) ** 2 / theta
+    mass = weights * np.exp(-square / 2) / np.sqrt(2 * np.pi * theta)
+    return max(abs(mass.sum() - 1), abs(mass @ square - 1))
+
+
+def behind_shock(piston):
+    """The temperature ahead of a piston driven into gas of temperature 1, by Rankine-Hugoniot."""
+    shock = 2 * piston / 3 + np.sqrt(4 * piston**2 / 9 + 5 / 3)
+    return (1 + piston * shock) * (shock - piston) / shock
+
+
+def jump(left, right, *overrides):
+    density, u, theta = (f"where(x < 0.5, {a}, {b})" for a, b in zip(left, right, strict=True))
+    return tube(
+        f"initial={{density='{density}', velocity='{u}', temperature='{theta}'}}",
+        "boundary.left.type=outflow",
+        *overrides,
+    )
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "pressure", "speed", "densities"),
+    [
+        ((1, 0, 1), (0.125, 0, 0.8), 0.30313, 0.92745, (0.42632, 0.26557)),
+        ((1, -2, 0.4), (1, 2, 0.4), 0.001894, 0, (0.02185, 0.02185)),
+        ((1, 0, 1000), (1, 0, 0.01), 460.894, 19.5975, (0.57506, 5.99924)),
+    ],
+)
+def test_star_states_match_toros_table(left, right, pressure, speed, densities):
+    """E. F. Toro, Riemann Solvers and Numerical Methods for Fluid Dynamics, tests 1 to 3."""
+    stars = star_states(np.array(left, float)[:, None], np.array(right, float)[:, None], 1.4)
+    for (density, u, theta), expected in zip(stars, densities, strict=True):
+        found = np.concatenate([density, u, density * theta])
+        assert found == pytest.approx([expected, speed, pressure], rel=2e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize("speed", [1, 4, 13])
+def test_streams_that_collide_or_hit_a_wall_fit_once_shocked(speed):
+    theta = behind_shock(speed)
+    wall = tube(
+        f"initial.velocity={speed}",
+        f"boundary.left.velocity={speed}",
+        "boundary.right={type='wall', temperature=1}",
+    )
+    for case in (jump((1, speed, 1), (1, -speed, 1)), wall):
+        assert error(case, 0, theta) < 1e-4
+        assert error(case, speed, 1) < 1e-4
+        assert case.velocity.range[0][1] < 1.1 * max(5 * np.sqrt(theta), speed + 5)
+
+
+def test_the_range_saturates_with_the_pressure_ratio():
+    reach = [jump((1, 0, 1), (thin, 0, 1)).velocity.range[0][1] for thin in (0.1, 1e-8, 1e-30)]
+    escape = np.sqrt(15)
+    assert reach[0] < reach[1] < reach[2] < escape + 5 * np.sqrt(behind_shock(escape))
+
+
+def test_seeded_hard_jumps_get_a_grid_that_holds_their_data():
+    random = np.random.default_rng(1)
+    for _ in range(20):
+        states = [
+            (10 ** random.uniform(-8, 0), random.uniform(-10, 10) * np.sqrt(5 / 3 * theta), theta)
+            for theta in 20 ** random.uniform(0, 1, 2)
+        ]
+        case = jump(*states)
+        assert case.warnings == []
+        assert max(error(case, u, theta) for _, u, theta in states) < 1e-4
+
+
+def test_cooling_into_vacuum_is_resolved():
+    assert error(tube("boundary.right.type=vacuum"), 2, 0.2) < 1e-4
+
+
+def test_a_body_force_is_allowed_for():
+    free = tube("gas.acceleration=[0, 8]", 'boundary={left="periodic", right="periodic"}')
+    assert error(free, 4, 1, direction=1) < 1e-4
+    overrides = ["gas.acceleration=[0, 0.1]", "gas.knudsen=0.01"]
+    channel = Case.from_toml(examples.text("poiseuille"), overrides=overrides)
+    assert error(channel, 1.25, 1.2, direction=1) < 1e-4
+    assert channel.velocity.range[1][1] < 8
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("cavity", 24), ("microchannel", 24), ("thermal-creep", 24), ("slit", 40)]
+)
+def test_plane_flows_get_a_lean_square_grid(name, most):
+    velocity = Case.from_toml(examples.text(name)).velocity
+    assert velocity.nodes[0] == velocity.nodes[1] <= most
+    assert velocity.range[0] == velocity.range[1] == (-velocity.range[0][1], velocity.range[0][1])
+
+
+def test_a_fast_stream_widens_only_its_own_direction():
+    sides = "boundary={left='periodic', right='periodic', bottom='periodic', top='periodic'}"
+    ranges = box(sides, "solid=[]", "initial.velocity=[6, 0]").velocity.range
+    assert np.array(ranges) == pytest.approx(np.array([[-11, 11], [-5, 5]]))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "resolved", "directions"),
+    [
+        ([], (32, 1), 1),
+        (["velocity.nodes=[20, 1]"], (20, 1), 1),
+        (["velocity.nodes=20"], (20, 20), 2),
+        (["velocity.dimensions=1", "velocity.nodes=20"], (20,), 1),
+        (["initial.velocity=[0, 0.01]"], (32, 18), 2),
+    ],
+)
+def test_a_line_has_y_nodes_only_if_it_needs_or_asks_for_them(overrides, resolved, directions):
+    case = tube(*overrides)
+    space = case.problem().velocity
+    assert case.velocity.nodes == resolved
+    assert (len(space.ranges), space.nodes) == (directions, resolved[:directions])
+
+
+def test_more_moments_get_more_nodes_and_range_but_dvm_ignores_them():
+    plain, many = box().velocity, box("method.moments=13").velocity
+    assert min(many.nodes) >= 28
+    assert many.range[0][1] > plain.range[0][1]
+    assert box("method.moments=13", "method.closure=dvm").velocity == plain
+
+
+def test_refining_the_mesh_keeps_the_grid_but_a_narrow_spike_is_seen():
+    wave = "initial.temperature=1 + 0.3 * sin(2 * pi * x)"
+    assert tube(wave).velocity == tube(wave, "mesh.cells=3001").velocity
+    spike = tube("initial.temperature=where(0.5 < x < 0.50001, 9, 1)", "mesh.cells=1e5")
+    assert error(spike, 0, 9) < 1e-4
