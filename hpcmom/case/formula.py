@@ -29,7 +29,7 @@ Step = float | str | tuple[Operation, int]
 """Push a number, push a variable, or apply an operation to that many values on the stack."""
 
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|[a-z_]\w*|\*\*|[<>=!]=|\S")
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00d7": "*", "\u03c0": "pi"})
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u03c0": "pi"})
 _OR: dict[str, Operation] = {"or": either, "|": either}
 _AND: dict[str, Operation] = {"and": both, "&": both}
 _SUM: dict[str, Operation] = {"+": np.add, "-": np.subtract}

@@ -23,7 +23,8 @@ _ASSIGNMENT = re.compile(r"\s*([\w.-]{1,80})\s*=")
 _REPAIRS = (
     (r"[^\S\n]", " "),
     ("[\u200b\ufeff]", ""),
-    ("\u2212", "-"),
+    ("[\u2212\u2013]", "-"),
+    (r"(?m)^```\w*$", ""),
     (r"(?i)\btrue\b", "true"),
     (r"(?i)\bfalse\b", "false"),
     (r"(?i)\binf(inity)?\b", "inf"),

@@ -29,6 +29,8 @@ def test_encodings_and_line_ends(tmp_path, encoding, ending):
         ('"inflow"', '" InFlow"'),
         ('{ type = "outflow" }', '"outflow"'),
         ("[10]", "10"),
+        ("title", "```toml\ntitle"),
+        ("0.1", "1e\u20131"),
         ("[10]", "[1e1]"),
         ("0.1", '"0.1"'),
         ("0.1", '"1/10"'),
