@@ -1,0 +1,1 @@
+"""Opening, drawing and comparing results, and refinement studies."""

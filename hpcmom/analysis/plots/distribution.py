@@ -1,0 +1,131 @@
+"""The distribution of molecular velocities in one cell, from the checkpoint."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpcmom.analysis import sampling
+from hpcmom.analysis.plots import canvas
+from hpcmom.analysis.results import Results
+from hpcmom.case import Case
+from hpcmom.case.values import PYTHON_FUNCTION
+from hpcmom.errors import CaseError
+from hpcmom.problem import Array
+from hpcmom.storage import checkpoint
+from hpcmom.velocity.quadrature import rule
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """`values[y node, x node]` integrates with the `weights` to the density, in the user's units.
+
+    `nodes` and `weights` have one entry for each direction that has nodes.
+    """
+
+    nodes: list[Array]
+    weights: list[Array]
+    values: Array
+    notes: list[str]
+
+    def marginal(self, values: Array, direction: int) -> Array:
+        """`values` integrated over the other direction."""
+        if len(self.nodes) == 1:
+            return values[0]
+        return values @ self.weights[0] if direction else self.weights[1] @ values
+
+    def maxwellian(self) -> Array:
+        """The isotropic Gaussian with the same density, mean and variance."""
+        masses = [w * self.marginal(self.values, k) for k, w in enumerate(self.weights)]
+        density = masses[0].sum()
+        squares = [(xi - m @ xi / density) ** 2 for xi, m in zip(self.nodes, masses, strict=True)]
+        theta = np.mean([m @ square for m, square in zip(masses, squares, strict=True)]) / density
+        squared = np.add.outer(squares[1] if len(squares) == 2 else [0.0], squares[0])
+        return density * np.exp(-squared / (2 * theta)) / (2 * np.pi * theta) ** (len(squares) / 2)
+
+
+def read(results: Results, point: Sequence[float]) -> Distribution:
+    """The distribution in the cell that holds `point`, as the run's closure gives it."""
+    if len(point) != len(results.edges):
+        form = "x=VALUE,y=VALUE" if len(results.edges) == 2 else "x=VALUE"
+        raise CaseError(f"{results.path} is {len(results.edges)}D; give the point as {form}")
+    for axis, place in enumerate(point):
+        sampling.check_inside(results, axis, place)
+    cell = [int(sampling.cell_of(*pair)) for pair in zip(results.edges, point, strict=True)]
+    notes = [canvas.position(results, k, results.centres[k][i]) for k, i in enumerate(cell)]
+    state = {name: field[tuple(cell[::-1])] for name, field in results.read(0).fields.items()}
+    if np.isnan(state["density"]):
+        raise CaseError(f"the cell at {', '.join(notes)} is inside a solid; pick one in the gas")
+
+    path = results.folder.checkpoint
+    record = checkpoint.read_header(path).record
+    case = _runnable(record.case, state)
+    problem, units = case.problem(), case.units
+    arrays, scalars = checkpoint.read_cell(path, cell[1] if len(cell) == 2 else 0, cell[0])
+
+    from hpcmom.solvers.distribution import distribution
+
+    values = distribution(problem, arrays, scalars)[2][0]
+    speed, space = units.scale("velocity_x"), problem.velocity
+    rules = [
+        rule(space.quadrature, *ends, n) for ends, n in zip(space.ranges, space.nodes, strict=True)
+    ]
+    return Distribution(
+        [nodes * speed for nodes, _ in rules],
+        [weights * speed for _, weights in rules],
+        values * units.scale("density") / speed ** len(rules),
+        [*notes, results.moment(record.time, record.step)],
+    )
+
+
+def _runnable(text: str, state: dict[str, float]) -> Case:
+    """The stored case. Initial data that were Python functions give way to the cell's `state`."""
+    tables = tomllib.loads(text)
+    if PYTHON_FUNCTION in str(tables["initial"]):
+        if "species" in tables["gas"]:
+            raise CaseError(
+                "this run's reference units came from initial data given as Python functions, so "
+                "its checkpoint cannot be read alone; give the initial data as formulas"
+            )
+        tables["initial"] = {
+            "density": float(state["density"]),
+            "temperature": float(state["temperature"]),
+            "velocity": [float(state["velocity_x"]), float(state.get("velocity_y", 0.0))],
+        }
+    return Case.from_dict(tables)
+
+
+def draw(figure: Figure, results: Results, found: Distribution) -> None:
+    """The marginal along each direction beside a Maxwellian's and, in the plane, maps of both."""
+    planar = len(found.nodes) == 2
+    panels = canvas.panels(figure, *((4, (4.8, 3.6)) if planar else (1, (6.4, 4.0))))
+    si, maxwellian = results.units.si, found.maxwellian()
+    labels = [canvas.labelled(f"molecular velocity {name}", "m/s" * si) for name in "xy"]
+    for direction, axes in enumerate(panels[-len(found.nodes) :]):
+        nodes = found.nodes[direction]
+        axes.plot(nodes, found.marginal(found.values, direction), ".-")
+        axes.plot(nodes, found.marginal(maxwellian, direction), "--", color="0.3", linewidth=1)
+        axes.set_xlabel(labels[direction])
+        axes.set_ylabel(canvas.labelled("marginal distribution", "kg s/m⁴" * si))
+        axes.grid(alpha=0.3)
+        canvas.legend(axes, [results.case["method"]["closure"], "Maxwellian"])
+    if planar:
+        unit = "kg s²/m⁵" * si
+        excess = found.values - maxwellian
+        _map(panels[0], found, found.values, canvas.labelled("distribution", unit), False)
+        _map(panels[1], found, excess, canvas.labelled("distribution minus Maxwellian", unit), True)
+        for axes in panels[:2]:
+            axes.set(xlabel=labels[0], ylabel=labels[1])
+    canvas.entitle(figure, results.title, *found.notes)
+
+
+def _map(axes: Axes, found: Distribution, values: Array, title: str, signed: bool) -> None:
+    edge = abs(values).max()
+    style = {"cmap": "RdBu_r", "vmin": -edge, "vmax": edge} if signed else {}
+    mesh = axes.pcolormesh(*found.nodes, values, shading="nearest", rasterized=True, **style)
+    axes.figure.colorbar(mesh, ax=axes)
+    axes.set_title(title, fontsize="medium")
+    axes.set_box_aspect(1)

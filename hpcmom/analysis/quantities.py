@@ -1,0 +1,76 @@
+"""The quantities that can be drawn: stored fields and a few derived ones, and their sizes."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcmom.analysis.results import Results, Snapshot
+from hpcmom.errors import CaseError
+from hpcmom.problem import Array
+
+DERIVED = ("speed", "mach")
+POSITIVE = ("density", "temperature", "pressure")
+
+NOISE = 1e-9
+"""Variations below this fraction of a quantity's natural scale are round-off and solver noise."""
+
+
+def check_names(results: Results, names: Sequence[str]) -> list[str]:
+    """`names` in their standard spelling, or a `CaseError` that lists the choices."""
+    known = [*results.names, *DERIVED]
+    spelt = [name.strip().lower().replace("-", "_") for name in names]
+    for name in spelt:
+        if name not in known:
+            guesses = difflib.get_close_matches(name, known, 1)
+            hint = f"did you mean {guesses[0]}? " if guesses else ""
+            raise CaseError(
+                f"{results.path} has no field {name!r}; {hint}It has {', '.join(known)}"
+            )
+    return list(dict.fromkeys(spelt))
+
+
+def values(snapshot: Snapshot, name: str) -> Array:
+    """A stored or derived quantity."""
+    fields = snapshot.fields
+    if name in fields:
+        return fields[name]
+    speed = np.hypot(fields["velocity_x"], fields.get("velocity_y", 0.0))
+    if name == "speed":
+        return speed
+    gamma = 5 / 3 if "velocity_y" in fields else 3.0
+    return speed / np.sqrt(gamma * fields["pressure"] / fields["density"])
+
+
+def unit(results: Results, name: str) -> str:
+    """The SI unit of a quantity, or "" if it has none."""
+    return "" if name == "mach" else results.units.label("velocity_x" if name == "speed" else name)
+
+
+def natural_scale(snapshot: Snapshot, name: str) -> float:
+    """What `name` would measure in the mean gas if the flow were of order one."""
+    if name in POSITIVE:
+        return float(np.nanmean(snapshot.fields[name]))
+    pressure = natural_scale(snapshot, "pressure")
+    speed = float(np.sqrt(pressure / natural_scale(snapshot, "density")))
+    if name.startswith("stress"):
+        return pressure
+    if name.startswith("heat_flux"):
+        return pressure * speed
+    return 1.0 if name == "mach" else speed
+
+
+def strength(snapshot: Snapshot, name: str) -> float:
+    """The largest departure of `name` from a uniform gas at rest, over its natural scale."""
+    field = values(snapshot, name)
+    rest = np.nanmean(field) if name in POSITIVE else 0.0
+    return float(np.nanmax(abs(field - rest))) / natural_scale(snapshot, name)
+
+
+def notable(results: Results, snapshot: Snapshot, as_map: bool) -> list[str]:
+    """What to draw when nothing is asked for: the main quantities that the flow disturbs."""
+    if as_map:
+        return ["speed", "density", "temperature", "pressure"]
+    names = [name for name in results.names if name != "stress_yy"]
+    stirred = [name for name in names if strength(snapshot, name) > 100 * NOISE]
+    return stirred or ["density", "velocity_x", "temperature"]

@@ -1,0 +1,164 @@
+"""Estimates a case's errors by refining its moments, velocity nodes, range and mesh in turn.
+
+This extends the procedure by which Sarna's paper settles its reference solution.
+"""
+
+import json
+import math
+import shlex
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hpcmom.analysis import quantities
+from hpcmom.analysis.comparison import Comparison
+from hpcmom.case import Case
+
+SETTINGS = {
+    "moments": "method.moments",
+    "nodes": "velocity.nodes",
+    "range": "velocity.range",
+    "mesh": "mesh.cells",
+}
+GROUPS = ("density", "velocity", "temperature", "stress", "heat_flux")
+
+_MORE_NODES = 1.5
+_WIDER = 1.25
+_WEAKEST = 0.01
+"""A field weaker than this fraction of the strongest is measured against that fraction instead."""
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One run of the study: its folder's name, and how it differs from the resolved case."""
+
+    name: str
+    overrides: dict[str, Any] = field(default_factory=dict)
+
+    def of(self, case: Case) -> Case:
+        """The changed case. Values that `case` chose automatically are held, not chosen again."""
+        return Case(case.to_dict(), case.name, self.overrides)
+
+    def options(self) -> str:
+        """The same changes as command-line options."""
+        values = {
+            key: json.dumps(value, separators=(",", ":")).strip('"')
+            for key, value in self.overrides.items()
+        }
+        return " ".join(f"--set {shlex.quote(f'{key}={value}')}" for key, value in values.items())
+
+
+BASE = Variant("base")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Two runs that differ in one `setting`.
+
+    The error of `coarse` is estimated as `factor` times their difference. An error that the
+    refinement multiplies by `q` has the factor `1 / (1 - q)`.
+    """
+
+    setting: str
+    description: str
+    coarse: Variant
+    fine: Variant
+    factor: float
+
+
+def plan(case: Case, settings: Collection[str]) -> list[Trial]:
+    """The trials for `settings`. Where a setting has two, the later gives the better estimate."""
+    makers: dict[str, Callable[[Case], list[Trial]]] = {
+        "moments": _more_moments,
+        "nodes": _more_nodes,
+        "range": _wider_range,
+        "mesh": _finer_mesh,
+    }
+    return [trial for name, make in makers.items() if name in settings for trial in make(case)]
+
+
+def _more_moments(case: Case) -> list[Trial]:
+    """Two more keeps the parity, which matters near walls. The DVM is the limit of them all."""
+    if case.method.closure == "dvm":
+        return []
+    now = case.method.moments
+    more = Variant("moments", {"method.moments": now + 2})
+    limit = Variant("dvm", {"method.closure": "dvm"})
+    return [
+        Trial("moments", f"{now} to {now + 2}", BASE, more, (now + 2) / 2),
+        Trial("moments", f"{now} to dvm", BASE, limit, 1.0),
+    ]
+
+
+def _more_nodes(case: Case) -> list[Trial]:
+    """Assumes an error that falls as `1 / N^2`; for a smooth distribution it falls faster."""
+    more = _scaled_nodes(case, _MORE_NODES)
+    description = f"{_counts(case.velocity.nodes)} to {_counts(more)}"
+    finer = Variant("nodes", {"velocity.nodes": more})
+    return [Trial("nodes", description, BASE, finer, 1 / (1 - _MORE_NODES**-2))]
+
+
+def _wider_range(case: Case) -> list[Trial]:
+    """Both runs have the refined node spacing and the same time step, so only the tails differ."""
+    ranges = [
+        [float(f"{(low + high + sign * _WIDER * (high - low)) / 2:.10g}") for sign in (-1, 1)]
+        for low, high in case.velocity.range
+    ]
+    nodes = _scaled_nodes(case, _MORE_NODES * _WIDER)
+    wide = Variant("range", {"velocity.range": ranges, "velocity.nodes": nodes})
+    narrow = _more_nodes(case)[0].fine
+    if not case.time.steady:
+        widths = [axis.smallest_width for axis in case.problem().axes]
+        before, after = (
+            sum(max(map(abs, ends)) / width for ends, width in zip(each, widths, strict=False))
+            for each in (case.velocity.range, ranges)
+        )
+        cfl = case.time.cfl * before / after
+        narrow = Variant("range-base", {**narrow.overrides, "time.cfl": cfl})
+    return [Trial("range", f"{_WIDER:g} times as wide", narrow, wide, 1.0)]
+
+
+def _finer_mesh(case: Case) -> list[Trial]:
+    """Splits every cell. Assumes first order, since shocks and walls hold even order 2 near it."""
+    axes = case.problem().axes
+    cells = [2 * axis.cells for axis in axes]
+    # Taking the root of the ratio between neighbours keeps the old grid lines, and so the solids.
+    stretch = [
+        axis.stretch ** ((axis.cells - 1) / 2 / ((axis.cells - 1) // 2)) if axis.cells > 2 else 1.0
+        for axis in axes
+    ]
+    stretched = {"mesh.stretch": stretch} if any(axis.stretch != 1 for axis in axes) else {}
+    finer = Variant("mesh", {"mesh.cells": cells, **stretched})
+    return [Trial("mesh", f"{_counts(case.mesh.cells)} to {_counts(cells)}", BASE, finer, 2.0)]
+
+
+def _scaled_nodes(case: Case, factor: float) -> list[int]:
+    """Even counts, as half-range quadrature needs. A direction without nodes keeps its 1."""
+    return [1 if count == 1 else 2 * math.ceil(factor * count / 2) for count in case.velocity.nodes]
+
+
+def _counts(counts: Collection[int]) -> str:
+    return "x".join(str(count) for count in counts if count > 1) or "1"
+
+
+def changes(comparison: Comparison) -> dict[str, float]:
+    """The root mean square difference in each of `GROUPS`, relative to what the flow does to it.
+
+    That is the field's departure from a uniform gas at rest, so a 1% change of temperature means
+    1% of the heating and not of the absolute temperature.
+    """
+    gaps, sizes = {}, {}
+    for group in GROUPS:
+        names = [name for name in comparison.fields if name.startswith(group)]
+        if not names:
+            continue
+        coarse = np.array([comparison.fields[name] for name in names])
+        fine = np.array([comparison.reference_fields[name] for name in names])
+        rest = fine @ comparison.weights if group in quantities.POSITIVE else 0.0
+        scale = quantities.natural_scale(comparison.snapshots[1], group)
+        gaps[group] = comparison.rms(np.linalg.norm(coarse - fine, axis=0)) / scale
+        sizes[group] = comparison.rms(np.linalg.norm(fine - rest, axis=0)) / scale
+    floor = max(_WEAKEST * max(sizes.values()), quantities.NOISE / _WEAKEST)
+    return {group: gaps[group] / max(sizes[group], floor) for group in gaps}

@@ -1,0 +1,192 @@
+"""Reads a results folder: its mesh, units, snapshots and history."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcmom.case.units import Units
+from hpcmom.errors import CaseError, HpcmomError, StorageError
+from hpcmom.problem import Array, Axis
+from hpcmom.storage.folder import Folder
+from hpcmom.storage.snapshot import FORMAT_VERSION
+
+FIELDS = (
+    "density",
+    "velocity_x",
+    "velocity_y",
+    "temperature",
+    "pressure",
+    "stress_xx",
+    "stress_xy",
+    "stress_yy",
+    "heat_flux_x",
+    "heat_flux_y",
+)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The flow at one time. Fields are `(nx,)` or `(ny, nx)`, with NaN in solids."""
+
+    time: float
+    step: int
+    fields: dict[str, Array]
+
+
+class Results:
+    """A results folder, or one snapshot file on its own. Nothing here writes.
+
+    The case is read as plain data from the last snapshot, so results open even if their case could
+    not run again, as when its initial data were Python functions.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.files = _find_snapshots(self.path)
+        self.folder = Folder(self.files[0].parent)
+        with _opened(self.files[-1]) as file:
+            self.case_text = _text(file.attrs["case"])
+            self.case: dict[str, Any] = tomllib.loads(self.case_text)
+            self.names = [name for name in FIELDS if name in file]
+            mesh = self.case["mesh"]
+            self.edges = [
+                Axis(mesh[name][0], mesh[name][1], int(cells), float(stretch)).edges()
+                for name, cells, stretch in zip(
+                    "xy", np.ravel(mesh["cells"]), np.resize(mesh["stretch"], 2), strict=False
+                )
+            ]
+            self.centres = [file[name][()] for name in "xy"[: len(self.edges)]]
+            self.units = Units(len(self.edges), si="species" in self.case["gas"])
+            self.steady = bool(self.case["time"]["steady"])
+            self.title: str = self.case["title"] or self.folder.path.resolve().name
+
+    def read(self, index: int = -1) -> Snapshot:
+        """The snapshot at that place in the series; a negative `index` counts from the end."""
+        shape = tuple(len(axis) for axis in reversed(self.centres))
+        with _opened(self.files[index]) as file:
+            fields = {name: file[name][()] for name in self.names}
+            if any(values.shape != shape for values in fields.values()):
+                raise ValueError("its mesh is not that of the folder's last snapshot")
+            return Snapshot(float(file.attrs["time"]), int(file.attrs["step"]), fields)
+
+    @cached_property
+    def times(self) -> Array:
+        """The time of each snapshot."""
+        times = []
+        for path in self.files:
+            with _opened(path) as file:
+                times.append(float(file.attrs["time"]))
+        return np.array(times)
+
+    def nearest(self, time: float) -> int:
+        """The index of the snapshot nearest to `time`, which must lie within the run."""
+        if self.steady:
+            raise CaseError(f"{self.path} is a steady solution and has no times; leave out --time")
+        first, last = self.times[0], self.times[-1]
+        if not first - 1e-3 * abs(last) <= time <= last + 1e-3 * abs(last):
+            raise CaseError(f"{self.path} covers times {first:g} to {last:g}, not {time:g}")
+        return int(abs(self.times - time).argmin())
+
+    def numbered(self, number: int) -> int:
+        """The index of the snapshot with that number. A negative one counts from the end."""
+        if -len(self.files) <= number < 0:
+            return number
+        if self.folder.snapshot(number) not in self.files:
+            first, last = self.files[0].name, self.files[-1].name
+            raise CaseError(f"{self.path} has no snapshot {number}; it holds {first} to {last}")
+        return self.files.index(self.folder.snapshot(number))
+
+    def moment(self, time: float, step: int) -> str:
+        """When a state was saved, in words."""
+        if not self.steady:
+            return f"t = {time:.6g} {self.units.label('time')}".rstrip()
+        if step == 0 and (len(self.files) > 1 or self.status() != "converged"):
+            return "initial state"
+        converged = self.status() == "converged" and self.path.is_dir()
+        return "steady state" if converged else f"iteration {step}"
+
+    def history(self) -> dict[str, Array]:
+        """The columns of `history.csv`. A row that is still being written is left out."""
+        with _reading(self.folder.history):
+            header, *rows = self.folder.history.read_text("utf-8-sig").split("\n")[:-1]
+            names = header.split(",")
+            table = np.array([row.split(",") for row in rows], float).reshape(-1, len(names))
+            if not rows or not {"step", "time", "residual"} <= set(names):
+                raise ValueError("it has no rows of step, time and residual")
+        return dict(zip(names, table.T, strict=True))
+
+    def status(self) -> str:
+        """The status in `summary.json`, or "unknown" if there is none, as during a run."""
+        if not self.folder.summary.exists():
+            return "unknown"
+        with _reading(self.folder.summary):
+            return str(json.loads(self.folder.summary.read_bytes())["status"])
+
+    def doubts(self) -> list[str]:
+        """Why the last snapshot may not be the answer that the case asked for."""
+        status = self.status()
+        if status in ("finished", "converged") or not self.path.is_dir():
+            return []
+        if status == "unknown":
+            return [f"{self.path} has no summary.json: the run is still going, or was killed"]
+        return [f'the run in {self.path} ended with status "{status}"']
+
+
+def _find_snapshots(path: Path) -> list[Path]:
+    if path.is_file():
+        with _reading(path):
+            if path.name.startswith("checkpoint") or not (
+                path.suffix == ".h5" or h5py.is_hdf5(path)
+            ):
+                raise CaseError(f"{path} is not a snapshot; give the results folder of a run")
+        return [path]
+    if not path.is_dir():
+        guess = Path(f"{path}.out")
+        mend = f"did you mean {guess}?" if guess.is_dir() else "give the results folder of a run"
+        raise CaseError(f"there is no folder {path}; {mend}")
+    with _reading(path):
+        named = [file for file in path.iterdir() if file.match("fields_*.h5")]
+    numbered = {int(file.stem[7:]): file for file in named if file.stem[7:].isdecimal()}
+    if not numbered:
+        raise CaseError(
+            f"{path} holds no snapshots (fields_000000.h5, ...); give the results folder of a run"
+        )
+    return [numbered[number] for number in sorted(numbered)]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except HpcmomError:
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        reason = "it does not exist" if isinstance(error, FileNotFoundError) else "no permission"
+        raise CaseError(f"cannot read {path}: {reason}") from error
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise StorageError(f"{path} is damaged, or was not written by hpcmom: {error}") from error
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    with _reading(path), h5py.File(path, "r", locking=False) as file:
+        version = int(file.attrs["format_version"])
+        if version > FORMAT_VERSION:
+            raise CaseError(
+                f"{path} has snapshot format {version}, but this hpcmom reads only up to "
+                f"{FORMAT_VERSION}; upgrade hpcmom"
+            )
+        yield file
+
+
+def _text(value: str | bytes) -> str:
+    return value.decode() if isinstance(value, bytes) else value

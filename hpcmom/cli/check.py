@@ -1,0 +1,140 @@
+"""Validate a case and show what it would cost, without running it."""
+
+import argparse
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from hpcmom.analysis import regime
+from hpcmom.case import Case, load_case
+from hpcmom.cli.tables import table, warn
+from hpcmom.errors import CaseError
+from hpcmom.parallel import memory
+from hpcmom.parallel.decomposition import split
+from hpcmom.solvers.memory import estimate
+from hpcmom.velocity.quadrature import rule
+
+_MOST_RANKS = 1_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", help="the case file")
+    parser.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="override one dotted key, as for a run; repeatable",
+    )
+    parser.add_argument(
+        "--ranks", metavar="N", type=int, default=1, help="plan for N ranks (default: 1)"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    if not 1 <= args.ranks <= _MOST_RANKS:
+        raise CaseError(f"--ranks must be from 1 to {_MOST_RANKS}, not {args.ranks}")
+    case = load_case(args.case, args.set)
+    warnings = list(case.warnings)
+    sections = [_rarefaction(case), _grids(case), _time(case), _ranks(case, args.ranks, warnings)]
+    print(case.to_toml(), *sections, "The case is valid.", sep="\n")
+    warn(warnings)
+    return 0
+
+
+def _section(heading: str, rows: list[list[str]]) -> str:
+    return f"{heading}\n{table(rows, left=3, indent='  ')}\n"
+
+
+def _amount(case: Case, quantity: str, *values: float) -> str:
+    """One solver value, or the span of several, in the user's units."""
+    scale = case.units.scale(quantity)
+    ends = dict.fromkeys(f"{value * scale:.4g}" for value in (min(values), max(values)))
+    return f"{' to '.join(ends)} {case.units.label(quantity)}".rstrip()
+
+
+def _by(counts: Iterable[object]) -> str:
+    return " x ".join(map(str, counts))
+
+
+def _bytes(size: float) -> str:
+    power = min(4, int(math.log10(max(size, 1))) // 3)
+    return f"{size / 1000**power:,.1f} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
+
+
+def _rarefaction(case: Case) -> str:
+    problem = case.problem()
+    if math.isinf(problem.gas.knudsen):
+        return "Rarefaction\n  collisionless: every Knudsen number is infinite, and delta is 0\n"
+    state = ", ".join(f"{name} {_amount(case, name, 1)}" for name in ("density", "temperature"))
+    numbers = regime.conventions(problem.gas.knudsen, problem.gas.omega)
+    rows = [[name, f"{value:.5g}", definition] for name, value, definition in numbers]
+    return _section(f"Rarefaction on the length L = {_amount(case, 'length', 1)}, at {state}", rows)
+
+
+def _grids(case: Case) -> str:
+    problem = case.problem()
+    space, method = problem.velocity, problem.method
+    widths = [w for axis in problem.axes for w in axis.widths(np.array([0, axis.cells // 2]))]
+    rows = [
+        ["cells", f"{_by(case.mesh.cells)}, of width {_amount(case, 'length', *widths)}"],
+        [
+            "mean free path",
+            f"{_amount(case, 'length', *regime.free_paths(problem))} at the start (hard-sphere)",
+        ],
+    ]
+    for name, ends, count in zip("xy", space.ranges, space.nodes, strict=False):
+        gap = np.diff(rule(space.quadrature, *ends, count)[0]).max()
+        text = f"{count} {space.quadrature} nodes from {_amount(case, 'velocity_x', *ends)}"
+        rows.append(
+            [f"velocity {name}", f"{text}, at most {_amount(case, 'velocity_x', gap)} apart"]
+        )
+    functions = 1 if space.dimensions == 1 else 2
+    if method.closure == "dvm":
+        unknowns = f"{functions * math.prod(space.nodes)} nodal values"
+    else:
+        each = math.comb(method.moments + len(space.nodes) - 1, len(space.nodes))
+        unknowns = f"{functions * each} moments"
+    rows.append(["unknowns", f"{unknowns} per cell ({method.closure}, order {method.order})"])
+    return _section("Mesh and velocity grid", rows)
+
+
+def _time(case: Case) -> str:
+    problem = case.problem()
+    if case.time.steady:
+        snapshots = 2
+        rows = [["steps", f"as many as the steady residual needs to reach {case.time.tolerance:g}"]]
+    else:
+        assert case.time.end is not None
+        step = problem.time_step * case.units.scale("time")
+        interval = min(case.output.interval or math.inf, case.time.end)
+        whole = math.ceil(case.time.end / interval - 1e-9) - 1
+        last = case.time.end - whole * interval
+        steps = whole * math.ceil(interval / step - 1e-9) + math.ceil(last / step - 1e-9)
+        snapshots = whole + 2
+        rows = [["steps", f"{steps:,}, each at most {_amount(case, 'time', problem.time_step)}"]]
+    size = 8 * math.prod(problem.shape) * (5 if problem.velocity.dimensions == 1 else 10)
+    rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
+    return _section("Time", rows)
+
+
+def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
+    problem = case.problem()
+    rows, columns = (np.diff(cuts) for cuts in split(problem, ranks))
+    sizes, repeats = np.unique(np.outer(rows, columns), return_counts=True)
+    needs = [estimate(problem, case.time.steady, int(size)) for size in sizes]
+    total, free = float(repeats @ np.array(needs, float)), memory.available()
+    if total > free:
+        warnings.append(
+            f"the run needs about {_bytes(total)} of memory and this machine has {_bytes(free)} "
+            "free, so it would be refused here; use a larger one or several, or lower mesh.cells"
+        )
+    blocks = [columns, rows][: len(problem.axes)]
+    spans = (" to ".join(map(str, sorted({each.min(), each.max()}))) for each in blocks)
+    shape = _by(f"({span})" if " " in span and len(blocks) == 2 else span for span in spans)
+    lines = [
+        ["split", f"{_by(map(len, blocks))} block{'s' * (ranks > 1)} of {shape} cells"],
+        ["memory", f"about {_bytes(max(needs))} per rank, {_bytes(total)} in all"],
+    ]
+    return _section(f"On {ranks} rank{'s' * (ranks > 1)}", lines)

@@ -1,0 +1,178 @@
+"""Draw a run: profiles of a 1D one and maps of a 2D one, or what the options ask for."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from hpcmom.analysis import quantities
+from hpcmom.analysis.comparison import check_same_units
+from hpcmom.analysis.plots import animation, canvas, distribution, history, maps, profiles
+from hpcmom.analysis.results import Results
+from hpcmom.cli.tables import warn
+from hpcmom.errors import CaseError
+from hpcmom.problem import Array
+
+_CLASHES = {
+    "history": ("field", "time", "snapshot", "animate", "csv"),
+    "distribution": ("field", "time", "snapshot", "animate", "csv"),
+    "animate": ("time", "snapshot", "csv"),
+    "time": ("snapshot",),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("runs", metavar="DIR", nargs="+", help="a results folder; several share one line plot")
+    add("--field", metavar="NAME", action="append", help="a field, speed or mach; repeatable")
+    kind = parser.add_mutually_exclusive_group().add_argument
+    kind("--cut", metavar="x=X|y=Y", type=_cut, help="profiles along that line of a 2D run")
+    kind("--history", action="store_true", help="the residual and the totals over the run")
+    kind(
+        "--distribution",
+        metavar="x=X[,y=Y]",
+        type=_point,
+        help="the velocity distribution at that point, from the checkpoint",
+    )
+    add("--time", metavar="T", type=float, help="the snapshot nearest to T (default: the last)")
+    add("--snapshot", metavar="N", type=int, help="the snapshot of that number")
+    add("--animate", action="store_true", help="all snapshots, as a GIF")
+    add("--no-streamlines", action="store_true", help="leave them off the map")
+    add("--csv", metavar="FILE", type=Path, help="also write the profiles' values")
+    add("--output", metavar="FILE", type=Path, help="the picture (default: in the results folder)")
+
+
+def execute(args: argparse.Namespace) -> int:
+    given = {name for name, value in vars(args).items() if value is not None and value is not False}
+    for option in given & set(_CLASHES):
+        for other in given & set(_CLASHES[option]):
+            raise CaseError(f"--{other} does not go with --{option}; leave one of them out")
+    runs = [Results(path) for path in args.runs]
+    for run in runs[1:]:
+        check_same_units(runs[0], run)
+    as_map = len(runs[0].edges) == 2 and args.cut is None and not args.history
+    if len(runs) > 1 and (as_map or args.distribution or args.csv or args.animate):
+        raise CaseError(
+            "several runs can share only a picture of profiles, of a --cut or of --history; "
+            "for anything else, give one run at a time"
+        )
+    path = _picture_path(args, runs)
+    if args.csv:
+        _check_csv(args.csv, runs[0], as_map)
+
+    figure = canvas.new_figure()
+    if args.history:
+        history.draw(figure, runs)
+    elif args.distribution:
+        distribution.draw(figure, runs[0], distribution.read(runs[0], args.distribution))
+    elif args.animate:
+        _animate(path, runs[0], args, as_map)
+    else:
+        _draw_fields(figure, runs, args, as_map)
+    if not args.animate:
+        canvas.save(figure, path)
+    print(f"Wrote {path}")
+    warn(doubt for run in runs for doubt in run.doubts())
+    return 0
+
+
+def _names(runs: list[Results], args: argparse.Namespace, as_map: bool) -> list[str]:
+    """The fields asked for, or else those that suit the first run's last state."""
+    asked = [name for given in args.field or [] for name in given.split(",")]
+    if not asked:
+        suited = quantities.notable(runs[0], runs[0].read(), as_map)
+        return [name for name in suited if as_map or all(name in run.names for run in runs)]
+    for run in runs:
+        asked = quantities.check_names(run, asked)
+    return asked
+
+
+def _draw_fields(
+    figure: Figure, runs: list[Results], args: argparse.Namespace, as_map: bool
+) -> None:
+    def index(run: Results) -> int:
+        if args.time is not None:
+            return run.nearest(args.time)
+        return -1 if args.snapshot is None else run.numbered(args.snapshot)
+
+    first, names = runs[0], _names(runs, args, as_map)
+    if as_map:
+        maps.draw(figure, first, first.read(index(first)), names, None, not args.no_streamlines)
+        return
+    if args.cut and all(len(run.edges) == 1 for run in runs):
+        raise CaseError(f"{first.path} is 1D, so it has one profile; leave out --cut")
+    lines = [profiles.Profile.of(run, index(run), args.cut) for run in runs]
+    profiles.draw(figure, lines, names)
+    if args.csv:
+        lines[0].write_csv(args.csv, names if args.field else first.names)
+        print(f"Wrote {args.csv}")
+
+
+def _animate(path: Path, run: Results, args: argparse.Namespace, as_map: bool) -> None:
+    indices, names = animation.frames(run), _names([run], args, as_map)
+
+    def values(index: int) -> dict[str, Array]:
+        if as_map:
+            snapshot = run.read(index)
+            return {name: quantities.values(snapshot, name) for name in names}
+        line = profiles.Profile.of(run, index, args.cut)
+        return {name: line.values(name) for name in names}
+
+    def draw(figure: Figure, index: int, limits: canvas.Limits) -> None:
+        if as_map:
+            maps.draw(figure, run, run.read(index), names, limits, not args.no_streamlines)
+        else:
+            profiles.draw(figure, [profiles.Profile.of(run, index, args.cut)], names, limits)
+
+    print(f"Drawing {len(indices)} frames of {len(run.files)} snapshots", flush=True)
+    animation.write(path, indices, values, draw)
+
+
+def _picture_path(args: argparse.Namespace, runs: list[Results]) -> Path:
+    formats = (".gif",) if args.animate else canvas.FORMATS
+    kinds = [kind for kind in ("cut", "history", "distribution") if getattr(args, kind)]
+    name = f"{kinds[0] if kinds else 'fields'}{'-compared' * (len(runs) > 1)}{formats[0]}"
+    if args.output is None or args.output.is_dir():
+        return (args.output or runs[0].folder.path) / name
+    if args.output.suffix.lower() not in formats:
+        hint = {".csv": "; for the values use --csv", ".gif": "; for a GIF add --animate"}
+        raise CaseError(
+            f"--output {args.output} must end in {' or '.join(formats)}"
+            f"{hint.get(args.output.suffix.lower(), '')}"
+        )
+    return args.output
+
+
+def _check_csv(path: Path, run: Results, as_map: bool) -> None:
+    if as_map:
+        raise CaseError(f"{run.path} is 2D; for --csv, pick a line with --cut x=VALUE or y=VALUE")
+    of_a_run = path.name == run.folder.history.name and any(path.parent.glob("fields_*.h5"))
+    if of_a_run or (path.is_file() and path.suffix.lower() != ".csv"):
+        raise CaseError(f"--csv would replace {path}, which is not a profile; choose another name")
+
+
+def _coordinates(text: str) -> dict[str, float]:
+    """`x=1,y=2` as a dict, or an empty one if the text is not of that form."""
+    parts = [re.fullmatch(r"\s*([xy])\s*=(.+)", part) for part in text.lower().split(",")]
+    try:
+        found = {part[1]: float(part[2]) for part in parts if part}
+    except ValueError:
+        return {}
+    return found if len(found) == len(parts) and all(map(math.isfinite, found.values())) else {}
+
+
+def _cut(text: str) -> profiles.Cut:
+    found = _coordinates(text)
+    if len(found) != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a line; write x=0.5 or y=0.5")
+    name, value = found.popitem()
+    return "xy".index(name), value
+
+
+def _point(text: str) -> list[float]:
+    found = _coordinates(text)
+    if "x" not in found:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a point; write x=0.5 or x=0.5,y=0.9")
+    return [found[name] for name in sorted(found)]

@@ -1,0 +1,79 @@
+"""Results folders with known contents, and the command line run in this process."""
+
+import json
+
+import numpy as np
+import pytest
+
+from hpcmom import Case
+from hpcmom.analysis.results import FIELDS
+from hpcmom.cli.main import main
+from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.team import Team
+from hpcmom.storage import history, snapshot
+from hpcmom.storage.folder import Folder
+
+WALL = {"type": "wall", "temperature": 1.0}
+
+
+def box(cells):
+    """A closed unit box, 1D or 2D."""
+    sides = ("left", "right", "bottom", "top")[: 2 * len(cells)]
+    return {
+        "gas": {"knudsen": 0.1},
+        "mesh": {**{name: [0.0, 1.0] for name in "xy"[: len(cells)]}, "cells": cells},
+        "velocity": {"range": [-6.0, 6.0], "nodes": 24},
+        "initial": {"density": 1.0, "temperature": 1.0},
+        "boundary": dict.fromkeys(sides, WALL),
+        "time": {"end": 1.0},
+    }
+
+
+@pytest.fixture
+def boxed():
+    return lambda cells, overrides=(): Case(box(cells), overrides=overrides)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """`folder(name, case, density=lambda x, y, t: ...)` writes a run with those fields."""
+
+    def write(name, case, times=(0.0, 1.0), status="finished", **formulas):
+        out = Folder(tmp_path / name)
+        out.path.mkdir()
+        problem = case.problem()
+        centres = [axis.centres() * case.units.scale("length") for axis in problem.axes]
+        x, y = np.meshgrid(*[*centres, [0.0]][:2])
+        lacking = ("_y", "stress") if case.velocity.dimensions == 1 else ()
+        names = [field for field in FIELDS if not any(part in field for part in lacking)]
+        history.begin(out.history)
+        for step, time in enumerate(times):
+            fields = {}
+            for field in names:
+                rest = case.units.scale(field) * (field in ("density", "temperature", "pressure"))
+                fields[field] = 0 * x + (formulas[field](x, y, time) if field in formulas else rest)
+                for solid in problem.solids:
+                    fields[field][slice(*solid.rows), slice(*solid.columns)] = np.nan
+            attributes = {"time": time, "step": step, "case": case.to_toml()}
+            where = Block(problem, None), Team(None)
+            snapshot.write(
+                out.snapshot(step), fields, lambda: centres, case.units.label, attributes, *where
+            )
+            row = dict.fromkeys(history.COLUMNS, 1.0) | {"time": time, "residual": 0.1**step}
+            history.append(out.history, step, row)
+        out.summary.write_text(json.dumps({"status": status}))
+        return out.path
+
+    return write
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """`command("plot", path)` gives the exit status, the output and the error output."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return call
