@@ -60,7 +60,13 @@ def continuation(stored: str, case: Case) -> Case:
         # A longer run may choose another velocity grid by itself. It has to keep the first.
         shorter = case.with_overrides({"time.end": old["time.end"]})
         if not _changes(old, shorter):
-            return case.with_overrides({key: old[key] for key in _AUTOMATIC})
+            try:
+                return case.with_overrides({key: old[key] for key in _AUTOMATIC})
+            except CaseError as error:
+                raise CaseError(
+                    "time.end cannot be extended that far on the checkpoint's velocity grid. "
+                    f"Start a new run with --output or --overwrite ({error})"
+                ) from error
     if changes:
         raise CaseError(
             "--resume may only extend time.end or change output settings, but this case differs "

@@ -1,0 +1,116 @@
+"""Small cases and comparisons shared by the tests of ranks, storage and the run loop."""
+
+import json
+import time
+
+import h5py
+import numpy as np
+
+from hpcmom.case import Case
+
+BOX = """
+gas.knudsen = 0.1
+mesh = { x = [0, 1], y = [0, 1], cells = [11, 7] }
+velocity = { range = [-6, 6], nodes = 16 }
+method.moments = 5
+initial = { density = "1 + 0.3 * exp(-20 * ((x - 0.3)^2 + (y - 0.6)^2))", temperature = 1 }
+boundary.left = { type = "inflow", density = 1.2, velocity = [0.1, 0], temperature = 1 }
+boundary.right = { type = "pressure", pressure = 0.9, temperature = 1 }
+boundary.bottom = { type = "wall", temperature = 1.1, accommodation = 0.8 }
+boundary.top = { type = "wall", temperature = 1, velocity = [0.2, 0] }
+time.end = 0.08
+"""
+
+TUBE = """
+gas.knudsen = 0.1
+mesh = { x = [0, 1], cells = [23] }
+velocity = { dimensions = 1, range = [-7, 7], nodes = 20 }
+method = { closure = "l2", moments = 5, order = 1 }
+initial = { density = "where(x < 0.4, 3, 1)", temperature = 1 }
+boundary.left = { type = "inflow", density = 3, temperature = 1 }
+boundary.right = { type = "inflow", density = 1, temperature = 1 }
+time.end = 0.1
+"""
+
+COUETTE = """
+gas.knudsen = 0.3
+mesh = { x = [0, 1], cells = [19] }
+velocity = { range = [-6, 6], nodes = 16 }
+method.moments = 5
+initial = { density = 1, temperature = 1 }
+boundary.left = { type = "wall", temperature = 1 }
+boundary.right = { type = "wall", temperature = 1.1, velocity = [0, 0.2] }
+time = { steady = true, tolerance = 1e-8 }
+"""
+
+
+def make(text, *overrides):
+    return Case.from_toml(text, overrides=overrides)
+
+
+def snapshots(folder):
+    return sorted(folder.glob("fields_*.h5"))
+
+
+def read(path):
+    with h5py.File(path) as file:
+        return {name: file[name][...] for name in file}, dict(file.attrs)
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def history(folder):
+    return np.loadtxt(folder / "history.csv", delimiter=",", skiprows=1, ndmin=2)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def assert_same_fields(one, other, tolerance=1e-12):
+    ours, theirs = read(one)[0], read(other)[0]
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=0, atol=tolerance, err_msg=name)
+
+
+def assert_same_run(one, other):
+    """Two marching runs have the same snapshots, history and surface fluxes."""
+    assert [path.name for path in snapshots(one)] == [path.name for path in snapshots(other)]
+    for ours, theirs in zip(snapshots(one), snapshots(other), strict=True):
+        assert_same_fields(ours, theirs)
+        assert [read(ours)[1][key] for key in ("step", "time")] == [
+            read(theirs)[1][key] for key in ("step", "time")
+        ]
+    np.testing.assert_allclose(history(one)[:, :-1], history(other)[:, :-1], 1e-12, 1e-12)
+    np.testing.assert_allclose(history(one)[:, -1], history(other)[:, -1], 1e-8, 1e-10)
+    assert (one / "fields.xdmf").read_text() == (other / "fields.xdmf").read_text()
+    for name, fluxes in summary(one)["boundaries"].items():
+        for key, value in fluxes.items():
+            np.testing.assert_allclose(value, summary(other)["boundaries"][name][key], 0, 1e-12)
+
+
+def wait_for(path, process):
+    deadline = time.monotonic() + 300
+    while not path.exists():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline, f"{path} never appeared"
+        time.sleep(0.002)
+
+
+def after_step(monkeypatch, step, action, steady=False):
+    """Calls `action(solver)` when the solver has taken that many steps."""
+    if steady:
+        from hpcmom.solvers.steady import Steady as Solver
+    else:
+        from hpcmom.solvers.marching import Marching as Solver
+    advance = Solver.advance
+
+    def watched(solver, *arguments):
+        advance(solver, *arguments)
+        if solver.step == step:
+            action(solver)
+
+    monkeypatch.setattr(Solver, "advance", watched)
