@@ -59,8 +59,12 @@ class Axis:
 
     def centres(self, start: int = 0, stop: int | None = None) -> Array:
         """The centres of cells `start` to `stop - 1`."""
-        edges = self.edges(start, stop)
-        return 0.5 * (edges[1:] + edges[:-1])
+        return self.centres_at(np.arange(start, self.cells if stop is None else stop))
+
+    def centres_at(self, index: Array) -> Array:
+        """The centres of the given cells."""
+        distance = 0.5 * (self._distance(index) + self._distance(index + 1))
+        return self.low + (self.high - self.low) * distance / self._total()
 
     def widths(self, index: Array) -> Array:
         """The widths of the given cells."""

@@ -1,0 +1,1 @@
+"""Closures: from a cell's moments back to nodal values."""

@@ -1,0 +1,146 @@
+"""Close a list of cells: moments in; multipliers and, if wanted, half-range fluxes out."""
+
+from typing import NamedTuple
+
+from hpcmom.closures.newton import Dual, find_multipliers
+from hpcmom.closures.rules import weight_floor
+from hpcmom.closures.sums import Table, down_rows, tabulate
+from hpcmom.compiled.jit import inner, kernel
+from hpcmom.compiled.lanes import WIDTH, Lanes, bits, exp, splat, where
+from hpcmom.compiled.views import View, from_row, gather, numbers, scatter, scratch
+from hpcmom.problem import Array
+from hpcmom.velocity.basis import Powers, dilate, position, translate
+from hpcmom.velocity.grid import Direction, Grid
+from hpcmom.velocity.maxwellian import FLOOR, FRAME, MASS, SIGMA, U, X, Y, exponent
+
+SOLVES, STEPS, COLD_STARTS = range(3)
+"""The entries of a `tally`."""
+
+
+class Cells(NamedTuple):
+    """All that is kept per cell, one row each. `counted` is false for ghost cells."""
+
+    moments: Array
+    multipliers: Array
+    frames: Array
+    counted: Array
+
+
+@inner
+def standardise(m: int, rows: int, moments: View, frame: View) -> None:
+    """From moments of `xi` to moments of `c` per unit mass."""
+    translate(m, rows, moments, -frame[X + U], -frame[Y + U])
+    dilate(m, rows, moments, 1.0 / moments[0], 1.0 / frame[SIGMA])
+
+
+@inner
+def _factor_moments(direction: Direction, frame: View, axis: int, out: View) -> None:
+    """The `c^p` moments, `p < 5`, of one factor of the Maxwellian."""
+    m0 = m1 = m2 = m3 = m4 = splat(0.0)
+    inverse = 1.0 / frame[SIGMA]
+    for i in range(direction.size):
+        c = (direction.nodes[i] - frame[axis + U]) * inverse
+        mass = direction.weights[i] * exp(exponent(frame, axis, c))
+        second = mass * c * c
+        m0, m1, m2 = m0 + mass, m1 + mass * c, m2 + second
+        m3, m4 = m3 + second * c, m4 + second * c * c
+    out[0], out[1], out[2], out[3], out[4] = m0, m1, m2, m3, m4
+
+
+@inner
+def _set_floor(m: int, dual: Dual, grid: Grid, frame: View, target: View) -> None:
+    along_x, along_y, maxwellian = scratch(1, 5), scratch(1, 5), scratch(1, len(dual.p))
+    if dual.rule.floor:
+        _factor_moments(grid.x, frame, X, along_x)
+        _factor_moments(grid.y, frame, Y, along_y)
+        for k in range(len(dual.p)):
+            maxwellian[k] = along_x[min(dual.p[k], 4)] * along_y[min(dual.q[k], 4)]
+    frame[FLOOR] = weight_floor(dual.rule, m, dual.rows, target, maxwellian)
+
+
+@inner
+def _outflow(
+    m: int, dual: Dual, y: Table, frame: View, mass: Lanes, sums: View, side: int, out: View
+) -> None:
+    """The moments of `|xi_n| W` over the nodes that leave through `side`."""
+    rows = dual.rows + 1 if dual.rows > 1 else 1
+    size = position(m + 1, 0, rows)
+    half = scratch(1, size)
+    for k in range(size):
+        half[k] = 0.0
+    if side < 2:
+        down_rows(m + 1, rows, y, 0, y.size, from_row(sums, side), 2, half)
+    else:
+        start, stop = (y.negative, y.size) if side == 3 else (0, y.negative)
+        for part in range(2):
+            down_rows(m + 1, rows, y, start, stop, from_row(sums, part), 2, half)
+    u = frame[X + U] if side < 2 else frame[Y + U]
+    for k in range(len(dual.p)):
+        p, q = dual.p[k], dual.q[k]
+        raised = position(m + 1, p + 1, q) if side < 2 else position(m + 1, p, q + 1)
+        out[k] = u * half[position(m + 1, p, q)] + frame[SIGMA] * half[raised]
+    dilate(m, dual.rows, out, mass if side & 1 else -mass, frame[SIGMA])
+    translate(m, dual.rows, out, frame[X + U], frame[Y + U])
+
+
+@inner
+def _record(
+    cells: Cells, chosen: Array, first: int, outcome: View, unsolved: Array, tally: Array
+) -> None:
+    """`outcome` holds, per lane: converged, restarted, steps."""
+    for lane in range(min(WIDTH, len(chosen) - first)):
+        if not outcome[0, lane]:
+            unsolved[first + lane] = True
+        if cells.counted[chosen[first + lane]]:
+            tally[SOLVES] += 1
+            tally[COLD_STARTS] += int(outcome[0, lane] * outcome[1, lane])
+            tally[STEPS] += int(outcome[2, lane])
+
+
+@kernel
+def close_cells(
+    powers: Powers,
+    dual: Dual,
+    grid: Grid,
+    cells: Cells,
+    chosen: Array,
+    sides: int,
+    outflow: Array,
+    slots: Array,
+    unsolved: Array,
+    tally: Array,
+) -> None:
+    """Close the `chosen` cells, whose frames are current, from their last multipliers.
+
+    Writes the flux out of the first `sides` sides to `outflow[slots[n]]`, ordered
+    `[side, function, moment]`, and sets `unsolved[n]` where the solver gave up.
+    """
+    m, size, nx, ny = len(powers), len(dual.p), grid.x.size, grid.y.size
+    x = Table(scratch(1, nx), scratch(1, nx), scratch(nx, 2 * m - 1), nx, grid.x.negative)
+    y = Table(scratch(1, ny), scratch(1, ny), scratch(ny, 2 * m - 1), ny, grid.y.negative)
+    frame, target, flux = scratch(1, FRAME), scratch(1, size), scratch(1, size)
+    a, sums, outcome = scratch(1, m * m), scratch(2 * ny, m + 1), scratch(1, 3)
+    for k in range(m * m):
+        a[k] = 0.0
+    for first in range(0, len(chosen), WIDTH):
+        gather(numbers(cells.frames), chosen, first, 0, FRAME, frame)
+        for h in range(grid.functions):
+            gather(numbers(cells.moments), chosen, first, h * size, size, target)
+            gather(numbers(cells.multipliers), chosen, first, h * size, size, a)
+            frame[MASS + h] = mass = target[0]
+            standardise(m, dual.rows, target, frame)
+            if h == 0:
+                _set_floor(m, dual, grid, frame, target)
+                tabulate(dual.rule, m, grid.x, frame, X, x)
+                tabulate(dual.rule, m, grid.y, frame, Y, y)
+            idle = ~(mass > dual.rule.lowest)
+            solved, cold, steps = find_multipliers(powers, dual, x, y, target, a, sums, idle)
+            scatter(numbers(cells.multipliers), chosen, first, h * size, size, a)
+            outcome[0], outcome[1] = where(solved, 1.0, 0.0), where(cold, 1.0, 0.0)
+            outcome[2] = steps
+            _record(cells, chosen, first, numbers(outcome), unsolved, tally)
+            for side in range(sides if bits(solved) else 0):
+                _outflow(m, dual, y, frame, mass, sums, side, flux)
+                offset = (side * grid.functions + h) * size
+                scatter(numbers(outflow), slots, first, offset, size, flux)
+        scatter(numbers(cells.frames), chosen, first, 0, FRAME, frame)

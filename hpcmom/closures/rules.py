@@ -1,0 +1,99 @@
+"""What tells one closure from another. A new closure is a `Rule` and an entry in `RULES`.
+
+Every closure's optimality conditions have one form. With `c` the velocity in the cell's frame,
+`P(c)` the monomials and `a` the unknown multipliers, each function `h1`, `h2` of a cell is
+
+    W = mass s(c) max(lowest, r(c) + a . P(c)),    or    W = mass exp(r(c) + a . P(c)),
+
+where `s` and `r` are separable: `s = s_x s_y`, and `r = r_x r_y` (a sum, under the exponential).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmom.compiled.jit import formula, inner
+from hpcmom.compiled.lanes import Lanes, exp, splat
+from hpcmom.compiled.views import View
+from hpcmom.problem import Array
+from hpcmom.velocity.basis import exponents, position
+from hpcmom.velocity.maxwellian import FLOOR, SIGMA, U, exponent
+
+QUADRATURE, UNIFORM, MAXWELLIAN, EXPONENTIAL = range(4)
+
+
+class Rule(NamedTuple):
+    """`weight` chooses `s` and `r`; `floor` is the most the floor under `s` can be."""
+
+    weight: int
+    lowest: float = 0.0
+    floor: float = 0.0
+
+
+RULES = {
+    # Least sum W^2, the paper's closure: s is the quadrature weight.
+    "l2": Rule(QUADRATURE),
+    # Least sum w (W - E)^2 / s, with s the Maxwellian E on a floor.
+    "weighted-l2": Rule(MAXWELLIAN, floor=1e-3),
+    # Least sum w W log W.
+    "entropy": Rule(EXPONENTIAL),
+    # The projection onto polynomials.
+    "dg": Rule(UNIFORM, lowest=-np.inf),
+    # The expansion in the polynomials orthogonal under E: Hermite's, on the grid.
+    "grad": Rule(MAXWELLIAN, lowest=-np.inf),
+}
+
+_LEAST_FLOOR = 1e-12
+
+
+@formula
+def node_terms(
+    rule: Rule, frame: View, axis: int, node: Lanes, weight: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """One direction's `(c, s, r)` at a node whose quadrature weight over the mean is `weight`."""
+    inverse = 1.0 / frame[SIGMA]
+    c = (node - frame[axis + U]) * inverse
+    if rule.weight == QUADRATURE:
+        return c, weight * inverse, splat(0.0)
+    if rule.weight == UNIFORM:
+        return c, inverse, splat(0.0)
+    if rule.weight == EXPONENTIAL:
+        return c, splat(1.0), exponent(frame, axis, c)
+    g = exp(exponent(frame, axis, c))
+    s = g + frame[FLOOR] * 0.4 * inverse  # a Maxwellian peaks at 0.4 / sigma
+    return c, s, g / s if rule.floor else splat(1.0)
+
+
+@formula
+def resting_ratio(rule: Rule) -> float:
+    """`r` along a direction without nodes, where `c = 0` and `s = 1`."""
+    return 0.0 if rule.weight == EXPONENTIAL else 1.0
+
+
+@inner
+def weight_floor(rule: Rule, m: int, rows: int, moments: View, maxwellian: View) -> Lanes:
+    """The floor under each factor of `s`, relative to its peak: `1e-12 + floor d / (1 + d)`.
+
+    `d` is the squared norm of the tensors of standardised moments of `h1 - E`, up to rank four.
+    The floor lets the closure put mass where `E` has none, as ahead of a shock, and fades at
+    equilibrium.
+    """
+    if not rule.floor:
+        return splat(0.0)
+    d = splat(0.0)
+    for rank in range(2, min(m, 5)):
+        repeats = 1.0
+        for q in range(min(rows, rank + 1)):
+            k = position(m, rank - q, q)
+            d += repeats * (moments[k] - maxwellian[k]) * (moments[k] - maxwellian[k])
+            repeats *= (rank - q) / (q + 1)
+    return _LEAST_FLOOR + rule.floor * d / (1.0 + d)
+
+
+def cold_start(rule: Rule, moments: int, directions: int) -> Array:
+    """Multipliers to start from: the Maxwellian, or for `l2` a parabolic cap of unit variance."""
+    p, q = exponents(moments, directions)
+    if rule.weight != QUADRATURE:
+        return np.zeros(len(p))
+    cap = 1.0 * (p + q == 0) - ((p + q == 2) & (p != 1)) / (4.0 + directions)
+    return cap / 3.0**directions

@@ -1,0 +1,1 @@
+"""Collisions and the body force: everything that happens inside one cell."""

@@ -1,0 +1,1 @@
+"""The numba layer: compiler flags, the vector type and the compile cache."""

@@ -1,0 +1,26 @@
+"""How much memory a rank will need, known before anything is allocated."""
+
+import math
+
+from hpcmom.problem import Problem
+
+_PROGRAM = 250e6
+"""Python, the libraries and the compiled kernels."""
+
+_PER_CELL = 400
+"""Bytes beside the unknowns: the cell's Maxwellian, the mesh's tables and a snapshot."""
+
+
+def estimate(problem: Problem, steady: bool, cells: int) -> int:
+    """Bytes for a rank that owns `cells` cells."""
+    space, method = problem.velocity, problem.method
+    functions = 2 if space.dimensions > len(space.nodes) else 1
+    values = 8 * functions * math.ceil(space.nodes[0] / 8) * 8 * math.prod(space.nodes[1:])
+    side = math.isqrt(cells) + 1 if len(problem.axes) == 2 else 0
+    padded = cells + 2 * method.order * (2 * side + 2)
+    if method.closure == "dvm":
+        unknowns, emitted = values, (8 * side + 64) * method.order * values
+    else:
+        size = math.comb(method.moments + len(space.nodes) - 1, len(space.nodes))
+        unknowns, emitted = 16 * functions * size, 70 * values
+    return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)

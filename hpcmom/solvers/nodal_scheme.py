@@ -1,0 +1,127 @@
+"""The discrete velocity method: a cell holds every nodal value."""
+
+import numpy as np
+
+from hpcmom.boundaries.faces import Faces
+from hpcmom.collisions.models import Collision
+from hpcmom.collisions.on_nodes import collide_nodes, collide_some, finish_shift, shift_matrix
+from hpcmom.compiled.jit import kernel
+from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.views import aligned_zeros, from_row, lanes, numbers
+from hpcmom.errors import NumericalError
+from hpcmom.parallel.decomposition import Block
+from hpcmom.problem import Array, Problem
+from hpcmom.solvers.scheme import Scheme
+from hpcmom.transport.mesh import Links
+from hpcmom.transport.of_nodes import WORK_ROWS, Emitted, emit_nodes, update_nodes
+from hpcmom.transport.schedule import EMIT, PREPARE, UPDATE, Schedule, plan
+from hpcmom.velocity.basis import LOW, WHOLE, Basis, build_basis, project_cells
+from hpcmom.velocity.grid import Grid, Nodes, pack, unpack, values_per_cell
+from hpcmom.velocity.maxwellian import MASS2, frames_holding, mixture
+
+_EARLY_CELLS = 128
+
+
+@kernel
+def _visit_tiles(
+    step: Collision, grid: Grid, nodes: Nodes, low: Basis, links: Links, faces: Faces,
+    schedule: Schedule, start: int, stop: int, dt: float, store: Array, work: Array,
+    emitted: Emitted, result: Array,
+) -> int:  # fmt: skip
+    """Returns the first cell that has no Maxwellian, or -1."""
+    cells, bounds, state, out = schedule.cells, schedule.bounds, lanes(store), lanes(result)
+    for tile in range(start, stop):
+        last = bounds[PREPARE, tile + 1]
+        for first in range(bounds[PREPARE, tile], last if step.frequency else 0, WIDTH):
+            some, count = numbers(cells[first:]), min(WIDTH, last - first)
+            broken = collide_some(step, grid, nodes, low, state, some, count, out)
+            if broken >= 0:
+                return int(broken)
+        for n in range(bounds[EMIT, tile], bounds[EMIT, tile + 1]):
+            index = cells[n]
+            emit_nodes(grid, nodes, low, links, faces, index, dt, state, lanes(work), emitted)
+        for n in range(bounds[UPDATE, tile], bounds[UPDATE, tile + 1]):
+            index, scale = cells[n], 1.0 if step.as_rate else dt
+            update_nodes(nodes, links, emitted, index, scale, from_row(out, index))
+    return -1
+
+
+class NodalScheme(Scheme):
+    def __init__(self, problem: Problem, block: Block) -> None:
+        super().__init__(problem, block, len(LOW))
+        size, faces = values_per_cell(self.grid), len(self.mesh.face_cell)
+        self.low = build_basis(self.grid, len(LOW))
+        self.state = aligned_zeros(self.mesh.size, size)
+        self.schedule = plan(self.mesh, WIDTH, 1, _EARLY_CELLS)
+        self.net = np.zeros((faces, self.grid.functions * self.low.size))
+        values, entering = (
+            aligned_zeros(n, size) for n in (self.order * self.schedule.slots, faces)
+        )
+        self._emitted = Emitted(self.order, values, self.schedule.slot, entering, self.net)
+        self._work = aligned_zeros(WORK_ROWS, size)
+
+    def _visit(self, step: Collision, dt: float, start: int, stop: int, out: Array) -> None:
+        if step.as_rate and not step.frequency and not start:
+            out[:] = 0.0
+        broken = _visit_tiles(
+            step, self.grid, self.nodes, self.low, self.mesh.links, self.boundaries.faces,
+            self.schedule, start, stop, dt, self.state, self._work, self._emitted, out,
+        )  # fmt: skip
+        if broken >= 0:
+            raise self.breakdown(broken)
+
+    def _source_changed(self, faces: Array) -> None:
+        """The kernels read the frames themselves."""
+
+    def stored(self) -> dict[str, Array]:
+        return {"values": self.state}
+
+    def equilibrium(self, frames: Array, shares: Array) -> Array:
+        return pack(self.grid, mixture(self.grid, frames, shares))
+
+    def moments(self, rows: Array) -> Array:
+        out = np.empty((len(rows), self.net.shape[1]))
+        project_cells(LOW, self.low, WHOLE, rows, out)
+        return out
+
+    def flux_between(self, cells: Array, side: int) -> Array:
+        axis, slot = side // 2, self.schedule.slot
+        leaving, entering = (
+            self._emitted.values[self.order * slot[emitters] + axis * (self.order - 1)]
+            for emitters in (cells, cells + self.mesh.offsets[side])
+        )
+        speed = self.nodes.speed[axis] * (2 * (side % 2) - 1)
+        return self.moments(speed * np.where(speed > 0.0, leaving, entering))
+
+    def accelerate(self, rows: Array, chosen: Array, time: float) -> None:
+        """Move the Maxwellian exactly and interpolate the rest; then mend moments and signs."""
+        grid, one = self.grid, np.ones(1)
+        dx, dy = (time * a for a in self.problem.gas.acceleration)
+        along_x, along_y = shift_matrix(grid.x, dx).T, shift_matrix(grid.y, dy)
+        for some in self.chunks(chosen):
+            before = rows[some]
+            conserved = self.moments(before) @ self.conserved_weights
+            old, new = (frames_holding(grid, conserved, *move) for move in ((0, 0), (dx, dy)))
+            rest = unpack(grid, before) - mixture(grid, old[:, None], one)
+            rest = rest @ along_x if dx else rest
+            rest = along_y @ rest if dy else rest
+            after = np.ascontiguousarray(pack(grid, mixture(grid, new[:, None], one) + rest))
+            if (
+                np.isnan(new[:, MASS2]).any()
+                or finish_shift(self.nodes, old, before, dx, dy, after) >= 0
+            ):
+                raise NumericalError(
+                    f"At t = {self.time * self.problem.time_unit:.6g} gas.acceleration has driven "
+                    "the gas off the velocity grid. Widen velocity.range."
+                )
+            rows[some] = after
+
+    def observed(self, cells: Array, step: Collision, force_time: float) -> tuple[Array, int]:
+        rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)
+        if force_time:
+            self.accelerate(rows, every, force_time)
+        if step.frequency and step.behind:
+            broken = collide_nodes(step, self.grid, self.nodes, self.low, rows, every, rows)
+            if broken >= 0:
+                raise self.breakdown(cells[broken])
+        return self.moments(rows), len(LOW)

@@ -1,0 +1,1 @@
+"""Free flight between cells: the mesh, the sweep order, reconstruction and kinetic fluxes."""

@@ -1,0 +1,74 @@
+"""Second order in space and time: MUSCL-Hancock on every velocity node.
+
+A node crosses only the downwind face along each axis, so a cell emits one value per node and
+axis. Each lies in `[0, 2 W]`, so the update `W - sum_axes nu (emitted - received)` is non-negative
+while the Courant numbers `nu` sum to at most 1/2. Its moments are then realisable.
+"""
+
+from hpcmom.boundaries.faces import Faces
+from hpcmom.boundaries.kinetic import ghost
+from hpcmom.compiled.jit import formula, inner
+from hpcmom.compiled.lanes import Lanes, maximum, minimum, where
+from hpcmom.compiled.views import View, from_row, lanes
+from hpcmom.transport.mesh import Links
+from hpcmom.velocity.grid import Nodes
+
+SMOOTH = 0.01
+"""A slope below this share of the value is not limited. That keeps smooth extrema second order,
+and the scheme differentiable in nearly uniform gas, where a limiter would stall a steady solve."""
+
+Around = tuple[View, View, View, View]
+
+
+@formula
+def _half_slope(below: Lanes, value: Lanes, above: Lanes, free: Lanes) -> Lanes:
+    """Half the monotonised central difference."""
+    left, right = value - below, above - value
+    upper, lower = maximum(minimum(left, right), free), minimum(maximum(left, right), -free)
+    return maximum(minimum(0.25 * (above - below), upper), lower)
+
+
+@formula
+def _face(value: Lanes, change: Lanes, bound: Lanes) -> Lanes:
+    return value + maximum(minimum(change, bound), -bound)
+
+
+@inner
+def _neighbour(
+    nodes: Nodes, faces: Faces, beyond: View, side: int, cell: View, around: Around, work: View
+) -> View:
+    if beyond[side] >= 0:
+        return around[side]
+    behind = around[side ^ 1] if beyond[side ^ 1] >= 0 else cell
+    ghost(nodes, faces, -1 - beyond[side], side, cell, behind, around[side], from_row(work, side))
+    return from_row(work, side)
+
+
+@inner
+def face_values(
+    nodes: Nodes, links: Links, faces: Faces, index: int, beyond: View, cell: View, around: Around,
+    dt: float, slack: float, work: View, along_x: View, along_y: View,
+) -> None:  # fmt: skip
+    """The values that cell `index` emits along each axis, half a step `dt` ahead.
+
+    `around[side]` holds the neighbour's values, or at a boundary the source's. `slack` is 0, or
+    infinite for a closure whose values may be negative. `work` has four rows.
+    """
+    west = _neighbour(nodes, faces, beyond, 0, cell, around, work)
+    east = _neighbour(nodes, faces, beyond, 1, cell, around, work)
+    south = _neighbour(nodes, faces, beyond, 2, cell, around, work)
+    north = _neighbour(nodes, faces, beyond, 3, cell, around, work)
+    row, column = divmod(index, len(links.per_x))
+    courant_x, courant_y, speed = (
+        dt * links.per_x[column],
+        dt * links.per_y[row],
+        lanes(nodes.speed),
+    )
+    for n in range(len(nodes.weight) >> 3):
+        value, vx, vy = cell[n], speed[0, n], speed[1, n]
+        free, bound = 0.5 * SMOOTH * abs(value), value + slack
+        sx = _half_slope(west[n], value, east[n], free)
+        sy = _half_slope(south[n], value, north[n], free)
+        drift = courant_x * vx * sx + courant_y * vy * sy
+        along_x[n] = _face(value, where(vx > 0.0, sx, -sx) - drift, bound)
+        along_y[n] = _face(value, where(vy > 0.0, sy, -sy) - drift, bound)
