@@ -156,7 +156,9 @@ minimum = _primitive(lanes_type, lambda builder, a, b: _pick(builder, "<", a, b)
 bits = _primitive(types.uint8, lambda builder, mask: builder.bitcast(mask, ir.IntType(WIDTH)))
 
 
-@intrinsic
-def mask_of(typing: Any, byte: Any) -> Any:
+def _mask_of(typing: Any, byte: Any) -> Any:
     """The inverse of `bits`."""
     return mask_type(types.uint8), lambda _, builder, __, args: builder.bitcast(args[0], _BITS)
+
+
+mask_of: Any = intrinsic(_mask_of)

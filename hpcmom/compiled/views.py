@@ -125,8 +125,7 @@ lanes = _over(in_lanes=True)
 numbers = _over(in_lanes=False)
 
 
-@intrinsic
-def from_row(typing: Any, view: Any, index: Any) -> Any:
+def _from_row(typing: Any, view: Any, index: Any) -> Any:
     """The part of a view that starts at row `index`."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -135,6 +134,9 @@ def from_row(typing: Any, view: Any, index: Any) -> Any:
         return _make(context, builder, view, start, columns)
 
     return view(view, types.intp), lower
+
+
+from_row: Any = intrinsic(_from_row)
 
 
 @inner

@@ -36,8 +36,9 @@ def _fill(scheme: Scheme, cells: Array, states: list[Array], shares: Array) -> N
     frames = frames_of(scheme.grid, *states).reshape(len(cells), len(shares), FRAME)
     lost = np.isnan(frames[:, :, MASS2]).any(axis=1)
     if lost.any():
+        place = scheme.mesh.locate(cells[lost][0])
         raise CaseError(
-            f"The velocity grid cannot hold the initial gas in {scheme.mesh.locate(cells[lost][0])}. "
+            f"The velocity grid cannot hold the initial gas in {place}. "
             "Widen velocity.range if it is fast or hot; raise velocity.nodes if it is cold."
         )
     scheme.state[cells] = scheme.equilibrium(frames, shares)

@@ -46,7 +46,7 @@ class Scheme(ABC):
     def sweep(self, step: Collision, dt: float, out: Array) -> None:
         """Collide, close and transport every owned cell over `dt`, in place if `out` is `state`.
 
-        If `step.as_rate`, `state` stays as it is and `out` gets its rate of change, less the force's.
+        If `step.as_rate`, `state` stays as it is and `out` gets its rate of change, bar the force.
         """
         try:  # whatever happens here, the neighbours get their halo
             try:

@@ -67,7 +67,7 @@ def position(moments: int, p: int, q: int) -> int:
 
 @inner
 def project(powers: Powers, basis: Basis, side: int, values: View, out: View) -> None:
-    """The moments of a cell's nodal values, or of their flux out of `side`, by sum factorisation."""
+    """The moments of a cell's nodal values, or of their flux out of `side`; sum-factorised."""
     m = len(powers)
     column = scratch(1, m)
     vectors, height = basis.x.shape[2] >> 3, basis.y.shape[2]
