@@ -33,7 +33,7 @@ class Deadline:
 
     def __init__(self, started: float, limit: float) -> None:
         self._limit = limit
-        self._due = started + limit - 0.5 - min(0.02 * limit, 30.0)
+        self._due = started + limit - min(1.0 + 0.1 * limit, 30.0)  # launch and exit take time too
         self._step = 0.0
         self._checkpoint = 0.0
 
