@@ -1,0 +1,73 @@
+"""Every packaged example and every case snippet in the manual runs, shortened."""
+
+import re
+import textwrap
+import tomllib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from hpcmom import examples
+from hpcmom.case import Case
+from hpcmom.errors import CaseError
+from hpcmom.running import run
+
+ROOT = Path(__file__).parents[2]
+SNIPPETS = {
+    f"{page.name}-{number}": textwrap.dedent(text)
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    for number, text in enumerate(
+        re.findall(r"```toml\n(.*?)```", page.read_text(encoding="utf-8"), re.S), 1
+    )
+}
+TEXTS = {name: examples.text(name) for name in examples.names()} | SNIPPETS
+
+
+def complete(text):
+    """The case in `text`. A fragment is set into the first example that it fits."""
+    tables = tomllib.loads(text)
+    if {"gas", "mesh", "boundary"} <= tables.keys():
+        return Case.from_toml(text)
+    overrides = {}
+    for name, value in tables.items():
+        keyed = isinstance(value, dict)
+        overrides |= (
+            {f"{name}.{key}": item for key, item in value.items()} if keyed else {name: value}
+        )
+    refusals = []
+    for name in ["couette", "cavity", *examples.names()]:
+        try:
+            return Case.from_toml(examples.text(name), overrides=overrides)
+        except CaseError as error:
+            refusals.append(f"in {name}: {error}")
+    raise AssertionError("the fragment fits no example\n" + "\n".join(refusals))
+
+
+def shortened(case):
+    """The same case on the fewest cells that keep its solids on grid lines, for three steps."""
+    case = case.with_overrides({"method.moments": 5, "output.interval": None})
+    for axis, full in enumerate(case.mesh.cells):
+        for count in range(4, full):
+            cells = [*case.mesh.cells[:axis], count, *case.mesh.cells[axis + 1 :]]
+            try:
+                case = case.with_overrides({"mesh.cells": cells})
+                break
+            except CaseError:
+                continue
+    problem = case.problem()
+    return case.with_overrides({"time.end": 2.5 * problem.time_step * problem.time_unit})
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_it_runs(name, tmp_path):
+    case = shortened(complete(TEXTS[name]))
+    summary = run(case, tmp_path / "out")
+    assert (summary["status"], summary["steps"]) == ("finished", 3)
+    with h5py.File(max((tmp_path / "out").glob("fields_*.h5"))) as snapshot:
+        density, temperature = snapshot["density"][...], snapshot["temperature"][...]
+    gas = np.ones(case.problem().shape, bool)
+    for solid in case.problem().solids:
+        gas[slice(*solid.rows), slice(*solid.columns)] = False
+    assert np.array_equal((density > 0) & (temperature > 0), gas.reshape(density.shape))
