@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -55,6 +56,9 @@ def find(
 def continuation(stored: str, case: Case) -> Case:
     """`case`, if it differs from the `stored` TOML only by a later end or its output settings."""
     old = _flatten(stored)
+    if _changes(old, case):
+        with suppress(CaseError):  # fill in the defaults of keys newer than the checkpoint
+            old = _flatten(Case.from_toml(stored).to_toml())
     changes = _changes(old, case)
     if changes and set(changes) <= set(_AUTOMATIC) and "time.end" in old:
         # A longer run may choose another velocity grid by itself. It has to keep the first.

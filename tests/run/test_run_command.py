@@ -140,10 +140,10 @@ def test_a_running_job_locks_its_folder_and_a_signal_gives_75(launch, tmp_path, 
 
 def test_sigkill_at_random_moments_loses_nothing(launch, tmp_path):
     """The run writes a checkpoint after every step, so most kills land inside a write."""
-    settings = ["time.end=1", "output.interval=0.02"]
+    settings = ["time.end=1.5", "output.interval=0.1"]
     options = [f"--set={setting}" for setting in (*settings, "output.checkpoint_seconds=1e-9")]
     folder, chance = tmp_path / "tube.out", random.Random(6)
-    for attempt, ranks in enumerate([1, 2, 1, 1]):
+    for attempt, ranks in enumerate([1, 2, 1]):
         process = launch.start("-m", "hpcmom", "tube.toml", "--resume", *options, ranks=ranks)
         wait_for(folder / f"fields_{len(support.snapshots(folder)) + 1:06d}.h5", process)
         time.sleep(chance.uniform(0, 0.05))

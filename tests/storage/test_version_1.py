@@ -1,0 +1,43 @@
+"""Files written by the first release, which every later one must open. Never remake them."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import run_support as support
+
+from hpcmom import load_case, open_results, run
+from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.team import Team
+from hpcmom.running import resume, startup
+from hpcmom.storage.folder import Folder
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("version1"), tmp_path / "old.out")
+
+
+def test_the_checkpoint_restores_the_flow_in_the_snapshot(folder):
+    case, team = load_case(folder / "case.toml"), Team(None)
+    block = Block(case.problem())
+    saved = resume.find(Folder(folder), case, block, team, pytest.fail)
+    solver = startup.build_solver(case, case.problem(), block, team, saved)
+    expected = support.read(folder / "fields_000001.h5")[0]
+    assert solver.fields().keys() == expected.keys() - {"x", "y"}
+    for name, values in solver.fields().items():
+        np.testing.assert_allclose(values, expected[name], rtol=0, atol=1e-9)
+
+
+def test_the_run_can_be_extended(folder):
+    summary = run(load_case(folder / "case.toml", {"time.end": 0.1}), folder, resume=True)
+    assert (summary["status"], summary["time"]) == ("finished", 0.1)
+    assert support.read(folder / "fields_000002.h5")[1]["step"] == summary["steps"]
+
+
+def test_the_snapshots_open(folder):
+    data = open_results(folder)
+    assert data.time.values.tolist() == [0.0, 0.05]
+    np.testing.assert_allclose(data.x, [0.125, 0.375, 0.625, 0.875])
+    np.testing.assert_allclose(data.density[0, 0], 1 + 0.2 * data.x)
