@@ -109,7 +109,7 @@ def draw(figure: Figure, results: Results, found: Distribution) -> None:
         axes.plot(nodes, found.marginal(found.values, direction), ".-")
         axes.plot(nodes, found.marginal(maxwellian, direction), "--", color="0.3", linewidth=1)
         axes.set_xlabel(labels[direction])
-        axes.set_ylabel(canvas.labelled("marginal distribution", "kg s/m⁴" * si))
+        axes.set_ylabel(canvas.labelled("marginal " * planar + "distribution", "kg s/m⁴" * si))
         axes.grid(alpha=0.3)
         canvas.legend(axes, [results.case["method"]["closure"], "Maxwellian"])
     if planar:

@@ -28,7 +28,8 @@ def draw(figure: Figure, runs: Sequence[Results]) -> None:
         residual.set_yscale("log", nonpositive="mask")
     if len(runs) > 1:
         canvas.legend(residual, [str(run.path) for run in runs])
-    residual.set_ylabel("residual" if first.steady else "residual (relative rate of change)")
+    rate = canvas.labelled("residual: relative rate of change", "1/s" * first.units.si)
+    residual.set_ylabel("residual" if first.steady else rate)
     if first.steady:
         tolerance = first.case["time"]["tolerance"]
         residual.axhline(tolerance, color="0.4", linestyle=":")

@@ -84,3 +84,5 @@ def _streamlines(
     axes.streamplot(
         grid[0], grid[1], u, v, density=density, color=colour, linewidth=0.6, arrowsize=0.7
     )
+    for arrow in axes.patches:
+        arrow.set_in_layout(False)  # measuring them is slow, and they lie inside the axes
