@@ -1,0 +1,148 @@
+"""The method written out from its definitions, in plain numpy and quadprog.
+
+Nothing here imports hpcmom, so that a fault in the package cannot hide in its own reference.
+"""
+
+from decimal import Decimal, localcontext
+from math import comb
+
+import numpy as np
+import quadprog
+from scipy.optimize import linprog
+
+
+class Velocities:
+    """Gauss-Legendre nodes on one or two ranges, flattened with x running fastest.
+
+    `hidden` velocity components have no nodes. Moments are ordered degree by degree.
+    """
+
+    def __init__(self, ranges, counts, hidden=0):
+        self.ranges, self.counts, self.hidden = ranges, counts, hidden
+        self.rules = []
+        for (low, high), count in zip(ranges, counts, strict=True):
+            nodes, weights = np.polynomial.legendre.leggauss(count)
+            self.rules.append((low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2))
+        self.xi = np.array([a.ravel() for a in np.meshgrid(*(x for x, _ in self.rules))])
+        self.w = np.prod(np.meshgrid(*(w for _, w in self.rules)), axis=0).ravel()
+        self.directions = len(ranges)
+        self.dimensions = self.directions + hidden
+
+    def powers(self, m):
+        return [(n - q, q) for n in range(m) for q in range(n + 1 if self.directions == 2 else 1)]
+
+    def vandermonde(self, m, xi=None):
+        xi = self.xi if xi is None else xi
+        return np.array([xi[0] ** p * xi[-1] ** q for p, q in self.powers(m)])
+
+    def moments(self, values, m):
+        return (values * self.w) @ self.vandermonde(m).T
+
+    def gaussian(self, density, velocity, temperature):
+        square = ((self.xi - np.reshape(velocity, (-1, 1))) ** 2).sum(axis=0)
+        norm = (2 * np.pi * temperature) ** (self.directions / 2)
+        return density / norm * np.exp(-square / (2 * temperature))
+
+    def state(self, moments):
+        """Density, velocity and temperature of `moments[function, k]`."""
+        density = moments[0, 0]
+        velocity = moments[0, 1 : 1 + self.directions] / density
+        energy = moments[0, 2] if self.directions == 1 else moments[0, 3] + moments[0, 5]
+        energy = energy + (moments[1, 0] if self.hidden else 0.0)
+        return density, velocity, (energy / density - velocity @ velocity) / self.dimensions
+
+    def maxwellian(self, density, velocity, temperature):
+        """`values[function, node]` of least entropy, by Newton's method on the constraints."""
+        c = (self.xi - np.reshape(velocity, (-1, 1))) / np.sqrt(temperature)
+        psi = np.vstack([np.ones(len(self.w)), c, (c**2).sum(axis=0)])
+        wanted = np.r_[1.0, np.zeros(self.directions), self.dimensions]
+
+        def defect(a):
+            found = psi @ (self.w * np.exp(a @ psi))
+            found[-1] -= found[0] * self.hidden / (2 * a[-1])
+            return found - wanted
+
+        a = np.r_[-self.directions / 2 * np.log(2 * np.pi * temperature), wanted[1:-1], -0.5]
+        for _ in range(200):
+            jacobian = np.array([defect(a + 1e-30j * e).imag / 1e-30 for e in np.eye(len(a))])
+            step = np.linalg.solve(jacobian.T, defect(a))
+            a = a - step / max(1.0, 2 * abs(step).max())
+            if abs(step).max() < 1e-11:
+                break
+        assert abs(defect(a)).max() < 1e-13
+        first = density * np.exp(a @ psi)
+        second = first * self.hidden * temperature / (-2 * a[-1])
+        return np.array([first, second] if self.hidden else [first])
+
+    def nearest(self, moments, m, centre, spread):
+        """The `W >= 0` with these moments and the least `sum (W - centre)^2 / spread`."""
+        root = np.sqrt(spread)
+        q, r = np.linalg.qr((self.vandermonde(m) * self.w * root).T)
+        constraints = np.hstack([q, np.eye(len(root))])
+        bounds = np.r_[np.linalg.solve(r.T, moments / moments[0]), np.zeros(len(root))]
+        linear = centre / root / moments[0]
+        scaled = quadprog.solve_qp(np.eye(len(root)), linear, constraints, bounds, len(moments))[0]
+        return moments[0] * root * scaled
+
+    def l2(self, moments, m):
+        return self.nearest(moments, m, np.zeros(len(self.w)), np.ones(len(self.w)))
+
+    def exact_l2(self, values, m):
+        """`l2` of the moments of `values`, by an active set in 100 digits. For one direction.
+
+        Beyond about 15 moments, double precision is too little for quadprog.
+        """
+        with localcontext(prec=100):
+            xi, w, point = (np.array([*map(Decimal, v)]) for v in (self.xi[0], self.w, values))
+            rows, free = np.array([w * xi**k for k in range(m)]), np.ones(len(w), bool)
+            moments = rows @ point
+            for _ in range(500):
+                system = np.c_[rows[:, free] @ rows[:, free].T, moments]
+                for k in range(m):
+                    pivot = system[k] / system[k, k]
+                    system -= np.outer(system[:, k], pivot)
+                    system[k] = pivot
+                polynomial = system[:, -1] @ rows
+                blocking = np.flatnonzero(free & (polynomial < 0))
+                if len(blocking):
+                    lengths = point[blocking] / (point - polynomial)[blocking]
+                    point = point + lengths.min() * (polynomial * free - point)
+                    free[blocking[lengths.argmin()]] = False
+                    continue
+                point = polynomial * free
+                if (polynomial <= point).all():
+                    return point.astype(float)
+                free[(polynomial - point).argmax()] = True
+        raise AssertionError("the active set cycles")
+
+    def weighted_l2(self, moments, m):
+        """Least `sum w (W - E)^2 / s`, where `s` is `E` with a floor under each of its factors."""
+        density, velocity, temperature = self.state(moments[None])
+        maxwellian = self.maxwellian(density, velocity, temperature)[0]
+        c = (self.xi - velocity[:, None]) / np.sqrt(temperature)
+        excess = (self.l2(moments, m) - maxwellian) * self.w / density
+        distance = sum(
+            comb(p + q, q) * (excess @ (c[0] ** p * c[-1] ** q)) ** 2
+            for p, q in self.powers(min(m, 5))
+        )
+        floor = (1e-12 + 1e-3 * distance / (1 + distance)) * 0.4 / np.sqrt(temperature)
+        table = maxwellian.reshape(self.counts[::-1]) / density
+        if self.directions == 1:
+            weight = table + floor
+        else:
+            weight = np.outer(table @ self.rules[0][1] + floor, self.rules[1][1] @ table + floor)
+        return self.nearest(moments, m, maxwellian, weight.ravel() / self.w)
+
+    def margin(self, moments, m):
+        """The most that the least nodal value can be, per unit mass: negative if unrealisable."""
+        q, r = np.linalg.qr((self.vandermonde(m) * self.w).T)
+        count = len(self.w)
+        found = linprog(
+            np.r_[np.zeros(count), -1.0],
+            A_eq=np.c_[q.T, q.sum(axis=0)],
+            b_eq=np.linalg.solve(r.T, moments / abs(moments[0])),
+            bounds=[(0, None)] * count + [(None, None)],
+            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        )
+        assert found.success, found.message
+        return found.x[-1]

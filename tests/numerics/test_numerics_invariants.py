@@ -1,0 +1,174 @@
+"""What every closure, collision model and order must keep, and one exact solution."""
+
+import numpy as np
+import pytest
+from numerics_support import CLOSURES, SIDES, assert_same_fields, march, march_to, solver_for
+from scipy.special import erfc
+
+EVERY_CLOSURE = pytest.mark.parametrize("closure", CLOSURES)
+BOTH_ORDERS = pytest.mark.parametrize("order", [1, 2])
+EVERY_MODEL = pytest.mark.parametrize("collision", ["bgk", "shakhov", "es-bgk"])
+GASES = {
+    "1D gas": ([9], {}),
+    "one direction": ([9], {"velocity.dimensions": 3, "velocity.nodes": [20, 1]}),
+    "planar": ([6, 5], {}),
+}
+
+
+def method(closure, order, collision="bgk"):
+    return {"method.closure": closure, "method.order": order, "gas.collision": collision}
+
+
+def waves(x="x", y="y"):
+    """A periodic state with no symmetry."""
+    x, y = f"2 * pi * ({x})", f"2 * pi * ({y})"
+    return {
+        "density": f"1 + 0.3 * sin({x}) * cos({y} + 1) + 0.1 * cos(2 * {x})",
+        "velocity": [f"0.2 + 0.3 * cos({x} + {y})", f"0.4 * sin({x} - 2) - 0.1 * cos({y})"],
+        "temperature": f"1 + 0.2 * sin({x} + 0.5) + 0.1 * sin({y})",
+    }
+
+
+def waves_along_x():
+    state = waves(y="0")
+    return {**state, "velocity": state["velocity"][:1]}
+
+
+@EVERY_CLOSURE
+@BOTH_ORDERS
+@EVERY_MODEL
+@pytest.mark.parametrize("gas", GASES)
+def test_a_stretched_periodic_box_conserves(closure, order, collision, gas):
+    cells, grid = GASES[gas]
+    changes = {**grid, **method(closure, order, collision), "gas.omega": 0.8, "gas.knudsen": 0.05}
+    changes["mesh.stretch"] = [2.0, 0.7][: len(cells)]
+    solver = solver_for(cells, waves() if len(cells) == 2 else waves_along_x(), changes)
+    before, density = solver.totals(), solver.fields()["density"]
+    assert march(solver, 40).totals() == pytest.approx(before, rel=0, abs=1e-12)
+    assert abs(solver.fields()["density"] - density).max() > 0.05
+
+
+@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "dvm"])
+def test_round_off_does_not_build_up(closure):
+    solver = solver_for([8], waves_along_x(), {**method(closure, 2), "gas.knudsen": 1e-4})
+    before = solver.totals()
+    assert march(solver, 2000).totals() == pytest.approx(before, rel=0, abs=1e-12)
+
+
+@EVERY_CLOSURE
+@BOTH_ORDERS
+@pytest.mark.parametrize("gas", GASES)
+def test_uniform_gas_between_inflows_stays_uniform(closure, order, gas):
+    cells, grid = GASES[gas]
+    state = {"density": 2.0, "velocity": [0.5, -0.3][: len(cells)], "temperature": 1.2}
+    sides = {f"boundary.{side}": {"type": "inflow", **state} for side in SIDES[: 2 * len(cells)]}
+    solver = solver_for(cells, state, {**grid, **sides, **method(closure, order)})
+    before = solver.fields()
+    assert_same_fields(march(solver, 30).fields(), before, 1e-9)
+    assert before["temperature"] == pytest.approx(1.2, abs=1e-13)
+
+
+@EVERY_CLOSURE
+@BOTH_ORDERS
+@EVERY_MODEL
+def test_swapping_the_axes_transposes_the_flow(closure, order, collision):
+    def flow(swap):
+        pair = (lambda a, b: [b, a]) if swap else (lambda a, b: [a, b])
+        x, y = pair("x", "y")
+        initial = waves(x, y)
+        initial["velocity"] = pair(*initial["velocity"])
+        stream = {"type": "inflow", "density": 1.5, "temperature": 1, "velocity": pair(0.3, 0.1)}
+        wall = {"type": "wall", "temperature": f"1 + 0.2 * {x}", "velocity": pair(0.2, 0)}
+        sides = pair([stream, {"type": "outflow"}], [wall, {"type": "symmetry"}])
+        changes = {
+            "boundary": dict(zip(SIDES, sides[0] + sides[1], strict=True)),
+            "mesh.stretch": pair(1.5, 1.0),
+            "velocity.range": pair([-5.5, 6.5], [-6, 6]),
+            "velocity.nodes": pair(18, 16),
+            **method(closure, order, collision),
+        }
+        return march(solver_for(pair(6, 5), initial, changes), 10).fields()
+
+    def swapped(name):
+        stem, _, axes = name.rpartition("_")
+        return f"{stem}_{''.join(sorted('x' if a == 'y' else 'y' for a in axes))}" if stem else name
+
+    transposed = {swapped(name): values.T for name, values in flow(True).items()}
+    assert_same_fields(transposed, flow(False), 1e-12 if closure == "dvm" else 1e-9)
+
+
+@BOTH_ORDERS
+@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "dvm"])
+@pytest.mark.parametrize("cells", [[2100], [37, 135]], ids=["line", "plane"])
+def test_a_shifted_flow_does_not_feel_the_tiles(closure, order, cells):
+    """Both meshes span more than two of the sweep's tiles along each axis."""
+    shift = [701] if len(cells) == 1 else [11, 29]
+    changes = {**method(closure, order), "velocity.range": [-5, 5], "velocity.nodes": 14}
+    plain, shifted = (solver_for(cells, {}, changes) for _ in range(2))
+    arrays, scalars = plain.save()
+    name = "values" if closure == "dvm" else "moments"
+    density = np.random.default_rng(0).uniform(1, 2, (*arrays[name].shape[:2], 1))
+
+    def roll(values):
+        return np.roll(values, shift, axis=(1, 0)[: len(shift)])
+
+    start = arrays[name] * density
+    shifted.restore({**arrays, name: roll(start)}, scalars)
+    plain.restore({**arrays, name: start}, scalars)
+    expected = {name: roll(values) for name, values in march(plain, 3).fields().items()}
+    assert_same_fields(march(shifted, 3).fields(), expected, 1e-12)
+
+
+@BOTH_ORDERS
+@EVERY_MODEL
+def test_integrating_out_the_y_velocity_changes_nothing(order, collision):
+    # The limiter and the mending of a negative target act node by node: leave them idle.
+    size = 0.2 if order == 1 and collision != "shakhov" else 1e-4
+    initial = {"velocity": [f"{size} * sin(pi * x)"], "temperature": f"1 + {size} * cos(5 * x)"}
+
+    def flow(nodes):
+        changes = {"velocity.dimensions": 3, "velocity.range": [-9, 9], "velocity.nodes": nodes}
+        changes["boundary.left"] = {"type": "wall", "temperature": 1 + size}
+        changes["boundary.right"] = {"type": "inflow", "density": 1 + size, "temperature": 1}
+        solver = solver_for([12], initial, {**changes, **method("dvm", order, collision)})
+        return march(solver, 30).fields()
+
+    assert_same_fields(flow([32, 1]), flow([32, 56]), 1e-11)
+
+
+@pytest.mark.parametrize(("order", "rate"), [(1, 0.9), (2, 1.8)])
+@pytest.mark.parametrize("axes", [1, 2])
+def test_the_dvm_converges_to_a_freely_decaying_wave(order, rate, axes):
+    """Without collisions, `f(x, xi, t) = f(x - xi t, xi, 0)`."""
+    phase, end, drift = "2 * pi * (x + y)" if axes == 2 else "2 * pi * x", 0.08, 0.5
+
+    def error(count):
+        initial = {"density": f"1 + 0.5 * sin({phase})", "velocity": [drift]}
+        changes = {**method("dvm", order), "gas.knudsen": np.inf, "velocity.nodes": 24}
+        found = march_to(solver_for([count] * axes, initial, changes), end).fields()["density"]
+        x = (np.arange(count) + 0.5) / count
+        amplitude = 0.5 * (np.exp(-2 * (np.pi * end) ** 2) * np.sinc(1 / count)) ** axes
+        along = x + x[:, None] if axes == 2 else x
+        return abs(found - 1 - amplitude * np.sin(2 * np.pi * (along - drift * end))).mean()
+
+    coarse, fine = error(32), error(64)
+    assert np.log2(coarse / fine) > rate and fine < (0.01 if order == 1 else 3e-4)
+
+
+@BOTH_ORDERS
+def test_the_dvm_converges_to_the_collisionless_shock_tube(order):
+    def error(count):
+        changes = {**method("dvm", order), "gas.knudsen": np.inf, "mesh.x": [-2, 2]}
+        changes["velocity.nodes"] = 2 * count
+        for side, density in (("left", 7), ("right", 1)):
+            changes[f"boundary.{side}"] = {"type": "inflow", "density": density, "temperature": 1}
+        solver = solver_for([count], {"density": "where(x < 0, 7, 1)"}, changes)
+        found, speed = march_to(solver, 0.3).fields(), solver.problem.axes[0].centres() / 0.3
+        density = 1 + 3 * erfc(speed / np.sqrt(2))
+        momentum = 6 * np.exp(-(speed**2) / 2) / np.sqrt(2 * np.pi)
+        return np.mean(
+            abs(found["density"] - density) + abs(found["density"] * found["velocity_x"] - momentum)
+        )
+
+    errors = np.array([error(count) for count in (50, 100, 200)])
+    assert (errors[:-1] / errors[1:] > 1.8).all() and errors[-1] < 0.03
