@@ -1,111 +1,178 @@
-"""One closure as a dense problem, and its slow, sturdy solvers.
+"""The slow, sturdy Newton solver, for one function of one cell.
 
-The compiled solver forms the Hessian, which squares the condition number, and evaluates its
-polynomial afresh at each step. This one does neither, and searches each line exactly.
+The fast solver forms the Hessian, which squares the condition number, and evaluates its
+polynomial afresh at each step. This one orthogonalises the basis on the active nodes, adds each
+step to the nodal values of the polynomial, and searches each line exactly. On a wide grid the
+outermost active nodes move by about one node a step, so it may take hundreds.
 """
 
-import warnings
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcmom.closures.newton import TOLERANCE
 from hpcmom.closures.rules import EXPONENTIAL, Rule
+from hpcmom.compiled.jit import formula, inner, kernel
+from hpcmom.compiled.lanes import Lanes, bits, exp, maximum, minimum, splat, total, where
+from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch, scratch_numbers
 from hpcmom.problem import Array
 
-_STEPS = 200
-_DENSE_QP_NODES = 200
-"""quadprog is exact but cubic in the nodes; larger problems go to PIQP."""
+SOLVED, UNREALISABLE, GAVE_UP = range(3)
+_STEPS = 3000
 
 
-class Unrealisable(Exception):
-    """No non-negative nodal values have these moments."""
+class Dense(NamedTuple):
+    """Find `g = r + a . P` such that the moments of `weight value(g)` are `target`.
 
-
-@dataclass(frozen=True)
-class DenseClosure:
-    """Find `g = r + basis a` such that `basis^T (weight value(g)) = target`; `weight` is `w s`."""
+    Nodal arrays are `[y node, x node]`, padded along x with zero weight; `weight` is `w s`.
+    `P_k` is `x[p[k]] y[q[k]]`, and `scale` is what each moment's residual is measured against.
+    """
 
     rule: Rule
-    basis: Array
+    x: Array
+    y: Array
+    p: Array
+    q: Array
     weight: Array
     r: Array
     target: Array
     scale: Array
 
-    def value(self, g: Array) -> Array:
-        if self.rule.weight == EXPONENTIAL:
-            return np.exp(np.minimum(g, 200.0))
-        return np.maximum(g, self.rule.lowest)
 
-    def residual(self, values: Array) -> Array:
-        return self.target - (self.weight * values) @ self.basis
+@formula
+def _value(rule: Rule, g: Lanes) -> tuple[Lanes, Lanes]:
+    """`value(g)` and its derivative."""
+    if rule.weight == EXPONENTIAL:
+        value = exp(minimum(g, 200.0))
+        return value, value
+    return maximum(g, rule.lowest), where(g > rule.lowest, 1.0, 0.0)
 
-    def error(self, values: Array) -> float:
-        return float(np.abs(self.residual(values) / self.scale).max())
 
-    def newton(self, a: Array) -> tuple[Array, Array] | None:
-        """The multipliers and `value(g)`, from the start `a`; None if it does not get there."""
-        from scipy.linalg import qr, solve_triangular
+@inner
+def _polynomial(dense: Dense, a: View, out: View) -> None:
+    x, row = lanes(dense.x), scratch_numbers(1, len(dense.x))
+    for j in range(dense.weight.shape[0]):
+        for p in range(len(dense.x)):
+            row[p] = 0.0
+        for k in range(len(dense.p)):
+            row[dense.p[k]] += a[k] * dense.y[dense.q[k], j]
+        for v in range(dense.weight.shape[1] >> 3):
+            value = splat(0.0)
+            for p in range(len(dense.x)):
+                value += row[p] * x[p, v]
+            out[j, v] = value
 
-        g, best, close = self.r + self.basis @ a, None, False
-        for _ in range(_STEPS):
-            values = self.value(g)
-            error = self.error(values)
-            if error <= TOLERANCE:
-                best = a, values
-            if close or error < 1e-15 or not np.isfinite(error):
-                break
-            close = error <= TOLERANCE
-            slope = values if self.rule.weight == EXPONENTIAL else 1.0 * (g > self.rule.lowest)
-            on = slope > 0.0
-            root = self.basis[on] * np.sqrt(self.weight[on] * slope[on])[:, None]
-            norm = np.linalg.norm(root, axis=0) + 1e-100
-            ridge = 1e-13 * np.eye(len(a))  # keeps the step finite when few nodes are active
-            upper = qr(np.vstack([root / norm, ridge]), mode="r", check_finite=False)[0][: len(a)]
-            half = solve_triangular(upper, self.residual(values) / norm, "T", check_finite=False)
-            step = solve_triangular(upper, half, check_finite=False) / norm
-            change = self.basis @ step
-            length = self._search(g, values, change, half @ half, self.target @ step)
-            a, g = a + length * step, g + length * change
-        return best
 
-    def _search(self, g: Array, values: Array, change: Array, descent: float, aim: float) -> float:
-        """Where the dual's derivative along `change` vanishes."""
-        from scipy.optimize import brentq
+@inner
+def _active_rows(dense: Dense, g: Array, values: Array, root: Array, residual: View) -> int:
+    """Fill in `values` and `residual`; `root[k]` gets `P_k sqrt(weight slope)` on active nodes.
 
-        if self.rule.lowest == 0.0 and change.max() <= 0.0 < aim:
-            raise Unrealisable  # a polynomial that is nowhere positive has a positive moment
-        weighted = self.weight * change
+    Returns how many vectors of `root` are in use.
+    """
+    size, count, slope = len(dense.p), 0, scratch(1, 1)
+    for k in range(size):
+        residual[k] = dense.target[k]
+    for j in range(g.shape[0]):
+        for v in range(g.shape[1] >> 3):
+            lanes(values)[j, v], slope[0] = _value(dense.rule, lanes(g)[j, v])
+            for i in range(8 * v, 8 * v + 8 if bits(slope[0] > 0.0) else 0):
+                factor = np.sqrt(dense.weight[j, i] * numbers(slope)[i - 8 * v])
+                if factor > 0.0:
+                    for k in range(size):
+                        term = dense.x[dense.p[k], i] * dense.y[dense.q[k], j]
+                        residual[k] -= dense.weight[j, i] * values[j, i] * term
+                        root[k, count] = factor * term
+                    count += 1
+    for k in range(size):
+        for n in range(count, (count + 7) & ~7):
+            root[k, n] = 0.0
+    return (count + 7) >> 3
 
-        def derivative(log_length: float) -> float:
-            return float(
-                weighted @ (self.value(g + np.exp(log_length) * change) - values) - descent
-            )
 
-        at_one = derivative(0.0)
-        if not abs(at_one) > 1e-3 * descent:
-            return 1.0
-        far = -100.0 if at_one > 0.0 else 30.0
-        if not derivative(far) * at_one < 0.0:
-            return float(np.exp(far))
-        return float(np.exp(brentq(derivative, 0.0, far, xtol=1e-13, disp=False)))
+@inner
+def _dot(count: int, a: View, b: View) -> float:
+    result = splat(0.0)
+    for n in range(count):
+        result += a[n] * b[n]
+    return float(total(result))
 
-    def quadratic_program(self) -> Array | None:
-        """`value(g)` from a general solver: least `sum weight (value - r)^2` with `value >= 0`."""
-        from qpsolvers import solve_qp
-        from scipy.sparse import csc_matrix, identity
 
-        root, count = np.sqrt(self.weight), len(self.weight)
-        orthonormal, upper = np.linalg.qr(self.basis * root[:, None])
-        wanted = np.linalg.solve(upper.T, self.target)
-        linear, lower = -root * self.r, np.zeros(count)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the caller checks the result
-            if count <= _DENSE_QP_NODES:
-                matrices = {"P": np.eye(count), "A": orthonormal.T, "solver": "quadprog"}
-            else:
-                sparse = {"P": identity(count, format="csc"), "A": csc_matrix(orthonormal.T)}
-                matrices = {**sparse, "solver": "piqp", "eps_abs": 1e-13, "eps_rel": 1e-13}
-            scaled = solve_qp(q=linear, b=wanted, lb=lower, **matrices)  # type: ignore[arg-type]
-        return None if scaled is None else np.maximum(scaled, 0.0) / root
+@inner
+def _newton_step(size: int, count: int, root: View, step: View) -> float:
+    """Turn the residual in `step` into the Newton step, by modified Gram-Schmidt on `root`.
+
+    Returns the dual's rate of descent along it.
+    """
+    upper, descent = scratch_numbers(size, size), 0.0
+    for k in range(size):  # this floor keeps the step finite when few nodes are active
+        upper[k, k] = 1e-28 * _dot(count, from_row(root, k), from_row(root, k)) + 1e-100
+    for k in range(size):
+        column = from_row(root, k)
+        upper[k, k] = norm = np.sqrt(upper[k, k] + _dot(count, column, column))
+        step[k] /= norm
+        descent += step[k] * step[k]
+        for n in range(k + 1, size):
+            other = from_row(root, n)
+            upper[k, n] = _dot(count, column, other) / norm
+            step[n] -= upper[k, n] * step[k]
+            share = upper[k, n] / norm
+            for v in range(count):
+                other[v] -= share * column[v]
+    for k in range(size - 1, -1, -1):
+        for n in range(k + 1, size):
+            step[k] -= upper[k, n] * step[n]
+        step[k] /= upper[k, k]
+    return descent
+
+
+@inner
+def _search(dense: Dense, g: View, values: View, change: View, descent: float) -> float:
+    """Where the dual's derivative along `change` vanishes, by Newton's method within a bracket."""
+    low, high, length, weight = 0.0, np.inf, 1.0, lanes(dense.weight)
+    for attempt in range(200):
+        first = second = splat(0.0)
+        for n in range(dense.weight.size >> 3):
+            value, slope = _value(dense.rule, g[n] + length * change[n])
+            first += weight[n] * change[n] * (value - values[n])
+            second += weight[n] * change[n] * change[n] * slope
+        derivative = total(first) - descent
+        if abs(derivative) <= 1e-3 * descent or high - low <= 1e-15 * length:
+            break
+        low, high = (length, high) if derivative < 0.0 else (low, length)
+        length -= derivative / total(second)
+        if not low < length < high or attempt % 8 == 7:
+            length = 4.0 * low if high == np.inf else np.sqrt(max(low, 1e-4 * high) * high)
+    return length
+
+
+@kernel
+def solve_dense(dense: Dense, a: Array, values: Array, nodal: Array, root: Array) -> int:
+    """Improve `a`, and leave `value(g)` in `values`. `nodal` and `root` are work space."""
+    size, count, g, change = len(a), values.size >> 3, lanes(nodal[0]), lanes(nodal[1])
+    step, met = scratch_numbers(1, size), 0
+    _polynomial(dense, numbers(a), g)
+    for n in range(count):
+        g[n] += lanes(dense.r)[n]
+    for _ in range(_STEPS):
+        used, error = _active_rows(dense, nodal[0], values, root, step), 0.0
+        for k in range(size):
+            error = max(error, abs(step[k]) / dense.scale[k]) if step[k] == step[k] else np.inf
+        met += error <= TOLERANCE
+        if error <= 1e-15 or (error <= TOLERANCE and met > 2):
+            return SOLVED
+        descent, aim, rises = _newton_step(size, used, lanes(root), step), 0.0, 0
+        if not descent < np.inf:
+            break
+        _polynomial(dense, step, change)
+        for k in range(size):
+            aim += dense.target[k] * step[k]
+        for n in range(count):
+            rises |= bits(change[n] > 0.0)
+        if dense.rule.lowest == 0.0 and aim > 0.0 and not rises and error > TOLERANCE:
+            return UNREALISABLE  # a polynomial that is nowhere positive has a positive moment
+        length = _search(dense, g, lanes(values), change, descent)
+        for k in range(size):
+            a[k] += length * step[k]
+        for n in range(count):
+            g[n] += length * change[n]
+    return GAVE_UP

@@ -89,7 +89,8 @@ class ClosureField:
         frame[MASS2] = frames_of(self.grid, *state)[0, MASS2]
         moments = cells.moments[cell].reshape(self.grid.functions, -1)
         usable = np.isfinite(moments).all() and np.isfinite(frame[[MASS2, FLOOR]]).all()
-        rescue = usable and Ladder(self.dual, self.grid, frame).climb(moments, self.may_blend)
+        warm = cells.multipliers[cell].reshape(moments.shape)
+        rescue = usable and Ladder(self.dual, self.grid, frame, warm).climb(moments, self.may_blend)
         if not rescue:
             cells.multipliers[cell] = np.tile(self.dual.cold, self.grid.functions)
             raise refuse(cell)

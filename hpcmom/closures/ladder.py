@@ -9,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcmom.closures.close import standardise
-from hpcmom.closures.dense import DenseClosure, Unrealisable
+from hpcmom.closures.dense import GAVE_UP, SOLVED, Dense, solve_dense
 from hpcmom.closures.expand import tabulate_terms
-from hpcmom.closures.newton import TOLERANCE, Dual, residual_scales
+from hpcmom.closures.general import solve_general
+from hpcmom.closures.newton import Dual, residual_scales
 from hpcmom.closures.rules import EXPONENTIAL
 from hpcmom.compiled.jit import kernel
-from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.lanes import WIDTH, splat
 from hpcmom.compiled.views import lanes
 from hpcmom.problem import Array
-from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.grid import Direction, Grid
 from hpcmom.velocity.maxwellian import X, Y, mixture
 
 RUNGS = ("cold_starts", "dense_newton", "general_qp", "blends")
@@ -36,37 +37,36 @@ class Rescue:
 
 
 @kernel
-def standard_target(m: int, dual: Dual, frame: Array, target: Array, inverse_scale: Array) -> None:
+def standard_target(
+    m: int, dual: Dual, frame: Array, target: Array, extent: float, inverse: Array
+) -> None:
     """The target and residual scales just as the compiled solver forms them."""
     standardise(m, dual.rows, lanes(target), lanes(frame))
-    residual_scales(m, dual, lanes(target), lanes(inverse_scale))
+    residual_scales(m, dual, lanes(target), splat(extent), lanes(inverse))
 
 
 class Ladder:
     """The fallbacks for the one cell whose Maxwellian is `frame`."""
 
-    def __init__(self, dual: Dual, grid: Grid, frame: Array) -> None:
-        self.dual, self.grid, self.frame = dual, grid, frame
-        terms = []
-        for direction, axis in ((grid.x, X), (grid.y, Y)):
-            table = np.zeros((3, len(direction.nodes)))
-            tabulate_terms(dual.rule, direction, frame, axis, table)
-            terms.append(np.vstack([table, direction.weights])[:, : direction.size])
-        (cx, sx, rx, wx), (cy, sy, ry, wy) = terms
-        basis = (cy[:, None] ** dual.q)[:, None] * cx[:, None] ** dual.p
-        self.basis = basis.reshape(-1, len(dual.p))
-        self.s = np.outer(sy, sx)
-        self.weight = (np.outer(wy, wx) * self.s).ravel()
-        self.r = (np.add if dual.rule.weight == EXPONENTIAL else np.multiply).outer(ry, rx).ravel()
+    def __init__(self, dual: Dual, grid: Grid, frame: Array, warm: Array) -> None:
+        self.dual, self.grid, self.frame, self.warm = dual, grid, frame, warm
+        (cx, sx, rx), (cy, sy, ry) = (
+            self._terms(d, axis) for d, axis in ((grid.x, X), (grid.y, Y))
+        )
+        self.m, rows = int(dual.p.max()) + 1, slice(grid.y.size)
+        self.x, self.y = (c ** np.arange(self.m)[:, None] for c in (cx, cy))
+        self.extent = 0.5 * float(np.abs(np.r_[cx, cy[rows]]).max())
+        self.s = np.outer(sy[rows], sx)
+        self.weight = np.outer(grid.y.weights[rows], grid.x.weights) * self.s
+        self.r = (np.add if dual.rule.weight == EXPONENTIAL else np.multiply).outer(ry[rows], rx)
 
-    def problem(self, moments: Array) -> DenseClosure:
+    def problem(self, moments: Array) -> Dense:
         """The closure of one function's moments."""
-        m = int(self.dual.p.max()) + 1
         frame, target = (np.repeat(row[:, None], WIDTH, axis=1) for row in (self.frame, moments))
-        inverse = np.zeros((m, WIDTH))
-        standard_target(m, self.dual, frame, target, inverse)
-        scale = 1.0 / inverse[self.dual.p + self.dual.q, 0]
-        return DenseClosure(self.dual.rule, self.basis, self.weight, self.r, target[:, 0], scale)
+        inverse, (rule, _, _, p, q, *_) = np.zeros((2, self.m * WIDTH)), self.dual
+        standard_target(self.m, self.dual, frame, target, self.extent, inverse)
+        scale = 1.0 / inverse[1, WIDTH * (p + q)]
+        return Dense(rule, self.x, self.y, p, q, self.weight, self.r, target[:, 0].copy(), scale)
 
     def climb(self, moments: Array, may_blend: bool = True) -> Rescue | None:
         """Close `moments[function, k]`; None if no rung that is allowed can."""
@@ -76,35 +76,34 @@ class Ladder:
                 return rescue
             return self._blend(moments)
 
+    def _terms(self, direction: Direction, axis: int) -> Array:
+        table = np.zeros((3, len(direction.nodes)))
+        tabulate_terms(self.dual.rule, direction, self.frame, axis, table)
+        return table
+
     def _close(self, moments: Array, rung: str) -> Rescue | None:
-        values, multipliers = [], []
-        for row in moments:
-            if not row[0] > self.dual.rule.lowest:
+        rule, multipliers = self.dual.rule, self.warm.copy()
+        values, nodal = np.zeros((len(moments), *self.s.shape)), np.zeros((2, *self.s.shape))
+        root = np.empty((moments.shape[1], self.s.size))
+        for row, a, value in zip(moments, multipliers, values, strict=True):
+            if not row[0] > rule.lowest:
                 return None
             problem = self.problem(row)
-            try:
-                found = problem.newton(self.dual.cold)
-            except Unrealisable:
-                return None
-            if found is None and rung != "blends":
-                found, rung = self._general(problem), "general_qp"
-            if found is None:
-                return None
-            multipliers.append(found[0])
-            values.append(row[0] * self.s * found[1].reshape(self.s.shape))
-        return Rescue(rung, np.array(values), moments, np.array(multipliers))
-
-    def _general(self, problem: DenseClosure) -> tuple[Array, Array] | None:
-        if problem.rule.lowest < 0.0 or problem.rule.weight == EXPONENTIAL:
-            return None
-        values = problem.quadratic_program()
-        met = values is not None and problem.error(values) <= TOLERANCE
-        return (self.dual.cold, values) if met and values is not None else None
+            outcome = solve_dense(problem, a, value, nodal, root)
+            if outcome != SOLVED:
+                quadratic = rule.lowest == 0.0 and rule.weight != EXPONENTIAL
+                worth_trying = quadratic and outcome == GAVE_UP and rung != "blends"
+                found = solve_general(problem) if worth_trying else None
+                if found is None:
+                    return None
+                value[:], a[:], rung = found, self.dual.cold, "general_qp"
+            value *= row[0] * self.s
+        return Rescue(rung, values[:, :, : self.grid.x.size], moments, multipliers)
 
     def _blend(self, moments: Array) -> Rescue:
         """Bisect the list of blends; the Maxwellian itself closes the full one."""
         frames, one = self.frame[None, None], np.ones(1)
-        table = mixture(self.grid, frames, one, int(self.dual.p.max()) + 1)[0]
+        table = mixture(self.grid, frames, one, self.m)[0]
         maxwellian = table[:, self.dual.q, self.dual.p]
         cold = np.tile(self.dual.cold, (len(moments), 1))
         best = Rescue("blends", mixture(self.grid, frames, one)[0], maxwellian, cold)

@@ -20,16 +20,24 @@ from hpcmom.problem import Array
 from hpcmom.velocity.basis import Powers, position
 
 TOLERANCE = 1e-10
-"""The largest residual of a standardised moment, relative to the size of those of its degree."""
+"""The largest residual of a moment, relative to the size of those of its degree.
 
-WARM_PASSES, PASSES = 40, 120
+That size is taken from the cell's standardised moments. A few active nodes far out on a wide grid
+can put this beyond round-off; a solve that stalls there is measured against the mass times the
+grid's own extent to that degree, as a Legendre basis on the grid would measure it.
+"""
+
+STALLED = 3
+"""After this many passes within the tolerance by the grid's measure, a lane stops."""
+
+WARM_PASSES, PASSES = 50, 90
 """A lane starts again from cold after the first of these, and gives up after the second."""
 
 
 class Dual(NamedTuple):
     """The fixed part of the dual problem.
 
-    A lane stops at the residual `aim`, or one step after it first meets `TOLERANCE`.
+    A lane stops at the residual `aim`, or when it has `STALLED`.
     `p`, `q` are each moment's exponents and `product[k, l]` is where `P_k P_l` is stored.
     """
 
@@ -43,8 +51,11 @@ class Dual(NamedTuple):
 
 
 @inner
-def residual_scales(m: int, dual: Dual, target: View, inverse: View) -> None:
-    """One over the size of each degree's moments: the largest, and no less than a Gaussian's."""
+def residual_scales(m: int, dual: Dual, target: View, extent: Lanes, inverse: View) -> None:
+    """One over the size of each degree's moments: `inverse[0]` by the cell, `[1]` by the grid.
+
+    The former is the largest of them, and no less than a Gaussian's.
+    """
     gaussian, before = 1.0, 1.0
     for degree in range(m):
         size = maximum(inverse[degree - 1], gaussian) if degree else splat(1.0)
@@ -52,8 +63,11 @@ def residual_scales(m: int, dual: Dual, target: View, inverse: View) -> None:
             size = maximum(size, abs(target[position(m, degree - q, q)]))
         inverse[degree] = size
         gaussian, before = max(degree, 1) * before, gaussian
+    power = splat(1.0)
     for degree in range(m):
-        inverse[degree] = 1.0 / inverse[degree]
+        inverse[1, degree] = 1.0 / maximum(power, inverse[degree])
+        inverse[0, degree] = 1.0 / inverse[degree]
+        power *= extent
 
 
 @inner
@@ -88,19 +102,21 @@ def find_multipliers(
     """Improve `a` until `W(a)` has the `target` moments, except in the `idle` lanes.
 
     Returns the lanes that converged, those that needed a cold start, and the Newton steps taken.
-    `sums` is left as `sum_values` gives it for the final `a`.
+    `sums` is left as `sum_values` gives it for the final `a`; other lanes keep their first `a`.
     """
     m, size = len(powers), len(dual.p)
     gram_rows = 2 * dual.rows - 1
     gram_size = position(2 * m - 1, 0, gram_rows)
     residual, start, step = scratch(1, size), scratch(1, size), scratch(1, size)
-    scale, gram, system = scratch(1, m), scratch(1, gram_size), scratch(size + 1, size)
+    scale, gram, system = scratch(2, m), scratch(1, gram_size), scratch(size + 1, size)
     active, slopes = scratch_bytes(y.size, x.size), scratch(y.size, 2 * m - 1)
-    residual_scales(m, dual, target, scale)
+    extent = maximum(maximum(-x.c[0], x.c[x.size - 1]), maximum(-y.c[0], y.c[y.size - 1]))
+    warm = scratch(1, size)
+    residual_scales(m, dual, target, 0.5 * extent, scale)
     for k in range(size):
-        start[k], step[k] = a[k], 0.0
+        warm[k], start[k], step[k] = a[k], a[k], 0.0
     length, descent, steps = splat(1.0), splat(np.inf), splat(0.0)
-    done, close, restarted = idle, idle, idle & ~idle
+    done, restarted, stalled = idle, idle & ~idle, splat(0.0)
     for attempt in range(PASSES):
         sum_values(powers, dual.rule, x, y, a, sums, active)
         for j in range(y.size):
@@ -109,12 +125,14 @@ def find_multipliers(
         for k in range(size):
             residual[k] = target[k]
         down_rows(m, dual.rows, y, 0, y.size, slopes, 1, residual)
-        error = slope = splat(0.0)
+        error = loose = slope = splat(0.0)
         for k in range(size):
-            error = maximum(error, abs(residual[k]) * scale[dual.p[k] + dual.q[k]])
+            error = maximum(error, abs(residual[k]) * scale[0, dual.p[k] + dual.q[k]])
+            loose = maximum(loose, abs(residual[k]) * scale[1, dual.p[k] + dual.q[k]])
             slope -= residual[k] * step[k]
-        met = (error <= TOLERANCE) & (abs(slope) < np.inf)
-        done, close = done | (met & (close | (error <= dual.aim))), met
+        met = (loose <= TOLERANCE) & (abs(slope) < np.inf)
+        stalled += where(met, 1.0, 0.0)
+        done = done | (met & ((error <= dual.aim) | (stalled >= STALLED)))
         if bits(~done) == 0:
             break
         if attempt == WARM_PASSES:
@@ -128,7 +146,7 @@ def find_multipliers(
             gram[k] = 0.0
         down_rows(2 * m - 1, gram_rows, y, 0, y.size, slopes, 1, gram)
         # Search on the dual's derivative: its values cannot resolve the last digits.
-        overshot = ~(done | met | (slope <= 0.25 * descent))
+        overshot = ~(done | (error <= TOLERANCE) | (slope <= 0.25 * descent))
         advance = ~(done | overshot)
         if bits(overshot):
             length = _shorter(dual, gram, step, length, slope)
@@ -143,4 +161,6 @@ def find_multipliers(
             steps += where(advance, 1.0, 0.0)
         for k in range(size):
             a[k] = where(done, a[k], start[k] + length * step[k])
+    for k in range(size):
+        a[k] = where(done, a[k], warm[k])
     return done & ~idle, restarted, steps

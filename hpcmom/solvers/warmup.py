@@ -33,6 +33,9 @@ def warm_up(problem: Problem, steady: bool) -> None:
     scheme = solver.scheme
     if isinstance(scheme, MomentScheme):  # and what only the fallbacks call
         closure, cell = scheme.closure, scheme.mesh.owned[0]
-        Ladder(closure.dual, scheme.grid, closure.cells.frames[cell]).problem(scheme.state[cell])
+        warm = closure.cells.multipliers[[cell]]
+        Ladder(closure.dual, scheme.grid, closure.cells.frames[cell], warm).climb(
+            scheme.state[[cell]]
+        )
         nothing = np.zeros((0, 8))
         project_cells(closure.powers, closure.basis, WHOLE, nothing, nothing)

@@ -84,19 +84,20 @@ def fit(grid: Grid, frame: View, first: int, last: int, hidden: int, spread: Lan
 
     Damped Newton on `<c> = 0` and `sum <c^2> + hidden / b = spread`, down to round-off.
     """
-    mass, offset, tilt = scratch(1, 2), scratch(1, 2), scratch(1, 2)
+    mass, offset, tilt, da = scratch(1, 2), scratch(1, 2), scratch(1, 2), scratch(1, 2)
+    db, descent = splat(0.0), splat(np.inf)
     b = (last - first + 1 + hidden) / spread
     for d in range(first, last + 1):
         gap = _widest_gap(grid.y if d else grid.x, frame, X + 4 * d)
         b = minimum(4.0 / (gap * gap), b)  # start wide enough to cover two nodes
     for d in range(first, last + 1):
-        frame[X + 4 * d + A], frame[X + 4 * d + B] = 0.0, b
+        frame[X + 4 * d + A], frame[X + 4 * d + B], da[d] = 0.0, b, 0.0
     hopeless = ~((frame[SIGMA] > 0.0) & (frame[MASS] > 0.0))
     done = close = hopeless
     for _ in range(_ITERATIONS):
         excess = hidden / b - spread if hidden else -spread
         stiffness = hidden / (b * b) if hidden else splat(0.0)
-        error = drift = decrement = splat(0.0)
+        error = drift = decrement = slope = splat(0.0)
         for d in range(first, last + 1):
             mass[d], m1, m2, m3, m4 = _statistics(grid.y if d else grid.x, frame, X + 4 * d)
             variance, skew = maximum(m2 - m1 * m1, 1e-30), m3 - m1 * m2
@@ -105,21 +106,28 @@ def fit(grid: Grid, frame: View, first: int, last: int, hidden: int, spread: Lan
             drift += skew * offset[d]
             stiffness += 0.5 * maximum(m4 - m2 * m2 - skew * tilt[d], 1e-30)
             error += abs(m1)
+            slope += m1 * da[d]
             decrement += m1 * offset[d]
         error += abs(excess)
-        done = done | (error < 3e-15) | (close & (error < 1e-12))
-        close = error < 1e-12
+        done = done | (error < 3e-15) | (close & (error < 1e-11))
+        close = error < 1e-11
         if bits(~done) == 0:
             break
-        db = (excess - drift) / stiffness
-        decrement = sqrt(decrement + 0.5 * db * (excess - drift))
+        newton = (excess - drift) / stiffness
+        decrement = sqrt(decrement + 0.5 * newton * (excess - drift))
         length = where(decrement > 0.5, 1.0 / (0.5 + decrement), 1.0)
         if hidden:
-            length = where(length * db < -0.5 * b, -0.5 * b / db, length)
-        b = where(done, b, b + length * db)
+            length = where(length * newton < -0.5 * b, -0.5 * b / newton, length)
+        # A step that went well past the least value along its line is half taken back.
+        slope -= 0.5 * excess * db
+        back = (slope > 0.5 * descent) & ~close
+        descent = where(back, 0.5 * descent, length * decrement * decrement)
+        db = where(back, 0.5 * db, length * newton)
+        b = where(done, b, b + where(back, -db, db))
         for d in range(first, last + 1):
             a = frame[X + 4 * d + A]
-            frame[X + 4 * d + A] = where(done, a, a + length * (0.5 * tilt[d] * db - offset[d]))
+            da[d] = where(back, 0.5 * da[d], length * (0.5 * tilt[d] * newton - offset[d]))
+            frame[X + 4 * d + A] = where(done, a, a + where(back, -da[d], da[d]))
             frame[X + 4 * d + B] = b
     for d in range(first, last + 1):
         frame[X + 4 * d + N] -= log(mass[d])
