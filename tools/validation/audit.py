@@ -1,0 +1,73 @@
+"""Marches a case step by step, keeping the books on what crosses its surfaces."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcmom import Case, NumericalError
+from hpcmom.parallel.decomposition import Block
+from hpcmom.problem import Array
+from hpcmom.solvers.marching import Marching
+
+from .report import Checked, within
+
+BOUND = 1e-12
+
+RUNGS = ("cold_starts", "dense_newton", "general_qp", "blends")
+
+HEADINGS = ("Runs", "Positive", "Imbalance", "Solves", *(f"`{rung}`" for rung in RUNGS))
+
+
+@dataclass
+class Audit:
+    """The outcome of some runs. `imbalance` is the worst of mass, momentum and energy."""
+
+    runs: int = 0
+    imbalance: float = 0.0
+    failures: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def add(self, case: Case) -> "Audit":
+        """Run `case`, which has a 1D mesh, to its end."""
+        self.runs += 1
+        solver = Marching(case.problem(), Block(case.problem(), None))
+        try:
+            self.imbalance = max(self.imbalance, _march(solver, case.time.end or 0.0))
+        except NumericalError as error:
+            self.failures.append(f"{case.title}: {error}")
+        self.counts.update(solver.counts())
+        return self
+
+    def cells(self) -> tuple[object, ...]:
+        """A table's cells under `HEADINGS`."""
+        positive = Checked(str(self.runs - len(self.failures)), not self.failures)
+        counts = (f"{self.counts[name]:,}" for name in ("solves", *RUNGS))
+        return self.runs, positive, within(self.imbalance, BOUND), *counts
+
+
+def _march(solver: Marching, end: float) -> float:
+    start = _totals(solver)
+    lost, steps = np.zeros(4), int(np.ceil(end / solver.problem.time_step))
+    for step in range(steps):
+        solver.advance(end / steps)
+        for flux in solver.surface_fluxes().values():
+            lost += np.r_[flux["mass_flux"], flux["momentum_flux"], flux["energy_flux"]]
+        if (steps - 1 - step) % 20 == 0:
+            _check_signs(solver.fields())
+    final = _totals(solver)
+    mass, *_, energy = np.maximum(start, final)
+    momentum = np.sqrt(2 * mass * energy)
+    excess = final + lost * end / steps - start
+    return float(abs(excess / [mass, momentum, momentum, energy]).max())
+
+
+def _totals(solver: Marching) -> Array:
+    return np.array(list(solver.totals().values()))
+
+
+def _check_signs(fields: dict[str, Array]) -> None:
+    normal = [fields["pressure"] + fields.get(f"stress_{pair}", 0.0) for pair in ("xx", "yy")]
+    least = np.min([fields["density"], fields["temperature"], *normal])
+    if not (least > 0 and np.isfinite(list(fields.values())).all()):
+        raise NumericalError("a density, temperature or normal pressure is not positive")

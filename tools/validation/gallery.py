@@ -1,0 +1,99 @@
+"""The shipped examples that no other study runs, held to what theory says about them."""
+
+from collections.abc import Iterator
+from math import log, pi, sqrt
+from typing import Any
+
+import numpy as np
+from scipy.optimize import curve_fit
+
+from hpcmom.problem import Array
+
+from .channel import BALANCE_BOUND, imbalance
+from .report import Checked, Report, against, inside, within
+from .runs import Run, example, solve
+
+Finding = tuple[str, str, Checked]
+"""A quantity, what is expected of it, and its value."""
+
+
+def sound(run: Run) -> Iterator[Finding]:
+    """Stokes and Kirchhoff's damping, `k^2 (4/3 + (gamma - 1) / Pr) nu / 2`."""
+
+    def wave(t: Array, size: float, speed: float, damping: float, phase: float) -> Array:
+        return size * np.exp(-damping * t) * np.cos(2 * pi * speed * t + phase)
+
+    speed, damping = sqrt(5 / 3), 2 * pi**2 * 7 / 3 * (run.case.gas.knudsen or 0.0)
+    amplitude = run.series("velocity_x") @ np.sin(2 * pi * run.x)
+    found = curve_fit(wave, run.times, amplitude, (amplitude[0], 1.3, 0.0, 0.0))[0]
+    yield "Speed of sound", f"{speed:.4f}, to 1%", against(found[1], speed, 0.01, ".4f")
+    yield "Damping rate", f"{damping:.4f}, to 2%", against(found[2], damping, 0.02, ".4f")
+
+
+def creep(run: Run) -> Iterator[Finding]:
+    middle = len(run.x) // 2
+    u, pressure = run["velocity_x"][:, middle], run["pressure"].mean(axis=0)
+    temperature = run["temperature"].mean(axis=0)
+    cold, hot = middle // 2, 3 * middle // 2
+    exponent = log(pressure[hot] / pressure[cold]) / log(temperature[hot] / temperature[cold])
+    yield "Velocity at the wall", "towards the hot end", inside(u[0], 0, 1, ".5f")
+    yield "Velocity on the axis", "towards the cold end", inside(u[-1], -1, 0, ".5f")
+    yield "d log p / d log T", "from 0 (continuum) to 1/2 (free)", inside(exponent, 0, 0.5)
+
+
+def slit(run: Run) -> Iterator[Finding]:
+    """Without collisions the slit passes at most `1 / sqrt(2 pi)`; a choked nozzle, `0.726`."""
+    rate = 6 * run.flux("right")[0] * sqrt(2 * pi)
+    yield "Flow rate over effusion's", "under a choked nozzle's 1.82", inside(rate, 0, 1.82)
+    yield "Outflow / inflow - 1", "0", within(imbalance(run), BALANCE_BOUND)
+
+
+def microchannel(run: Run) -> Iterator[Finding]:
+    mean = run["pressure"].mean(axis=0)
+    for name, (end, next_), wanted in (("Inlet", mean[:2], 1e5), ("Outlet", mean[:-3:-1], 5e4)):
+        found = against(1.5 * end - 0.5 * next_, wanted, 0.005, ".0f")
+        yield f"{name} pressure, Pa", f"{wanted:.0f}, to 0.5%", found
+    yield "Outflow / inflow - 1", "0", within(imbalance(run), BALANCE_BOUND)
+
+
+def cavity(run: Run) -> Iterator[Finding]:
+    """The reference is from zhulianhua/UGKS, on 25 by 25 cells."""
+    least = run["velocity_x"][:, len(run.x) // 2].min() / 0.21213
+    yield (
+        "Least u / lid speed at x = 0.5",
+        "UGKS: -0.1388, to 0.01",
+        inside(least, -0.1488, -0.1288),
+    )
+
+
+EXAMPLES = {
+    "sound": sound,
+    "thermal-creep": creep,
+    "slit": slit,
+    "microchannel": microchannel,
+    "cavity": cavity,
+}
+
+MAPS = {"thermal-creep": "pressure", "slit": "density", "microchannel": "pressure"}
+
+
+def _draw(panel: Any, run: Run, field: str) -> None:
+    x, y = (np.linspace(axis[0], axis[-1], len(axis)) for axis in run.centres)
+    image = panel.pcolormesh(*run.edges, run[field])
+    u, v = (np.ma.masked_invalid(run[name]) for name in ("velocity_x", "velocity_y"))
+    panel.streamplot(x, y, u, v, color="w", density=0.6, linewidth=0.6, arrowsize=0.7)
+    panel.set(title=f"{run.case.name}: {field}", facecolor="grey")
+    panel.figure.colorbar(image)
+
+
+def study(report: Report) -> None:
+    report.table("Example", "Quantity", "Expected", "Found")
+    runs = {}
+    for name, findings in EXAMPLES.items():
+        runs[name] = run = solve(example(name))
+        for finding in findings(run):
+            report.row(f"`{name}`", *finding)
+        report.misses += [f"{name} warns: {text}" for text in run.summary["warnings"]]
+    with report.figure("gallery", "Thermal creep, the slit and the microchannel", 3) as panels:
+        for panel, (name, field) in zip(panels, MAPS.items(), strict=True):
+            _draw(panel, runs[name], field)

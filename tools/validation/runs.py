@@ -1,0 +1,118 @@
+"""Runs a case as a user would, and reads back what the run wrote."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import hpcmom
+from hpcmom import Case, examples
+from hpcmom.analysis.results import Results, Snapshot
+from hpcmom.problem import Array
+
+Settings = Mapping[str, Any]
+"""Overrides by dotted key."""
+
+DVM: Settings = {"method.closure": "dvm"}
+
+
+def moments(count: int, closure: str = "weighted-l2") -> Settings:
+    return {"method.closure": closure, "method.moments": count}
+
+
+def label(method: Settings) -> str:
+    closure = method["method.closure"]
+    return closure if closure == "dvm" else f"{closure}, M = {method['method.moments']}"
+
+
+def wall(temperature: Any = 1.0, **more: Any) -> dict[str, Any]:
+    return {"type": "wall", "temperature": temperature, **more}
+
+
+def inflow(density: Any = 1.0, velocity: Any = 0.0, temperature: Any = 1.0) -> dict[str, Any]:
+    state = {"density": density, "velocity": [velocity], "temperature": temperature}
+    return {"type": "inflow", **state}
+
+
+def jump(left: Sequence[float], right: Sequence[float]) -> dict[str, Any]:
+    """Initial data that jump at `x = 0` between two `(density, velocity, temperature)`."""
+    density, velocity, temperature = (
+        f"where(x < 0, {a}, {b})" for a, b in zip(left, right, strict=True)
+    )
+    return {"density": density, "velocity": [velocity], "temperature": temperature}
+
+
+def example(name: str) -> Case:
+    return Case.from_toml(examples.text(name), name)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Indexing gives a field of the last snapshot."""
+
+    case: Case
+    summary: dict[str, Any]
+    snapshots: list[Snapshot]
+    history: dict[str, Array]
+    centres: list[Array]
+    edges: list[Array]
+
+    def __getitem__(self, field: str) -> Array:
+        return self.snapshots[-1].fields[field]
+
+    @property
+    def x(self) -> Array:
+        return self.centres[0]
+
+    @property
+    def times(self) -> Array:
+        return np.array([snapshot.time for snapshot in self.snapshots])
+
+    def series(self, field: str) -> Array:
+        """The field in every snapshot."""
+        return np.array([snapshot.fields[field] for snapshot in self.snapshots])
+
+    def flux(self, surface: str) -> Array:
+        """Mass, momentum along x and y, and energy that leave the gas, per time and area."""
+        found = self.summary["boundaries"][surface]
+        return np.array([found["mass_flux"], *found["momentum_flux"], found["energy_flux"]])
+
+    @property
+    def totals(self) -> Array:
+        """Mass, momentum along x and y, and energy, for each row of the history."""
+        names = ("mass", "momentum_x", "momentum_y", "energy")
+        return np.array([self.history[name] for name in names]).T
+
+    def mean(self, values: Array) -> float:
+        """The average of a field over a 1D mesh."""
+        return float(np.average(values, weights=np.diff(self.edges[0])))
+
+
+def build(case: Case | Mapping[str, Any], *settings: Settings) -> Case:
+    """`case` with the `settings`, of which later ones win."""
+    merged = {key: value for some in settings for key, value in some.items()}
+    return case.with_overrides(merged) if isinstance(case, Case) else Case(case, overrides=merged)
+
+
+def attempt(case: Case | Mapping[str, Any], *settings: Settings) -> Run:
+    """Run `case` with the `settings`, however it ends."""
+    case = build(case, *settings)
+    with tempfile.TemporaryDirectory() as folder:
+        summary = hpcmom.run(case, folder)
+        if summary["status"] == "interrupted":
+            raise KeyboardInterrupt
+        results = Results(folder)
+        snapshots = [results.read(index) for index in range(len(results.files))]
+        return Run(case, summary, snapshots, results.history(), results.centres, results.edges)
+
+
+def solve(case: Case | Mapping[str, Any], *settings: Settings) -> Run:
+    """As `attempt`, but a steady run must converge."""
+    run = attempt(case, *settings)
+    if run.summary["status"] == "not-converged":
+        raise hpcmom.NumericalError(
+            f"not converged at residual {run.summary['residual']}: {run.summary.get('message')}"
+        )
+    return run

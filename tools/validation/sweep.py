@@ -1,0 +1,52 @@
+"""Seeded, extreme Riemann problems on the automatic velocity grid."""
+
+from math import sqrt
+
+import numpy as np
+
+from hpcmom import Case
+
+from .audit import HEADINGS, Audit
+from .report import Report
+from .riemann import CLOSURES, between
+from .runs import Settings, moments
+
+GASES = ("line", "monatomic", "planar")
+"""The one-dimensional gas; a monatomic gas with nodes along x alone; and along x and y."""
+
+
+def draw(seed: int, gas: str, *settings: Settings) -> Case:
+    """Density ratio to 1e8, temperature ratio to 20, and Mach number to 10 on each side.
+
+    Each of these is at one of its limits in a third of the draws.
+    """
+    rng = np.random.default_rng(seed)
+    thinning, heating, *machs = map(float, rng.uniform(-1.5, 1.5, 4).clip(-1, 1))
+    densities = 1e8 ** min(thinning, 0), 1e8 ** min(-thinning, 0)
+    temperatures = 20 ** max(heating, 0), 20 ** max(-heating, 0)
+    gamma = 3 if gas == "line" else 5 / 3
+    speeds = [10 * mach * sqrt(gamma * t) for mach, t in zip(machs, temperatures, strict=True)]
+    left, right = zip(densities, speeds, temperatures, strict=True)
+    own = {
+        "title": f"seed {seed}, {gas}, {settings}",
+        "gas.knudsen": 10 ** rng.uniform(-4, 1),
+        "gas.collision": "bgk" if gas == "line" else str(rng.choice(["bgk", "shakhov", "es-bgk"])),
+        "velocity.dimensions": 1 if gas == "line" else 3,
+        "method.order": int(rng.integers(1, 3)),
+        "mesh.cells": [40],
+        "time.end": 1 / (max(map(abs, speeds)) + 3 * sqrt(max(temperatures))),
+    }
+    if gas == "planar":
+        own["boundary.left.velocity"] = [left[1], 0.1]
+    return between(left, right, own, *settings)
+
+
+def study(report: Report) -> None:
+    report.table("Gas", "Closure", *HEADINGS)
+    for gas, seeds in zip(GASES, (range(42), range(42, 84), range(84, 98)), strict=True):
+        for closure in CLOSURES:
+            audit = Audit()
+            for seed in seeds:
+                audit.add(draw(seed, gas, moments(3 + seed % 7, closure)))
+            report.row(gas, closure, *audit.cells())
+            report.misses += audit.failures
