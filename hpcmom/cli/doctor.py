@@ -8,7 +8,6 @@ import sys
 import tempfile
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from hpcmom.errors import SetupError
 from hpcmom.parallel import launcher
@@ -31,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
     comm = launcher.world()
     with Team(comm) as team, team.together():
         nodes = len(set(comm.allgather(socket.gethostname()))) if comm else 1
-        team.on_root(lambda: _describe(comm, team.size, nodes))
+        team.on_root(lambda: _describe(team.size, nodes))
         scratch = team.on_root(lambda: _scratch(args.output or ("." if team.size > 1 else None)))
         try:
             for passed in self_test(scratch, team):
@@ -55,7 +54,7 @@ def _scratch(parent: str | None) -> Path:
         ) from error
 
 
-def _describe(comm: Any, ranks: int, nodes: int) -> None:
+def _describe(ranks: int, nodes: int) -> None:
     import h5py
 
     from hpcmom.compiled import cache
@@ -64,11 +63,15 @@ def _describe(comm: Any, ranks: int, nodes: int) -> None:
     libraries = ("numpy", "scipy", "numba", "mpi4py", "h5py")
     launch, folder = launcher.launch(), cache.configure()
     started = launch.launcher if launch else f"none; mpirun is {shutil.which('mpirun') or 'absent'}"
+    try:
+        library = launcher.library()
+    except SetupError as error:
+        library = f"none, so only serial runs will work: {error}"
     lines = {
         "hpcmom": f"{__version__} in {Path(__file__).parents[1]}",
         "Python": f"{platform.python_version()} at {sys.executable}",
         "Libraries": ", ".join(f"{name} {metadata.version(name)}" for name in libraries),
-        "MPI": launcher.library() if comm else "none found: serial runs only (see the mpich extra)",
+        "MPI": library,
         "Launcher": started,
         "Ranks": f"{ranks} on {nodes} node{'s' * (nodes > 1)}",
         "HDF5": f"{h5py.version.hdf5_version}, written in parallel by {files.method()}",

@@ -13,6 +13,8 @@ _LAUNCHERS = (
     ("an MPICH-style launcher", "PMI_SIZE", "PMI_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_OTHER_LAUNCHERS = ("PMI", "PALS_", "ALPS_", "MV2_COMM", "MPIRUN_", "MPI_LOCAL", "MPT_", "FLUX_")
+"""Beginnings of variables that show a launcher, though not its size."""
 
 
 class Launch(NamedTuple):
@@ -37,24 +39,18 @@ def limit_threads() -> None:
 
 
 def world() -> Any:
-    """The communicator of all launched ranks, or None for a lone process with no MPI library."""
+    """The communicator of all launched ranks, or None for a lone process, which needs no MPI."""
     started = launch()
     size = started.size if started else 1
-    try:
-        mpi = _import_without_starting()
-    except (ImportError, RuntimeError) as error:
-        if size == 1:
-            return None
-        raise SetupError(
-            f"{size} ranks were started, but mpi4py cannot load an MPI library "
-            f"({str(error).splitlines()[0]}). Load your site's MPI module, or install hpcmom "
-            "with its [mpich] extra"
-        ) from error
+    other_launcher = not started and any(name.startswith(_OTHER_LAUNCHERS) for name in os.environ)
+    if size == 1 and not other_launcher:
+        return joined_world()
+    mpi = _import_without_starting()
     if not mpi.Is_initialized():
         if started and _would_abort(mpi, started):
             raise _mismatch(started, "cannot start under it")
         mpi.Init_thread(mpi.THREAD_SERIALIZED)
-    if started and size > 1 and mpi.COMM_WORLD.Get_size() == 1:
+    if started and mpi.COMM_WORLD.Get_size() == 1:
         raise _mismatch(started, f"sees {size} separate one-rank jobs")
     return mpi.COMM_WORLD
 
@@ -64,8 +60,13 @@ def _import_without_starting() -> Any:
 
     if "mpi4py.MPI" not in sys.modules:
         mpi4py.rc(initialize=False, finalize=True)
-    from mpi4py import MPI
-
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise SetupError(
+            f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}). To run on several "
+            "ranks, load your site's MPI module or install hpcmom with its [mpich] extra"
+        ) from error
     return MPI
 
 
@@ -77,7 +78,7 @@ def _would_abort(mpi: Any, started: Launch) -> bool:
     if vendor == "MPICH":
         build = mpi.Get_library_version()
         return pmix and not pmi and "pmix" not in build.lower() and "CRAY" not in build
-    return vendor == "Open MPI" and started.launcher == "srun" and started.size > 1 and not pmix
+    return vendor == "Open MPI" and started.launcher == "srun" and not pmix
 
 
 def _mismatch(started: Launch, symptom: str) -> SetupError:
@@ -91,9 +92,7 @@ def _mismatch(started: Launch, symptom: str) -> SetupError:
 
 def library() -> str:
     """The name and version of the MPI library in use."""
-    from mpi4py import MPI
-
-    name, version = MPI.get_vendor()
+    name, version = _import_without_starting().get_vendor()
     return f"{name} {'.'.join(map(str, version))}"
 
 

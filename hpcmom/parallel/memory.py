@@ -10,13 +10,16 @@ from pathlib import Path
 from hpcmom.errors import SetupError
 from hpcmom.parallel.decomposition import Block
 
+_SHARED = 120_000_000
+"""The part of a rank's need that is libraries, which the ranks on a node share."""
+
 
 def check(block: Block, needed: int) -> None:
     """Collective. Raises on every rank if a node lacks what its ranks need, `needed` bytes here."""
     reports = block.gather((socket.gethostname(), needed, available(), _process_limit()))
     demand: dict[str, int] = {}
     for node, need, _, limit in reports:
-        demand[node] = demand.get(node, 0) + need
+        demand[node] = demand.get(node, _SHARED) + need - _SHARED
         if need > limit:
             raise _shortage(need, "for one rank", limit, "ulimit -v allows")
     for node, _, free, _ in reports:

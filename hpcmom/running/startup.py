@@ -27,11 +27,17 @@ def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
         [side.kind for side in problem.sides],
         bool(problem.solids),
     )
-    cache.compile_once(
-        repr(label),
-        lambda: warm_up(problem, steady),
-        lambda: observer.note("Preparing compiled code, which later runs reuse"),
-    )
+    try:
+        cache.compile_once(
+            repr(label),
+            lambda: warm_up(problem, steady),
+            lambda: observer.note("Preparing compiled code, which later runs reuse"),
+        )
+    except OSError as error:
+        raise SetupError(
+            f"cannot keep compiled code in {cache.configure()}: {error.strerror or error}. "
+            "Free some space there, or set HPCMOM_CACHE to another folder"
+        ) from error
 
 
 def build_solver(
