@@ -118,7 +118,8 @@ def test_the_papers_first_case_up_to_22_moments():
     density, velocity, temperature = space.state(space.moments(given, 3)[None])
     frame = frames_of(grid, np.array([density]), velocity, np.zeros(1), np.array([temperature]))[0]
     for m in range(3, 23):
-        ladder = Ladder(ClosureField("l2", m, grid, np.ones(1, bool)).dual, grid, frame)
+        dual = ClosureField("l2", m, grid, np.ones(1, bool)).dual
+        ladder = Ladder(dual, grid, frame, dual.cold[None])
         found = ladder.climb(space.moments(given, m)[None], may_blend=False).values.ravel()
         assert found.min() >= 0
         assert abs(found - space.exact_l2(given, m)).max() < 1e-8 * given.max(), m

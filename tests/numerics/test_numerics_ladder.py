@@ -11,8 +11,8 @@ from numerics_support import (
     velocities_of,
 )
 
-from hpcmom.closures import field
-from hpcmom.closures.dense import DenseClosure
+from hpcmom.closures import field, ladder
+from hpcmom.closures.dense import GAVE_UP
 
 RUNGS = ("cold_starts", "dense_newton", "general_qp", "blends")
 WAVE = {"density": "2 + sin(2 * pi * x)", "velocity": ["cos(2 * pi * x)"]}
@@ -30,8 +30,10 @@ def disable_fast_path(monkeypatch):
     compiled = field.close_cells
 
     def give_up(*arguments):
+        *_, cells, _, _, outflow, slots, unsolved, _ = arguments
+        start = cells.multipliers.copy()
         compiled(*arguments)
-        *_, outflow, slots, unsolved, _ = arguments
+        cells.multipliers[:] = start
         outflow[slots[: len(slots) if outflow.size else 0]] = np.nan
         unsolved[:] = True
 
@@ -68,7 +70,7 @@ def test_the_general_solver_gives_the_compiled_result(monkeypatch, closure, cell
     changes = {"method.closure": closure}
     expected = march(solver_for(cells, WAVE, changes), 2).fields()
     disable_fast_path(monkeypatch)
-    monkeypatch.setattr(DenseClosure, "newton", lambda *_: None)
+    monkeypatch.setattr(ladder, "solve_dense", lambda *_: GAVE_UP)
     solver = march(solver_for(cells, WAVE, changes), 2)
     assert rungs_used(solver) == {"general_qp": 2 * np.prod(cells)}
     assert_same_fields(solver.fields(), expected, 1e-9 if len(cells) == 1 else 1e-6)

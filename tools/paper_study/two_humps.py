@@ -27,7 +27,7 @@ def closed(closure: str, m: int) -> Array:
     moments = (WEIGHTS * given(XI) @ np.vander(XI, m, increasing=True))[None]
     frame = frames_holding(GRID, moments @ conserved_weights(GRID, m))[0]
     dual = ClosureField(closure, m, GRID, np.ones(1, np.bool_)).dual
-    rescue = Ladder(dual, GRID, frame).climb(moments, may_blend=False)
+    rescue = Ladder(dual, GRID, frame, dual.cold[None]).climb(moments, may_blend=False)
     if rescue is None:
         raise NumericalError(f"test case 1 has no {closure} closure at M = {m}")
     return rescue.values.ravel()
