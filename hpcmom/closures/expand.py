@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hpcmom.closures.rules import EXPONENTIAL, Rule, node_terms, resting_ratio
 from hpcmom.closures.sums import horner
 from hpcmom.compiled.jit import inner, kernel
@@ -78,6 +80,14 @@ def expand_cells(powers: Powers, grid: Grid, closed: Closed, chosen: Array, out:
 
 
 @kernel
-def tabulate_terms(rule: Rule, direction: Direction, frame: Array, axis: int, out: Array) -> None:
-    """`out[0 .. 2, node]`: `c`, `s` and `r` along one direction of one cell."""
-    _terms(rule, direction, numbers(frame), axis, lanes(out))
+def _tabulate_terms(rule: Rule, direction: Direction, frames: Array, axis: int, out: Array) -> None:
+    for n in range(len(frames)):
+        _terms(rule, direction, numbers(frames[n]), axis, lanes(out[n]))
+
+
+def terms_of(rule: Rule, grid: Grid, frames: Array) -> tuple[Array, Array]:
+    """`[n, 0 .. 2, padded node]`: `c`, `s` and `r` along x, and along y."""
+    x, y = (np.zeros((len(frames), 3, len(d.nodes))) for d in (grid.x, grid.y))
+    _tabulate_terms(rule, grid.x, frames, X, x)
+    _tabulate_terms(rule, grid.y, frames, Y, y)
+    return x, y

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcmom.closures.close import COLD_STARTS, SOLVES, STEPS, Cells, close_cells
-from hpcmom.closures.expand import Closed, expand_cells
+from hpcmom.closures.expand import Closed, expand_cells, terms_of
 from hpcmom.closures.ladder import RUNGS, Ladder
-from hpcmom.closures.newton import TOLERANCE, Dual
+from hpcmom.closures.newton import PASSES, TOLERANCE, Dual
 from hpcmom.closures.rules import RULES, cold_start
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import build_basis, exponents, project_cells
-from hpcmom.velocity.grid import Grid, pack, values_per_cell
+from hpcmom.velocity.grid import Grid, pack, unpack, values_per_cell
 from hpcmom.velocity.maxwellian import FLOOR, FRAME, MASS2, SIGMA, U, X, Y, frames_of
 
 ROUND_OFF = 1e-14
@@ -36,7 +36,7 @@ class ClosureField:
         index[tuple(products)] = np.arange(products.shape[1])
         cold = cold_start(rule, moments, grid.directions)
         product = index[p[:, None] + p, q[:, None] + q]
-        self.dual = Dual(rule, aim, self.basis.rows, p, q, product, cold)
+        self.dual = Dual(rule, aim, PASSES, self.basis.rows, p, q, product, cold)
         count = len(counted)
         multipliers = np.tile(cold, (count, grid.functions))
         frames = np.zeros((count, FRAME))
@@ -75,6 +75,23 @@ class ClosureField:
             values = self._rescue(int(chosen[n]), refuse)
             for side in range(sides):
                 project_cells(self.powers, self.basis, side, values, outflow[slots[n], side][None])
+
+    def attempt(self, chosen: Array, passes: int) -> Array:
+        """Which `chosen` cells the fast solver cannot close in so many passes. Nothing is counted."""
+        unsolved, dual = (
+            np.zeros(len(chosen), np.bool_),
+            self.dual._replace(aim=TOLERANCE, passes=passes),
+        )
+        problem = self.powers, dual, self.grid, self.cells
+        close_cells(*problem, chosen, 0, np.zeros((1, 0)), chosen, unsolved, self._tally.copy())
+        return unsolved
+
+    def slopes(self, chosen: Array) -> Array:
+        """`dW / d(a . P)` of cells closed by a positive L2 rule, as `[n, function, y, x]`."""
+        grid = self.grid
+        x, y = terms_of(self.dual.rule, grid, self.cells.frames[chosen])
+        s = y[:, 1, : grid.y.size, None] * x[:, 1, None, : grid.x.size]
+        return s[:, None] * (unpack(grid, self.values(chosen)) > 0.0)
 
     def values(self, chosen: Array) -> Array:
         """The nodal values of closed cells, one row each."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcmom.closures.close import standardise
 from hpcmom.closures.dense import GAVE_UP, SOLVED, Dense, solve_dense
-from hpcmom.closures.expand import tabulate_terms
+from hpcmom.closures.expand import terms_of
 from hpcmom.closures.general import solve_general
 from hpcmom.closures.newton import Dual, residual_scales
 from hpcmom.closures.rules import EXPONENTIAL
@@ -18,8 +18,8 @@ from hpcmom.compiled.jit import kernel
 from hpcmom.compiled.lanes import WIDTH, splat
 from hpcmom.compiled.views import lanes
 from hpcmom.problem import Array
-from hpcmom.velocity.grid import Direction, Grid
-from hpcmom.velocity.maxwellian import X, Y, mixture
+from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.maxwellian import mixture
 
 RUNGS = ("cold_starts", "dense_newton", "general_qp", "blends")
 
@@ -50,9 +50,7 @@ class Ladder:
 
     def __init__(self, dual: Dual, grid: Grid, frame: Array, warm: Array) -> None:
         self.dual, self.grid, self.frame, self.warm = dual, grid, frame, warm
-        (cx, sx, rx), (cy, sy, ry) = (
-            self._terms(d, axis) for d, axis in ((grid.x, X), (grid.y, Y))
-        )
+        (cx, sx, rx), (cy, sy, ry) = (t[0] for t in terms_of(dual.rule, grid, frame[None]))
         self.m, rows = int(dual.p.max()) + 1, slice(grid.y.size)
         self.x, self.y = (c ** np.arange(self.m)[:, None] for c in (cx, cy))
         self.extent = 0.5 * float(np.abs(np.r_[cx, cy[rows]]).max())
@@ -63,7 +61,12 @@ class Ladder:
     def problem(self, moments: Array) -> Dense:
         """The closure of one function's moments."""
         frame, target = (np.repeat(row[:, None], WIDTH, axis=1) for row in (self.frame, moments))
-        inverse, (rule, _, _, p, q, *_) = np.zeros((2, self.m * WIDTH)), self.dual
+        inverse, rule, p, q = (
+            np.zeros((2, self.m * WIDTH)),
+            self.dual.rule,
+            self.dual.p,
+            self.dual.q,
+        )
         standard_target(self.m, self.dual, frame, target, self.extent, inverse)
         scale = 1.0 / inverse[1, WIDTH * (p + q)]
         return Dense(rule, self.x, self.y, p, q, self.weight, self.r, target[:, 0].copy(), scale)
@@ -75,11 +78,6 @@ class Ladder:
             if rescue or not may_blend or self.dual.rule.lowest < 0.0:
                 return rescue
             return self._blend(moments)
-
-    def _terms(self, direction: Direction, axis: int) -> Array:
-        table = np.zeros((3, len(direction.nodes)))
-        tabulate_terms(self.dual.rule, direction, self.frame, axis, table)
-        return table
 
     def _close(self, moments: Array, rung: str) -> Rescue | None:
         rule, multipliers = self.dual.rule, self.warm.copy()

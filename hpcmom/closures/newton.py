@@ -30,19 +30,20 @@ grid's own extent to that degree, as a Legendre basis on the grid would measure 
 STALLED = 3
 """After this many passes within the tolerance by the grid's measure, a lane stops."""
 
-WARM_PASSES, PASSES = 50, 90
+WARM_PASSES, PASSES = 200, 400
 """A lane starts again from cold after the first of these, and gives up after the second."""
 
 
 class Dual(NamedTuple):
     """The fixed part of the dual problem.
 
-    A lane stops at the residual `aim`, or when it has `STALLED`.
+    A lane stops at the residual `aim`, or when it has `STALLED`, and gives up after `passes`.
     `p`, `q` are each moment's exponents and `product[k, l]` is where `P_k P_l` is stored.
     """
 
     rule: Rule
     aim: float
+    passes: int
     rows: int
     p: Array
     q: Array
@@ -117,7 +118,7 @@ def find_multipliers(
         warm[k], start[k], step[k] = a[k], a[k], 0.0
     length, descent, steps = splat(1.0), splat(np.inf), splat(0.0)
     done, restarted, stalled = idle, idle & ~idle, splat(0.0)
-    for attempt in range(PASSES):
+    for attempt in range(dual.passes):
         sum_values(powers, dual.rule, x, y, a, sums, active)
         for j in range(y.size):
             for p in range(m):

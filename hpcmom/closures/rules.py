@@ -44,6 +44,9 @@ RULES = {
 }
 
 _LEAST_FLOOR = 1e-12
+_FLOOR_WIDTH = 4.5
+"""In thermal speeds. Beyond the Maxwellian's own reach the floor falls as `c^-4`, which keeps the
+far nodes of a wide grid from dominating the Hessian."""
 
 
 @formula
@@ -60,7 +63,8 @@ def node_terms(
     if rule.weight == EXPONENTIAL:
         return c, splat(1.0), exponent(frame, axis, c)
     g = exp(exponent(frame, axis, c))
-    s = g + frame[FLOOR] * 0.4 * inverse  # a Maxwellian peaks at 0.4 / sigma
+    taper = 1.0 + (c * c) * (1.0 / _FLOOR_WIDTH**2)
+    s = g + frame[FLOOR] * 0.4 * inverse / (taper * taper)  # a Maxwellian peaks at 0.4 / sigma
     return c, s, g / s if rule.floor else splat(1.0)
 
 
@@ -72,11 +76,11 @@ def resting_ratio(rule: Rule) -> float:
 
 @inner
 def weight_floor(rule: Rule, m: int, rows: int, moments: View, maxwellian: View) -> Lanes:
-    """The floor under each factor of `s`, relative to its peak: `1e-12 + floor d / (1 + d)`.
+    """The floor under each factor of `s`, relative to its peak: `1e-12 + floor d^2/(1 + d^2)`.
 
     `d` is the squared norm of the tensors of standardised moments of `h1 - E`, up to rank four.
-    The floor lets the closure put mass where `E` has none, as ahead of a shock, and fades at
-    equilibrium.
+    The floor lets the closure put mass where `E` has none, as ahead of a shock, and fades
+    fast enough towards equilibrium to leave smooth flows smooth.
     """
     if not rule.floor:
         return splat(0.0)
@@ -87,7 +91,7 @@ def weight_floor(rule: Rule, m: int, rows: int, moments: View, maxwellian: View)
             k = position(m, rank - q, q)
             d += repeats * (moments[k] - maxwellian[k]) * (moments[k] - maxwellian[k])
             repeats *= (rank - q) / (q + 1)
-    return _LEAST_FLOOR + rule.floor * d / (1.0 + d)
+    return _LEAST_FLOOR + rule.floor * d * d / (1.0 + d * d)
 
 
 def cold_start(rule: Rule, moments: int, directions: int) -> Array:

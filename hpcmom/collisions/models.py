@@ -144,7 +144,7 @@ def _ellipsoid(
         found = found & fit(grid, frame, 1, 1, 0, yy)
     heat = frame[MASS] * frame[SIGMA] * frame[SIGMA]
     frame[MASS2] = heat * (grid.hidden + kept * (standard[10] - grid.hidden))
-    correlation = kept * standard[5] / sqrt(xx * yy)
+    correlation = kept * standard[5] / sqrt(xx * yy) if grid.directions == 2 else splat(0.0)
     for h in range(grid.functions):
         term = frame[MASS + h]
         for k in range(terms):

@@ -1,6 +1,4 @@
-"""The collision step and the body force on nodal values, for the discrete velocity method."""
-
-import numpy as np
+"""The collision step on nodal values, for the discrete velocity method."""
 
 from hpcmom.collisions.models import BGK, Collision, Target, relaxation
 from hpcmom.collisions.on_moments import first_lane
@@ -10,8 +8,8 @@ from hpcmom.compiled.lanes import WIDTH, bits, splat
 from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch, scratch_numbers
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import LOW, WHOLE, Basis, project
-from hpcmom.velocity.grid import Direction, Grid, Nodes
-from hpcmom.velocity.maxwellian import FRAME, U, X, Y, describe
+from hpcmom.velocity.grid import Grid, Nodes
+from hpcmom.velocity.maxwellian import FRAME, describe
 
 
 @inner
@@ -95,42 +93,4 @@ def collide_nodes(
         broken = collide_some(step, grid, nodes, low, lanes(state), some, count, lanes(out))
         if broken >= 0:
             return broken
-    return -1
-
-
-def shift_matrix(direction: Direction, distance: float) -> Array:
-    """Takes nodal values of `f(xi)` to those of `f(xi - distance)`, by cubic interpolation."""
-    nodes = direction.nodes[: direction.size]
-    points, width = nodes - distance, min(4, direction.size)
-    first = np.clip(np.searchsorted(nodes, points) - width // 2, 0, len(nodes) - width)
-    stencil = first[:, None] + np.arange(width)
-    matrix = np.zeros((len(nodes), len(nodes)))
-    for k in range(width):
-        others = np.delete(nodes[stencil], k, axis=1)
-        ratios = (points[:, None] - others) / (nodes[stencil[:, k], None] - others)
-        matrix[np.arange(len(nodes)), stencil[:, k]] = ratios.prod(axis=1)
-    # Nothing enters from beyond the grid: there, fade the end value out instead of extrapolating.
-    for end, inward in ((0, 1), (-1, -2)):
-        beyond = (nodes[end] - points) / (nodes[inward] - nodes[end])
-        matrix[beyond > 0.0] = 0.0
-        matrix[beyond > 0.0, end] = np.maximum(1.0 - beyond[beyond > 0.0], 0.0)
-    return matrix
-
-
-@kernel
-def finish_shift(
-    nodes: Nodes, frames: Array, before: Array, dx: float, dy: float, after: Array
-) -> int:
-    """Give each row of `after` the moments of `before` moved by `(dx, dy)`, and no negative value.
-
-    Returns the first row where that fails, or -1.
-    """
-    wanted = scratch_numbers(1, KEPT)
-    for n in range(len(frames)):
-        frame = from_row(numbers(frames), n)
-        kept_moments(nodes, frame, from_row(lanes(before), n), wanted)
-        frame[X + U] += dx
-        frame[Y + U] += dy
-        if not restore(nodes, frame, wanted, from_row(lanes(after), n)):
-            return n
     return -1

@@ -16,7 +16,7 @@ from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model, type_callable
 
 from hpcmom.compiled.jit import inner
-from hpcmom.compiled.lanes import WIDTH, broadcast, lanes_type
+from hpcmom.compiled.lanes import VECTOR, WIDTH, broadcast, lanes_type
 from hpcmom.problem import Array
 
 View = Any
@@ -136,7 +136,20 @@ def _from_row(typing: Any, view: Any, index: Any) -> Any:
     return view(view, types.intp), lower
 
 
+def _widened(typing: Any, view: Any, index: Any) -> Any:
+    """Eight numbers of single or double precision, from number `8 index` on, as `Lanes`."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored = ir.VectorType(context.get_data_type(view.item), WIDTH)
+        start = builder.bitcast(builder.extract_value(arguments[0], 0), stored.as_pointer())
+        value = builder.load(builder.gep(start, [arguments[1]], inbounds=True), align=4)
+        return value if stored == VECTOR else builder.fpext(value, VECTOR)
+
+    return lanes_type(view, types.intp), lower
+
+
 from_row: Any = intrinsic(_from_row)
+widened: Any = intrinsic(_widened)
 
 
 @inner

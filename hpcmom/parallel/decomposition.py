@@ -1,6 +1,7 @@
 """Cuts the mesh into one rectangular block per rank."""
 
-from itertools import pairwise
+from copy import copy
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -107,9 +108,18 @@ class Block:
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.dimensions = len(problem.axes)
-        self.mesh_shape = problem.shape
         self.periodic = problem.periodic
-        self.cuts = split(problem, self.size)
+        self._place(split(problem, self.size))
+
+    def halved(self) -> "Block":
+        """The block on the mesh in which every rank has merged its cells two by two."""
+        rows, columns = ([0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))] for c in self.cuts)
+        coarse = copy(self)
+        coarse._place((tuple(rows), tuple(columns)))
+        return coarse
+
+    def _place(self, cuts: tuple[Cuts, Cuts]) -> None:
+        self.cuts, self.mesh_shape = cuts, (cuts[0][-1], cuts[1][-1])
         self.position = divmod(self.rank, len(self.cuts[1]) - 1)
         self.rows, self.columns = (
             range(*list(pairwise(cuts))[index])

@@ -23,4 +23,15 @@ def estimate(problem: Problem, steady: bool, cells: int) -> int:
     else:
         size = math.comb(method.moments + len(space.nodes) - 1, len(space.nodes))
         unknowns, emitted = 16 * functions * size, 70 * values
+    if steady:
+        unknowns += _steady(problem, functions, values)
     return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)
+
+
+def _steady(problem: Problem, functions: int, values: int) -> int:
+    """Per cell: 81 Krylov vectors in single precision, a dozen more, and the multigrid's blocks."""
+    nodal, directions = problem.method.closure == "dvm", len(problem.velocity.nodes)
+    size = math.comb((4 if nodal else problem.method.moments) + directions - 1, directions)
+    vector = values if nodal else 8 * functions * size
+    blocks = (functions + 2 * len(problem.axes)) * functions * size**2
+    return 55 * vector + 8 * blocks

@@ -1,5 +1,8 @@
 """The moment method: a cell holds moments, and a closure gives its nodal values."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from hpcmom.closures.field import ClosureField
@@ -12,12 +15,14 @@ from hpcmom.problem import Array, Problem
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.transport.of_moments import TILE_WIDTH, WORK_ROWS, Fluxes, emit_moments, update_moments
 from hpcmom.transport.schedule import EMIT, PREPARE, UPDATE, plan, stage
-from hpcmom.velocity.basis import LOW, WHOLE, build_basis, project_cells
+from hpcmom.velocity.basis import LOW, WHOLE, build_basis, force_matrix, project_cells
 from hpcmom.velocity.grid import values_per_cell
-from hpcmom.velocity.maxwellian import FRAME, mixture
+from hpcmom.velocity.maxwellian import FRAME, frames_holding, mixture
 
 _TILE_CELLS = 1024
 """Enough to hide the cost of calling a kernel, and few enough for their fluxes to stay in cache."""
+
+_TRIAL_PASSES = 80
 
 
 class MomentScheme(Scheme):
@@ -91,6 +96,33 @@ class MomentScheme(Scheme):
     def accelerate(self, rows: Array, chosen: Array, time: float) -> None:
         dx, dy = (time * a for a in self.problem.gas.acceleration)
         accelerate_moments(self.degree, self.closure.basis.rows, rows, chosen, dx, dy)
+
+    def force_rate(self, rows: Array) -> Array:
+        return rows @ force_matrix(self.grid, self.degree, self.problem.gas.acceleration).T
+
+    def slopes(self, cells: Array) -> Array:
+        return self.closure.slopes(cells)
+
+    def move(self, start: Array, step: Array) -> bool:
+        """The closure is the test of realisability: a cell that fails it takes a shorter step."""
+        pending = np.arange(len(start))
+        for share in (1.0, 0.4, 0.1, 0.02):
+            cells = self.mesh.owned[pending]
+            self.state[cells] = start[pending] + share * step[pending]
+            self.closure.cells.frames[cells] = frames_holding(self.grid, self.conserved(cells))
+            pending = pending[self.closure.attempt(cells, _TRIAL_PASSES)]
+            if not len(pending):
+                return share < 1.0
+        self.state[self.mesh.owned[pending]] = start[pending]
+        return True
+
+    @contextmanager
+    def quick_closure(self) -> Iterator[None]:
+        dual, self.closure.dual = self.closure.dual, self.closure.dual._replace(aim=TOLERANCE)
+        try:
+            yield
+        finally:
+            self.closure.dual = dual
 
     def observed(self, cells: Array, step: Collision, force_time: float) -> tuple[Array, int]:
         rows, frames = self.state[cells], np.zeros((len(cells), FRAME))

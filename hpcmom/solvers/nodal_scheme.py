@@ -3,8 +3,9 @@
 import numpy as np
 
 from hpcmom.boundaries.faces import Faces
+from hpcmom.collisions.force_on_nodes import NodalForce
 from hpcmom.collisions.models import Collision
-from hpcmom.collisions.on_nodes import collide_nodes, collide_some, finish_shift, shift_matrix
+from hpcmom.collisions.on_nodes import collide_nodes, collide_some
 from hpcmom.compiled.jit import kernel
 from hpcmom.compiled.lanes import WIDTH
 from hpcmom.compiled.views import aligned_zeros, from_row, lanes, numbers
@@ -17,7 +18,7 @@ from hpcmom.transport.of_nodes import WORK_ROWS, Emitted, emit_nodes, update_nod
 from hpcmom.transport.schedule import EMIT, PREPARE, UPDATE, Schedule, plan
 from hpcmom.velocity.basis import LOW, WHOLE, Basis, build_basis, project_cells
 from hpcmom.velocity.grid import Grid, Nodes, pack, unpack, values_per_cell
-from hpcmom.velocity.maxwellian import MASS2, frames_holding, mixture
+from hpcmom.velocity.maxwellian import frames_holding, mixture
 
 _EARLY_CELLS = 128
 
@@ -58,6 +59,7 @@ class NodalScheme(Scheme):
             aligned_zeros(n, size) for n in (self.order * self.schedule.slots, faces)
         )
         self._emitted = Emitted(self.order, values, self.schedule.slot, entering, self.net)
+        self._force = NodalForce(self.grid, self.nodes, problem.gas.acceleration)
         self._work = aligned_zeros(WORK_ROWS, size)
 
     def _visit(self, step: Collision, dt: float, start: int, stop: int, out: Array) -> None:
@@ -94,27 +96,31 @@ class NodalScheme(Scheme):
         return self.moments(speed * np.where(speed > 0.0, leaving, entering))
 
     def accelerate(self, rows: Array, chosen: Array, time: float) -> None:
-        """Move the Maxwellian exactly and interpolate the rest; then mend moments and signs."""
-        grid, one = self.grid, np.ones(1)
-        dx, dy = (time * a for a in self.problem.gas.acceleration)
-        along_x, along_y = shift_matrix(grid.x, dx).T, shift_matrix(grid.y, dy)
         for some in self.chunks(chosen):
-            before = rows[some]
-            conserved = self.moments(before) @ self.conserved_weights
-            old, new = (frames_holding(grid, conserved, *move) for move in ((0, 0), (dx, dy)))
-            rest = unpack(grid, before) - mixture(grid, old[:, None], one)
-            rest = rest @ along_x if dx else rest
-            rest = along_y @ rest if dy else rest
-            after = np.ascontiguousarray(pack(grid, mixture(grid, new[:, None], one) + rest))
-            if (
-                np.isnan(new[:, MASS2]).any()
-                or finish_shift(self.nodes, old, before, dx, dy, after) >= 0
-            ):
+            moved = self._force.shifted(rows[some], time)
+            if moved is None:
                 raise NumericalError(
                     f"At t = {self.time * self.problem.time_unit:.6g} gas.acceleration has driven "
                     "the gas off the velocity grid. Widen velocity.range."
                 )
-            rows[some] = after
+            rows[some] = moved
+
+    def force_rate(self, rows: Array) -> Array:
+        rate = np.empty(rows.shape)
+        for some in self.chunks(np.arange(len(rows))):
+            rate[some] = self._force.rate(rows[some])
+        return rate
+
+    def slopes(self, cells: Array) -> Array:
+        """The values themselves, and a little of the Maxwellian where they vanish."""
+        frames = frames_holding(self.grid, self.conserved(cells))
+        maxwellian = np.nan_to_num(mixture(self.grid, frames[:, None], np.full(1, 0.05)))
+        return unpack(self.grid, self.state[cells]) + maxwellian
+
+    def move(self, start: Array, step: Array) -> bool:
+        """A value that would turn negative only shrinks; at the solution none does."""
+        self.state[self.mesh.owned] = np.maximum(start + step, 0.01 * start)
+        return False
 
     def observed(self, cells: Array, step: Collision, force_time: float) -> tuple[Array, int]:
         rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -98,6 +99,11 @@ class Scheme(ABC):
         """This rank's closure statistics."""
         return {"solves": 0, "iterations": 0, "fallbacks": 0}
 
+    @contextmanager
+    def quick_closure(self) -> Iterator[None]:
+        """While this lasts, closures stop at their tolerance and do not go on to round-off."""
+        yield
+
     def _velocity(self, cells: Array) -> Array:
         conserved = self.conserved(cells)
         with np.errstate(all="ignore"):  # a broken cell is reported when it is collided
@@ -126,6 +132,18 @@ class Scheme(ABC):
     @abstractmethod
     def accelerate(self, rows: Array, chosen: Array, time: float) -> None:
         """Let the body force act on `rows[chosen]` for `time`."""
+
+    @abstractmethod
+    def force_rate(self, rows: Array) -> Array:
+        """The rate of change of state rows under the body force."""
+
+    @abstractmethod
+    def slopes(self, cells: Array) -> Array:
+        """How much each node takes of a change of the moments, as `[n, function, y, x]`."""
+
+    @abstractmethod
+    def move(self, start: Array, step: Array) -> bool:
+        """Set the owned cells to `start + step`, kept realisable; True if a step was shortened."""
 
     @abstractmethod
     def _source_changed(self, faces: Array) -> None:

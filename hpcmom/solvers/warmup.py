@@ -30,6 +30,8 @@ def warm_up(problem: Problem, steady: bool) -> None:
     solver = Marching(tiny, Block(tiny, None))
     solver.advance(tiny.time_step)
     solver.fields()
+    if steady:
+        _warm_up_steady(tiny)
     scheme = solver.scheme
     if isinstance(scheme, MomentScheme):  # and what only the fallbacks call
         closure, cell = scheme.closure, scheme.mesh.owned[0]
@@ -39,3 +41,19 @@ def warm_up(problem: Problem, steady: bool) -> None:
         )
         nothing = np.zeros((0, 8))
         project_cells(closure.powers, closure.basis, WHOLE, nothing, nothing)
+
+
+def _warm_up_steady(tiny: Problem) -> None:
+    from hpcmom.solvers.steady import Steady
+    from hpcmom.solvers.steady.multigrid import Blocks
+    from hpcmom.solvers.steady.smoother import relax
+
+    one = np.ones(1)
+    warm = GasState(lambda x, y, t: (one, 0.0 * one, 0.0 * one, 1.1 * one))
+    solver = Steady(replace(tiny, initial=warm), Block(tiny, None), 1e-6)
+    solver.start()
+    solver.advance()
+    vector = np.zeros((0, 0, 1))
+    for precision in (np.float32, np.float64):
+        blocks = Blocks.empty((0, 0), 2, 1, 1, precision)
+        relax(blocks.diagonal, blocks.outflow, vector, 1, vector, vector[..., None], vector)

@@ -44,6 +44,7 @@ class Mesh:
         self.j, far_y = _padded(rows, self.ghosts[0], self.axes[1], problem.periodic[0])
         self.i, far_x = _padded(columns, depth, self.axes[0], problem.periodic[1])
         self.shape = (len(self.j), len(self.i))
+        self.owned_shape = (len(rows), len(columns))
         self.size = len(self.j) * len(self.i)
         self.surface = self._surfaces().ravel()
         self.reach = np.add.outer(far_y, far_x).ravel()
@@ -81,6 +82,11 @@ class Mesh:
     def padded(self, rows: Array) -> Array:
         """A per-cell array as `(rows, columns, k)`, ghosts included."""
         return rows[: self.size].reshape(*self.shape, -1)
+
+    def within_block(self, cells: Array) -> tuple[Array, Array]:
+        """The row and column of owned cells, counted without ghosts."""
+        row, column = np.divmod(cells, self.shape[1])
+        return row - self.ghosts[0], column - self.ghosts[1]
 
     def centres(self, cells: Array) -> tuple[Array, Array]:
         row, column = np.divmod(cells, self.shape[1])

@@ -14,18 +14,23 @@ from hpcmom.transport.mesh import Links
 from hpcmom.velocity.grid import Nodes
 
 SMOOTH = 0.01
-"""A slope below this share of the value is not limited. That keeps smooth extrema second order,
-and the scheme differentiable in nearly uniform gas, where a limiter would stall a steady solve."""
+"""Differences below this share of the value are hardly limited, so smooth extrema keep second
+order and nearly uniform gas sees a linear scheme."""
+
+_TINY = 1e-150
 
 Around = tuple[View, View, View, View]
 
 
 @formula
-def _half_slope(below: Lanes, value: Lanes, above: Lanes, free: Lanes) -> Lanes:
-    """Half the monotonised central difference."""
+def _half_slope(below: Lanes, value: Lanes, above: Lanes, smooth: Lanes) -> tuple[Lanes, Lanes]:
+    """Half of van Albada's slope, as a numerator and a denominator.
+
+    It has no kinks, which would stall the steady solver.
+    """
     left, right = value - below, above - value
-    upper, lower = maximum(minimum(left, right), free), minimum(maximum(left, right), -free)
-    return maximum(minimum(0.25 * (above - below), upper), lower)
+    spread = left * left + (right * right + 2.0 * smooth)
+    return (above - below) * (left * right + smooth), spread
 
 
 @formula
@@ -66,9 +71,11 @@ def face_values(
     )
     for n in range(len(nodes.weight) >> 3):
         value, vx, vy = cell[n], speed[0, n], speed[1, n]
-        free, bound = 0.5 * SMOOTH * abs(value), value + slack
-        sx = _half_slope(west[n], value, east[n], free)
-        sy = _half_slope(south[n], value, north[n], free)
+        smooth, bound = SMOOTH**2 * value * value + _TINY, value + slack
+        sx, over_x = _half_slope(west[n], value, east[n], smooth)
+        sy, over_y = _half_slope(south[n], value, north[n], smooth)
+        inverse = 0.5 / (over_x * over_y)  # one division serves both
+        sx, sy = sx * (over_y * inverse), sy * (over_x * inverse)
         drift = courant_x * vx * sx + courant_y * vy * sy
         along_x[n] = _face(value, where(vx > 0.0, sx, -sx) - drift, bound)
         along_y[n] = _face(value, where(vy > 0.0, sy, -sy) - drift, bound)

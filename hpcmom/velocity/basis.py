@@ -131,3 +131,11 @@ def conserved_weights(grid: Grid, moments: int) -> Array:
     kinetic = 0.5 * ((p + q == 2) & (p != 1))
     first = np.array([p + q == 0, (p == 1) & (q == 0), (p == 0) & (q == 1), kinetic]).T
     return np.vstack([first, np.outer(p + q == 0, [0.0, 0.0, 0.0, 0.5])][: grid.functions])
+
+
+def force_matrix(grid: Grid, moments: int, acceleration: tuple[float, float]) -> Array:
+    """The matrix that takes a cell's moments to their rate of change under a body force."""
+    p, q = exponents(moments, grid.directions)
+    dp, dq = p[:, None] - p, q[:, None] - q
+    along_x, along_y = p[:, None] * ((dp == 1) & (dq == 0)), q[:, None] * ((dp == 0) & (dq == 1))
+    return np.kron(np.eye(grid.functions), acceleration[0] * along_x + acceleration[1] * along_y)

@@ -1,0 +1,221 @@
+"""Newton's method on the steady equations, damped by implicit steps in pseudo-time.
+
+An iteration solves `(shift - dR/dU) dU = R` by GMRES. `shift`, one over the pseudo-time step, is
+all but zero while Newton's steps succeed, and grows when they do not. If that fails too, the
+solver marches in time for a while and tries again.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hpcmom.closures.field import ROUND_OFF
+from hpcmom.collisions.models import collision
+from hpcmom.errors import HpcmomError, NumericalError
+from hpcmom.parallel.decomposition import Block
+from hpcmom.problem import Array, Problem
+from hpcmom.solvers.solver import Solver
+from hpcmom.solvers.steady.equations import Equations
+from hpcmom.solvers.steady.invariants import Invariants
+from hpcmom.solvers.steady.krylov import gmres
+from hpcmom.solvers.steady.preconditioner import (
+    MomentPreconditioner,
+    NodalPreconditioner,
+    preconditioner,
+)
+from hpcmom.velocity.maxwellian import FRAME, frames_holding, primitive
+
+KRYLOV_VECTORS = 40
+_LEAST_SHIFT = 1e-5
+"""In crossings per unit time. It makes the system of a closed domain regular."""
+_LARGEST_CHANGE = 0.6
+"""Of a cell's density or temperature in one iteration, relative; of its velocity, in `sqrt(theta)`."""
+_PATIENCE = 25
+"""Iterations in which the residual must halve before the solver retreats."""
+_RETREATS, _MARCHED_STEPS = 3, 200
+
+_RETREATED = (
+    "The steady solver's Newton iteration stopped gaining, so it marched in time for a while "
+    "before trying again."
+)
+_GAVE_UP = (
+    "The steady solver stopped gaining, even after marching in time. The flow may have no steady "
+    "state: run it with time.end in place of time.steady, and watch history.csv. Otherwise try "
+    'method.order = 1, method.closure = "dvm", initial data nearer the answer, or a larger '
+    "time.tolerance."
+)
+_NO_DRAG = (
+    "There is no steady state: no surface holds the gas back against gas.acceleration. Add a wall "
+    "with accommodation above 0, or give time.end in place of time.steady."
+)
+
+
+class Steady(Solver):
+    """After `start` and each `advance`, `residual`, `converged` and `stalled` are current."""
+
+    def __init__(self, problem: Problem, block: Block, tolerance: float) -> None:
+        super().__init__(problem, block, ROUND_OFF)
+        self.tolerance, self.residual = tolerance, np.nan
+        self.converged, self.advice = False, ""
+        self.evaluations = 0
+        """Krylov iterations so far: each is about one evaluation of the scheme."""
+        self._shift, self._best, self._waited, self._retreats = _LEAST_SHIFT, np.inf, 0, 0
+        self._preconditioner: MomentPreconditioner | None = None
+
+    @property
+    def stalled(self) -> bool:
+        return bool(self.advice) and not self.converged
+
+    def start(self) -> None:
+        """Collective."""
+        self.equations, self.invariants = Equations(self.scheme), Invariants(self.scheme)
+        if not self._adopt():
+            failures = self.block.gather(self.equations.failure)
+            raise next(filter(None, failures), NumericalError("The initial state is not finite."))
+        if self.invariants.accelerates_forever:
+            self.converged, self.advice = False, _NO_DRAG
+
+    def advance(self) -> None:
+        """Collective. One Newton iteration, or a retreat."""
+        self.step += 1
+        if (
+            self._waited < _PATIENCE
+            and self._shift * self.equations.crossing_rate * self.problem.time_step < 10.0
+        ):
+            self._iterate()
+        elif self._retreats < _RETREATS:
+            self._retreat()
+        else:
+            self.advice = _GAVE_UP
+        gained = self.residual < 0.5 * self._best
+        self._best, self._waited = (self.residual, 0) if gained else (self._best, self._waited + 1)
+
+    def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        arrays, scalars = super().save()
+        return arrays, {**scalars, "shift": self._shift}
+
+    def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
+        super().restore(arrays, scalars)
+        self._shift = min(scalars["shift"], 1.0)
+
+    def _adopt(self, most: float = np.inf) -> bool:
+        """Make the scheme's state the iterate, unless its rate is NaN or its norm above `most`."""
+        equations, scheme = self.equations, self.scheme
+        rate = equations.rate(scheme.state[equations.cells])
+        size = equations.norm(equations.scaled(rate) if np.isfinite(most) else rate)
+        if not size <= most:
+            return False
+        self._state, self._rate, self._earlier_fluxes = scheme.state[equations.cells], rate, None
+        equations.rescale(self._state)
+        self._size = equations.norm(equations.scaled(rate))
+        self.residual = equations.relative(self._size)
+        self.converged = self.residual <= self.tolerance
+        return True
+
+    def _go_back(self) -> None:
+        self.scheme.state[self.equations.cells] = self._state
+        self._adopt()
+
+    def _iterate(self) -> None:
+        equations, before = self.equations, self._size
+        shift = self._shift * equations.crossing_rate
+        product = partial(equations.product, self._state, self._rate, shift)
+        approximate = self._approximate_inverse(shift)
+
+        def precondition(scaled: Array) -> Array:
+            residual = equations.unscaled(scaled)
+            step = approximate(residual)
+            if isinstance(approximate, NodalPreconditioner):
+                step += approximate.correction(residual - product(step))
+            return step
+
+        # Solve no further than the linearisation holds, or than the tolerance needs.
+        needed = 0.5 * self.tolerance / self.residual
+        reduction = max(0.03 if self.residual > 0.03 else 1e-3, min(needed, 0.3))
+        step, reached, count = gmres(
+            self.block,
+            lambda direction: equations.scaled(product(direction)),
+            precondition,
+            equations.scaled(self._rate),
+            reduction,
+            KRYLOV_VECTORS,
+        )
+        self.evaluations += count
+        damped = self._take(step)
+        ok = reached < 1.0 and self._adopt(2.0 * before)
+        if not ok:
+            self._go_back()
+            self._shift = max(8.0 * self._shift, 0.1)
+        elif damped:
+            self._shift = max(1.5 * self._shift, 0.1)
+        elif reached > 0.5:
+            self._shift = max(3.0 * self._shift, 0.01)
+        else:
+            self._shift = max(self._shift * np.clip(self._size / before, 0.02, 0.4), _LEAST_SHIFT)
+
+    def _approximate_inverse(self, shift: float) -> MomentPreconditioner:
+        """The last one, while the state and the shift are still close to its own."""
+        equations, old = self.equations, self._preconditioner
+        now = self.scheme.conserved(equations.cells)
+        if old is not None and 0.3 < shift / old.shift < 3.0:
+            change = self._change(self._built_at, now - self._built_at).max(initial=0.0)
+            if self.block.max([change])[0] < 0.2:
+                return old
+        old = self._preconditioner = None  # free it first
+        self._preconditioner, self._built_at = preconditioner(equations, shift), now
+        return self._preconditioner
+
+    def _change(self, conserved: Array, step: Array) -> Array:
+        """How far `step` moves each cell, by its linear effect on density, velocity and heat."""
+        grid = self.scheme.grid
+        density, ux, uy, theta = primitive(grid, conserved)
+        mass, jx, jy, energy = step.T / density
+        du = np.hypot(jx - ux * mass, jy - uy * mass)
+        heat = energy - ux * jx - uy * jy + 0.5 * (ux**2 + uy**2) * mass
+        warming = 2.0 * heat / (theta * (grid.directions + grid.hidden)) - mass
+        return np.max(
+            [np.abs(mass), du / np.sqrt(theta), np.abs(warming), np.abs(mass + warming)], axis=0
+        )
+
+    def _take(self, step: Array) -> bool:
+        """Move the scheme's state along `step` as far as is safe; True if not all the way."""
+        scheme, weights = self.scheme, self.scheme.conserved_weights
+        change = self._change(scheme.moments(self._state) @ weights, scheme.moments(step) @ weights)
+        share = _LARGEST_CHANGE / np.maximum(change, _LARGEST_CHANGE)
+        step *= share[:, None]
+        held_back = scheme.move(self._state, step + self._curvature(step))
+        self.invariants.enforce()
+        return bool(self.block.max([float(held_back or (share < 1.0).any())])[0])
+
+    def _curvature(self, step: Array) -> Array:
+        """The part of the Maxwellian's change that is not linear in `step`.
+
+        Where collisions hold the gas to its Maxwellian the iterate must follow that too, or it
+        would be out of equilibrium by `step^2` and the residual would be `step^2 / tau`.
+        """
+        scheme, equations, small = self.scheme, self.equations, 1e-4
+        now, change = (scheme.moments(v) @ scheme.conserved_weights for v in (self._state, step))
+        points = now[:, None] + np.array([1.0, 0.0, small, -small])[:, None] * change[:, None]
+        frames = frames_holding(scheme.grid, points.reshape(-1, 4)).reshape(len(now), 4, FRAME)
+        bend = scheme.equilibrium(frames, np.array([1.0, -1.0, -0.5 / small, 0.5 / small]))
+        held = equations.frequency / (equations.frequency + equations.crossing_rate)
+        # For a small step it is below the round-off of this difference.
+        return np.nan_to_num(bend) * (held * (self._change(now, change) > 1e-4))[:, None]
+
+    def _retreat(self) -> None:
+        self.warn(_RETREATED)
+        self._retreats += 1
+        scheme, dt, failure = self.scheme, self.problem.time_step, ""
+        for _ in range(_MARCHED_STEPS * self._retreats):
+            try:
+                scheme.sweep(collision(self.problem.gas, dt), dt, scheme.state)
+            except HpcmomError as error:
+                failure = str(error)
+            if self.block.max([float(bool(failure))])[0]:
+                break
+        failure = max(self.block.gather(failure))
+        if failure or not self._adopt():
+            self._go_back()
+            self.advice = f"{_GAVE_UP} {failure}".strip()
+        self._shift, self._waited, self._preconditioner = 1.0, -1, None
