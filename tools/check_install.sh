@@ -27,7 +27,7 @@ if [[ $1 == wheel ]]; then
     pip install --quiet --no-compile "${wheels[0]}[mpich]"
 else
     url=$(python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$source")
-    pip install --quiet --no-compile "hpcmom[mpich] @ git+$url"
+    pip install --quiet --no-compile "hpcmom[mpich] @ git+file://localhost${url#file://}"
 fi
 
 timeout 120 mpirun -n 2 hpcmom doctor

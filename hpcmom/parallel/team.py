@@ -1,5 +1,7 @@
 """Makes ranks decide, and fail, together."""
 
+import math
+import os
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -22,6 +24,20 @@ _PATIENCE_WITH_A_BUG = 5.0
 def stranded(error: BaseException) -> bool:
     """Whether only this rank knows of `error`. MPI then aborts the others as this one exits."""
     return getattr(error, "_stranded", False)
+
+
+def _await(request: Any, patience: float = math.inf) -> bool:
+    """Spins at first, then naps, so that a long wait leaves the core to a rank with work."""
+    begun = time.monotonic()
+    while not request.Test():
+        waited = time.monotonic() - begun
+        if waited > patience:
+            return False
+        if waited > 0.1:
+            time.sleep(min(waited / 200, 0.02))
+        else:
+            os.sched_yield()
+    return True
 
 
 class Team:
@@ -52,7 +68,7 @@ class Team:
         """The maximum over ranks of up to three integers. Raises if another rank has failed."""
         if self.size == 1:
             return list(flags)
-        self._cast((0, *flags)).Wait()
+        _await(self._cast((0, *flags)))
         if self._ballot[0]:
             raise self._settle(None)
         return self._ballot[1 : 1 + len(flags)].tolist()
@@ -84,18 +100,14 @@ class Team:
         return self._votes.Iallreduce(MPI.IN_PLACE, self._ballot, MPI.MAX)
 
     def _announce(self, error: Exception) -> BaseException:
-        request = self._cast((1,))
         patience = _PATIENCE if isinstance(error, HpcmomError) else _PATIENCE_WITH_A_BUG
-        deadline = time.monotonic() + patience
-        while not request.Test():
-            if time.monotonic() > deadline:
-                from mpi4py.run import set_abort_status
+        if _await(self._cast((1,)), patience):
+            return self._settle(error)
+        from mpi4py.run import set_abort_status
 
-                set_abort_status(1)
-                vars(error)["_stranded"] = True
-                return error
-            time.sleep(0.001)
-        return self._settle(error)
+        set_abort_status(1)
+        vars(error)["_stranded"] = True
+        return error
 
     def _settle(self, error: Exception | None) -> BaseException:
         """The error of the lowest rank that failed."""
