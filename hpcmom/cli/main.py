@@ -1,7 +1,9 @@
 """Finds the command, loads only its module, and turns errors into exit statuses."""
 
 import argparse
+import atexit
 import difflib
+import gc
 import io
 import os
 import sys
@@ -53,6 +55,7 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """The `hpcmom` program. Returns its exit status."""
     launcher.limit_threads()
+    atexit.register(gc.freeze)  # or the last collections spend 0.3 s on numba's objects
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

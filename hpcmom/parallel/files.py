@@ -5,7 +5,7 @@ view is never copied whole.
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import chdir, contextmanager, nullcontext
 from math import prod
 from pathlib import Path
@@ -51,10 +51,26 @@ def _plain_name(path: Path) -> Iterator[str]:
 
 def _slabs(array: Array, block: Block) -> Iterator[tuple[int, Array]]:
     """`(first local row, rows)`. Every rank gets the same number of slabs, some perhaps empty."""
-    tallest, widest = (int(np.diff(cuts).max()) for cuts in block.cuts)
+    tallest, widest = _largest(block)
     rows = max(1, _SLAB_BYTES // (8 * widest * prod(array.shape[2:])))
     for start in range(0, tallest, rows):
         yield start, np.ascontiguousarray(array[start : start + rows], "<f8")
+
+
+def _batches(
+    names: list[str], arrays: Mapping[str, Array], block: Block
+) -> Iterator[tuple[list[str], Iterable[Array]]]:
+    """Small arrays share one collective write, whose cost is then mostly that of synchronising."""
+    depth = sum(prod(array.shape[2:]) for array in arrays.values())
+    if 8 * depth * prod(_largest(block)) <= _SLAB_BYTES:
+        yield names, [np.concatenate([arrays[name] for name in names], axis=None, dtype="<f8")]
+    else:
+        for name in names:
+            yield [name], (slab for _, slab in _slabs(arrays[name], block))
+
+
+def _largest(block: Block) -> list[int]:
+    return [int(np.diff(cuts).max()) for cuts in block.cuts]
 
 
 def _fill_alone(
@@ -77,16 +93,19 @@ def _fill_with_mpi(
     file = MPI.File.Open(block.comm, path, MPI.MODE_WRONLY)
     failure: Exception | None = None
     status = MPI.Status()
-    for name, array in arrays.items():
-        depth = prod(array.shape[2:])
-        window = MPI.DOUBLE.Create_subarray(
-            (*block.mesh_shape, depth),
-            (*block.shape, depth),
-            (block.rows.start, block.columns.start, 0),
-        ).Commit()
-        file.Set_view(offsets[name], MPI.DOUBLE, window)
-        window.Free()
-        for _, slab in _slabs(array, block):
+    for names, slabs in _batches(sorted(arrays, key=offsets.__getitem__), arrays, block):
+        depths = [prod(arrays[name].shape[2:]) for name in names]
+        corner = (block.rows.start, block.columns.start, 0)
+        windows = [
+            MPI.DOUBLE.Create_subarray((*block.mesh_shape, depth), (*block.shape, depth), corner)
+            for depth in depths
+        ]
+        starts = [offsets[name] - offsets[names[0]] for name in names]
+        view = MPI.Datatype.Create_struct([1] * len(names), starts, windows).Commit()
+        file.Set_view(offsets[names[0]], MPI.DOUBLE, view)
+        for datatype in (view, *windows):
+            datatype.Free()
+        for slab in slabs:
             try:  # a rank that fails must still join the remaining collective calls
                 file.Write_all([slab, MPI.DOUBLE], status)
                 if slab.size and status.Get_count(MPI.DOUBLE) < slab.size:
