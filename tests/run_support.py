@@ -101,7 +101,7 @@ def wait_for(path, process):
 
 
 def after_step(monkeypatch, step, action, steady=False):
-    """Calls `action(solver)` when the solver has taken that many steps."""
+    """Calls `action(solver)` when the solver has taken that many steps. The warm-up takes one."""
     if steady:
         from hpcmom.solvers.steady import Steady as Solver
     else:

@@ -96,11 +96,11 @@ def test_a_numerical_failure_exits_with_1_and_keeps_the_checkpoint(tmp_path, mon
     assert checkpoint.read_header("tube.out/checkpoint.h5").record.step == 5
 
 
-def test_a_steady_run_that_cannot_converge_exits_with_3(tmp_path, capsys):
-    """A force with no friction against it has no steady state."""
-    slip = [f'--set=boundary.{side}={{type="symmetry"}}' for side in ("left", "right")]
-    assert main(["couette.toml", "--set", "gas.acceleration=[0, 0.01]", *slip]) == 3
-    assert "No steady state" in capsys.readouterr().err
+def test_a_steady_solver_that_gives_up_exits_with_3(tmp_path, monkeypatch, capsys):
+    after_step(monkeypatch, 2, lambda solver: setattr(solver, "advice", "Try this."), steady=True)
+    assert main(["couette.toml"]) == 3
+    assert "the last state is saved. Try this." in capsys.readouterr().err
+    assert checkpoint.read_header("couette.out/checkpoint.h5").record.step == 2
     assert support.summary(tmp_path / "couette.out")["status"] == "not-converged"
     assert len(support.snapshots(tmp_path / "couette.out")) == 2
 

@@ -151,8 +151,9 @@ def test_a_damaged_checkpoint_gives_way_to_the_previous_one(tmp_path):
 def test_a_steady_run_resumes_to_the_same_state(tmp_path, monkeypatch):
     case = make(COUETTE)
     assert run(case, tmp_path / "unbroken")["status"] == "converged"
-    interrupt(monkeypatch, 1, steady=True)
-    assert run(case, tmp_path / "resumed")["status"] == "interrupted"
+    interrupt(monkeypatch, 2, steady=True)
+    stopped = run(case, tmp_path / "resumed")
+    assert (stopped["status"], stopped["steps"]) == ("interrupted", 2)
     for _ in range(2):
         summary = run(case, tmp_path / "resumed", resume=True)
         assert summary["status"] == "converged"
