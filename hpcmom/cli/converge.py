@@ -112,6 +112,7 @@ class _Study:
             self.failures[variant.name] = f"could not be done: {error}"
             self._say(f"This run {self.failures[variant.name]}")
             return "failed"
+        self._say(f"Status: {summary['status']}, in {sum(summary['seconds'].values()):.1f} s")
         if summary["status"] == "not-converged":
             self.failures[variant.name] = f"did not converge. {summary.get('message', '')}"
         return str(summary["status"])
