@@ -15,6 +15,9 @@ POSITIVE = ("density", "temperature", "pressure")
 NOISE = 1e-9
 """Variations below this fraction of a quantity's natural scale are round-off and solver noise."""
 
+WEAK = 0.01
+"""The flow hardly touches a field that it disturbs by less than this fraction of the strongest."""
+
 
 def check_names(results: Results, names: Sequence[str]) -> list[str]:
     """`names` in their standard spelling, or a `CaseError` that lists the choices."""
@@ -71,6 +74,7 @@ def notable(results: Results, snapshot: Snapshot, as_map: bool) -> list[str]:
     """What to draw when nothing is asked for: the main quantities that the flow disturbs."""
     if as_map:
         return ["speed", "density", "temperature", "pressure"]
-    names = [name for name in results.names if name != "stress_yy"]
-    stirred = [name for name in names if strength(snapshot, name) > 100 * NOISE]
+    strengths = {name: strength(snapshot, name) for name in results.names if name != "stress_yy"}
+    least = max(WEAK * max(strengths.values()), NOISE / WEAK)
+    stirred = [name for name, size in strengths.items() if size > least]
     return stirred or ["density", "velocity_x", "temperature"]

@@ -26,8 +26,6 @@ GROUPS = ("density", "velocity", "temperature", "stress", "heat_flux")
 
 _MORE_NODES = 1.5
 _WIDER = 1.25
-_WEAKEST = 0.01
-"""A field weaker than this fraction of the strongest is measured against that fraction instead."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +145,7 @@ def changes(comparison: Comparison) -> dict[str, float]:
     """The root mean square difference in each of `GROUPS`, relative to what the flow does to it.
 
     That is the field's departure from a uniform gas at rest, so a 1% change of temperature means
-    1% of the heating and not of the absolute temperature.
+    1% of the heating and not of the absolute temperature. Weak fields are measured against a floor.
     """
     gaps, sizes = {}, {}
     for group in GROUPS:
@@ -160,5 +158,5 @@ def changes(comparison: Comparison) -> dict[str, float]:
         scale = quantities.natural_scale(comparison.snapshots[1], group)
         gaps[group] = comparison.rms(np.linalg.norm(coarse - fine, axis=0)) / scale
         sizes[group] = comparison.rms(np.linalg.norm(fine - rest, axis=0)) / scale
-    floor = max(_WEAKEST * max(sizes.values()), quantities.NOISE / _WEAKEST)
+    floor = max(quantities.WEAK * max(sizes.values()), quantities.NOISE / quantities.WEAK)
     return {group: gaps[group] / max(sizes[group], floor) for group in gaps}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hpcmom.problem import Array
@@ -20,6 +21,7 @@ def render(
 
     `edges` has the cell edges along x and, on a 2D mesh, y. Each of `fields` becomes a cell scalar,
     and their components are joined into the vectors `velocity` and `heat_flux`.
+    Readers merge snapshots of equal time, so those of a steady run are shown at 0, 1, ... instead.
     """
     root = Element("Xdmf", {"Version": "2.0", "xmlns:xi": "http://www.w3.org/2001/XInclude"})
     domain = SubElement(root, "Domain")
@@ -33,9 +35,10 @@ def render(
         domain, "Grid", Name="fields", GridType="Collection", CollectionType="Temporal"
     )
     shape = [len(axis) - 1 for axis in reversed(points)]
-    for file, time in snapshots:
+    timeless = any(earlier[1] >= later[1] for earlier, later in pairwise(snapshots))
+    for number, (file, time) in enumerate(snapshots):
         grid = SubElement(series, "Grid", Name="gas", GridType="Uniform")
-        SubElement(grid, "Time", Value=repr(float(time)))
+        SubElement(grid, "Time", Value=repr(float(number if timeless else time)))
         for part in ("Topology", "Geometry"):
             SubElement(grid, "xi:include", xpointer=f"xpointer(/Xdmf/Domain/{part})")
         for name in fields:

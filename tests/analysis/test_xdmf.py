@@ -36,8 +36,8 @@ def read_with_vtk(path):
         ([Axis(0.0, 1.0, 1), Axis(0.0, 1.0, 3)], PLANAR),
     ],
 )
-@pytest.mark.parametrize("times", [TIMES, [0.0]])
-def test_vtk_reads_times_geometry_and_values(tmp_path, capfd, axes, fields, times):
+@pytest.mark.parametrize(("times", "shown"), [(TIMES, TIMES), ([0.0], [0.0]), ([0.0, 0.0], [0, 1])])
+def test_vtk_reads_times_geometry_and_values(tmp_path, capfd, axes, fields, times, shown):
     to_numpy = pytest.importorskip("vtkmodules.util.numpy_support").vtk_to_numpy
     folder = tmp_path / "résultats & co"
     folder.mkdir()
@@ -55,7 +55,7 @@ def test_vtk_reads_times_geometry_and_values(tmp_path, capfd, axes, fields, time
     (folder / "fields.xdmf").write_text(text)
 
     series = read_with_vtk(folder / "fields.xdmf")
-    for (time, grid), expected, values in zip(series, times, written, strict=True):
+    for (time, grid), expected, values in zip(series, shown, written, strict=True):
         assert time == expected
         points = [grid.GetXCoordinates(), grid.GetYCoordinates()]
         for found, given in zip(points, edges, strict=False):
