@@ -113,7 +113,9 @@ class Block:
 
     def halved(self) -> "Block":
         """The block on the mesh in which every rank has merged its cells two by two."""
-        rows, columns = ([0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))] for c in self.cuts)
+        rows, columns = (
+            [0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))] for c in self.cuts
+        )
         coarse = copy(self)
         coarse._place((tuple(rows), tuple(columns)))
         return coarse
