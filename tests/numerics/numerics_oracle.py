@@ -125,12 +125,17 @@ class Velocities:
             comb(p + q, q) * (excess @ (c[0] ** p * c[-1] ** q)) ** 2
             for p, q in self.powers(min(m, 5))
         )
-        floor = (1e-12 + 1e-3 * distance / (1 + distance)) * 0.4 / np.sqrt(temperature)
+        height = (1e-12 + 1e-3 * distance**2 / (1 + distance**2)) * 0.4 / np.sqrt(temperature)
+        floors = [
+            height / (1 + (nodes - u) ** 2 / (4.5**2 * temperature)) ** 2
+            for (nodes, _), u in zip(self.rules, velocity, strict=True)
+        ]
         table = maxwellian.reshape(self.counts[::-1]) / density
         if self.directions == 1:
-            weight = table + floor
+            weight = table + floors[0]
         else:
-            weight = np.outer(table @ self.rules[0][1] + floor, self.rules[1][1] @ table + floor)
+            (_, wx), (_, wy) = self.rules
+            weight = np.outer(table @ wx + floors[1], wy @ table + floors[0])
         return self.nearest(moments, m, maxwellian, weight.ravel() / self.w)
 
     def margin(self, moments, m):

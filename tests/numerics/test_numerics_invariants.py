@@ -122,8 +122,8 @@ def test_a_shifted_flow_does_not_feel_the_tiles(closure, order, cells):
 @BOTH_ORDERS
 @EVERY_MODEL
 def test_integrating_out_the_y_velocity_changes_nothing(order, collision):
-    # The limiter and the mending of a negative target act node by node: leave them idle.
-    size = 0.2 if order == 1 and collision != "shakhov" else 1e-4
+    # The limiter and the mending of a negative target are not linear: keep those flows weak.
+    size = 0.2 if order == 1 and collision != "shakhov" else 1e-5
     initial = {"velocity": [f"{size} * sin(pi * x)"], "temperature": f"1 + {size} * cos(5 * x)"}
 
     def flow(nodes):
@@ -133,7 +133,7 @@ def test_integrating_out_the_y_velocity_changes_nothing(order, collision):
         solver = solver_for([12], initial, {**changes, **method("dvm", order, collision)})
         return march(solver, 30).fields()
 
-    assert_same_fields(flow([32, 1]), flow([32, 56]), 1e-11)
+    assert_same_fields(flow([32, 1]), flow([32, 56]), 1e-12)
 
 
 @pytest.mark.parametrize(("order", "rate"), [(1, 0.9), (2, 1.8)])

@@ -36,7 +36,7 @@ def reproduce(study: Study) -> None:
         errors = [error[kn, "weighted-l2", m, finest] for m in orders]
         axes.semilogy(orders, errors, "ks--", ms=3, label=f"weighted-l2, {finest} cells")
         axes.set(title=rf"$E_\mathrm{{cons}}$ at Kn = {kn}", xlabel="M", xticks=orders)
-    convergence[1].legend(fontsize="small", loc="lower left")
+    convergence[0].legend(fontsize="small", loc="upper right", ncols=2)
     for axes, closure in zip(density, CLOSURES, strict=True):
         reference = profiles[0.1, "dvm", 0]
         axes.plot(reference["x"], reference["density"], "k", lw=2, label="dvm")
