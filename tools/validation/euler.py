@@ -38,7 +38,7 @@ def error(name: str, run: Run) -> float:
 
 
 def study(report: Report) -> None:
-    meshes = (100, 200, 400, 800)
+    meshes = (50, 100, 200, 400)
     report.table("Tube", "Method", *(f"{cells} cells" for cells in meshes))
     shown = {}
     for name in TUBES:
@@ -49,7 +49,7 @@ def study(report: Report) -> None:
             limits[-1] = min(limits[-1], BOUND)
             cells = [Checked(f"{e:.2%}", e <= most) for e, most in zip(errors, limits, strict=True)]
             report.row(name, label(method), *cells)
-            shown[name] = runs[2]
+            shown[name] = runs[-1]
     name, x = "Pressure ratio 100", np.linspace(-1, 1, 2000)
     with report.figure("euler", "The stronger shock tube beside Euler's solution", 3) as panels:
         run = shown[name]

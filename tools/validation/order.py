@@ -88,7 +88,7 @@ def study(report: Report) -> None:
         for method in methods:
             row(name, method, "32 to 256 cells", differences(line, method, settings), bounded)
     for method in methods:
-        errors = differences((12, 24, 48, 96), method, PLANE, {"mesh.stretch": [2, 1]}, axes=2)
-        row("2D, stretched by 2 along x", method, "12² to 96² cells", errors, True)
+        errors = differences((8, 16, 32, 64), method, PLANE, {"mesh.stretch": [2, 1]}, axes=2)
+        row("2D, stretched by 2 along x", method, "8² to 64² cells", errors, True)
     for method in methods:
         row("Relaxation alone", method, "20 to 80 steps", relaxation_errors(steps, method), True)

@@ -1,10 +1,14 @@
 """Couette, Fourier and Poiseuille flow under a weak drive, against linear kinetic theory."""
 
+from functools import cache
 from math import pi, sqrt
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from .report import Checked, Report, against
+from hpcmom.problem import Array
+
+from .report import Report, against, inside
 from .runs import DVM, Run, Settings, example, label, moments, solve
 
 PUBLISHED = {
@@ -19,7 +23,7 @@ PUBLISHED = {
 LEAST_RATE, LEAST_AT = 1.538, 1.1
 """Knudsen's minimum of the Poiseuille rate, and its `delta`."""
 
-DVM_BOUND, MOMENT_BOUNDS = 0.002, {1: 0.02, 10: 0.003}
+DVM_BOUND, MOMENT_BOUNDS = 0.002, {1.0: 0.02, 10.0: 0.003}
 
 NAMES = {"couette": "Couette stress", "fourier": "Heat flux", "poiseuille": "Poiseuille rate"}
 
@@ -51,20 +55,22 @@ def study(report: Report) -> None:
 
     report.table("Knudsen's minimum", "Rate", "At delta")
     report.row("Published", LEAST_RATE, LEAST_AT)
-    near = np.array([0.7, 0.9, 1.1, 1.35, 1.7])
-    for method, bound in ((DVM, DVM_BOUND), (moments(9), MOMENT_BOUNDS[1])):
-        rates = [coefficient("poiseuille", delta, method) for delta in near]
-        fine = np.geomspace(near[0], near[-1], 200)
-        curve = np.polyval(np.polyfit(np.log(near), rates, 3), np.log(fine))
-        place = Checked(f"{fine[curve.argmin()]:.2f}", 0 < curve.argmin() < len(fine) - 1)
-        report.row(label(method), against(curve.min(), LEAST_RATE, bound, ".4f"), place)
+    deltas, fine = np.geomspace(0.1, 10, 9), np.geomspace(0.1, 10, 1000)
 
-    deltas = np.geomspace(0.1, 10, 9)
+    @cache
+    def curve(flow: str, index: int) -> Array:
+        values = [coefficient(flow, delta, methods[index]) for delta in deltas]
+        return CubicSpline(np.log(deltas), values)(np.log(fine))
+
+    for index, bound in enumerate((DVM_BOUND, MOMENT_BOUNDS[1])):
+        rates = curve("poiseuille", index)
+        place = inside(fine[rates.argmin()], fine[0], fine[-1], ".2f")
+        report.row(label(methods[index]), against(rates.min(), LEAST_RATE, bound, ".4f"), place)
+
     with report.figure("plates", "Stress, heat flux and flow rate against delta", 3) as panels:
         for panel, flow in zip(panels, NAMES, strict=True):
-            for method, style in ((DVM, "-"), (moments(9), "--")):
-                values_found = [coefficient(flow, delta, method) for delta in deltas]
-                panel.semilogx(deltas, values_found, style, label=label(method))
+            for index, style in enumerate(("-", "--")):
+                panel.semilogx(fine, curve(flow, index), style, label=label(methods[index]))
             panel.plot(*zip(*PUBLISHED[flow, "bgk"].items(), strict=True), "ko", label="published")
             panel.set(xlabel="delta", title=NAMES[flow])
         panels[0].legend()

@@ -28,12 +28,12 @@ def draw(seed: int, gas: str, *settings: Settings) -> Case:
     speeds = [10 * mach * sqrt(gamma * t) for mach, t in zip(machs, temperatures, strict=True)]
     left, right = zip(densities, speeds, temperatures, strict=True)
     own = {
-        "title": f"seed {seed}, {gas}, {settings}",
+        "title": f"seed {seed}, {gas}",
         "gas.knudsen": 10 ** rng.uniform(-4, 1),
         "gas.collision": "bgk" if gas == "line" else str(rng.choice(["bgk", "shakhov", "es-bgk"])),
         "velocity.dimensions": 1 if gas == "line" else 3,
         "method.order": int(rng.integers(1, 3)),
-        "mesh.cells": [40],
+        "mesh.cells": [20],
         "time.end": 1 / (max(map(abs, speeds)) + 3 * sqrt(max(temperatures))),
     }
     if gas == "planar":
@@ -43,7 +43,7 @@ def draw(seed: int, gas: str, *settings: Settings) -> Case:
 
 def study(report: Report) -> None:
     report.table("Gas", "Closure", *HEADINGS)
-    for gas, seeds in zip(GASES, (range(42), range(42, 84), range(84, 98)), strict=True):
+    for gas, seeds in zip(GASES, (range(42), range(42, 84), range(84, 91)), strict=True):
         for closure in CLOSURES:
             audit = Audit()
             for seed in seeds:

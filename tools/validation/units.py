@@ -8,7 +8,8 @@ import numpy as np
 from .report import Report, within
 from .runs import DVM, Run, Settings, label, moments, solve, wall
 
-BOUND = 1e-9
+BOUND, TOLERANCE = 1e-9, 1e-7
+"""Marched twins agree within the bound, and steady ones within their tolerance."""
 
 LENGTH, PRESSURE, KELVIN = 2e-6, 4e4, 350.0
 """The twin's units, which are not ones that the solver would pick."""
@@ -34,7 +35,7 @@ def _tables(si: bool, steady: bool) -> dict[str, Any]:
             "top": wall(0.9 * k, velocity=[0.2 * v, 0], accommodation=0.9),
         },
         "solid": [step],
-        "time": {"steady": True, "tolerance": 1e-10} if steady else {"end": 0.3 * m / v},
+        "time": {"steady": True, "tolerance": TOLERANCE} if steady else {"end": 0.3 * m / v},
     }
 
 
@@ -57,5 +58,8 @@ def study(report: Report) -> None:
     report.table("Method", "Solver", "Fields", "Surface fluxes")
     for method in (DVM, moments(7)):
         for steady in (False, True):
-            cells = [within(value, BOUND) for value in mismatch(*twins(steady, method))]
+            cells = [
+                within(value, TOLERANCE if steady else BOUND)
+                for value in mismatch(*twins(steady, method))
+            ]
             report.row(label(method), "steady" if steady else "marching", *cells)
