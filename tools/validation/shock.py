@@ -66,7 +66,7 @@ def study(report: Report) -> None:
     spans = (" to ".join(f"{v:.3f}" for v in sorted(set(span))) for span in MEASURED.values())
     report.row("Alsmeyer", "experiment", *spans, "")
     curves = []
-    shakhov = [(method, "shakhov") for method in (DVM, moments(9), moments(7))]
+    shakhov = [(method, "shakhov") for method in (DVM, moments(7))]
     for method, model in (*shakhov, (DVM, "es-bgk"), (DVM, "bgk")):
         runs = {mach: standing(mach, method, {"gas.collision": model}) for mach in MEASURED}
         cells = [
@@ -80,7 +80,7 @@ def study(report: Report) -> None:
     with report.figure("shock", "Density through the shock, and the measured slope", 2) as panels:
         for panel, (mach, span) in zip(panels, MEASURED.items(), strict=True):
             mine = [curve[1:] for curve in curves if curve[0] == mach]
-            for (name, x, rise), style in zip(mine, ("-", "--", ":"), strict=True):
+            for (name, x, rise), style in zip(mine, ("-", "--"), strict=True):
                 panel.plot(x, rise, style, label=name)
             reach = 0.5 / np.mean(span)
             panel.plot([-reach, reach], [0, 1], "k", linewidth=0.7, label="Alsmeyer's slope")
