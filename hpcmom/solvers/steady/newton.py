@@ -31,7 +31,9 @@ _LEAST_SHIFT = 1e-5
 """In crossings per unit time. It makes the system of a closed domain regular."""
 _LARGEST_CHANGE = 0.6
 """Of a cell's density or temperature in one iteration, relative; of its velocity, in `sqrt(theta)`."""
-_PATIENCE = 25
+_MISFIT, _LARGEST_MISFIT = 0.6, 4.0
+"""The error of a step's linearisation, over the residual, to aim at; and to refuse the step at."""
+_PATIENCE = 80
 """Iterations in which the residual must halve before the solver retreats."""
 _RETREATS, _MARCHED_STEPS = 3, 200
 
@@ -61,6 +63,7 @@ class Steady(Solver):
         self.evaluations = 0
         """Krylov iterations so far: each is about one evaluation of the scheme."""
         self._shift, self._best, self._waited, self._retreats = _LEAST_SHIFT, np.inf, 0, 0
+        self._misfit = 1.0
         self._preconditioner: MomentPreconditioner | None = None
 
     @property
@@ -99,12 +102,11 @@ class Steady(Solver):
         super().restore(arrays, scalars)
         self._shift = min(scalars["shift"], 1.0)
 
-    def _adopt(self, most: float = np.inf) -> bool:
-        """Make the scheme's state the iterate, unless its rate is NaN or its norm above `most`."""
+    def _adopt(self, rate: Array | None = None) -> bool:
+        """Make the scheme's state the iterate, unless its rate is not finite."""
         equations, scheme = self.equations, self.scheme
-        rate = equations.rate(scheme.state[equations.cells])
-        size = equations.norm(equations.scaled(rate) if np.isfinite(most) else rate)
-        if not size <= most:
+        rate = equations.rate(scheme.state[equations.cells]) if rate is None else rate
+        if not np.isfinite(equations.norm(rate)):
             return False
         self._state, self._rate, self._earlier_fluxes = scheme.state[equations.cells], rate, None
         equations.rescale(self._state)
@@ -131,28 +133,31 @@ class Steady(Solver):
             return step
 
         # Solve no further than the linearisation holds, or than the tolerance needs.
-        needed = 0.5 * self.tolerance / self.residual
-        reduction = max(0.03 if self.residual > 0.03 else 1e-3, min(needed, 0.3))
+        holds = float(np.clip(0.3 * self._misfit, 1e-3, 0.03 if self._shift < 0.1 else 0.1))
         step, reached, count = gmres(
             self.block,
             lambda direction: equations.scaled(product(direction)),
             precondition,
             equations.scaled(self._rate),
-            reduction,
+            max(holds, min(0.5 * self.tolerance / self.residual, 0.3)),
             KRYLOV_VECTORS,
         )
         self.evaluations += count
-        damped = self._take(step)
-        ok = reached < 1.0 and self._adopt(2.0 * before)
-        if not ok:
-            self._go_back()
-            self._shift = max(8.0 * self._shift, 0.1)
-        elif damped:
-            self._shift = max(1.5 * self._shift, 0.1)
-        elif reached > 0.5:
-            self._shift = max(3.0 * self._shift, 0.01)
+        if not reached < 0.3 or (count > 12 and self._shift > 0.1):
+            self._preconditioner = None
+        # What the step leaves of its own implicit equation says how long the next may be. The
+        # residual itself is no guide: it may well rise on the way to the steady state.
+        self._misfit, rate = np.inf, None
+        if reached < 1.0 and (self._take(step) or self._shift >= 1.0):
+            rate = equations.rate(self.scheme.state[equations.cells])
+            self._misfit = equations.norm(equations.scaled(rate - shift * step)) / before
+        if self._misfit < _LARGEST_MISFIT:
+            self._adopt(rate)
+            factor = float(np.clip(self._misfit / _MISFIT, 0.05, 2.0))
+            self._shift = max(self._shift * factor, 0.1 if factor > 1.0 else _LEAST_SHIFT)
         else:
-            self._shift = max(self._shift * np.clip(self._size / before, 0.02, 0.4), _LEAST_SHIFT)
+            self._go_back()
+            self._shift, self._misfit = max(4.0 * self._shift, 1.0), 1.0
 
     def _approximate_inverse(self, shift: float) -> MomentPreconditioner:
         """The last one, while the state and the shift are still close to its own."""
@@ -179,14 +184,14 @@ class Steady(Solver):
         )
 
     def _take(self, step: Array) -> bool:
-        """Move the scheme's state along `step` as far as is safe; True if not all the way."""
+        """Move the scheme's state along `step` as far as is safe; False if realisability hindered it."""
         scheme, weights = self.scheme, self.scheme.conserved_weights
         change = self._change(scheme.moments(self._state) @ weights, scheme.moments(step) @ weights)
         share = _LARGEST_CHANGE / np.maximum(change, _LARGEST_CHANGE)
-        step *= share[:, None]
+        step = step * share[:, None]
         held_back = scheme.move(self._state, step + self._curvature(step))
         self.invariants.enforce()
-        return bool(self.block.max([float(held_back or (share < 1.0).any())])[0])
+        return not self.block.max([float(held_back)])[0]
 
     def _curvature(self, step: Array) -> Array:
         """The part of the Maxwellian's change that is not linear in `step`.
