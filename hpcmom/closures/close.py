@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 from hpcmom.closures.newton import Dual, find_multipliers
 from hpcmom.closures.rules import weight_floor
-from hpcmom.closures.sums import Table, down_rows, tabulate
+from hpcmom.closures.sums import GROUP, Rows, Table, padded_sizes, sum_quadrants, tabulate
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Lanes, bits, exp, splat, where
-from hpcmom.compiled.views import View, from_row, gather, numbers, scatter, scratch
+from hpcmom.compiled.lanes import WIDTH, Lanes, exp, splat, where
+from hpcmom.compiled.transpose import gather, scatter
+from hpcmom.compiled.views import View, numbers, scratch, scratch_bytes, scratch_numbers
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import Powers, dilate, position, translate
 from hpcmom.velocity.grid import Direction, Grid
@@ -60,25 +61,17 @@ def _set_floor(m: int, dual: Dual, grid: Grid, frame: View, target: View) -> Non
 
 @inner
 def _outflow(
-    m: int, dual: Dual, y: Table, frame: View, mass: Lanes, sums: View, side: int, out: View
+    m: int, dual: Dual, frame: View, mass: Lanes, quadrants: View, side: int, out: View
 ) -> None:
     """The moments of `|xi_n| W` over the nodes that leave through `side`."""
-    rows = dual.rows + 1 if dual.rows > 1 else 1
-    size = position(m + 1, 0, rows)
-    half = scratch(1, size)
-    for k in range(size):
-        half[k] = 0.0
-    if side < 2:
-        down_rows(m + 1, rows, y, 0, y.size, from_row(sums, side), 2, half)
-    else:
-        start, stop = (y.negative, y.size) if side == 3 else (0, y.negative)
-        for part in range(2):
-            down_rows(m + 1, rows, y, start, stop, from_row(sums, part), 2, half)
+    one, other = (side, side + 2) if side < 2 else (2 * side - 4, 2 * side - 3)
     u = frame[X + U] if side < 2 else frame[Y + U]
     for k in range(len(dual.p)):
         p, q = dual.p[k], dual.q[k]
         raised = position(m + 1, p + 1, q) if side < 2 else position(m + 1, p, q + 1)
-        out[k] = u * half[position(m + 1, p, q)] + frame[SIGMA] * half[raised]
+        same = position(m + 1, p, q)
+        out[k] = u * (quadrants[one, same] + quadrants[other, same])
+        out[k] += frame[SIGMA] * (quadrants[one, raised] + quadrants[other, raised])
     dilate(m, dual.rows, out, mass if side & 1 else -mass, frame[SIGMA])
     translate(m, dual.rows, out, frame[X + U], frame[Y + U])
 
@@ -115,11 +108,14 @@ def close_cells(
     Writes the flux out of the first `sides` sides to `outflow[slots[n]]`, ordered
     `[side, function, moment]`, and sets `unsolved[n]` where the solver gave up.
     """
-    m, size, nx, ny = len(powers), len(dual.p), grid.x.size, grid.y.size
-    x = Table(scratch(1, nx), scratch(1, nx), scratch(nx, 2 * m - 1), nx, grid.x.negative)
+    m, size, ny = len(powers), len(dual.p), grid.y.size
+    nx, negative = padded_sizes(grid.x, GROUP)
+    x = Table(scratch(1, nx), scratch(1, nx), scratch(nx, 2 * m - 1), nx, negative)
     y = Table(scratch(1, ny), scratch(1, ny), scratch(ny, 2 * m - 1), ny, grid.y.negative)
     frame, target, flux = scratch(1, FRAME), scratch(1, size), scratch(1, size)
-    a, sums, outcome = scratch(1, m * m), scratch(2 * ny, m + 1), scratch(1, 3)
+    rows = Rows(scratch_numbers(1, ny + 1), scratch(2 * ny, m + 1), scratch_bytes(ny, nx))
+    quadrant_size = position(m + 1, 0, m + 1 if ny > 1 else 1)
+    a, quadrants, outcome = scratch(1, m * m), scratch(4, quadrant_size), scratch(1, 3)
     for k in range(m * m):
         a[k] = 0.0
     for first in range(0, len(chosen), WIDTH):
@@ -134,13 +130,17 @@ def close_cells(
                 tabulate(dual.rule, m, grid.x, frame, X, x)
                 tabulate(dual.rule, m, grid.y, frame, Y, y)
             idle = ~(mass > dual.rule.lowest)
-            solved, cold, steps = find_multipliers(powers, dual, x, y, target, a, sums, idle)
+            solved, cold, steps = find_multipliers(powers, dual, x, y, target, a, rows, idle)
             scatter(numbers(cells.multipliers), chosen, first, h * size, size, a)
             outcome[0], outcome[1] = where(solved, 1.0, 0.0), where(cold, 1.0, 0.0)
             outcome[2] = steps
             _record(cells, chosen, first, numbers(outcome), unsolved, tally)
-            for side in range(sides if bits(solved) else 0):
-                _outflow(m, dual, y, frame, mass, sums, side, flux)
+            if sides:
+                for k in range(4 * quadrant_size):
+                    quadrants[k] = 0.0
+                sum_quadrants(powers, y, rows, quadrants)
+            for side in range(sides):
+                _outflow(m, dual, frame, mass, quadrants, side, flux)
                 offset = (side * grid.functions + h) * size
                 scatter(numbers(outflow), slots, first, offset, size, flux)
         scatter(numbers(cells.frames), chosen, first, 0, FRAME, frame)

@@ -7,7 +7,7 @@ import numpy as np
 from hpcmom.closures.close import COLD_STARTS, SOLVES, STEPS, Cells, close_cells
 from hpcmom.closures.expand import Closed, expand_cells, terms_of
 from hpcmom.closures.ladder import RUNGS, Ladder
-from hpcmom.closures.newton import PASSES, TOLERANCE, Dual
+from hpcmom.closures.newton import TOLERANCE, Dual
 from hpcmom.closures.rules import RULES, cold_start
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
@@ -36,7 +36,7 @@ class ClosureField:
         index[tuple(products)] = np.arange(products.shape[1])
         cold = cold_start(rule, moments, grid.directions)
         product = index[p[:, None] + p, q[:, None] + q]
-        self.dual = Dual(rule, aim, PASSES, self.basis.rows, p, q, product, cold)
+        self.dual = Dual(rule, aim, self.basis.rows, p, q, product, cold)
         count = len(counted)
         multipliers = np.tile(cold, (count, grid.functions))
         frames = np.zeros((count, FRAME))
@@ -76,13 +76,10 @@ class ClosureField:
             for side in range(sides):
                 project_cells(self.powers, self.basis, side, values, outflow[slots[n], side][None])
 
-    def attempt(self, chosen: Array, passes: int) -> Array:
-        """Which `chosen` cells the fast solver cannot close in so many passes. Nothing is counted."""
-        unsolved, dual = (
-            np.zeros(len(chosen), np.bool_),
-            self.dual._replace(aim=TOLERANCE, passes=passes),
-        )
-        problem = self.powers, dual, self.grid, self.cells
+    def attempt(self, chosen: Array) -> Array:
+        """Which of the `chosen` cells the fast solver cannot close. Nothing is counted."""
+        unsolved = np.zeros(len(chosen), np.bool_)
+        problem = self.powers, self.dual._replace(aim=TOLERANCE), self.grid, self.cells
         close_cells(*problem, chosen, 0, np.zeros((1, 0)), chosen, unsolved, self._tally.copy())
         return unsolved
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from hpcmom.closures.cholesky import solve
 from hpcmom.closures.rules import EXPONENTIAL, Rule
-from hpcmom.closures.sums import Table, down_rows, sum_slopes, sum_values
+from hpcmom.closures.sums import Rows, Table, sum_moments, sum_slopes, sum_values
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import Lanes, Mask, bits, maximum, minimum, splat, where
-from hpcmom.compiled.views import View, from_row, scratch, scratch_bytes
+from hpcmom.compiled.views import View, from_row, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import Powers, position
 
@@ -37,13 +37,12 @@ WARM_PASSES, PASSES = 200, 400
 class Dual(NamedTuple):
     """The fixed part of the dual problem.
 
-    A lane stops at the residual `aim`, or when it has `STALLED`, and gives up after `passes`.
+    A lane stops at the residual `aim`, or when it has `STALLED`.
     `p`, `q` are each moment's exponents and `product[k, l]` is where `P_k P_l` is stored.
     """
 
     rule: Rule
     aim: float
-    passes: int
     rows: int
     p: Array
     q: Array
@@ -98,19 +97,18 @@ def _newton_step(dual: Dual, gram: View, residual: View, system: View) -> None:
 
 @inner
 def find_multipliers(
-    powers: Powers, dual: Dual, x: Table, y: Table, target: View, a: View, sums: View, idle: Mask
+    powers: Powers, dual: Dual, x: Table, y: Table, target: View, a: View, rows: Rows, idle: Mask
 ) -> tuple[Mask, Mask, Lanes]:
     """Improve `a` until `W(a)` has the `target` moments, except in the `idle` lanes.
 
     Returns the lanes that converged, those that needed a cold start, and the Newton steps taken.
-    `sums` is left as `sum_values` gives it for the final `a`; other lanes keep their first `a`.
+    `rows` is left as `sum_values` gives it for the final `a`; other lanes keep their first `a`.
     """
     m, size = len(powers), len(dual.p)
     gram_rows = 2 * dual.rows - 1
     gram_size = position(2 * m - 1, 0, gram_rows)
     residual, start, step = scratch(1, size), scratch(1, size), scratch(1, size)
     scale, gram, system = scratch(2, m), scratch(1, gram_size), scratch(size + 1, size)
-    active, slopes = scratch_bytes(y.size, x.size), scratch(y.size, 2 * m - 1)
     extent = maximum(maximum(-x.c[0], x.c[x.size - 1]), maximum(-y.c[0], y.c[y.size - 1]))
     warm = scratch(1, size)
     residual_scales(m, dual, target, 0.5 * extent, scale)
@@ -118,16 +116,14 @@ def find_multipliers(
         warm[k], start[k], step[k] = a[k], a[k], 0.0
     length, descent, steps = splat(1.0), splat(np.inf), splat(0.0)
     done, restarted, stalled = idle, idle & ~idle, splat(0.0)
-    for attempt in range(dual.passes):
-        sum_values(powers, dual.rule, x, y, a, sums, active)
-        for j in range(y.size):
-            for p in range(m):
-                slopes[j, p] = -(sums[2 * j, p] + sums[2 * j + 1, p])
+    for attempt in range(PASSES):
+        sum_values(powers, dual.rule, x, y, a, rows)
         for k in range(size):
-            residual[k] = target[k]
-        down_rows(m, dual.rows, y, 0, y.size, slopes, 1, residual)
+            residual[k] = 0.0
+        sum_moments(powers, y, rows, residual)
         error = loose = slope = splat(0.0)
         for k in range(size):
+            residual[k] = target[k] - residual[k]
             error = maximum(error, abs(residual[k]) * scale[0, dual.p[k] + dual.q[k]])
             loose = maximum(loose, abs(residual[k]) * scale[1, dual.p[k] + dual.q[k]])
             slope -= residual[k] * step[k]
@@ -142,10 +138,9 @@ def find_multipliers(
                 a[k], step[k] = where(done, a[k], dual.cold[k]), 0.0
             continue
 
-        sum_slopes(powers, dual.rule, x, y, a, active, slopes)
         for k in range(gram_size):
             gram[k] = 0.0
-        down_rows(2 * m - 1, gram_rows, y, 0, y.size, slopes, 1, gram)
+        sum_slopes(powers, dual.rule, x, y, a, rows, gram)
         # Search on the dual's derivative: its values cannot resolve the last digits.
         overshot = ~(done | (error <= TOLERANCE) | (slope <= 0.25 * descent))
         advance = ~(done | overshot)

@@ -4,7 +4,7 @@ All are sum-factorised: along each row of nodes first, then down the rows. These
 a moment run spends most of its time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hpcmom.closures.rules import EXPONENTIAL, Rule, node_terms, resting_ratio
 from hpcmom.compiled.jit import formula, inner
@@ -13,15 +13,41 @@ from hpcmom.compiled.views import View, from_row, scratch
 from hpcmom.velocity.basis import Powers, position
 from hpcmom.velocity.grid import Direction
 
+GROUP = 4
+"""Nodes along x are taken this many at a time, to share one test of whether any is active."""
+
 
 class Table(NamedTuple):
-    """Along one direction: `c[i]`, `r[i]` and `test[i, p] = w s c^p` for `p < 2 M - 1`."""
+    """Along one direction: `c[i]`, `r[i]` and `test[i, p] = w s c^p` for `p < 2 M - 1`.
+
+    The first `negative` entries have `xi < 0`. Entries of zero weight fill up whole groups.
+    """
 
     c: View
     r: View
     test: View
     size: int
     negative: int
+
+
+class Rows(NamedTuple):
+    """What a pass over the grid found in the rows that have an active node.
+
+    `index[0]` counts those rows and `index[1 + n]` is the n-th. `values[2 n + half, p]` is the
+    `c_x^p` moment, `p <= M`, of `W` over `xi_x < 0` and over the rest. `active[n, i]` holds the
+    lanes in which `W` is not clipped.
+    """
+
+    index: View
+    values: View
+    active: View
+
+
+@formula
+def padded_sizes(direction: Direction, group: int) -> tuple[int, int]:
+    """A table's `size` and `negative`."""
+    negative = (direction.negative + group - 1) & -group
+    return negative + ((direction.size - direction.negative + group - 1) & -group), negative
 
 
 @inner
@@ -33,13 +59,15 @@ def tabulate(
         for p in range(2 * m - 1):
             table.test[0, p] = p == 0
         return
-    for i in range(direction.size):
+    for n in range(table.size):
+        wanted = n + direction.negative - table.negative
+        i = min(max(wanted, 0), direction.size - 1)
         weight = direction.weights[i]
         node, relative = splat(direction.nodes[i]), splat(weight / direction.spacing)
-        c, s, table.r[i] = node_terms(rule, frame, axis, node, relative)
-        table.c[i], term = c, weight * s
+        c, s, table.r[n] = node_terms(rule, frame, axis, node, relative)
+        table.c[n], term = c, (weight if i == wanted else 0.0) * s
         for p in range(2 * m - 1):
-            table.test[i, p] = term
+            table.test[n, p] = term
             term *= c
 
 
@@ -63,47 +91,91 @@ def horner(powers: Powers, b: View, c: Lanes) -> Lanes:
 
 
 @inner
-def sum_values(
-    powers: Powers, rule: Rule, x: Table, y: Table, a: View, sums: View, active: View
-) -> None:
-    """`sums[2 j + half, p]`: the `c_x^p` moment, `p <= M`, of `W` on each half of row `j`.
-
-    The halves are `xi_x < 0` and the rest. `active[j, i]` gets the lanes where `W` is not clipped.
-    """
-    m = len(powers)
-    b, moment = scratch(1, m), scratch(1, m + 1)
+def sum_values(powers: Powers, rule: Rule, x: Table, y: Table, a: View, rows: Rows) -> None:
+    """Evaluate `W(a)` on the grid, and fill in `rows`."""
+    m, count = len(powers), 0
+    b, moment, g = scratch(1, m), scratch(1, m + 1), scratch(1, GROUP)
     for j in range(y.size):
         along_row(powers, a, y.c[j], b)
-        ry, flags = y.r[j], from_row(active, j)
+        ry, flags, used = y.r[j], from_row(rows.active, count), False
         for half in range(2):
             for p in range(m + 1):
                 moment[p] = 0.0
             start, stop = (x.negative, x.size) if half else (0, x.negative)
-            if rule.weight == EXPONENTIAL:
-                for i in range(start, stop):
-                    value = exp(x.r[i] + ry + horner(powers, b, x.c[i]))
-                    for p in range(m + 1):
-                        moment[p] += value * x.test[i, p]
-            else:
-                for i in range(start, stop):
-                    value = x.r[i] * ry + horner(powers, b, x.c[i])
-                    flags[i] = lanes_on = bits(value > rule.lowest)
-                    if lanes_on:
-                        value = maximum(rule.lowest, value)
+            for i in range(start, stop if rule.weight == EXPONENTIAL else 0):
+                used, value = True, exp(x.r[i] + ry + horner(powers, b, x.c[i]))
+                for p in range(m + 1):
+                    moment[p] += value * x.test[i * (2 * m - 1) + p]
+            for i in range(start, 0 if rule.weight == EXPONENTIAL else stop, GROUP):
+                for n in range(GROUP):
+                    g[n] = x.r[i + n] * ry + horner(powers, b, x.c[i + n])
+                    flags[i + n] = 0
+                if bits(maximum(maximum(g[0], g[1]), maximum(g[2], g[3])) > rule.lowest):
+                    used = True
+                    for n in range(GROUP):
+                        flags[i + n], value = bits(g[n] > rule.lowest), maximum(rule.lowest, g[n])
                         for p in range(m + 1):
-                            moment[p] += value * x.test[i, p]
+                            moment[p] += value * x.test[(i + n) * (2 * m - 1) + p]
             for p in range(m + 1):
-                sums[2 * j + half, p] = moment[p]
+                rows.values[(2 * count + half) * (m + 1) + p] = moment[p]
+        rows.index[1 + count] = j
+        count += used
+    rows.index[0] = count
+
+
+def _row_adder(times: int, plus: int) -> Any:
+    """`out[p, q] += row[p] test[q]` for `p + q < times M + plus`, a bound that unrolls the loops."""
+
+    @formula
+    def add_row(powers: Powers, planar: bool, row: View, test: View, out: View) -> None:
+        degrees = times * len(powers) + plus
+        for q in range(degrees):
+            factor = test[q]
+            for p in range(degrees):
+                if p + q < degrees:
+                    out[position(degrees, p, q)] += row[p] * factor
+            if not planar:
+                break
+
+    return add_row
+
+
+_add_moments, _add_fluxes, _add_gram = _row_adder(1, 0), _row_adder(1, 1), _row_adder(2, -1)
+
+
+@inner
+def sum_moments(powers: Powers, y: Table, rows: Rows, out: View) -> None:
+    """Add the moments of `W`."""
+    m = len(powers)
+    row = scratch(1, m)
+    for n in range(int(rows.index[0])):
+        for p in range(m):
+            row[p] = rows.values[2 * n, p] + rows.values[2 * n + 1, p]
+        _add_moments(powers, y.size > 1, row, from_row(y.test, int(rows.index[1 + n])), out)
+
+
+@inner
+def sum_quadrants(powers: Powers, y: Table, rows: Rows, out: View) -> None:
+    """Add to `out[2 (xi_y >= 0) + (xi_x >= 0)]` that quadrant's moments of `W`, up to degree `M`."""
+    m = len(powers)
+    row = scratch(1, m + 1)
+    for n in range(2 * int(rows.index[0])):
+        j = int(rows.index[1 + (n >> 1)])
+        for p in range(m + 1):
+            row[p] = rows.values[n, p]
+        quadrant = from_row(out, 2 * (j >= y.negative) + (n & 1))
+        _add_fluxes(powers, y.size > 1, row, from_row(y.test, j), quadrant)
 
 
 @inner
 def sum_slopes(
-    powers: Powers, rule: Rule, x: Table, y: Table, a: View, active: View, sums: View
+    powers: Powers, rule: Rule, x: Table, y: Table, a: View, rows: Rows, out: View
 ) -> None:
-    """`sums[j, p]`: the `c_x^p` moment, `p < 2 M - 1`, of `dW / d(a . P)` on row `j`."""
+    """Add the moments of `dW / d(a . P)` below degree `2 M - 1`."""
     m = len(powers)
     b, moment = scratch(1, m), scratch(1, 2 * m - 1)
-    for j in range(y.size):
+    for n in range(int(rows.index[0])):
+        j, flags = int(rows.index[1 + n]), from_row(rows.active, n)
         for p in range(2 * m - 1):
             moment[p] = 0.0
         if rule.weight == EXPONENTIAL:
@@ -111,29 +183,11 @@ def sum_slopes(
             for i in range(x.size):
                 value = exp(x.r[i] + y.r[j] + horner(powers, b, x.c[i]))
                 for p in range(2 * m - 1):
-                    moment[p] += value * x.test[i, p]
+                    moment[p] += value * x.test[i * (2 * m - 1) + p]
         else:
-            flags = from_row(active, j)
             for i in range(x.size):
                 if flags[i]:
                     on = mask_of(flags[i])
                     for p in range(2 * m - 1):
-                        moment[p] = where(on, moment[p] + x.test[i, p], moment[p])
-        for p in range(2 * m - 1):
-            sums[j, p] = moment[p]
-
-
-@inner
-def down_rows(
-    degrees: int, rows: int, y: Table, start: int, stop: int, sums: View, step: int, out: View
-) -> None:
-    """Add `sum_j sums[step j, p] test[j, q]`, over rows `start` to `stop`, to the moments `out`."""
-    for q in range(rows):
-        first, count = position(degrees, 0, q), degrees - q
-        for p in range(0, count, 3):  # three at a time hide the latency of the additions
-            p1, p2 = min(p + 1, count - 1), min(p + 2, count - 1)
-            m0, m1, m2 = out[first + p], out[first + p1], out[first + p2]
-            for j in range(start, stop):
-                row, test = from_row(sums, step * j), y.test[j, q]
-                m0, m1, m2 = m0 + row[p] * test, m1 + row[p1] * test, m2 + row[p2] * test
-            out[first + p], out[first + p1], out[first + p2] = m0, m1, m2
+                        moment[p] = where(on, moment[p] + x.test[i * (2 * m - 1) + p], moment[p])
+        _add_gram(powers, y.size > 1, moment, from_row(y.test, j), out)

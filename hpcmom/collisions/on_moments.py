@@ -3,7 +3,8 @@
 from hpcmom.collisions.models import Collision, Target, relaxation
 from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.lanes import WIDTH, bits, splat
-from hpcmom.compiled.views import View, gather, numbers, scatter, scratch
+from hpcmom.compiled.transpose import gather, scatter
+from hpcmom.compiled.views import View, numbers, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import position, translate
 from hpcmom.velocity.grid import Direction, Grid

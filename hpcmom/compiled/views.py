@@ -15,7 +15,6 @@ from numba.core import cgutils
 from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model, type_callable
 
-from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import VECTOR, WIDTH, broadcast, lanes_type
 from hpcmom.problem import Array
 
@@ -152,33 +151,13 @@ from_row: Any = intrinsic(_from_row)
 widened: Any = intrinsic(_widened)
 
 
-@inner
-def gather(table: View, cells: Array, first: int, offset: int, count: int, out: View) -> None:
-    """`out[k] = table[cell, offset + k]` for the eight cells from `cells[first]` on.
-
-    Lanes past the end of the list repeat its last cell.
-    """
-    items = numbers(out)
-    for lane in range(WIDTH):
-        source = from_row(table, cells[min(first + lane, len(cells) - 1)])
-        for k in range(count):
-            items[k, lane] = source[offset + k]
-
-
-@inner
-def scatter(table: View, cells: Array, first: int, offset: int, count: int, values: View) -> None:
-    """The inverse of `gather`."""
-    items = numbers(values)
-    for lane in range(min(WIDTH, len(cells) - first)):
-        target = from_row(table, cells[first + lane])
-        for k in range(count):
-            target[offset + k] = items[k, lane]
-
-
 def aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no `Lanes` straddles two."""
+    """Zeros that start on a cache line, so that no `Lanes` straddles two.
+
+    Spare room follows them, so a `Lanes` may be read from any of their items.
+    """
     size = int(np.prod(shape))
-    store = np.zeros(size + WIDTH)
+    store = np.zeros(size + 2 * WIDTH)
     start = -store.ctypes.data % 64 // 8
     return store[start : start + size].reshape(shape)
 

@@ -22,8 +22,6 @@ from hpcmom.velocity.maxwellian import FRAME, frames_holding, mixture
 _TILE_CELLS = 1024
 """Enough to hide the cost of calling a kernel, and few enough for their fluxes to stay in cache."""
 
-_TRIAL_PASSES = 80
-
 
 class MomentScheme(Scheme):
     """After the mesh's cells, the closure's rows go on with one for each boundary face."""
@@ -36,8 +34,8 @@ class MomentScheme(Scheme):
         self.state = self.closure.cells.moments
         width = TILE_WIDTH if mesh.sides == 4 else _TILE_CELLS
         self.schedule = plan(mesh, width, _TILE_CELLS // width)
-        self.net = np.zeros((faces, self.state.shape[1]))
-        out = np.zeros((self.schedule.slots, mesh.sides, self.state.shape[1]))
+        self.net = aligned_zeros(faces, self.state.shape[1])
+        out = aligned_zeros(self.schedule.slots, mesh.sides, self.state.shape[1])
         self._fluxes = Fluxes(out, self.schedule.slot, self.net)
         self._work = aligned_zeros(WORK_ROWS, values_per_cell(self.grid))
 
@@ -104,17 +102,11 @@ class MomentScheme(Scheme):
         return self.closure.slopes(cells)
 
     def move(self, start: Array, step: Array) -> bool:
-        """The closure is the test of realisability: a cell that fails it takes a shorter step."""
-        pending = np.arange(len(start))
-        for share in (1.0, 0.4, 0.1, 0.02):
-            cells = self.mesh.owned[pending]
-            self.state[cells] = start[pending] + share * step[pending]
-            self.closure.cells.frames[cells] = frames_holding(self.grid, self.conserved(cells))
-            pending = pending[self.closure.attempt(cells, _TRIAL_PASSES)]
-            if not len(pending):
-                return share < 1.0
-        self.state[self.mesh.owned[pending]] = start[pending]
-        return True
+        """The closure is the test of realisability."""
+        cells = self.mesh.owned
+        self.state[cells] = start + step
+        self.closure.cells.frames[cells] = frames_holding(self.grid, self.conserved(cells))
+        return not any(self.closure.attempt(some).any() for some in self.chunks(cells, 2048))
 
     @contextmanager
     def quick_closure(self) -> Iterator[None]:

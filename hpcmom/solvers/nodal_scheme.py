@@ -20,6 +20,7 @@ from hpcmom.velocity.basis import LOW, WHOLE, Basis, build_basis, project_cells
 from hpcmom.velocity.grid import Grid, Nodes, pack, unpack, values_per_cell
 from hpcmom.velocity.maxwellian import frames_holding, mixture
 
+_TILE = (8, 1)
 _EARLY_CELLS = 128
 
 
@@ -53,7 +54,7 @@ class NodalScheme(Scheme):
         size, faces = values_per_cell(self.grid), len(self.mesh.face_cell)
         self.low = build_basis(self.grid, len(LOW))
         self.state = aligned_zeros(self.mesh.size, size)
-        self.schedule = plan(self.mesh, WIDTH, 1, _EARLY_CELLS)
+        self.schedule = plan(self.mesh, *_TILE, _EARLY_CELLS)
         self.net = np.zeros((faces, self.grid.functions * self.low.size))
         values, entering = (
             aligned_zeros(n, size) for n in (self.order * self.schedule.slots, faces)
@@ -120,7 +121,7 @@ class NodalScheme(Scheme):
     def move(self, start: Array, step: Array) -> bool:
         """A value that would turn negative only shrinks; at the solution none does."""
         self.state[self.mesh.owned] = np.maximum(start + step, 0.01 * start)
-        return False
+        return True
 
     def observed(self, cells: Array, step: Collision, force_time: float) -> tuple[Array, int]:
         rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)

@@ -143,7 +143,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def move(self, start: Array, step: Array) -> bool:
-        """Set the owned cells to `start + step`, kept realisable; True if a step was shortened."""
+        """Set the owned cells to `start + step`; False if that leaves some not realisable."""
 
     @abstractmethod
     def _source_changed(self, faces: Array) -> None:

@@ -7,7 +7,7 @@ from hpcmom.boundaries.kinds import NO_SOURCE
 from hpcmom.boundaries.kinetic import cross
 from hpcmom.closures.expand import Closed, expand
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch_numbers
+from hpcmom.compiled.views import from_row, lanes, numbers, scratch, scratch_numbers, widened
 from hpcmom.problem import Array
 from hpcmom.transport.mesh import Links
 from hpcmom.transport.reconstruction import face_values
@@ -15,7 +15,7 @@ from hpcmom.velocity.basis import WHOLE, Basis, Powers, project
 from hpcmom.velocity.grid import Grid, Nodes
 from hpcmom.velocity.maxwellian import maxwellian_values
 
-TILE_WIDTH = 16
+TILE_WIDTH = 12
 _CACHED = 3 * (TILE_WIDTH + 2)
 _GHOSTS, _SOURCES, _ALONG, _ENTERING, _FLUX, _CACHE = 0, 4, 8, 10, 11, 12
 WORK_ROWS = _CACHE + _CACHED
@@ -93,32 +93,28 @@ def emit_moments(
                 project(powers, basis, test, values, out)
 
 
-@inner
-def _subtract(count: int, factor: float, leaving: View, entering: View, target: View) -> None:
-    for k in range(count):
-        target[k] -= factor * (leaving[k] - entering[k])
-
-
 @kernel
 def update_moments(links: Links, fluxes: Fluxes, chosen: Array, dt: float, state: Array) -> None:
-    """Subtract `dt` times the divergence of the flux."""
+    """Subtract `dt` times the divergence of the flux. `fluxes` must come from `aligned_zeros`."""
     count, out, sides = state.shape[1], numbers(fluxes.out), links.sides
-    nothing, change = scratch_numbers(1, count), scratch_numbers(1, count)
-    for k in range(count):
-        nothing[k] = 0.0
+    vectors = (count + 7) >> 3
+    change = scratch(1, vectors)
     for cell in chosen:
         row, column = divmod(cell, len(links.per_x))
-        for k in range(count):
-            change[k] = 0.0
+        for v in range(vectors):
+            change[v] = 0.0
         for side in range(sides):
             other = links.beyond[cell, side]
             factor = dt * (links.per_x[column] if side < 2 else links.per_y[row])
             if other < 0:
-                _subtract(count, factor, from_row(numbers(fluxes.net), -1 - other), nothing, change)
+                net = from_row(numbers(fluxes.net), -1 - other)
+                for v in range(vectors):
+                    change[v] += factor * widened(net, v)
             else:
                 leaving = from_row(out, fluxes.slot[cell] * sides + side)
                 entering = from_row(out, fluxes.slot[other] * sides + (side ^ 1))
-                _subtract(count, factor, leaving, entering, change)
+                for v in range(vectors):
+                    change[v] += factor * (widened(leaving, v) - widened(entering, v))
         target = from_row(numbers(state), cell)
         for k in range(count):
-            target[k] += change[k]
+            target[k] -= numbers(change)[k]

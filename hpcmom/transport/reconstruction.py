@@ -17,7 +17,8 @@ SMOOTH = 0.01
 """Differences below this share of the value are hardly limited, so smooth extrema keep second
 order and nearly uniform gas sees a linear scheme."""
 
-_TINY = 1e-150
+_TINY = 1e-100
+"""Keeps the limiter's products clear of underflow; values below 1e-48 go unlimited."""
 
 Around = tuple[View, View, View, View]
 
@@ -69,13 +70,16 @@ def face_values(
         dt * links.per_y[row],
         lanes(nodes.speed),
     )
+    # Two short loops overlap their iterations better than one long one.
     for n in range(len(nodes.weight) >> 3):
-        value, vx, vy = cell[n], speed[0, n], speed[1, n]
-        smooth, bound = SMOOTH**2 * value * value + _TINY, value + slack
+        value = cell[n]
+        smooth = SMOOTH**2 * value * value + _TINY
         sx, over_x = _half_slope(west[n], value, east[n], smooth)
         sy, over_y = _half_slope(south[n], value, north[n], smooth)
         inverse = 0.5 / (over_x * over_y)  # one division serves both
-        sx, sy = sx * (over_y * inverse), sy * (over_x * inverse)
+        along_x[n], along_y[n] = (sx * over_y) * inverse, (sy * over_x) * inverse
+    for n in range(len(nodes.weight) >> 3):
+        value, vx, vy, sx, sy = cell[n], speed[0, n], speed[1, n], along_x[n], along_y[n]
         drift = courant_x * vx * sx + courant_y * vy * sy
-        along_x[n] = _face(value, where(vx > 0.0, sx, -sx) - drift, bound)
-        along_y[n] = _face(value, where(vy > 0.0, sy, -sy) - drift, bound)
+        along_x[n] = _face(value, where(vx > 0.0, sx, -sx) - drift, value + slack)
+        along_y[n] = _face(value, where(vy > 0.0, sy, -sy) - drift, value + slack)

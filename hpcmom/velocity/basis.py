@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.compiled.jit import formula, inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Lanes, splat, total
+from hpcmom.compiled.lanes import WIDTH, Lanes
+from hpcmom.compiled.transpose import totals
 from hpcmom.compiled.views import View, aligned, from_row, lanes, numbers, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.grid import Direction, Grid
@@ -27,7 +28,7 @@ WHOLE = 4
 class Basis(NamedTuple):
     """Quadrature weights times test functions, for the flux out of each side and for `WHOLE`.
 
-    They are products `x[side, p, node] y[side, q, node]`, non-zero for the x vectors and y nodes
+    They are products `x[side, p, node] y[side, node, q]`, non-zero for the x vectors and y nodes
     in `span[side]`. There are `size` moments per function, with `q < rows`.
     """
 
@@ -51,7 +52,7 @@ def build_basis(grid: Grid, moments: int) -> Basis:
         return direction.weights * leaving * direction.nodes ** np.arange(moments)[:, None]
 
     x = aligned(np.array([weighted(grid.x, sign) for sign in (-1, 1, 0, 0, 0)]))
-    y = np.array([weighted(grid.y, sign)[:, : grid.y.size] for sign in (0, 0, -1, 1, 0)])
+    y = np.array([weighted(grid.y, sign).T[: grid.y.size] for sign in (0, 0, -1, 1, 0)]).copy()
     span = np.tile([0, grid.vectors, 0, grid.y.size], (5, 1))
     span[0, 1], span[1, 0] = -(-grid.x.negative // WIDTH), grid.x.negative // WIDTH
     span[2, 3] = span[3, 2] = grid.y.negative
@@ -69,27 +70,31 @@ def position(moments: int, p: int, q: int) -> int:
 def project(powers: Powers, basis: Basis, side: int, values: View, out: View) -> None:
     """The moments of a cell's nodal values, or of their flux out of `side`; sum-factorised."""
     m = len(powers)
-    column = scratch(1, m)
-    vectors, height = basis.x.shape[2] >> 3, basis.y.shape[2]
-    columns = scratch(vectors, m)
-    x, y = from_row(lanes(basis.x), side * m), from_row(numbers(basis.y), side * m)
-    span = from_row(numbers(basis.span), side)
+    column, row = scratch(1, m), scratch(1, m)
+    vectors, height = basis.x.shape[2] >> 3, basis.y.shape[1]
+    columns, moments = scratch(vectors, m), scratch(1, basis.functions * basis.size + m)
+    x, y = from_row(lanes(basis.x), side * m), from_row(numbers(basis.y), side * height)
+    left, right = basis.span[side, 0], basis.span[side, 1]
+    bottom, top = basis.span[side, 2], basis.span[side, 3]
     for h in range(basis.functions):
-        for v in range(span[0], span[1]):
+        for v in range(left, right):
             for q in range(m):
                 column[q] = 0.0
-            for j in range(span[2], span[3]):
+            for j in range(bottom, top):
                 value = values[(h * vectors + v) * height + j]
                 for q in range(m):
-                    column[q] += value * y[q, j]
+                    column[q] += value * y[j * m + q]
             for q in range(m):
                 columns[v, q] = column[q]
         for q in range(basis.rows):
-            for p in range(m - q):
-                moment = splat(0.0)
-                for v in range(span[0], span[1]):
-                    moment += columns[v, q] * x[p, v]
-                out[h * basis.size + position(m, p, q)] = total(moment)
+            for p in range(m):
+                row[p] = 0.0
+            for v in range(left, right):
+                for p in range(m):
+                    row[p] += columns[v, q] * x[p, v]
+            for p in range(m):  # those of too high a degree are overwritten by the next row
+                moments[h * basis.size + position(m, 0, q) + p] = row[p]
+    totals(basis.functions * basis.size, moments, out)
 
 
 @kernel

@@ -23,7 +23,8 @@ from hpcmom.compiled.lanes import (
     sqrt,
     where,
 )
-from hpcmom.compiled.views import View, from_row, gather, lanes, numbers, scatter, scratch
+from hpcmom.compiled.transpose import gather, scatter
+from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import position
 from hpcmom.velocity.grid import Direction, Grid
@@ -109,7 +110,7 @@ def fit(grid: Grid, frame: View, first: int, last: int, hidden: int, spread: Lan
             slope += m1 * da[d]
             decrement += m1 * offset[d]
         error += abs(excess)
-        done = done | (error < 3e-15) | (close & (error < 1e-11))
+        done = done | (error < 1e-14) | (close & (error < 1e-11))
         close = error < 1e-11
         if bits(~done) == 0:
             break

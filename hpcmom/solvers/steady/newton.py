@@ -31,7 +31,7 @@ _LEAST_SHIFT = 1e-5
 """In crossings per unit time. It makes the system of a closed domain regular."""
 _LARGEST_CHANGE = 0.6
 """Of a cell's density or temperature in one iteration, relative; of its velocity, in `sqrt(theta)`."""
-_MISFIT, _LARGEST_MISFIT = 0.6, 4.0
+_MISFIT, _LARGEST_MISFIT = 0.6, 2.0
 """The error of a step's linearisation, over the residual, to aim at; and to refuse the step at."""
 _PATIENCE = 80
 """Iterations in which the residual must halve before the solver retreats."""
@@ -148,7 +148,7 @@ class Steady(Solver):
         # What the step leaves of its own implicit equation says how long the next may be. The
         # residual itself is no guide: it may well rise on the way to the steady state.
         self._misfit, rate = np.inf, None
-        if reached < 1.0 and (self._take(step) or self._shift >= 1.0):
+        if reached < 1.0 and self._take(step):
             rate = equations.rate(self.scheme.state[equations.cells])
             self._misfit = equations.norm(equations.scaled(rate - shift * step)) / before
         if self._misfit < _LARGEST_MISFIT:
@@ -157,7 +157,7 @@ class Steady(Solver):
             self._shift = max(self._shift * factor, 0.1 if factor > 1.0 else _LEAST_SHIFT)
         else:
             self._go_back()
-            self._shift, self._misfit = max(4.0 * self._shift, 1.0), 1.0
+            self._shift, self._misfit = max(3.0 * self._shift, 1.0), 1.0
 
     def _approximate_inverse(self, shift: float) -> MomentPreconditioner:
         """The last one, while the state and the shift are still close to its own."""
@@ -184,14 +184,14 @@ class Steady(Solver):
         )
 
     def _take(self, step: Array) -> bool:
-        """Move the scheme's state along `step` as far as is safe; False if realisability hindered it."""
+        """Move the scheme's state along `step` as far as is safe; False if it is then not realisable."""
         scheme, weights = self.scheme, self.scheme.conserved_weights
         change = self._change(scheme.moments(self._state) @ weights, scheme.moments(step) @ weights)
         share = _LARGEST_CHANGE / np.maximum(change, _LARGEST_CHANGE)
         step = step * share[:, None]
-        held_back = scheme.move(self._state, step + self._curvature(step))
+        realisable = scheme.move(self._state, step + self._curvature(step))
         self.invariants.enforce()
-        return not self.block.max([float(held_back)])[0]
+        return not self.block.max([float(not realisable)])[0]
 
     def _curvature(self, step: Array) -> Array:
         """The part of the Maxwellian's change that is not linear in `step`.
