@@ -124,7 +124,7 @@ def sum_values(powers: Powers, rule: Rule, x: Table, y: Table, a: View, rows: Ro
 
 
 def _row_adder(times: int, plus: int) -> Any:
-    """`out[p, q] += row[p] test[q]` for `p + q < times M + plus`, a bound that unrolls the loops."""
+    """`out[p, q] += row[p] test[q]` for `p + q < times M + plus`, fully unrolled."""
 
     @formula
     def add_row(powers: Powers, planar: bool, row: View, test: View, out: View) -> None:
@@ -156,7 +156,7 @@ def sum_moments(powers: Powers, y: Table, rows: Rows, out: View) -> None:
 
 @inner
 def sum_quadrants(powers: Powers, y: Table, rows: Rows, out: View) -> None:
-    """Add to `out[2 (xi_y >= 0) + (xi_x >= 0)]` that quadrant's moments of `W`, up to degree `M`."""
+    """Add to `out[2 (xi_y >= 0) + (xi_x >= 0)]` that quadrant's moments, up to degree `M`."""
     m = len(powers)
     row = scratch(1, m + 1)
     for n in range(2 * int(rows.index[0])):

@@ -76,17 +76,17 @@ def gather(table: View, cells: Array, first: int, offset: int, count: int, out: 
 
 @inner
 def scatter(table: View, cells: Array, first: int, offset: int, count: int, values: View) -> None:
-    """The inverse of `gather`."""
+    """The inverse of `gather`. Last lane first, so the repeats are overwritten."""
     square = scratch(1, WIDTH)
     for k in range(count if count < WIDTH else 0):
-        for lane in range(WIDTH):
+        for lane in range(WIDTH - 1, -1, -1):
             _row(table, cells, first + lane)[offset + k] = numbers(values)[k, lane]
     for start in range(0, count if count >= WIDTH else 0, WIDTH):
         k = min(start, count - WIDTH)
         for n in range(WIDTH):
             square[n] = values[k + n]
         _transpose(square)
-        for lane in range(WIDTH):
+        for lane in range(WIDTH - 1, -1, -1):
             lanes_at(_row(table, cells, first + lane), offset + k)[0] = square[lane]
 
 

@@ -46,9 +46,9 @@ def _make(context: Any, builder: Any, kind: ViewType, start: Any, columns: Any) 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     start, columns = (builder.extract_value(arguments[0], k) for k in (0, 1))
     index, kind = arguments[1], signature.args[1]
-    if isinstance(kind, types.BaseTuple):
+    if not isinstance(kind, types.Integer):
         i, k = (
-            context.cast(builder, builder.extract_value(index, n), kind[n], types.intp)
+            context.cast(builder, builder.extract_value(index, n), kind.types[n], types.intp)
             for n in (0, 1)
         )
         return builder.gep(start, [builder.add(builder.mul(i, columns), k)], inbounds=True)

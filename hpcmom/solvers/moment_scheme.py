@@ -45,7 +45,14 @@ class MomentScheme(Scheme):
             cells = stage(self.schedule, PREPARE, tile)
             # 1 and 2: the discrete Maxwellian, and collisions.
             broken = collide_moments(
-                step, self.grid, self.degree, self.state, closure.cells.frames, cells, out
+                step,
+                self.grid,
+                self.nodes,
+                self.degree,
+                self.state,
+                closure.cells.frames,
+                cells,
+                out,
             )
             if broken >= 0:
                 raise self.breakdown(broken)
@@ -121,7 +128,9 @@ class MomentScheme(Scheme):
         every = np.arange(len(cells), dtype=np.int32)
         if force_time:
             self.accelerate(rows, every, force_time)
-        broken = collide_moments(step, self.grid, self.degree, rows, frames, every, rows)
+        broken = collide_moments(
+            step, self.grid, self.nodes, self.degree, rows, frames, every, rows
+        )
         if broken >= 0:
             raise self.breakdown(cells[broken])
         if self.degree >= len(LOW):

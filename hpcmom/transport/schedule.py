@@ -41,7 +41,8 @@ def plan(mesh: Mesh, width: int, height: int, early: int = 0) -> Schedule:
     def strip(lead: int) -> Array:
         return ((i - lead) // width).clip(0, across - 1)
 
-    stages, bounds, start = [], [], 0
+    stages: list[Array] = []
+    bounds, start = [], 0
     for lead in (mesh.ghosts[1], 1, 0):
         tiles = 1 + np.add.outer(((j - lead) // height).clip(0, up - 1), strip(lead) * up).ravel()
         cells = mesh.gas_within(lead)

@@ -78,19 +78,27 @@ class Equations:
         self.drive = self.crossing_rate * np.hypot(shape, uneven)
         dx, dy = scheme.mesh.widths(self.cells)
         fastest = self.frequency + np.sqrt(temperature) * (1.0 / dx + (scheme.mesh.sides == 4) / dy)
+        # The force on nodal values is itself a difference quotient, which magnifies round-off.
+        fastest += 1e4 * np.hypot(*scheme.problem.gas.acceleration) / np.sqrt(temperature)
         self.noise = _ROUND_OFF * self.norm(self.scaled(np.abs(state) * fastest[:, None], True))
 
     def scaled(self, vector: Array, bound: bool = False) -> Array:
         """If `bound`, with no cancellation: what round-off in `vector` could amount to."""
         if isinstance(self.scheme, MomentScheme):
             forward = self.reference.forward
-            return vector @ (np.abs(forward) if bound else forward).T * self._per_cell
-        return vector * self._per_node * self._per_cell
+            result = vector @ (np.abs(forward) if bound else forward).T
+        else:
+            result = vector * self._per_node
+        result *= self._per_cell
+        return result
 
     def unscaled(self, vector: Array) -> Array:
         if isinstance(self.scheme, MomentScheme):
-            return vector @ self.reference.back.T / self._per_cell
-        return vector / np.where(self._per_node, self._per_node, np.inf) / self._per_cell
+            result = vector @ self.reference.back.T
+        else:
+            result = vector * (1.0 / np.where(self._per_node, self._per_node, np.inf))
+        result *= 1.0 / self._per_cell
+        return result
 
     def norm(self, scaled: Array) -> float:
         return float(np.sqrt(self.block.sum([np.vdot(scaled, scaled)])[0]))
@@ -108,7 +116,12 @@ class Equations:
         scaled = self.scaled(direction)
         local = (np.einsum("ij,ij->i", scaled, scaled) / self._share).max(initial=0.0)
         probe = _PROBE / max(np.sqrt(self.block.max([local])[0]), 1e-300)
-        direction = direction.astype(float)
+        # In place from here on: a discrete velocity method's vectors are large.
+        moved = np.multiply(direction, probe, out=scaled, dtype=float)
+        moved += state
         with self.scheme.quick_closure():
-            probed = self.rate(state + probe * direction)
-        return shift * direction - (probed - rate) / probe
+            result = self.rate(moved)
+        result -= rate
+        result *= -1.0 / probe
+        result += np.multiply(direction, shift, out=moved, dtype=float)
+        return result

@@ -29,11 +29,13 @@ def gmres(
     for n in range(most):
         steps[n] = precondition(basis[n].reshape(right.shape)).ravel()
         image = product(steps[n].reshape(right.shape)).astype(np.float32).ravel()
-        for _ in range(2):  # classical Gram-Schmidt, twice: one reduction each
+        for _ in range(2):  # classical Gram-Schmidt, again if much was cancelled
             overlap = block.sum((basis[: n + 1] @ image).astype(float))
             image -= overlap.astype(np.float32) @ basis[: n + 1]
             hessenberg[: n + 1, n] += overlap
-        hessenberg[n + 1, n] = norm = np.sqrt(block.sum([float(image @ image)])[0])
+            hessenberg[n + 1, n] = norm = np.sqrt(block.sum([float(image @ image)])[0])
+            if norm > 0.05 * np.linalg.norm(overlap):
+                break
         if not np.isfinite(norm):
             return np.zeros(right.shape), np.nan, n + 1
         matrix = hessenberg[: n + 2, : n + 1]

@@ -109,7 +109,7 @@ class Multigrid:
         self._sent[...] = 0.0
         self._relax(right, 1, x, used)
         correction = self.coarser.solve(_merge(self._received() - used))
-        x += correction.repeat(2, axis=0).repeat(2, axis=1)[: x.shape[0], : x.shape[1]]
+        x += correction[np.ix_(np.arange(right.shape[0]) // 2, np.arange(right.shape[1]) // 2)]
         self._relax(right, 0, x, used)
         self._relax(right, -1, x, used)
         return x
@@ -135,7 +135,7 @@ class Multigrid:
         self._numbers = j * nx + i
         own, k = self._numbers[:, :, None, None] * width, np.arange(width)
         entries = [(blocks.diagonal[..., :width], own + k, own + k[:, None])]
-        k = k.reshape(functions, size)
+        k = np.arange(width).reshape(functions, size)  # type: ignore[assignment]
         for side, (dj, di) in enumerate(((0, -1), (0, 1), (-1, 0), (1, 0))[: blocks.sides]):
             other = ((j + dj) % ny * nx + (i + di) % nx)[:, :, None, None, None] * width
             entries.append((-blocks.side(side), other + k[:, None], own[..., None] + k[..., None]))

@@ -30,7 +30,7 @@ KRYLOV_VECTORS = 40
 _LEAST_SHIFT = 1e-5
 """In crossings per unit time. It makes the system of a closed domain regular."""
 _LARGEST_CHANGE = 0.6
-"""Of a cell's density or temperature in one iteration, relative; of its velocity, in `sqrt(theta)`."""
+"""Per iteration: relative for density and temperature, in `sqrt(theta)` for velocity."""
 _MISFIT, _LARGEST_MISFIT = 0.6, 2.0
 """The error of a step's linearisation, over the residual, to aim at; and to refuse the step at."""
 _PATIENCE = 80
@@ -46,6 +46,9 @@ _GAVE_UP = (
     "state: run it with time.end in place of time.steady, and watch history.csv. Otherwise try "
     'method.order = 1, method.closure = "dvm", initial data nearer the answer, or a larger '
     "time.tolerance."
+)
+_AT_ROUND_OFF = (
+    "The steady solver stopped at round-off, which for this flow lies above time.tolerance."
 )
 _NO_DRAG = (
     "There is no steady state: no surface holds the gas back against gas.acceleration. Add a wall "
@@ -63,7 +66,7 @@ class Steady(Solver):
         self.evaluations = 0
         """Krylov iterations so far: each is about one evaluation of the scheme."""
         self._shift, self._best, self._waited, self._retreats = _LEAST_SHIFT, np.inf, 0, 0
-        self._misfit = 1.0
+        self._misfit, self._built_at = 1.0, np.zeros((0, 4))
         self._preconditioner: MomentPreconditioner | None = None
 
     @property
@@ -113,6 +116,10 @@ class Steady(Solver):
         self._size = equations.norm(equations.scaled(rate))
         self.residual = equations.relative(self._size)
         self.converged = self.residual <= self.tolerance
+        # A gas at rest has no drive, and round-off is then all there is to reach.
+        driven = equations.drive > 1e3 * equations.noise
+        if self.converged and self._size > 2.0 * self.tolerance * equations.drive and driven:
+            self.warn(_AT_ROUND_OFF)
         return True
 
     def _go_back(self) -> None:
@@ -184,7 +191,7 @@ class Steady(Solver):
         )
 
     def _take(self, step: Array) -> bool:
-        """Move the scheme's state along `step` as far as is safe; False if it is then not realisable."""
+        """Move the scheme's state along `step` as far as is safe; False if not realisable."""
         scheme, weights = self.scheme, self.scheme.conserved_weights
         change = self._change(scheme.moments(self._state) @ weights, scheme.moments(step) @ weights)
         share = _LARGEST_CHANGE / np.maximum(change, _LARGEST_CHANGE)
