@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.boundaries.kinds import KINDS, SET_PRESSURE
+from hpcmom.boundaries.kinds import KINDS, NO_MASS_FLUX, SET_PRESSURE
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array
 from hpcmom.transport.mesh import Mesh
@@ -14,12 +14,17 @@ from hpcmom.velocity.maxwellian import FRAME, MASS2, frames_of
 
 
 class Faces(NamedTuple):
-    """One entry per face: the fields of its `Kind`, and the `frames` of the sources."""
+    """One entry per face: the fields of its `Kind`, and the `frames` of the sources.
+
+    At a `sharp` face the gas's entering molecules take the boundary's values. A closure cannot
+    follow the jump that a wall makes in the distribution, so its walls are not sharp.
+    """
 
     level: Array
     specular: Array
     copied: Array
     closed: Array
+    sharp: Array
     frames: Array
 
 
@@ -33,7 +38,8 @@ class Boundaries:
             np.array(column)[mesh.face_surface] for column in zip(*kinds, strict=True)
         )
         specular += np.array([1.0 - s.accommodation for s in mesh.surfaces])[mesh.face_surface]
-        self.faces = Faces(level, specular, copied, closed, np.zeros((len(level), FRAME)))
+        sharp = (level != NO_MASS_FLUX) | (mesh.problem.method.closure == "dvm")
+        self.faces = Faces(level, specular, copied, closed, sharp, np.zeros((len(level), FRAME)))
         self.x, self.y, self.area = mesh.face_geometry()
         self._stale = [
             (surface, np.flatnonzero(mesh.face_surface == index))

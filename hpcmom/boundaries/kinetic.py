@@ -81,13 +81,14 @@ def ghost(
 ) -> None:  # fmt: skip
     """Values beyond a face that give `cell` a second-order slope; `behind` is its other neighbour.
 
-    Leaving molecules are extrapolated, entering ones pass through the boundary's value, and a
-    specular face mirrors the cell.
+    Values are extrapolated, except that at a sharp face the entering ones pass through the
+    boundary's value. A specular face mirrors the cell.
     """
-    count = len(nodes.weight) >> 3
+    count, sharp = len(nodes.weight) >> 3, faces.sharp[face]
     for n in range(count):
         out[n] = 1.5 * cell[n] - 0.5 * behind[n]
-    _diffuse(nodes, faces, face, side, out, cell, source, out)
+    if sharp:
+        _diffuse(nodes, faces, face, side, out, cell, source, out)
     for n in range(count):
         leaves = _outward(nodes, side, n) > 0.0
         out[n] = where(leaves, 2.0 * cell[n] - behind[n], 2.0 * out[n] - cell[n])

@@ -76,13 +76,6 @@ class ClosureField:
             for side in range(sides):
                 project_cells(self.powers, self.basis, side, values, outflow[slots[n], side][None])
 
-    def attempt(self, chosen: Array) -> Array:
-        """Which of the `chosen` cells the fast solver cannot close. Nothing is counted."""
-        unsolved = np.zeros(len(chosen), np.bool_)
-        problem = self.powers, self.dual._replace(aim=TOLERANCE), self.grid, self.cells
-        close_cells(*problem, chosen, 0, np.zeros((1, 0)), chosen, unsolved, self._tally.copy())
-        return unsolved
-
     def slopes(self, chosen: Array) -> Array:
         """`dW / d(a . P)` of cells closed by a positive L2 rule, as `[n, function, y, x]`."""
         grid = self.grid

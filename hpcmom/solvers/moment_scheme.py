@@ -17,7 +17,7 @@ from hpcmom.transport.of_moments import TILE_WIDTH, WORK_ROWS, Fluxes, emit_mome
 from hpcmom.transport.schedule import EMIT, PREPARE, UPDATE, plan, stage
 from hpcmom.velocity.basis import LOW, WHOLE, build_basis, force_matrix, project_cells
 from hpcmom.velocity.grid import values_per_cell
-from hpcmom.velocity.maxwellian import FRAME, frames_holding, mixture
+from hpcmom.velocity.maxwellian import FRAME, mixture
 
 _TILE_CELLS = 1024
 """Enough to hide the cost of calling a kernel, and few enough for their fluxes to stay in cache."""
@@ -107,13 +107,6 @@ class MomentScheme(Scheme):
 
     def slopes(self, cells: Array) -> Array:
         return self.closure.slopes(cells)
-
-    def move(self, start: Array, step: Array) -> bool:
-        """The closure is the test of realisability."""
-        cells = self.mesh.owned
-        self.state[cells] = start + step
-        self.closure.cells.frames[cells] = frames_holding(self.grid, self.conserved(cells))
-        return not any(self.closure.attempt(some).any() for some in self.chunks(cells, 2048))
 
     @contextmanager
     def quick_closure(self) -> Iterator[None]:

@@ -118,11 +118,6 @@ class NodalScheme(Scheme):
         maxwellian = np.nan_to_num(mixture(self.grid, frames[:, None], np.full(1, 0.05)))
         return unpack(self.grid, self.state[cells]) + maxwellian
 
-    def move(self, start: Array, step: Array) -> bool:
-        """A value that would turn negative only shrinks; at the solution none does."""
-        self.state[self.mesh.owned] = np.maximum(start + step, 0.01 * start)
-        return True
-
     def observed(self, cells: Array, step: Collision, force_time: float) -> tuple[Array, int]:
         rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)
         if force_time:

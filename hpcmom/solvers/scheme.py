@@ -142,10 +142,6 @@ class Scheme(ABC):
         """How much each node takes of a change of the moments, as `[n, function, y, x]`."""
 
     @abstractmethod
-    def move(self, start: Array, step: Array) -> bool:
-        """Set the owned cells to `start + step`; False if that leaves some not realisable."""
-
-    @abstractmethod
     def _source_changed(self, faces: Array) -> None:
         """The Maxwellians of these boundary faces are new."""
 

@@ -46,7 +46,6 @@ def emit_moments(
     `closed`. `store` has `WORK_ROWS` rows of nodal values.
     """
     work, held, rows = lanes(store), scratch_numbers(1, _CACHED), scratch_numbers(1, 5)
-    slack = -closed.rule.lowest
     for k in range(_CACHED):
         held[k] = -1.0
     for n in range(len(chosen)):
@@ -79,7 +78,7 @@ def emit_moments(
         if order == 2:
             along = (from_row(work, _ALONG), from_row(work, _ALONG + 1))
             face_values(
-                nodes, links, faces, index, beyond, cell, around, dt, slack,
+                nodes, links, faces, index, beyond, cell, around, dt,
                 from_row(work, _GHOSTS), along[0], along[1],
             )  # fmt: skip
         for side in range(links.sides):

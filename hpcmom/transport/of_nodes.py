@@ -69,7 +69,7 @@ def emit_nodes(
     along = (_emitted(emitted, index, 0), _emitted(emitted, index, 1))
     if emitted.order == 2:
         face_values(
-            nodes, links, faces, index, beyond, cell, around, dt, 0.0,
+            nodes, links, faces, index, beyond, cell, around, dt,
             from_row(work, _GHOSTS), along[0], along[1],
         )  # fmt: skip
     else:

@@ -1,14 +1,14 @@
 """Second order in space and time: MUSCL-Hancock on every velocity node.
 
 A node crosses only the downwind face along each axis, so a cell emits one value per node and
-axis. Each lies in `[0, 2 W]`, so the update `W - sum_axes nu (emitted - received)` is non-negative
-while the Courant numbers `nu` sum to at most 1/2. Its moments are then realisable.
+axis. Each lies in `[W / 4, 7 W / 4]`, so the update `W - sum_axes nu (emitted - received)` is
+non-negative while the Courant numbers `nu` sum to at most 1/2. Its moments are then realisable.
 """
 
 from hpcmom.boundaries.faces import Faces
 from hpcmom.boundaries.kinetic import ghost
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import Lanes, maximum, minimum, where
+from hpcmom.compiled.lanes import Lanes, maximum, where
 from hpcmom.compiled.views import View, from_row, lanes
 from hpcmom.transport.mesh import Links
 from hpcmom.velocity.grid import Nodes
@@ -17,26 +17,24 @@ SMOOTH = 0.01
 """Differences below this share of the value are hardly limited, so smooth extrema keep second
 order and nearly uniform gas sees a linear scheme."""
 
-_TINY = 1e-100
-"""Keeps the limiter's products clear of underflow; values below 1e-48 go unlimited."""
+_TINY = 1e-60
+"""Keeps the limiter's products clear of underflow; values below its root get no slope."""
 
 Around = tuple[View, View, View, View]
 
 
 @formula
-def _half_slope(below: Lanes, value: Lanes, above: Lanes, smooth: Lanes) -> tuple[Lanes, Lanes]:
-    """Half of van Albada's slope, as a numerator and a denominator.
+def _half_slope(below: Lanes, value: Lanes, above: Lanes, square: Lanes) -> tuple[Lanes, Lanes]:
+    """The limited slope over `value^2`, as a numerator and a denominator.
 
-    It has no kinks, which would stall the steady solver.
+    It is van Albada's slope times `value^2 / (value^2 + steep / 8)`. That factor is 1 to second
+    order in smooth flow, and holds half the slope within `value / 2`. Nothing has a kink, which
+    would stall the steady solver.
     """
-    left, right = value - below, above - value
-    spread = left * left + (right * right + 2.0 * smooth)
-    return (above - below) * (left * right + smooth), spread
-
-
-@formula
-def _face(value: Lanes, change: Lanes, bound: Lanes) -> Lanes:
-    return value + maximum(minimum(change, bound), -bound)
+    left, right, smooth = value - below, above - value, SMOOTH**2 * square + _TINY
+    steep = left * left + right * right
+    over = (steep + 2.0 * smooth) * (square + (0.125 * steep + _TINY))
+    return (above - below) * (left * right + smooth), over
 
 
 @inner
@@ -53,12 +51,11 @@ def _neighbour(
 @inner
 def face_values(
     nodes: Nodes, links: Links, faces: Faces, index: int, beyond: View, cell: View, around: Around,
-    dt: float, slack: float, work: View, along_x: View, along_y: View,
+    dt: float, work: View, along_x: View, along_y: View,
 ) -> None:  # fmt: skip
     """The values that cell `index` emits along each axis, half a step `dt` ahead.
 
-    `around[side]` holds the neighbour's values, or at a boundary the source's. `slack` is 0, or
-    infinite for a closure whose values may be negative. `work` has four rows.
+    `around[side]` holds the neighbour's values, or at a boundary the source's. `work` has four rows.
     """
     west = _neighbour(nodes, faces, beyond, 0, cell, around, work)
     east = _neighbour(nodes, faces, beyond, 1, cell, around, work)
@@ -73,13 +70,13 @@ def face_values(
     # Two short loops overlap their iterations better than one long one.
     for n in range(len(nodes.weight) >> 3):
         value = cell[n]
-        smooth = SMOOTH**2 * value * value + _TINY
-        sx, over_x = _half_slope(west[n], value, east[n], smooth)
-        sy, over_y = _half_slope(south[n], value, north[n], smooth)
-        inverse = 0.5 / (over_x * over_y)  # one division serves both
+        square = maximum(value * value - _TINY, 0.0)
+        sx, over_x = _half_slope(west[n], value, east[n], square)
+        sy, over_y = _half_slope(south[n], value, north[n], square)
+        inverse = 0.5 * square / (over_x * over_y)  # one division serves both
         along_x[n], along_y[n] = (sx * over_y) * inverse, (sy * over_x) * inverse
     for n in range(len(nodes.weight) >> 3):
         value, vx, vy, sx, sy = cell[n], speed[0, n], speed[1, n], along_x[n], along_y[n]
-        drift = courant_x * vx * sx + courant_y * vy * sy
-        along_x[n] = _face(value, where(vx > 0.0, sx, -sx) - drift, value + slack)
-        along_y[n] = _face(value, where(vy > 0.0, sy, -sy) - drift, value + slack)
+        later = value - courant_x * vx * sx - courant_y * vy * sy
+        along_x[n] = where(vx > 0.0, later + sx, later - sx)
+        along_y[n] = where(vy > 0.0, later + sy, later - sy)

@@ -35,7 +35,7 @@ def assemble(equations: Equations, shift: float, precision: type = np.float32) -
         dx, dy = mesh.widths(cells)
         outflow *= (density * np.array([dy, dy, dx, dx][: mesh.sides])).T[:, :, None, None, None]
         diagonal = _sources(equations, some, shift) * (density * dx * dy)[:, None, None]
-        diagonal += spread(outflow.sum(axis=1))
+        diagonal += _spread(outflow.sum(axis=1))
         beyond = mesh.links.beyond[cells, : mesh.sides]
         for side in range(mesh.sides):
             at = np.flatnonzero(beyond[:, side] < 0)
@@ -48,7 +48,22 @@ def assemble(equations: Equations, shift: float, precision: type = np.float32) -
     return blocks
 
 
-def spread(blocks: Array) -> Array:
+class Lift:
+    """`dW` of the given cells, as `[n, function, y, x]`, for a change of their Hermite moments."""
+
+    def __init__(self, equations: Equations, cells: Array) -> None:
+        self._reference, self._slopes = equations.reference, equations.scheme.slopes(cells)
+        self._hessian = _regular(_gram_matrices(equations, self._slopes, 0)[0])
+
+    def __call__(self, change: Array) -> Array:
+        reference = self._reference
+        change = change.reshape(*self._hessian.shape[:3], 1) * reference.units[:, None, None]
+        table = np.zeros((*change.shape[:2], len(reference.y), len(reference.x)))
+        table[:, :, reference.q, reference.p] = np.linalg.solve(self._hessian, change)[..., 0]
+        return self._slopes * (reference.y.T @ table @ reference.x)
+
+
+def _spread(blocks: Array) -> Array:
     """From one block per function, `[..., function, k, l]`, to the block-diagonal matrix."""
     functions, size = blocks.shape[-3], blocks.shape[-1]
     full = np.zeros((*blocks.shape[:-3], functions * size, functions * size), blocks.dtype)
@@ -57,7 +72,7 @@ def spread(blocks: Array) -> Array:
     return full
 
 
-def gram_matrices(equations: Equations, slope: Array, sides: int) -> Array:
+def _gram_matrices(equations: Equations, slope: Array, sides: int) -> Array:
     """`sum w slope P P^T` for `slope[n, function, y, x]`, then with each side's outward speed."""
     grid, reference = equations.scheme.grid, equations.reference
     tables = []
@@ -67,22 +82,25 @@ def gram_matrices(equations: Equations, slope: Array, sides: int) -> Array:
         tables.append(weights[:, None] * (values[:, None] * values).reshape(-1, d.size))
     (x, y), m, p, q = tables, len(reference.x), reference.p, reference.q
     index = ((q[:, None] * m + q) * m * m + p[:, None] * m + p).ravel()
-    rows = [(slope.reshape(-1, grid.x.size) @ t.T).reshape(*slope.shape[:3], -1) for t in x]
+    rows = [(slope.reshape(-1, grid.x.size) @ t.T).reshape(*slope.shape[:3], m * m) for t in x]
     pairs = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2))[: sides + 1]
-    grams = [(y[j] @ rows[i]).reshape(*slope.shape[:2], -1).take(index, axis=-1) for i, j in pairs]
+    grams = [
+        (y[j] @ rows[i]).reshape(*slope.shape[:2], y.shape[1] * m * m).take(index, axis=-1)
+        for i, j in pairs
+    ]
     return np.array(grams).reshape(sides + 1, *slope.shape[:2], len(p), len(p))
 
 
-def regular_inverse(hessian: Array) -> Array:
+def _regular(hessian: Array) -> Array:
     ridge = 1e-13 * np.einsum("...kk->...k", hessian)[..., None] + 1e-100
-    return np.linalg.inv(hessian + ridge * np.eye(hessian.shape[-1]))
+    return hessian + ridge * np.eye(hessian.shape[-1])
 
 
 def _outflow(equations: Equations, cells: Array) -> Array:
     """`d(flux out of each side) / d(moments)`, shaped `[n, side, function, k, l]`."""
     scheme = equations.scheme
-    grams = gram_matrices(equations, scheme.slopes(cells), scheme.mesh.sides)
-    return (grams[1:] @ regular_inverse(grams[0])).swapaxes(0, 1)
+    grams = _gram_matrices(equations, scheme.slopes(cells), scheme.mesh.sides)
+    return (grams[1:] @ np.linalg.inv(_regular(grams[0]))).swapaxes(0, 1)
 
 
 def _sources(equations: Equations, some: Array, shift: float) -> Array:
@@ -109,10 +127,10 @@ def _sources(equations: Equations, some: Array, shift: float) -> Array:
 def _returned(equations: Equations, faces: Array, side: int, outflow: Array, area: Array) -> Array:
     """The derivative of the flux that boundary faces on one `side` of their cells send back."""
     scheme, grid, reference = equations.scheme, equations.scheme.grid, equations.reference
-    data, axis, leaving = scheme.boundaries.faces, side // 2, spread(outflow[:, side])
+    data, axis, leaving = scheme.boundaries.faces, side // 2, _spread(outflow[:, side])
     odd = np.tile((reference.q if axis else reference.p) % 2, grid.functions)
     mirrored = reference.forward * (1 - 2 * odd) @ reference.back @ leaving
-    diffuse = data.copied[faces, None, None] * spread(outflow[:, side ^ 1])
+    diffuse = data.copied[faces, None, None] * _spread(outflow[:, side ^ 1])
     level = data.level[faces]
     for kind in (NO_MASS_FLUX, SET_PRESSURE):
         at = np.flatnonzero(level == kind)

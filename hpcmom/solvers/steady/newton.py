@@ -24,16 +24,15 @@ from hpcmom.solvers.steady.preconditioner import (
     NodalPreconditioner,
     preconditioner,
 )
-from hpcmom.velocity.maxwellian import FRAME, frames_holding, primitive
+from hpcmom.solvers.steady.update import moved, relative_change
 
 KRYLOV_VECTORS = 40
 _LEAST_SHIFT = 1e-5
 """In crossings per unit time. It makes the system of a closed domain regular."""
-_LARGEST_CHANGE = 0.6
-"""Per iteration: relative for density and temperature, in `sqrt(theta)` for velocity."""
-_MISFIT, _LARGEST_MISFIT = 0.6, 2.0
-"""The error of a step's linearisation, over the residual, to aim at; and to refuse the step at."""
-_PATIENCE = 80
+_BOLD, _CAUTIOUS = 1.5, 0.5
+"""The error of a step's linearisation to aim at, over the residual. The aim starts bold, and falls
+with every step that gains nothing. A step four times further off is refused."""
+_PATIENCE = 100
 """Iterations in which the residual must halve before the solver retreats."""
 _RETREATS, _MARCHED_STEPS = 3, 200
 
@@ -66,7 +65,7 @@ class Steady(Solver):
         self.evaluations = 0
         """Krylov iterations so far: each is about one evaluation of the scheme."""
         self._shift, self._best, self._waited, self._retreats = _LEAST_SHIFT, np.inf, 0, 0
-        self._misfit, self._built_at = 1.0, np.zeros((0, 4))
+        self._misfit, self._aim, self._built_at = 1.0, _BOLD, np.zeros((0, 4))
         self._preconditioner: MomentPreconditioner | None = None
 
     @property
@@ -155,12 +154,15 @@ class Steady(Solver):
         # What the step leaves of its own implicit equation says how long the next may be. The
         # residual itself is no guide: it may well rise on the way to the steady state.
         self._misfit, rate = np.inf, None
-        if reached < 1.0 and self._take(step):
+        if reached < 1.0:
+            self.scheme.state[equations.cells] = moved(equations, self._state, step)
+            self.invariants.enforce()
             rate = equations.rate(self.scheme.state[equations.cells])
             self._misfit = equations.norm(equations.scaled(rate - shift * step)) / before
-        if self._misfit < _LARGEST_MISFIT:
+        if self._misfit < 4.0 * self._aim:
             self._adopt(rate)
-            factor = float(np.clip(self._misfit / _MISFIT, 0.05, 2.0))
+            self._aim = max(self._aim * (1.0 if self._size < 0.9 * before else 0.9), _CAUTIOUS)
+            factor = float(np.clip(self._misfit / self._aim, 0.05, 2.0))
             self._shift = max(self._shift * factor, 0.1 if factor > 1.0 else _LEAST_SHIFT)
         else:
             self._go_back()
@@ -171,49 +173,12 @@ class Steady(Solver):
         equations, old = self.equations, self._preconditioner
         now = self.scheme.conserved(equations.cells)
         if old is not None and 0.3 < shift / old.shift < 3.0:
-            change = self._change(self._built_at, now - self._built_at).max(initial=0.0)
-            if self.block.max([change])[0] < 0.2:
+            change = relative_change(self.scheme.grid, self._built_at, now - self._built_at)
+            if self.block.max([change.max(initial=0.0)])[0] < 0.2:
                 return old
         old = self._preconditioner = None  # free it first
         self._preconditioner, self._built_at = preconditioner(equations, shift), now
         return self._preconditioner
-
-    def _change(self, conserved: Array, step: Array) -> Array:
-        """How far `step` moves each cell, by its linear effect on density, velocity and heat."""
-        grid = self.scheme.grid
-        density, ux, uy, theta = primitive(grid, conserved)
-        mass, jx, jy, energy = step.T / density
-        du = np.hypot(jx - ux * mass, jy - uy * mass)
-        heat = energy - ux * jx - uy * jy + 0.5 * (ux**2 + uy**2) * mass
-        warming = 2.0 * heat / (theta * (grid.directions + grid.hidden)) - mass
-        return np.max(
-            [np.abs(mass), du / np.sqrt(theta), np.abs(warming), np.abs(mass + warming)], axis=0
-        )
-
-    def _take(self, step: Array) -> bool:
-        """Move the scheme's state along `step` as far as is safe; False if not realisable."""
-        scheme, weights = self.scheme, self.scheme.conserved_weights
-        change = self._change(scheme.moments(self._state) @ weights, scheme.moments(step) @ weights)
-        share = _LARGEST_CHANGE / np.maximum(change, _LARGEST_CHANGE)
-        step = step * share[:, None]
-        realisable = scheme.move(self._state, step + self._curvature(step))
-        self.invariants.enforce()
-        return not self.block.max([float(not realisable)])[0]
-
-    def _curvature(self, step: Array) -> Array:
-        """The part of the Maxwellian's change that is not linear in `step`.
-
-        Where collisions hold the gas to its Maxwellian the iterate must follow that too, or it
-        would be out of equilibrium by `step^2` and the residual would be `step^2 / tau`.
-        """
-        scheme, equations, small = self.scheme, self.equations, 1e-4
-        now, change = (scheme.moments(v) @ scheme.conserved_weights for v in (self._state, step))
-        points = now[:, None] + np.array([1.0, 0.0, small, -small])[:, None] * change[:, None]
-        frames = frames_holding(scheme.grid, points.reshape(-1, 4)).reshape(len(now), 4, FRAME)
-        bend = scheme.equilibrium(frames, np.array([1.0, -1.0, -0.5 / small, 0.5 / small]))
-        held = equations.frequency / (equations.frequency + equations.crossing_rate)
-        # For a small step it is below the round-off of this difference.
-        return np.nan_to_num(bend) * (held * (self._change(now, change) > 1e-4))[:, None]
 
     def _retreat(self) -> None:
         self.warn(_RETREATED)

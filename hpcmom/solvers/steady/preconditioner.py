@@ -6,7 +6,7 @@ from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
 from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.jacobian import assemble, gram_matrices, regular_inverse
+from hpcmom.solvers.steady.jacobian import Lift, assemble
 from hpcmom.solvers.steady.multigrid import Multigrid
 from hpcmom.solvers.steady.smoother import transport_sweeps
 from hpcmom.velocity.grid import pack
@@ -43,10 +43,9 @@ class NodalPreconditioner(MomentPreconditioner):
         super().__init__(equations, shift)
         self.scheme = scheme = equations.scheme
         mesh, cells = scheme.mesh, equations.cells
-        self._slopes = scheme.slopes(cells)
-        self._inverse = regular_inverse(gram_matrices(equations, self._slopes, 0)[0])
+        self._lift = Lift(equations, cells)
         row, column = np.divmod(cells, mesh.shape[1])
-        self._orders = np.array([cells[np.lexsort((-column, row))], cells])[::-1].copy()
+        self._orders = np.array([cells, cells[np.lexsort((-column, row))]])
         self._loss, self._copied = np.zeros(mesh.size), np.zeros((mesh.size, 4), np.bool_)
         self._loss[cells] = shift + equations.frequency
         for side in range(mesh.sides):
@@ -62,12 +61,8 @@ class NodalPreconditioner(MomentPreconditioner):
 
     def correction(self, leftover: Array) -> Array:
         """The synthetic step, for what is left of the residual after the sweeps."""
-        reference, grid = self.reference, self.scheme.grid
         change = self.hermite_response(self.scheme.moments(leftover))
-        change = change.reshape(*self._inverse.shape[:3], 1) * reference.units[:, None, None]
-        table = np.zeros((*change.shape[:2], len(reference.y), len(reference.x)))
-        table[:, :, reference.q, reference.p] = (self._inverse @ change)[..., 0]
-        return pack(grid, self._slopes * (reference.y.T @ table @ reference.x))
+        return pack(self.scheme.grid, self._lift(change))
 
 
 def preconditioner(equations: Equations, shift: float) -> MomentPreconditioner:
