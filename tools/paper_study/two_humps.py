@@ -45,11 +45,10 @@ def reproduce(study: Study) -> None:
         for m in ORDERS
     }
     header = ["M", "Next moment, `l2`", "f, `l2`", "Paper", "f, `dg`", "Paper"]
-    rows = [
-        [m, next_moment[m]]
-        + [v for name in ("l2", "dg") for v in (error[name, m], PAPER.get((name, m), ""))]
-        for m in ORDERS
-    ]
+    rows: list[list[object]] = [[m, next_moment[m]] for m in ORDERS]
+    for m, row in zip(ORDERS, rows, strict=True):
+        for name in ("l2", "dg"):
+            row += [error[name, m], PAPER.get((name, m), "")]
     study.table("paper-test1", header, rows)
 
     figure, ((moment, positive), (norm, projected)) = panels(2, 2)
