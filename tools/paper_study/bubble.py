@@ -45,8 +45,8 @@ def reproduce(study: Study) -> None:
             shown[f"{closure}, M = {m}"] = runs[closure, m]
     for paper_m, row in {} if study.quick else PAPER.items():
         odd = next((m for m in range(5, MOST_MOMENTS + 1, 2) if meets(m, row)), None)
-        verdict = f"at M = {odd - meets(odd - 1, row)}" if odd else f"at no M to {MOST_MOMENTS}"
-        study.say(f"weighted-l2 reaches the paper's row for M = {paper_m} {verdict}.")
+        verdict = f"at M = {odd}" if odd else f"at no M to {MOST_MOMENTS}"
+        study.say(f"weighted-l2 reaches the paper's row for M = {paper_m} {verdict} (odd M).")
     rows: list[list[object]] = [["Paper", m, *row] for m, row in PAPER.items()]
     rows += [[f"`{closure}`", m, *errors(closure, m)] for closure, m in sorted(runs)]
     study.table("paper-test4", ["Closure", "M", *FIELDS], rows)

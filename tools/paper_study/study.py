@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
 
 import hpcmom
 from hpcmom.analysis.results import Results
@@ -68,11 +67,7 @@ class Study:
 
     def figure(self, name: str, figure: Figure) -> None:
         if self.writes:
-            path = self.folder / f"{name}.png"
-            figure.savefig(path, dpi=90)
-            with Image.open(path) as picture:
-                small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-            small.save(path, optimize=True)
+            figure.savefig(self.folder / f"{name}.png", dpi=80)
 
 
 def panels(rows: int, columns: int, width: float = 10.0) -> tuple[Figure, Any]:
