@@ -1,7 +1,7 @@
 """The moment method: a cell holds moments, and a closure gives its nodal values."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hpcmom.closures.newton import TOLERANCE
 from hpcmom.collisions.models import Collision
 from hpcmom.collisions.on_moments import accelerate_moments, collide_moments
 from hpcmom.compiled.views import aligned_zeros
+from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.scheme import Scheme
@@ -17,7 +18,7 @@ from hpcmom.transport.of_moments import TILE_WIDTH, WORK_ROWS, Fluxes, emit_mome
 from hpcmom.transport.schedule import EMIT, PREPARE, UPDATE, plan, stage
 from hpcmom.velocity.basis import LOW, WHOLE, build_basis, force_matrix, project_cells
 from hpcmom.velocity.grid import values_per_cell
-from hpcmom.velocity.maxwellian import FRAME, mixture
+from hpcmom.velocity.maxwellian import FRAME, frames_of, mixture
 
 _TILE_CELLS = 1024
 """Enough to hide the cost of calling a kernel, and few enough for their fluxes to stay in cache."""
@@ -38,6 +39,24 @@ class MomentScheme(Scheme):
         out = aligned_zeros(self.schedule.slots, mesh.sides, self.state.shape[1])
         self._fluxes = Fluxes(out, self.schedule.slot, self.net)
         self._work = aligned_zeros(WORK_ROWS, values_per_cell(self.grid))
+        self._seed()
+
+    def _seed(self) -> None:
+        """Start every closure from that of the mesh's first Maxwellian, which all ranks know.
+
+        Under `l2` a cold start takes dozens of steps, and most cells begin near this shape.
+        """
+        x, y = (axis.centres(0, 1) for axis in self.mesh.axes)
+        given = self.problem.initial.evaluate(x, y, 0.0)
+        frames = frames_of(self.grid, *(np.broadcast_to(value, 1) for value in given))
+        one = ClosureField(self.problem.method.closure, self.degree, self.grid, np.zeros(1, bool))
+        one.cells.frames[:], one.cells.moments[:] = (
+            frames,
+            self.equilibrium(frames[None], np.ones(1)),
+        )
+        with suppress(NumericalError):  # the cell itself reports that
+            one.close(np.zeros(1, np.int32), lambda _: NumericalError())
+        self.closure.cells.multipliers[:] = self._first_guess = one.cells.multipliers[0]
 
     def _visit(self, step: Collision, dt: float, start: int, stop: int, out: Array) -> None:
         closure, links, fluxes = self.closure, self.mesh.links, self._fluxes
@@ -77,8 +96,8 @@ class MomentScheme(Scheme):
             rows, cells = (self.mesh.size + faces).astype(np.int32), self.closure.cells
             cells.frames[rows] = self.boundaries.faces.frames[faces]
             cells.moments[rows] = self.equilibrium(cells.frames[rows, None], np.ones(1))
-            # A cold start leaves no history for a checkpoint to hold.
-            cells.multipliers[rows] = np.tile(self.closure.dual.cold, self.grid.functions)
+            # A fixed start leaves no history for a checkpoint to hold.
+            cells.multipliers[rows] = self._first_guess
             self.closure.close(rows, self.breakdown)
 
     def stored(self) -> dict[str, Array]:

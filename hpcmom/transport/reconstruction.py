@@ -55,7 +55,7 @@ def face_values(
 ) -> None:  # fmt: skip
     """The values that cell `index` emits along each axis, half a step `dt` ahead.
 
-    `around[side]` holds the neighbour's values, or at a boundary the source's. `work` has four rows.
+    `around[side]` holds the neighbour's values, or a boundary's source. `work` has four rows.
     """
     west = _neighbour(nodes, faces, beyond, 0, cell, around, work)
     east = _neighbour(nodes, faces, beyond, 1, cell, around, work)

@@ -1,6 +1,6 @@
 """A study's Markdown tables, its figures, and the bounds that it missed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,8 +31,8 @@ def inside(value: float, low: float, high: float, form: str = ".4f") -> Checked:
 class Report:
     """Rows are printed as they come, since a study can take minutes."""
 
-    def __init__(self, figures: Path) -> None:
-        self.figures = figures
+    def __init__(self, figures: Path, topic: str = "validation") -> None:
+        self.figures, self.topic = figures, topic
         self.misses: list[str] = []
         self._lines: list[str] = []
 
@@ -51,6 +51,14 @@ class Report:
         if any(missed):
             self.misses.append(self._lines[-1])
 
+    def whole_table(self, headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+        self.table(*headings)
+        for row in rows:
+            self.row(*row)
+
+    def note(self, text: str) -> None:
+        self._add(f"\n{text}")
+
     @contextmanager
     def figure(self, name: str, caption: str, columns: int, rows: int = 1) -> Iterator[list[Any]]:
         """Yields the panels to draw on, and saves them."""
@@ -63,7 +71,7 @@ class Report:
             figure = Figure(figsize=(3.3 * columns, 2.8 * rows), layout="constrained")
             yield list(figure.subplots(rows, columns, squeeze=False).ravel())
             self.figures.mkdir(parents=True, exist_ok=True)
-            path = self.figures / f"validation-{name}.png"
+            path = self.figures / f"{self.topic}-{name}.png"
             figure.savefig(path, dpi=100)
         Image.open(path).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)
         self._add(f"\n![{caption}]({self.figures.name}/{path.name})")

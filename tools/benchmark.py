@@ -1,0 +1,18 @@
+"""Measure speed and memory; docs/performance.md explains each measurement.
+
+Use an idle machine with at least two cores. Every target is a ratio of times taken side by side.
+Exits with 1 if one is missed.
+"""
+
+import sys
+
+from validation.command import main
+
+STUDIES = (
+    *("kernels", "cavity", "resources", "start", "vectors", "breakdown"),
+    *("costs", "choice", "imbalance", "model", "steady", "growth"),
+)
+"""Modules of `benchmarks`, each with a function `study(report)`."""
+
+if __name__ == "__main__":
+    sys.exit(main(__doc__, "benchmarks", STUDIES, "performance"))

@@ -1,0 +1,68 @@
+"""Cases, solvers and stopwatches for the studies."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from validation.runs import Settings, example
+
+from hpcmom.parallel.decomposition import Block
+from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.warmup import warm_up
+
+MARCHING_CAVITY: Settings = {"time.steady": False, "time.end": 1000.0}
+WAVE: Settings = {"initial.density": "1 + 0.5 * sin(pi * x) * sin(pi * y)"}
+"""For the bubble: data that disturb every cell, so that all cost alike."""
+
+
+def marching(name: str, settings: Settings) -> Marching:
+    """A shipped example on one process, compiled and ready to step."""
+    problem = example(name).with_overrides(settings).problem()
+    warm_up(problem, False)
+    return Marching(problem, Block(problem, None))
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def step_cost(solver: Marching, steps: int = 1) -> float:
+    """Take some steps; microseconds per cell-step."""
+    dt = solver.problem.time_step
+    spent = sum(seconds(lambda: solver.advance(dt)) for _ in range(steps))
+    return 1e6 * spent / steps / len(solver.scheme.mesh.owned)
+
+
+def launch(
+    name: str, settings: Settings, ranks: int = 1, environment: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """Run an example from the command line: its summary, with `wall` seconds and `peak` bytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        case, out = Path(folder, "case.toml"), Path(folder, "out")
+        case.write_text(example(name).with_overrides(settings).to_toml())
+        command = [sys.executable, "-m", "hpcmom", str(case), "--output", str(out)]
+        command = ["mpirun", "-n", str(ranks), *command] if ranks > 1 else command
+        started, variables = time.perf_counter(), {**os.environ, **(environment or {})}
+        with subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        measured = {"wall": time.perf_counter() - started, "peak": peak}
+        return {**json.loads((out / "summary.json").read_text()), **measured}
+
+
+def for_steps(name: str, settings: Settings, steps: int) -> Settings:
+    """The settings, ending after so many steps."""
+    return {
+        **settings,
+        "time.end": steps * example(name).with_overrides(settings).problem().time_step,
+    }

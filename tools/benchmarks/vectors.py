@@ -1,0 +1,58 @@
+"""Whether the hot loops use vector instructions, read from the code generated for three CPUs."""
+
+import re
+
+from llvmlite import binding
+from validation.report import Checked, Report
+
+from benchmarks.common import marching
+from hpcmom.closures import sums
+from hpcmom.closures.close import close_cells
+from hpcmom.closures.expand import expand
+from hpcmom.compiled.jit import inner
+from hpcmom.transport.of_moments import emit_moments
+from hpcmom.transport.reconstruction import face_values
+from hpcmom.velocity.basis import project
+
+_TARGETS = {
+    "AVX-512": (
+        "x86_64-linux-gnu",
+        "skylake-avx512",
+        r"v(?:fn?m\w+|mul|add|sub)pd.*zmm",
+        r"v(?:fn?m\w+|mul|add|sub)sd",
+    ),
+    "AVX2": (
+        "x86_64-linux-gnu",
+        "haswell",
+        r"v(?:fn?m\w+|mul|add|sub)pd.*ymm",
+        r"v(?:fn?m\w+|mul|add|sub)sd",
+    ),
+    "Arm NEON": (
+        "aarch64-linux-gnu",
+        "neoverse-n1",
+        r"f(?:ml[as]|mul|add|sub)\s+v\d+\.2d",
+        r"f(?:madd|mul|add|sub)\s+d\d",
+    ),
+}
+
+
+def study(report: Report) -> None:
+    solver = marching("bubble", {"mesh.cells": [2, 2]})
+    solver.advance(solver.problem.time_step)
+    for kernel in (close_cells, emit_moments):  # code from the cache cannot be inspected
+        inner(kernel.py_func).compile(kernel.signatures[-1])
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    rows = []
+    for loop in (sums.sum_values, sums.sum_slopes, expand, face_values, project):
+        code = loop.inspect_llvm(loop.signatures[-1])
+        row: list[object] = [f"`{loop.__name__}`"]
+        for triple, cpu, vector, scalar in _TARGETS.values():
+            machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)
+            module = binding.parse_assembly(code)
+            module.triple, module.data_layout = triple, str(machine.target_data)
+            text = machine.emit_assembly(module)
+            wide, narrow = (len(re.findall(pattern, text)) for pattern in (vector, scalar))
+            row.append(Checked(f"{wide} / {narrow}", wide > narrow))
+        rows.append(row)
+    report.whole_table(["Vector / scalar arithmetic instructions", *_TARGETS], rows)
