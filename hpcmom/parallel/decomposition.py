@@ -72,7 +72,7 @@ class _Work:
     def balanced(self, py: int, px: int) -> tuple[Cuts, Cuts]:
         y, x = self.lines
         patches = np.diff(y)[:, None] * self.cost * np.diff(x)
-        return _share(y, patches.sum(axis=1), py), _share(x, patches.sum(axis=0), px)
+        return share(y, patches.sum(axis=1), py), share(x, patches.sum(axis=0), px)
 
     def busiest(self, row_cuts: Cuts, column_cuts: Cuts) -> float:
         rows, columns = self._reach(0, row_cuts), self._reach(1, column_cuts)
@@ -88,8 +88,8 @@ class _Work:
         return np.sum(overlaps, axis=0)
 
 
-def _share(lines: Array, work: Array, parts: int) -> Cuts:
-    """Cuts giving each part the same work and at least one cell."""
+def share(lines: Array, work: Array, parts: int) -> Cuts:
+    """Cuts giving each part at least one cell and the same `work`, which lies between `lines`."""
     total = np.concatenate([[0.0], np.cumsum(work)])
     ideal = np.interp(np.linspace(0.0, total[-1], parts + 1), total, lines)
     index = np.arange(parts + 1)
@@ -116,9 +116,13 @@ class Block:
         rows, columns = (
             [0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))] for c in self.cuts
         )
-        coarse = copy(self)
-        coarse._place((tuple(rows), tuple(columns)))
-        return coarse
+        return self.recut((tuple(rows), tuple(columns)))
+
+    def recut(self, cuts: tuple[Cuts, Cuts]) -> "Block":
+        """This rank's block under other cuts."""
+        block = copy(self)
+        block._place(cuts)
+        return block
 
     def _place(self, cuts: tuple[Cuts, Cuts]) -> None:
         self.cuts, self.mesh_shape = cuts, (cuts[0][-1], cuts[1][-1])

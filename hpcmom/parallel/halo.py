@@ -1,5 +1,6 @@
 """Non-blocking exchange of ghost cells between blocks."""
 
+import time
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -33,6 +34,8 @@ class Halo:
         self._targets = self._by_peer(along_y[1], along_x[1])
         self._buffers: dict[object, tuple[_Parcels, _Parcels]] = {}
         self._pending: tuple[Array, _Parcels, list[Any]] | None = None
+        self.waited = 0.0
+        """The CPU seconds spent waiting for other ranks."""
 
     def start(self, array: Array) -> None:
         """Packs the owned cells that others need, and posts the messages."""
@@ -53,7 +56,9 @@ class Halo:
             raise RuntimeError("no halo exchange is under way")
         (array, incoming, requests), self._pending = self._pending, None
         if requests:
+            begun = time.thread_time()
             requests[0].Waitall(requests)
+            self.waited += time.thread_time() - begun
         for window, packed in incoming.pieces:
             array[window] = packed
 

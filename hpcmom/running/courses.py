@@ -51,6 +51,14 @@ class MarchingCourse:
         self._landed = solver.step == 0
         self._row_due = self._landed
 
+    @property
+    def steps_left(self) -> float:
+        return (self._clock.end - self._clock.time) / self._clock.dt
+
+    def follow(self, solver: Any) -> None:
+        """Goes on with a solver that has taken over the state."""
+        self._solver = solver
+
     def start(self) -> None:
         self._solver.time = self._clock.time / self._unit
 

@@ -18,6 +18,7 @@ from hpcmom.parallel.signals import StopRequest, stop_requests
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.running import resume as resuming
 from hpcmom.running import startup, walltime
+from hpcmom.running.balancer import Balancer
 from hpcmom.running.courses import Course, MarchingCourse, SteadyCourse
 from hpcmom.running.observer import Observer
 from hpcmom.running.recorder import Recorder
@@ -108,7 +109,9 @@ class _Job:
             self.case, problem = saved.case, saved.case.problem()
         with team.together():
             startup.load_kernels(problem, steady, self.observer)
+        begun = time.monotonic()
         self.solver = startup.build_solver(self.case, problem, block, team, saved)
+        self.balancer = Balancer(team, time.monotonic() - begun, self._warn)
         self.header = saved.header if saved else None
         state = saved.header.record.run["loop"] if saved else {}
         kind = SteadyCourse if steady else MarchingCourse
@@ -156,19 +159,31 @@ class _Job:
                 recorder.checkpoint(course.position().time, course.state())
                 last_saved = time.monotonic()
                 deadline.checkpoint_took(last_saved - begun)
+            self._rebalance(deadline)
             begun = time.monotonic()
-            course.advance()
+            with self.balancer.timing(self.solver):
+                course.advance()
             now = time.monotonic()
             deadline.step_took(now - begun)
             due = now - last_saved >= pause
             signalled, late, save = self.team.vote(request.number, deadline.near(), due)
             recorder.seconds["stepping"] += time.monotonic() - begun
 
+    def _rebalance(self, deadline: walltime.Deadline) -> None:
+        course = self.course
+        if self.balancer.due and isinstance(course, MarchingCourse):
+            with self.recorder.timed("stepping"):
+                solver = self.balancer.rebalance(self.solver, course.steps_left, deadline.left())
+            self.solver = solver
+            course.follow(solver)
+            self.recorder.follow(solver)
+
     def _finish(self, stopped_by: str | None) -> dict[str, Any]:
         now = self.course.position().time
         self.recorder.checkpoint(now, self.course.state())
         boundaries = self.recorder.boundaries(now)
         self._collect_warnings()
+        self.balancer.measure(self.solver.block)
         summary = self._summary(self.course.ending() or "interrupted")
         summary.update(closure=self._counts(), boundaries=boundaries)
         if stopped_by:
@@ -203,6 +218,7 @@ class _Job:
             "cells": self.cells,
             "ranks": self.team.size,
             "seconds": dict(self.recorder.seconds),
+            **({} if self.case.time.steady else {"balance": self.balancer.report()}),
             "closure": {},
             "boundaries": {},
             "warnings": self.warnings,

@@ -21,7 +21,7 @@ _MEND = "Try a lower time.cfl, a wider velocity.range, or the weighted-l2 closur
 
 
 class Recorder:
-    """Every method but `summary` is collective. `seconds` adds up over resumed runs."""
+    """All methods but `follow` and `summary` are collective. `seconds` adds up over resumes."""
 
     def __init__(
         self, case: Case, problem: Problem, solver: Any, folder: Folder, block: Block, team: Team
@@ -34,6 +34,10 @@ class Recorder:
         self._index_due = 0.0
         self.last_row = self.last_checkpoint = -1
         self.seconds = {"setup": 0.0, "stepping": 0.0, "output": 0.0}
+
+    def follow(self, solver: Any) -> None:
+        """Goes on with a solver that has taken over the state, on other cuts."""
+        self._solver, self._block = solver, solver.block
 
     def begin(self, header: checkpoint.Header | None) -> None:
         """Empties the folder of an earlier run, or winds it back to a checkpoint."""

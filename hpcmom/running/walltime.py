@@ -49,5 +49,8 @@ class Deadline:
 
     def near(self) -> bool:
         """False before the first step, so that every resubmission gets somewhere."""
-        spare = 1.5 * self._step + 2 * self._checkpoint
-        return self._step > 0 and time.monotonic() + spare > self._due
+        return self._step > 0 and self.left() < 0
+
+    def left(self) -> float:
+        """The seconds until it comes due."""
+        return self._due - 1.5 * self._step - 2 * self._checkpoint - time.monotonic()

@@ -28,6 +28,10 @@ def test_on_six_ranks(launch):
     launch.pytest(Path(__file__).with_name("on_six_ranks.py"), ranks=6)
 
 
+def test_moving_the_cuts(launch):
+    launch.pytest(Path(__file__).with_name("on_four_ranks.py"), ranks=4)
+
+
 def test_64_ranks_give_the_serial_answer(launch, tmp_path):
     (tmp_path / "box.toml").write_text(BOX)
     settings = ["mesh.cells=[19, 17]", "time.end=0.007"]

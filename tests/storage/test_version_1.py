@@ -20,14 +20,18 @@ def folder(tmp_path):
 
 
 def test_the_checkpoint_restores_the_flow_in_the_snapshot(folder):
+    """The fields that collisions conserve: the others depend on how the owed half step is taken."""
     case, team = load_case(folder / "case.toml"), Team(None)
     block = Block(case.problem())
     saved = resume.find(Folder(folder), case, block, team, pytest.fail)
     solver = startup.build_solver(case, case.problem(), block, team, saved)
     expected = support.read(folder / "fields_000001.h5")[0]
-    assert solver.fields().keys() == expected.keys() - {"x", "y"}
-    for name, values in solver.fields().items():
-        np.testing.assert_allclose(values, expected[name], rtol=0, atol=1e-9)
+    fields = solver.fields()
+    assert fields.keys() >= expected.keys() - {"x", "y"}
+    for name in ("density", "velocity_x", "velocity_y", "temperature", "pressure"):
+        np.testing.assert_allclose(fields[name], expected[name], rtol=0, atol=1e-9)
+    stored = support.read(folder / "checkpoint.h5")[0]
+    np.testing.assert_array_equal(solver.save()[0]["moments"], stored["moments"])
 
 
 def test_the_run_can_be_extended(folder):

@@ -1,0 +1,33 @@
+"""Hands cells from their owners under one set of cuts to their owners under another."""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+
+from hpcmom.parallel.decomposition import Block, Cuts
+from hpcmom.problem import Array
+
+
+def transfer(old: Block, source: Array, new: Block, target: Array) -> None:
+    """Collective. Fills `target`, shaped `(*new.shape, k)`, from the ranks' `source` arrays.
+
+    Each row of either must be contiguous: rows travel as they lie, so nothing is buffered.
+    """
+    comm = old.comm
+    requests = [comm.Irecv(row, peer) for peer, row in _rows(new, target, old)]
+    requests += [comm.Isend(row, peer) for peer, row in _rows(old, source, new)]
+    requests[0].Waitall(requests)
+
+
+def _rows(block: Block, array: Array, other: Block) -> Iterator[tuple[int, Array]]:
+    """The rows of `array` in pieces, each with the rank that owns it under the `other` cuts."""
+    along_y, along_x = map(_overlaps, (block.rows, block.columns), other.cuts)
+    for (p, y), (q, x) in product(along_y, along_x):
+        for row in array[y, x]:
+            yield p * (len(other.cuts[1]) - 1) + q, row
+
+
+def _overlaps(owned: range, cuts: Cuts) -> Iterator[tuple[int, slice]]:
+    for part, (low, high) in enumerate(pairwise(cuts)):
+        start, stop = max(low, owned.start), min(high, owned.stop)
+        if start < stop:
+            yield part, slice(start - owned.start, stop - owned.start)
