@@ -74,12 +74,13 @@ def test_an_oscillating_wall_drives_stokes_layer(method):
 
 
 def test_gas_effuses_into_vacuum():
-    run = solve(
-        line(inflow(), VACUUM, cells=100), DVM, FREE, {"time.end": 0.2, "velocity.nodes": [128, 1]}
-    )
-    assert run.flux("right") == pytest.approx([IMPINGING, 0.5, 0, 2 * IMPINGING], rel=1e-4)
-    exact = (1 + erf((1 - run.x) / (0.2 * sqrt(2)))) / 2
-    assert abs(run["density"] - exact).max() < 2e-3
+    errors = []
+    for cells in (25, 100):
+        run = solve(line(inflow(), VACUUM, cells), DVM, FREE, {"time.end": 0.2})
+        assert run.flux("right") == pytest.approx([IMPINGING, 0.5, 0, 2 * IMPINGING], rel=1e-4)
+        exact = (1 + erf((1 - run.x) / (0.2 * sqrt(2)))) / 2
+        errors.append(abs(run["density"] - exact).mean())
+    assert errors[1] < min(errors[0] / 3, 1e-3)
 
 
 @both_methods

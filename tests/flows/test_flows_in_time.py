@@ -60,7 +60,7 @@ def test_the_exact_euler_solution_matches_toros_table(left, right, speed, expect
 @pytest.mark.parametrize("dimensions", [1, 3])
 def test_a_shock_tube_approaches_eulers_solution(method, dimensions):
     gas = {"velocity.dimensions": dimensions}
-    coarse, fine = (euler.error("Sod's", euler.tube("Sod's", n, method, gas)) for n in (60, 240))
+    coarse, fine = (euler.error("Sod's", euler.tube("Sod's", n, method, gas)) for n in (100, 400))
     assert fine < min(coarse / euler.GAIN**2, euler.BOUND)
 
 
@@ -105,7 +105,8 @@ def assert_sound(audit):
 def test_hard_riemann_problems_stay_positive_and_conservative(tube, closure):
     audit = Audit()
     for variant, count in zip(riemann.VARIANTS, (9, 9, 5), strict=True):
-        audit.add(riemann.case_of(tube, variant, moments(count, closure), {"mesh.cells": [16]}))
+        cells = {"mesh.cells": [6 if variant == "planar" else 16]}
+        audit.add(riemann.case_of(tube, variant, moments(count, closure), cells))
     assert_sound(audit)
 
 

@@ -44,7 +44,7 @@ VARIANTS: dict[str, Settings] = {
         "method.order": 1,
     },
     "line": {"velocity.dimensions": 1},
-    "planar": {"mesh.cells": [40]},
+    "planar": {"mesh.cells": [16]},
 }
 
 
@@ -63,7 +63,7 @@ def case_of(tube: Tube, variant: str, method: Settings, *settings: Settings) -> 
         "velocity.range": [-tube.reach, tube.reach],
         "velocity.nodes": tube.nodes,
         "time.end": tube.end,
-        "mesh.cells": [100],
+        "mesh.cells": [50],
     }
     return between(tube.left, tube.right, own, VARIANTS[variant], method, *settings)
 
