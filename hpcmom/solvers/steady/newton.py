@@ -29,9 +29,11 @@ from hpcmom.solvers.steady.update import moved, relative_change
 KRYLOV_VECTORS = 40
 _LEAST_SHIFT = 1e-5
 """In crossings per unit time. It makes the system of a closed domain regular."""
-_BOLD, _CAUTIOUS = 1.5, 0.5
+_BOLD, _CAUTIOUS = 1.5, 0.8
 """The error of a step's linearisation to aim at, over the residual. The aim starts bold, and falls
 with every step that gains nothing. A step four times further off is refused."""
+_CYCLING = 0.7
+"""Above this misfit Newton's steps may be jumping to and fro across a bend of the limiter."""
 _PATIENCE = 100
 """Iterations in which the residual must halve before the solver retreats."""
 _RETREATS, _MARCHED_STEPS = 3, 200
@@ -153,12 +155,7 @@ class Steady(Solver):
             self._preconditioner = None
         # What the step leaves of its own implicit equation says how long the next may be. The
         # residual itself is no guide: it may well rise on the way to the steady state.
-        self._misfit, rate = np.inf, None
-        if reached < 1.0:
-            self.scheme.state[equations.cells] = moved(equations, self._state, step)
-            self.invariants.enforce()
-            rate = equations.rate(self.scheme.state[equations.cells])
-            self._misfit = equations.norm(equations.scaled(rate - shift * step)) / before
+        self._misfit, rate = self._try(step, shift) if reached < 1.0 else (np.inf, None)
         if self._misfit < 4.0 * self._aim:
             self._adopt(rate)
             self._aim = max(self._aim * (1.0 if self._size < 0.9 * before else 0.9), _CAUTIOUS)
@@ -167,6 +164,27 @@ class Steady(Solver):
         else:
             self._go_back()
             self._shift, self._misfit = max(3.0 * self._shift, 1.0), 1.0
+
+    def _try(self, step: Array, shift: float) -> tuple[float, Array]:
+        """Move the scheme's state by `step`, or half if that fits better: its misfit and rate."""
+        equations, state = self.equations, self.scheme.state
+
+        def judge(taken: Array) -> tuple[float, Array]:
+            rate = equations.rate(state[equations.cells])
+            return equations.norm(equations.scaled(rate - shift * taken)) / self._size, rate
+
+        state[equations.cells] = moved(equations, self._state, step)
+        self.invariants.enforce()
+        misfit, rate = judge(step)
+        if not misfit > _CYCLING:
+            return misfit, rate
+        whole = state[equations.cells]
+        state[equations.cells] = 0.5 * (self._state + whole)
+        half_misfit, half_rate = judge(0.5 * step)
+        if half_misfit < _CYCLING:
+            return half_misfit, half_rate
+        state[equations.cells] = whole
+        return judge(step)  # again, so that the scheme's fluxes are this state's
 
     def _approximate_inverse(self, shift: float) -> MomentPreconditioner:
         """The last one, while the state and the shift are still close to its own."""
