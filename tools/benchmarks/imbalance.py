@@ -3,12 +3,12 @@
 from itertools import pairwise
 
 import numpy as np
-from hpcmom.parallel.balance import propose
 from validation.report import Report
 
 from benchmarks.common import marching, seconds, step_cost
 from hpcmom.collisions.models import collision
 from hpcmom.collisions.on_moments import collide_moments
+from hpcmom.parallel.balance import propose
 from hpcmom.parallel.decomposition import Cuts, split
 from hpcmom.problem import Array
 from hpcmom.solvers.marching import Marching

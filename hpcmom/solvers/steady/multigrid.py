@@ -4,6 +4,7 @@ Each rank merges its cells two by two, which for upwind fluxes gives the same sc
 mesh. Block Gauss-Seidel smooths. The coarsest system is small, and every rank solves it directly.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,11 +143,15 @@ class Multigrid:
         local = np.hstack([np.reshape(np.broadcast_arrays(*entry), (3, -1)) for entry in entries])
         values, rows, columns = np.hstack(block.gather(local[:, local[0] != 0.0]))
         index = rows.astype(np.int32), columns.astype(np.int32)
-        return splu(coo_matrix((values, index), (ny * nx * width,) * 2).tocsc())
+        try:
+            return splu(coo_matrix((values, index), (ny * nx * width,) * 2).tocsc())
+        except RuntimeError:  # singular: every rank's cycle gives NaN, and the step is refused
+            return None
 
     def _solve_directly(self, right: Array) -> Array:
-        whole = np.zeros((self._factors.shape[0] // right.shape[2], right.shape[2]))
+        if self._factors is None:
+            return np.full(right.shape, np.nan)
+        whole = np.zeros((math.prod(self.block.mesh_shape), right.shape[2]))
         whole[self._numbers] = right
-        return self._factors.solve(self.block.sum(whole).ravel()).reshape(whole.shape)[
-            self._numbers
-        ]
+        solution = self._factors.solve(self.block.sum(whole).ravel())
+        return solution.reshape(whole.shape)[self._numbers]
