@@ -11,6 +11,9 @@ from hpcmom.problem import Array
 _QUADPROG_NODES = 200
 """quadprog is exact but cubic in the nodes; larger problems go to PIQP."""
 
+_MOST_NODES = 5000
+"""Beyond this PIQP takes minutes over the problems that reach it, so they go to the next rung."""
+
 
 def solve_general(dense: Dense) -> Array | None:
     """The `value >= 0` with least `sum weight (value - r)^2`; None if it misses the tolerance."""
@@ -19,6 +22,8 @@ def solve_general(dense: Dense) -> Array | None:
 
     j, i = dense.weight.nonzero()
     root, count = np.sqrt(dense.weight[j, i]), len(i)
+    if count > _MOST_NODES:
+        return None
     basis = (dense.x[dense.p][:, i] * dense.y[dense.q][:, j] * root).T
     orthonormal, upper = np.linalg.qr(basis)
     wanted = np.linalg.lstsq(upper.T, dense.target, rcond=0.0)[0]

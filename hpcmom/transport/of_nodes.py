@@ -6,7 +6,7 @@ from hpcmom.boundaries.faces import Faces
 from hpcmom.boundaries.kinds import NO_SOURCE
 from hpcmom.boundaries.kinetic import cross
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import where
+from hpcmom.compiled.lanes import bits, where
 from hpcmom.compiled.views import View, from_row, lanes, numbers
 from hpcmom.problem import Array
 from hpcmom.transport.mesh import Links
@@ -94,8 +94,14 @@ def update_nodes(
     along_x, along_y = _emitted(emitted, index, 0), _emitted(emitted, index, 1)
     west, east = _received(emitted, beyond[0], 0), _received(emitted, beyond[1], 0)
     south, north = _received(emitted, beyond[2], 1), _received(emitted, beyond[3], 1)
-    for n in range(len(nodes.weight) >> 3):
-        vx, vy = speed[0, n], numbers(speed)[len(nodes.weight) + 8 * n]  # vy is one in a vector
-        across_x = abs(vx) * (along_x[n] - where(vx > 0.0, west[n], east[n]))
-        across_y = abs(vy) * (along_y[n] - (south if vy > 0.0 else north)[n])
-        cell[n] -= courant_x * across_x + courant_y * across_y
+    for start in range(0, len(nodes.weight) >> 3, nodes.height):
+        vx = speed[0, start]
+        eastward, nu_x = vx > 0.0, courant_x * abs(vx)
+        # Memory traffic sets the speed here, so read only the neighbours that are upwind.
+        behind = west if bits(eastward) else east
+        ahead = east if bits(~eastward) else west
+        for n in range(start, start + nodes.height):
+            vy = numbers(speed)[len(nodes.weight) + 8 * (n - start)]
+            across_x = along_x[n] - where(eastward, behind[n], ahead[n])
+            across_y = along_y[n] - (south if vy > 0.0 else north)[n]
+            cell[n] -= nu_x * across_x + courant_y * abs(vy) * across_y

@@ -75,8 +75,10 @@ def face_values(
         sy, over_y = _half_slope(south[n], value, north[n], square)
         inverse = 0.5 * square / (over_x * over_y)  # one division serves both
         along_x[n], along_y[n] = (sx * over_y) * inverse, (sy * over_x) * inverse
-    for n in range(len(nodes.weight) >> 3):
-        value, vx, vy, sx, sy = cell[n], speed[0, n], speed[1, n], along_x[n], along_y[n]
-        later = value - courant_x * vx * sx - courant_y * vy * sy
-        along_x[n] = where(vx > 0.0, later + sx, later - sx)
-        along_y[n] = where(vy > 0.0, later + sy, later - sy)
+    for start in range(0, len(nodes.weight) >> 3, nodes.height):
+        vx = speed[0, start]
+        for n in range(start, start + nodes.height):
+            vy, sx, sy = speed[1, n - start], along_x[n], along_y[n]
+            later = cell[n] - courant_x * vx * sx - courant_y * vy * sy
+            along_x[n] = where(vx > 0.0, later + sx, later - sx)
+            along_y[n] = where(vy > 0.0, later + sy, later - sy)

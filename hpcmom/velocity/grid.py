@@ -37,12 +37,16 @@ class Grid(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Per nodal value of a cell: `speed[axis]`, `weight`, and the `mirror[axis]` node's index."""
+    """Per nodal value of a cell: `speed[axis]`, `weight`, and the `mirror[axis]` node's index.
+
+    Each run of `height` vectors shares its x speeds and goes through the y nodes.
+    """
 
     speed: Array
     weight: Array
     mirror: Array
     functions: int
+    height: int
 
 
 def build_grid(space: VelocitySpace) -> Grid:
@@ -89,4 +93,4 @@ def build_nodes(grid: Grid) -> Nodes:
     index = unpack(grid, np.arange(values_per_cell(grid)))
     mirror = np.array([pack(grid, index[:, :, ::-1]), pack(grid, index[:, ::-1])])
     weight = aligned(np.tile(weight, grid.functions))
-    return Nodes(aligned(np.array(speed)), weight, mirror, grid.functions)
+    return Nodes(aligned(np.array(speed)), weight, mirror, grid.functions, y.size)
