@@ -98,7 +98,7 @@ def test_free_molecules_pass_a_square_duct_with_clausings_probability():
     sees_opposite = 0.5 / np.hypot(x - x[:, None], 1) ** 3 / len(x)
     emitted = np.linalg.solve(np.eye(len(x)) - sees_opposite, sees_inlet)
     probability = sqrt(2) - 1 + 2 * np.mean(emitted * sees_inlet[::-1])
-    case = box((6, 6), left=inflow(), right=VACUUM)
+    case = box((10, 10), left=inflow(), right=VACUUM)
     run = solve(case, DVM, steady(), {"gas.knudsen": "inf"})
     assert run.flux("right")[0] * sqrt(2 * pi) == pytest.approx(probability, rel=5e-3)
 
