@@ -44,7 +44,7 @@ def lid(speed, cells=8):
 )
 def test_flow_between_plates_matches_kinetic_theory(flow, method, delta, bound, request):
     if (flow, method, delta) == ("fourier", M9, 10):
-        reason = "nine moments give a heat flux 0.37% low; see docs/validation.md"
+        reason = "nine moments give a heat flux 0.33% low; see docs/validation.md"
         request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     published = plates.PUBLISHED[flow, "bgk"][delta]
     assert plates.coefficient(flow, delta, method) == pytest.approx(published, rel=bound)
