@@ -9,7 +9,7 @@ import sys
 from validation.command import main
 
 STUDIES = (
-    *("kernels", "cavity", "resources", "start", "vectors", "breakdown"),
+    *("kernels", "cavity", "resources", "ranks", "start", "vectors", "breakdown"),
     *("costs", "choice", "imbalance", "model", "steady", "growth"),
 )
 """Modules of `benchmarks`, each with a function `study(report)`."""

@@ -60,6 +60,11 @@ def launch(
         return {**json.loads((out / "summary.json").read_text()), **measured}
 
 
+def stepping(summary: Mapping[str, Any]) -> float:
+    """A run's microseconds per cell-step."""
+    return float(1e6 * summary["seconds"]["stepping"] / summary["steps"] / summary["cells"])
+
+
 def for_steps(name: str, settings: Settings, steps: int) -> Settings:
     """The settings, ending after so many steps."""
     return {
