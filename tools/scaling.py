@@ -6,6 +6,7 @@ Run it once per rank count, as jobs/scaling.sbatch does; each run appends a row 
 import argparse
 import csv
 import math
+import time
 from pathlib import Path
 
 from hpcmom.parallel.launcher import limit_threads, world
@@ -40,7 +41,7 @@ def main() -> None:
             solver.advance(problem.time_step)
             block.max([0.0])  # as a run agrees on errors and signals
 
-        spent = [seconds(step) for _ in range(options.steps + 3)][3:]
+        spent = [seconds(step, time.perf_counter) for _ in range(options.steps + 3)][3:]
         return float(block.max([sum(spent)])[0] / options.steps)
 
     row = {"ranks": float(ranks)}

@@ -28,10 +28,11 @@ def marching(name: str, settings: Settings) -> Marching:
     return Marching(problem, Block(problem, None))
 
 
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    """By default processor time, which other jobs on the machine disturb least."""
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
 def step_cost(solver: Marching, steps: int = 1) -> float:
