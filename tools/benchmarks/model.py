@@ -20,7 +20,7 @@ def study(report: Report) -> None:
         sealed = {f"boundary.{s}": {"type": "periodic"} for s in ("left", "right", "bottom", "top")}
         solver = marching("bubble", {**sealed, **WAVE, "mesh.cells": [n, n]})
         step_cost(solver, 4)
-        times.append(1e-6 * n * n * np.median([step_cost(solver) for _ in range(9)]))
+        times.append(1e-6 * n * n * min(step_cost(solver) for _ in range(9)))
     fit = np.polyfit(sides, times, 2, w=1 / np.array(times))
 
     def step(side: float, ranks: int) -> float:
