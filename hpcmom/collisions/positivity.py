@@ -4,12 +4,10 @@ Negative values go to zero. The rest are scaled by `1 + alpha . psi`, with `psi`
 of the kept moments, which is the smallest change in the norm `sum w dW^2 / W`.
 """
 
-import numpy as np
-
 from hpcmom.closures.cholesky import solve
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, bits, maximum, splat, total
-from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch, scratch_numbers
+from hpcmom.compiled.views import View, from_row, lanes, scratch, scratch_numbers
 from hpcmom.velocity.grid import Nodes
 from hpcmom.velocity.maxwellian import SIGMA, U, X, Y
 
@@ -85,5 +83,10 @@ def restore(nodes: Nodes, frame: View, wanted: View, values: View) -> bool:
             values[n] *= factor
             negative |= bits(values[n] < 0.0)
         if not negative:
-            return bool(abs(numbers(alpha)[0]) < np.inf)
+            kept_moments(nodes, frame, values, have)  # a nearly singular system may have missed
+            missed = 0.0
+            for k in range(4):
+                missed += abs(have[k] - wanted[k])
+            if missed <= 1e-13 * wanted[0]:
+                return True
     return False

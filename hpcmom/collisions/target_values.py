@@ -9,6 +9,7 @@ from hpcmom.velocity.grid import Grid, Nodes
 from hpcmom.velocity.maxwellian import FRAME
 
 AS_IT_IS, MENDED, BEYOND_MENDING = range(3)
+_WEAKENINGS = 60
 
 
 @inner
@@ -47,10 +48,20 @@ def _evaluate(grid: Grid, terms: int, target: Target, lane: int, out: View) -> b
 def target_values(
     grid: Grid, nodes: Nodes, terms: int, target: Target, frame: View, lane: int, out: View
 ) -> int:
-    """The target of one `lane`. Mending keeps its mass, momentum, energy and heat flux."""
+    """The target of one `lane`. Mending keeps its mass, momentum, energy and heat flux.
+
+    A trace of hot gas in cold gas can carry more heat flux than any mended target can. The
+    target's departure from its Gaussian is then weakened until it can be mended.
+    """
     row, wanted = scratch_numbers(1, FRAME), scratch_numbers(1, KEPT)
-    if not _evaluate(grid, terms, target, lane, out):
-        return AS_IT_IS
-    _lane(frame, FRAME, FRAME, lane, row)
-    kept_moments(nodes, row, out, wanted)
-    return MENDED if restore(nodes, row, wanted, out) else BEYOND_MENDING
+    for attempt in range(_WEAKENINGS):
+        if not _evaluate(grid, terms, target, lane, out):
+            return MENDED if attempt else AS_IT_IS
+        _lane(frame, FRAME, FRAME, lane, row)
+        kept_moments(nodes, row, out, wanted)
+        if restore(nodes, row, wanted, out):
+            return MENDED
+        for k in range(grid.functions * terms * terms):
+            if k % (terms * terms):
+                numbers(target.coefficient)[k, lane] *= 0.5
+    return BEYOND_MENDING

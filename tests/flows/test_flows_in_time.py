@@ -110,6 +110,13 @@ def test_hard_riemann_problems_stay_positive_and_conservative(tube, closure):
     assert_sound(audit)
 
 
+@both_methods
+def test_so_does_shakhov_with_more_heat_flux_than_its_target_can_carry(method):
+    case = sweep.draw(36, "monatomic", method)
+    assert case.gas.collision == "shakhov"
+    assert_sound(Audit().add(case))
+
+
 @pytest.mark.parametrize("closure", riemann.CLOSURES)
 def test_so_do_seeded_extreme_ones(closure):
     audit = Audit()
