@@ -114,7 +114,9 @@ def test_hard_riemann_problems_stay_positive_and_conservative(tube, closure):
 def test_so_does_shakhov_with_more_heat_flux_than_its_target_can_carry(method):
     case = sweep.draw(36, "monatomic", method)
     assert case.gas.collision == "shakhov"
-    assert_sound(Audit().add(case))
+    audit = Audit().add(case)
+    assert audit.failures == []
+    assert audit.imbalance < BOUND
 
 
 @pytest.mark.parametrize("closure", riemann.CLOSURES)
