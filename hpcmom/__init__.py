@@ -12,6 +12,7 @@ from hpcmom.version import __version__
 __all__ = [
     "Case",
     "CaseError",
+    "Distribution",
     "HpcmomError",
     "NumericalError",
     "SetupError",
@@ -25,6 +26,7 @@ __all__ = [
 
 _HOMES = {
     "Case": "hpcmom.case",
+    "Distribution": "hpcmom.closures.api",
     "close": "hpcmom.closures.api",
     "load_case": "hpcmom.case",
     "open_results": "hpcmom.analysis.dataset",
@@ -34,7 +36,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from hpcmom.analysis.dataset import open_results
     from hpcmom.case import Case, load_case
-    from hpcmom.closures.api import close
+    from hpcmom.closures.api import Distribution, close
     from hpcmom.running import run
 else:
 

@@ -3,6 +3,7 @@
 `hpcmom.case` builds a `Problem` from a case file. Nothing here knows of files, SI units or MPI.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,20 @@ Array = NDArray[Any]
 
 SIDES = ("left", "right", "bottom", "top")
 """Side `s` is normal to axis `s // 2`, and is that axis's upper end when `s` is odd."""
+
+FIELDS = (
+    "density",
+    "velocity_x",
+    "velocity_y",
+    "temperature",
+    "pressure",
+    "stress_xx",
+    "stress_xy",
+    "stress_yy",
+    "heat_flux_x",
+    "heat_flux_y",
+)
+"""What a snapshot of a monatomic gas holds."""
 
 CFL_BOUND = {1: 1.0, 2: 0.5}
 """The largest `cfl` at which the transport step keeps moments realisable, by order."""
@@ -103,6 +118,22 @@ class VelocitySpace:
     nodes: tuple[int, ...]
     quadrature: str = "half-range"
 
+    @property
+    def functions(self) -> int:
+        """How many a cell holds: `h1`, and `h2` if any dimension is integrated out."""
+        return 2 if self.dimensions > len(self.nodes) else 1
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The `FIELDS` that this gas has."""
+        if self.dimensions == 3:
+            return FIELDS
+        return ("density", "velocity_x", "temperature", "pressure", "heat_flux_x")
+
+    def moments_below(self, degree: int) -> int:
+        """How many moments of one function have a lower degree."""
+        return math.comb(degree + len(self.nodes) - 1, len(self.nodes))
+
 
 @dataclass(frozen=True)
 class Method:
@@ -167,3 +198,17 @@ class Problem:
             for axis, limits in zip(self.axes, self.velocity.ranges, strict=False)
         )
         return self.method.cfl / rate
+
+    def is_gas(self, rows: Array, columns: Array) -> Array:
+        """`[row, column]`: which of these cells lie in no solid."""
+        gas = np.ones((len(rows), len(columns)), np.bool_)
+        for solid in self.solids:
+            (south, north), (west, east) = solid.rows, solid.columns
+            gas[np.ix_((south <= rows) & (rows < north), (west <= columns) & (columns < east))] = 0
+        return gas
+
+    def patches(self) -> tuple[Array, Array, Array]:
+        """The mesh cut along the solids' edges: the row cuts, the column cuts, and `is_gas`."""
+        rows = np.unique([0, self.shape[0], *(j for solid in self.solids for j in solid.rows)])
+        columns = np.unique([0, self.shape[1], *(i for s in self.solids for i in s.columns)])
+        return rows, columns, self.is_gas(rows[:-1], columns[:-1])

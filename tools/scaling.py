@@ -9,6 +9,7 @@ import math
 import time
 from pathlib import Path
 
+from hpcmom.case import problem_of
 from hpcmom.parallel.launcher import limit_threads, world
 
 
@@ -32,7 +33,9 @@ def main() -> None:
     ranks = 1 if comm is None else comm.Get_size()
 
     def step_time(cells: int) -> float:
-        problem = example("bubble").with_overrides({**WAVE, "mesh.cells": [cells, cells]}).problem()
+        problem = problem_of(
+            example("bubble").with_overrides({**WAVE, "mesh.cells": [cells, cells]})
+        )
         compile_once("scaling", lambda: warm_up(problem, False), lambda: None)
         block = Block(problem, comm)
         solver = Marching(problem, block)

@@ -1,11 +1,11 @@
 """The quantities that can be drawn: stored fields and a few derived ones, and their sizes."""
 
-import difflib
 from collections.abc import Sequence
 
 import numpy as np
 
 from hpcmom.analysis.results import Results, Snapshot
+from hpcmom.case.mistakes import nearest
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array
 
@@ -25,8 +25,8 @@ def check_names(results: Results, names: Sequence[str]) -> list[str]:
     spelt = [name.strip().lower().replace("-", "_") for name in names]
     for name in spelt:
         if name not in known:
-            guesses = difflib.get_close_matches(name, known, 1)
-            hint = f"did you mean {guesses[0]}? " if guesses else ""
+            guess = nearest(name, known)
+            hint = f"did you mean {guess}? " if guess else ""
             raise CaseError(
                 f"{results.path} has no field {name!r}; {hint}It has {', '.join(known)}"
             )

@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcmom.analysis import quantities
 from hpcmom.analysis.comparison import Comparison
-from hpcmom.case import Case
+from hpcmom.case import Case, problem_of
 
 SETTINGS = {
     "moments": "method.moments",
@@ -108,7 +108,7 @@ def _wider_range(case: Case) -> list[Trial]:
     wide = Variant("range", {"velocity.range": ranges, "velocity.nodes": nodes})
     narrow = _more_nodes(case)[0].fine
     if not case.time.steady:
-        widths = [axis.smallest_width for axis in case.problem().axes]
+        widths = [axis.smallest_width for axis in problem_of(case).axes]
         before, after = (
             sum(max(map(abs, ends)) / width for ends, width in zip(each, widths, strict=False))
             for each in (case.velocity.range, ranges)
@@ -120,7 +120,7 @@ def _wider_range(case: Case) -> list[Trial]:
 
 def _finer_mesh(case: Case) -> list[Trial]:
     """Splits every cell. Assumes first order, since shocks and walls hold even order 2 near it."""
-    axes = case.problem().axes
+    axes = problem_of(case).axes
     cells = [2 * axis.cells for axis in axes]
     # Taking the root of the ratio between neighbours keeps the old grid lines, and so the solids.
     stretch = [

@@ -27,11 +27,7 @@ def free_paths(problem: Problem) -> tuple[float, float]:
     cells = [np.unique(np.linspace(0, axis.cells - 1, 201).astype(int)) for axis in problem.axes]
     centres = [axis.centres()[chosen] for axis, chosen in zip(problem.axes, cells, strict=True)]
     x, y = np.meshgrid(*[*centres, np.zeros(1)][:2])
-    i, j = np.meshgrid(*[*cells, np.zeros(1)][:2])
-    gas = np.ones(x.shape, bool)
-    for solid in problem.solids:
-        (left, right), (low, high) = solid.columns, solid.rows
-        gas &= ~((left <= i) & (i < right) & (low <= j) & (j < high))
+    gas = problem.is_gas(cells[1] if len(cells) == 2 else np.zeros(1), cells[0])
     gas |= not gas.any()
     density, _, _, theta = problem.initial.evaluate(x[gas], y[gas], 0.0)
     paths = HARD_SPHERE * problem.gas.knudsen * theta ** (problem.gas.omega - 0.5) / density

@@ -14,23 +14,11 @@ import h5py
 import numpy as np
 
 from hpcmom.case.units import Units
-from hpcmom.errors import CaseError, HpcmomError, StorageError
-from hpcmom.problem import Array, Axis
+from hpcmom.errors import CaseError
+from hpcmom.problem import FIELDS, Array, Axis
 from hpcmom.storage.folder import Folder
+from hpcmom.storage.reading import reading
 from hpcmom.storage.snapshot import FORMAT_VERSION
-
-FIELDS = (
-    "density",
-    "velocity_x",
-    "velocity_y",
-    "temperature",
-    "pressure",
-    "stress_xx",
-    "stress_xy",
-    "stress_yy",
-    "heat_flux_x",
-    "heat_flux_y",
-)
 
 
 @dataclass(frozen=True)
@@ -116,7 +104,7 @@ class Results:
 
     def history(self) -> dict[str, Array]:
         """The columns of `history.csv`. A row that is still being written is left out."""
-        with _reading(self.folder.history):
+        with reading(self.folder.history):
             header, *rows = self.folder.history.read_text("utf-8-sig").split("\n")[:-1]
             names = header.split(",")
             table = np.array([row.split(",") for row in rows], float).reshape(-1, len(names))
@@ -128,7 +116,7 @@ class Results:
         """The status in `summary.json`, or "unknown" if there is none, as during a run."""
         if not self.folder.summary.exists():
             return "unknown"
-        with _reading(self.folder.summary):
+        with reading(self.folder.summary):
             return str(json.loads(self.folder.summary.read_bytes())["status"])
 
     def doubts(self) -> list[str]:
@@ -143,7 +131,7 @@ class Results:
 
 def _find_snapshots(path: Path) -> list[Path]:
     if path.is_file():
-        with _reading(path):
+        with reading(path):
             if path.name.startswith("checkpoint") or not (
                 path.suffix == ".h5" or h5py.is_hdf5(path)
             ):
@@ -153,7 +141,7 @@ def _find_snapshots(path: Path) -> list[Path]:
         guess = Path(f"{path}.out")
         mend = f"did you mean {guess}?" if guess.is_dir() else "give the results folder of a run"
         raise CaseError(f"there is no folder {path}; {mend}")
-    with _reading(path):
+    with reading(path):
         named = [file for file in path.iterdir() if file.match("fields_*.h5")]
     numbered = {int(file.stem[7:]): file for file in named if file.stem[7:].isdecimal()}
     if not numbered:
@@ -164,21 +152,8 @@ def _find_snapshots(path: Path) -> list[Path]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except HpcmomError:
-        raise
-    except (FileNotFoundError, PermissionError) as error:
-        reason = "it does not exist" if isinstance(error, FileNotFoundError) else "no permission"
-        raise CaseError(f"cannot read {path}: {reason}") from error
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise StorageError(f"{path} is damaged, or was not written by hpcmom: {error}") from error
-
-
-@contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    with _reading(path), h5py.File(path, "r", locking=False) as file:
+    with reading(path), h5py.File(path, "r", locking=False) as file:
         version = int(file.attrs["format_version"])
         if version > FORMAT_VERSION:
             raise CaseError(

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hpcmom.case import limits
+from hpcmom import limits
 from hpcmom.problem import Array
 from hpcmom.velocity.quadrature import rule
 

@@ -11,6 +11,7 @@ from hpcmom.case.mistakes import Mistakes, show
 from hpcmom.case.overrides import Overrides, apply_overrides
 from hpcmom.case.reading import parse_document, read_text
 from hpcmom.case.resolve import resolve
+from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
 from hpcmom.problem import Problem
 
@@ -28,6 +29,7 @@ class Case:
         tables: Mapping[str, Any],
         name: str = "case",
         overrides: Overrides = (),
+        *,
         _mistakes: Mistakes | None = None,
     ) -> None:
         if not isinstance(tables, Mapping):
@@ -36,7 +38,7 @@ class Case:
         self._given = normalise(tables, mistakes)
         apply_overrides(self._given, overrides, mistakes)
         self._draft = draft = read_draft(self._given, mistakes)
-        self._problem, self.units = resolve(draft, mistakes)
+        self._problem, self._units = resolve(draft, mistakes)
         assert draft.mesh is not None
         self.name = name
         self.title = draft.title
@@ -49,15 +51,19 @@ class Case:
         self.warnings = mistakes.warnings
 
     @classmethod
-    def from_dict(cls, tables: Mapping[str, Any], name: str = "case") -> "Case":
+    def from_dict(
+        cls, tables: Mapping[str, Any], name: str = "case", overrides: Overrides = ()
+    ) -> "Case":
         """From nested dicts. Initial values may also be functions `f(x)` or `f(x, y)`."""
-        return cls(tables, name)
+        return cls(tables, name, overrides)
 
     @classmethod
     def from_toml(cls, text: str, name: str = "case", overrides: Overrides = ()) -> "Case":
         """From the text of a case file."""
+        if not isinstance(text, str):
+            raise CaseError(f"from_toml takes text, not {show(text)}; for a file use load_case")
         mistakes = Mistakes()
-        return cls(parse_document(text, mistakes), name, overrides, mistakes)
+        return cls(parse_document(text, mistakes), name, overrides, _mistakes=mistakes)
 
     def with_overrides(self, overrides: Overrides) -> "Case":
         """A copy with some dotted keys changed. Automatic values are chosen afresh."""
@@ -71,10 +77,6 @@ class Case:
         """The resolved case as a file that loads to the same problem, if it has no functions."""
         return writing.to_toml(self.to_dict())
 
-    def problem(self) -> Problem:
-        """The case as the solver sees it, without units."""
-        return self._problem
-
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.title!r}>"
 
@@ -85,4 +87,15 @@ def load_case(path: str | os.PathLike[str], overrides: Overrides = ()) -> Case:
         raise CaseError(f"load_case takes a path, not {show(path)}; for a dict use Case.from_dict")
     path = Path(path)
     mistakes = Mistakes(str(path))
-    return Case(parse_document(read_text(path, mistakes), mistakes), path.stem, overrides, mistakes)
+    tables = parse_document(read_text(path, mistakes), mistakes)
+    return Case(tables, path.stem, overrides, _mistakes=mistakes)
+
+
+def problem_of(case: Case) -> Problem:
+    """The case as the solver sees it. This is no method, to keep it out of the public API."""
+    return case._problem
+
+
+def units_of(case: Case) -> Units:
+    """The scales between the case's values and its problem's."""
+    return case._units

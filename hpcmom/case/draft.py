@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from hpcmom.case import limits, schema, values
+from hpcmom import limits
+from hpcmom.case import schema, values
 from hpcmom.case.mistakes import Mistakes, nearest, show
 from hpcmom.problem import SIDES
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcmom.case import limits
+from hpcmom import limits
 from hpcmom.case.functions import (
     COMPARISONS,
     CONSTANTS,

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hpcmom.case import autogrid, limits, schema
+from hpcmom import limits
+from hpcmom.case import autogrid, schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.forecast import forecast
 from hpcmom.case.mistakes import Mistakes
@@ -34,10 +35,16 @@ def count_directions(draft: Draft) -> int:
     return 2 if flat or velocity.nodes or moving_along_y(draft) else 1
 
 
+def given_grid(draft: Draft) -> tuple[list[tuple[float, float]], list[int]]:
+    """The range and node count of each direction that has nodes; empty where left out."""
+    velocity, directions = draft.velocity, count_directions(draft)
+    return list(velocity.range * 2)[:directions], list(velocity.nodes * 2)[:directions]
+
+
 def check_settings(draft: Draft, mistakes: Mistakes) -> None:
     """Check what the case says about the grid, apart from how it fits the data."""
     velocity, directions = draft.velocity, count_directions(draft)
-    nodes, ranges = (velocity.nodes * 2)[:directions], (velocity.range * 2)[:directions]
+    ranges, nodes = given_grid(draft)
     if velocity.dimensions == 3 and directions == 1:
         for cause in [*["mesh.y"] * bool(draft.mesh and draft.mesh.y), *moving_along_y(draft)]:
             mistakes.add(
@@ -49,9 +56,10 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
         mistakes.add(
             "velocity.nodes", f"{math.prod(nodes)} in all is above the limit of {limits.NODES}"
         )
-    if nodes and min(nodes) < 4:
+    if nodes and min(nodes) < limits.LEAST_NODES:
         mistakes.add(
-            "velocity.nodes", "must be at least 4 per direction; leave it out to have it chosen"
+            "velocity.nodes",
+            f"must be at least {limits.LEAST_NODES} per direction; leave it out to have it chosen",
         )
     _check_moments(draft.method, nodes, directions, mistakes)
     for direction, (low, high) in enumerate(ranges):
@@ -68,7 +76,7 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
 
 
 def _check_moments(
-    method: schema.Method, nodes: tuple[int, ...], directions: int, mistakes: Mistakes
+    method: schema.Method, nodes: list[int], directions: int, mistakes: Mistakes
 ) -> None:
     if method.closure == "dvm":
         return
@@ -121,7 +129,7 @@ def settle_grid(
 ) -> schema.Velocity:
     """The grid with everything filled in, in the user's units, checked against the data."""
     velocity, directions, axes = draft.velocity, count_directions(draft), len(mesh.extents)
-    ranges, nodes = list(velocity.range * 2)[:directions], list(velocity.nodes * 2)[:directions]
+    ranges, nodes = given_grid(draft)
     moments = autogrid.PLAIN_MOMENTS if draft.method.closure == "dvm" else draft.method.moments
     if not (ranges and nodes):
         given = np.concatenate([sample.rows for sample in samples])[:, 1:4]

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hpcmom.case import schema
@@ -49,6 +49,8 @@ def apply_overrides(tables: dict[str, Any], overrides: Overrides, mistakes: Mist
 def _parse(overrides: Overrides, mistakes: Mistakes) -> list[tuple[str, object]]:
     if isinstance(overrides, Mapping):
         return [(str(key), value) for key, value in overrides.items()]
+    if not isinstance(overrides, Iterable):
+        raise CaseError(f"overrides are a dict or a list of KEY=VALUE texts, not {show(overrides)}")
     changes = []
     for item in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, text = (part.strip() for part in str(item).partition("="))

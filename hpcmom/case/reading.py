@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from hpcmom.case import limits
+from hpcmom import limits
 from hpcmom.case.mistakes import SHOWN, Mistakes, show
 from hpcmom.errors import CaseError
 

@@ -27,12 +27,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
         if samples and mistakes.sound("gas.species", "gas.knudsen"):
-            velocity, directions = draft.velocity, grid.count_directions(draft)
-            ranges, nodes = (
-                list(velocity.range * 2)[:directions],
-                list(velocity.nodes * 2)[:directions],
-            )
-            grid.check_fit(velocity, ranges, nodes, samples, mistakes)
+            grid.check_fit(draft.velocity, *grid.given_grid(draft), samples, mistakes)
         mistakes.raise_any()
 
     initial = samples[0]

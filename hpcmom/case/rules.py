@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from hpcmom.case import limits, schema
+from hpcmom import limits
+from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.formula import Formula
 from hpcmom.case.mistakes import Mistakes
@@ -147,10 +148,11 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
             f"realisable at order {method.order}; lower it",
             needs=["method.order"],
         )
-    if method.closure != "dvm" and method.moments < 3:
+    if method.closure != "dvm" and method.moments < limits.LEAST_MOMENTS:
         mistakes.add(
             "method.moments",
-            f"must be at least 3, to hold mass, momentum and energy, not {method.moments}",
+            f"must be at least {limits.LEAST_MOMENTS}, to hold mass, momentum and energy, "
+            f"not {method.moments}",
         )
     if time.steady:
         draft.time = time.model_copy(update={"end": None})

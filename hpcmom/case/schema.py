@@ -8,13 +8,14 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict
 from pydantic import PlainValidator as Read
 
-from hpcmom.case import limits, values
+from hpcmom import limits
+from hpcmom.case import values
 from hpcmom.case.values import Data, between, choice, count, one_or_two
+from hpcmom.velocity.quadrature import QUADRATURES
 
 CLOSURES = ("l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
 STEADY_CLOSURES = ("weighted-l2", "l2", "dvm")
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
-QUADRATURES = ("gauss-legendre", "half-range")
 BOUNDARY_KEYS = {
     "inflow": ("density", "pressure", "velocity", "temperature"),
     "wall": ("temperature", "velocity", "accommodation"),

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom.case import limits, schema
+from hpcmom import limits
+from hpcmom.case import schema
 from hpcmom.case.formula import Formula
 from hpcmom.case.units import Units
 from hpcmom.case.values import Data

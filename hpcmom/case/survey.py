@@ -25,12 +25,10 @@ MESH_POINTS = {1: 2**18, 2: 2**9}
 TIMES = 200
 MISSED = 0.05
 
-COLUMNS = ("density", "u", "v", "theta", "x", "y")
-
 
 @dataclass(frozen=True)
 class Sample:
-    """The extreme states of the table at `key`: one row each, with `COLUMNS`.
+    """The extreme states of the table at `key`: rows of `(density, u, v, theta, x, y)`.
 
     `kind` is a boundary type, or "initial". `mean` is the mean density and temperature.
     """
@@ -114,7 +112,7 @@ def _scores(rows: Array) -> Array:
 
 
 def _read(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[Array]:
-    """Rows of `COLUMNS`, a chunk at a time."""
+    """Rows as in a `Sample`, a chunk at a time."""
     used = data.variables
     varying = [
         isinstance(part, Axis) and name in used for name, part in zip("xy", patch, strict=True)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcmom.case import limits
+from hpcmom import limits
 from hpcmom.case.formula import Formula
 from hpcmom.case.mistakes import nearest, show
 

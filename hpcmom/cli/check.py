@@ -7,7 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from hpcmom.analysis import regime
-from hpcmom.case import Case, load_case
+from hpcmom.case import Case, load_case, problem_of, units_of
+from hpcmom.cli import arguments
 from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError
 from hpcmom.parallel import memory
@@ -19,14 +20,7 @@ _MOST_RANKS = 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", help="the case file")
-    parser.add_argument(
-        "--set",
-        metavar="KEY=VALUE",
-        action="append",
-        default=[],
-        help="override one dotted key, as for a run; repeatable",
-    )
+    arguments.add_case(parser)
     parser.add_argument(
         "--ranks", metavar="N", type=int, default=1, help="plan for N ranks (default: 1)"
     )
@@ -49,9 +43,9 @@ def _section(heading: str, rows: list[list[str]]) -> str:
 
 def _amount(case: Case, quantity: str, *values: float) -> str:
     """One solver value, or the span of several, in the user's units."""
-    scale = case.units.scale(quantity)
+    scale = units_of(case).scale(quantity)
     ends = dict.fromkeys(f"{value * scale:.4g}" for value in (min(values), max(values)))
-    return f"{' to '.join(ends)} {case.units.label(quantity)}".rstrip()
+    return f"{' to '.join(ends)} {units_of(case).label(quantity)}".rstrip()
 
 
 def _by(counts: Iterable[object]) -> str:
@@ -64,7 +58,7 @@ def _bytes(size: float) -> str:
 
 
 def _rarefaction(case: Case) -> str:
-    problem = case.problem()
+    problem = problem_of(case)
     if math.isinf(problem.gas.knudsen):
         return "Rarefaction\n  collisionless: every Knudsen number is infinite, and delta is 0\n"
     state = ", ".join(f"{name} {_amount(case, name, 1)}" for name in ("density", "temperature"))
@@ -74,7 +68,7 @@ def _rarefaction(case: Case) -> str:
 
 
 def _grids(case: Case) -> str:
-    problem = case.problem()
+    problem = problem_of(case)
     space, method = problem.velocity, problem.method
     widths = [w for axis in problem.axes for w in axis.widths(np.array([0, axis.cells // 2]))]
     rows = [
@@ -90,37 +84,35 @@ def _grids(case: Case) -> str:
         rows.append(
             [f"velocity {name}", f"{text}, at most {_amount(case, 'velocity_x', gap)} apart"]
         )
-    functions = 1 if space.dimensions == 1 else 2
     if method.closure == "dvm":
-        unknowns = f"{functions * math.prod(space.nodes)} nodal values"
+        unknowns = f"{space.functions * math.prod(space.nodes)} nodal values"
     else:
-        each = math.comb(method.moments + len(space.nodes) - 1, len(space.nodes))
-        unknowns = f"{functions * each} moments"
+        unknowns = f"{space.functions * space.moments_below(method.moments)} moments"
     rows.append(["unknowns", f"{unknowns} per cell ({method.closure}, order {method.order})"])
     return _section("Mesh and velocity grid", rows)
 
 
 def _time(case: Case) -> str:
-    problem = case.problem()
+    problem = problem_of(case)
     if case.time.steady:
         snapshots = 2
         rows = [["steps", f"as many as the steady residual needs to reach {case.time.tolerance:g}"]]
     else:
         assert case.time.end is not None
-        step = problem.time_step * case.units.scale("time")
+        step = problem.time_step * units_of(case).scale("time")
         interval = min(case.output.interval or math.inf, case.time.end)
         whole = math.ceil(case.time.end / interval - 1e-9) - 1
         last = case.time.end - whole * interval
         steps = whole * math.ceil(interval / step - 1e-9) + math.ceil(last / step - 1e-9)
         snapshots = whole + 2
         rows = [["steps", f"{steps:,}, each at most {_amount(case, 'time', problem.time_step)}"]]
-    size = 8 * math.prod(problem.shape) * (5 if problem.velocity.dimensions == 1 else 10)
+    size = 8 * math.prod(problem.shape) * len(problem.velocity.fields)
     rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
     return _section("Time", rows)
 
 
 def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
-    problem = case.problem()
+    problem = problem_of(case)
     rows, columns = (np.diff(cuts) for cuts in split(problem, ranks))
     sizes, repeats = np.unique(np.outer(rows, columns), return_counts=True)
     needs = [estimate(problem, case.time.steady, int(size)) for size in sizes]

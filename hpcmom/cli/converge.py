@@ -13,40 +13,32 @@ from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.refinement import BASE, SETTINGS, Trial, Variant
 from hpcmom.analysis.results import Results
 from hpcmom.case import Case, load_case
+from hpcmom.cli import arguments
 from hpcmom.cli.progress import Display
 from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.parallel import launcher
 from hpcmom.parallel.signals import stop_requests
 from hpcmom.parallel.team import Team, stranded
-from hpcmom.running.driver import results_folder, watched_run
+from hpcmom.running.driver import Options, results_folder, watched_run
 from hpcmom.storage import atomic
 
 _NEGLIGIBLE = 1e-5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("case", help="the case file")
-    add("--output", metavar="DIR", help="folder for the runs (default: <case name>.converge.out)")
-    add(
-        "--set",
-        metavar="KEY=VALUE",
-        action="append",
-        default=[],
-        help="override one dotted key, as for a run; repeatable",
+    arguments.add_case(parser)
+    parser.add_argument(
+        "--output", metavar="DIR", help="folder for the runs (default: <case name>.converge.out)"
     )
-    add(
+    parser.add_argument(
         "--refine",
         action="append",
         type=str.lower,
         choices=list(SETTINGS),
         help="study only this setting; repeatable (default: all four)",
     )
-    earlier = parser.add_mutually_exclusive_group().add_argument
-    earlier("--resume", action="store_true", help="keep the runs that are done, and go on")
-    earlier("--overwrite", action="store_true", help="replace an earlier study's runs")
-    add("--max-walltime", metavar="T", help="checkpoint and stop within T, as for a run")
+    arguments.add_run_options(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -93,19 +85,11 @@ class _Study:
     def _run(self, variant: Variant) -> str:
         """A refined run that is refused or breaks down is noted, and the study goes on."""
         args = self.args
+        options = Options(args.resume, args.overwrite, args.max_walltime, args.started)
         try:
             case = self.case if variant is BASE else variant.of(self.case)
             with Display(case, self.team.size) as display:
-                summary = watched_run(
-                    case,
-                    self.folder / variant.name,
-                    self.comm,
-                    args.resume,
-                    args.overwrite,
-                    args.max_walltime,
-                    display,
-                    args.started,
-                )
+                summary = watched_run(case, self.folder / variant.name, self.comm, options, display)
         except (CaseError, SetupError, NumericalError) as error:
             if variant is BASE or stranded(error):
                 raise

@@ -8,7 +8,8 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, TextIO
 
-from hpcmom.case import Case
+from hpcmom.case import Case, units_of
+from hpcmom.cli.tables import table
 from hpcmom.running.observer import Observer, Position
 
 _ENDINGS = {
@@ -25,7 +26,7 @@ class Display(Observer):
 
     def __init__(self, case: Case, ranks: int) -> None:
         self._case, self._ranks = case, ranks
-        self._seconds = " s" if case.units.si else ""
+        self._seconds = " s" if units_of(case).si else ""
         self._greeted = False
         self._first: tuple[float, Position] | None = None
         self._bar: Any = None
@@ -72,8 +73,7 @@ class Display(Observer):
         position = Position(summary["steps"], summary["time"], 1.0, summary.get("residual"))
         spent = ", ".join(f"{part} {value:.1f} s" for part, value in summary["seconds"].items())
         self._say(f"{_ENDINGS[summary['status']]} at {self._where(position)} ({spent})")
-        for line in self._loads(summary["boundaries"]):
-            self._say(line)
+        self._say(self._loads(summary["boundaries"]))
         if fallbacks := summary["closure"].get("fallbacks"):
             self._say(f"{fallbacks:,} of {summary['closure']['solves']:,} closures used a fallback")
         if summary["warnings"]:
@@ -85,8 +85,8 @@ class Display(Observer):
             advice = summary.get("message", "")
             self._say(f"No steady state was reached; the last state is saved. {advice}", sys.stderr)
 
-    def _loads(self, boundaries: dict[str, Any]) -> list[str]:
-        units = self._case.units
+    def _loads(self, boundaries: dict[str, Any]) -> str:
+        units = units_of(self._case)
         rows = [["Flux out of the gas", "mass", "x momentum", "y momentum", "energy"]]
         if units.si:
             kinds = ("mass", "momentum", "momentum", "energy")
@@ -94,8 +94,7 @@ class Display(Observer):
         for name, flux in boundaries.items():
             values = (flux["mass_flux"], *flux["momentum_flux"], flux["energy_flux"])
             rows.append([f"  {name}", *(f"{value + 0.0:.6g}" for value in values)])
-        width = max(len(row[0]) for row in rows)
-        return [row[0].ljust(width) + "".join(f"{cell:>14}" for cell in row[1:]) for row in rows]
+        return table(rows)
 
     def _where(self, position: Position) -> str:
         if self._case.time.steady:

@@ -1,26 +1,28 @@
 """The closures on their own, for an array of moments."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcmom import limits
 from hpcmom.closures.field import ROUND_OFF, ClosureField
 from hpcmom.closures.rules import RULES
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array, VelocitySpace
-from hpcmom.velocity.basis import conserved_weights, exponents
+from hpcmom.velocity.basis import exponents
 from hpcmom.velocity.grid import build_grid, unpack
-from hpcmom.velocity.maxwellian import MASS2, frames_holding
-
-_MOST_MOMENTS = {1: 24, 2: 13}
-_MOST_NODES = 1024
+from hpcmom.velocity.quadrature import QUADRATURES
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`values[..., i]` at `nodes[0][i]`, or `values[..., j, i]` at `(nodes[0][i], nodes[1][j])`."""
+    """What `close` returns. `nodes` and `weights` have one array for each velocity direction.
+
+    `values[..., i]` is at `nodes[0][i]`, or `values[..., j, i]` at `(nodes[0][i], nodes[1][j])`.
+    """
 
     values: Array
     nodes: tuple[Array, ...]
@@ -43,7 +45,7 @@ def close(
 
     Raises `CaseError` for bad arguments, and for moments that no distribution on the grid has.
     """
-    if closure not in RULES:
+    if not isinstance(closure, str) or closure not in RULES:
         raise CaseError(f"closure: {closure!r} is unknown. Choose from {', '.join(RULES)}.")
     try:
         given = np.array(moments, float, ndmin=1)
@@ -63,15 +65,10 @@ def close(
         )
 
     field = ClosureField(closure, m, grid, np.ones(len(rows), np.bool_), ROUND_OFF)
-    field.may_blend, every = False, np.arange(len(rows), dtype=np.int32)
-    field.cells.moments[:] = rows
-    with np.errstate(all="ignore"):
-        field.cells.frames[:] = frames_holding(grid, rows @ conserved_weights(grid, m))
-    lost = ~np.isfinite(np.c_[rows, field.cells.frames[:, MASS2]]).all(axis=1)
-    if lost.any():
-        raise refusal(int(lost.argmax()))
-    field.close(every, refusal)
-    values = unpack(grid, field.values(every)).reshape(*given.shape[:-1], *space.nodes[::-1])
+    field.may_blend = False
+    field.close_all(rows, refusal)
+    stored = field.values(np.arange(len(rows), dtype=np.int32))
+    values = unpack(grid, stored).reshape(*given.shape[:-1], *space.nodes[::-1])
     directions = (grid.x, grid.y)[: grid.directions]
     return Distribution(
         values,
@@ -81,21 +78,24 @@ def close(
 
 
 def _space(ranges: Array, counts: Array, quadrature: str) -> VelocitySpace:
-    if quadrature not in ("half-range", "gauss-legendre"):
-        raise CaseError(f"quadrature: {quadrature!r} is unknown. Use half-range or gauss-legendre.")
+    if quadrature not in QUADRATURES:
+        raise CaseError(f"quadrature: {quadrature!r} is unknown. Use {' or '.join(QUADRATURES)}.")
     shaped = ranges.shape in ((1, 2), (2, 2)) and np.isfinite(ranges).all()
     if not (shaped and (ranges[:, 0] < ranges[:, 1]).all()):
         raise CaseError("range: give (min, max), or two such pairs, finite and with min < max.")
-    if counts.size not in (1, len(ranges)) or not np.isin(counts, np.r_[4 : _MOST_NODES + 1]).all():
-        raise CaseError(f"nodes: give a count from 4 to {_MOST_NODES}, or one per direction.")
+    least, most = limits.LEAST_NODES, limits.NODES_PER_DIRECTION
+    if counts.size not in (1, len(ranges)) or not np.isin(counts, np.r_[least : most + 1]).all():
+        raise CaseError(f"nodes: give a count from {least} to {most}, or one per direction.")
     sizes = tuple(int(n) for n in np.broadcast_to(counts.ravel(), len(ranges)))
+    if math.prod(sizes) > limits.NODES:
+        raise CaseError(f"nodes: {math.prod(sizes)} in all is above the limit of {limits.NODES}.")
     return VelocitySpace(len(ranges), tuple((a, b) for a, b in ranges), sizes, quadrature)
 
 
 def _order(count: int, space: VelocitySpace) -> int:
     """The `M` that has `count` moments."""
-    most = min(_MOST_MOMENTS[space.dimensions], min(space.nodes) - 1)
-    orders = {exponents(m, space.dimensions).shape[1]: m for m in range(3, most + 1)}
+    most = min(limits.MOMENTS[space.dimensions], min(space.nodes) - 1)
+    orders = {space.moments_below(m): m for m in range(limits.LEAST_MOMENTS, most + 1)}
     if count not in orders:
         raise CaseError(
             f"moments: the last axis has {count} entries, but this grid allows "

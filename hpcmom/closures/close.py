@@ -6,13 +6,13 @@ from hpcmom.closures.newton import Dual, find_multipliers
 from hpcmom.closures.rules import weight_floor
 from hpcmom.closures.sums import GROUP, Rows, Table, padded_sizes, sum_quadrants, tabulate
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Lanes, exp, splat, where
+from hpcmom.compiled.lanes import WIDTH, Lanes, where
 from hpcmom.compiled.transpose import gather, scatter
 from hpcmom.compiled.views import View, numbers, scratch, scratch_bytes, scratch_numbers
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import Powers, dilate, position, translate
-from hpcmom.velocity.grid import Direction, Grid
-from hpcmom.velocity.maxwellian import FLOOR, FRAME, MASS, SIGMA, U, X, Y, exponent
+from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.maxwellian import FLOOR, FRAME, MASS, SIGMA, U, X, Y, factor_sums
 
 SOLVES, STEPS, COLD_STARTS = range(3)
 """The entries of a `tally`."""
@@ -35,25 +35,10 @@ def standardise(m: int, rows: int, moments: View, frame: View) -> None:
 
 
 @inner
-def _factor_moments(direction: Direction, frame: View, axis: int, out: View) -> None:
-    """The `c^p` moments, `p < 5`, of one factor of the Maxwellian."""
-    m0 = m1 = m2 = m3 = m4 = splat(0.0)
-    inverse = 1.0 / frame[SIGMA]
-    for i in range(direction.size):
-        c = (direction.nodes[i] - frame[axis + U]) * inverse
-        mass = direction.weights[i] * exp(exponent(frame, axis, c))
-        second = mass * c * c
-        m0, m1, m2 = m0 + mass, m1 + mass * c, m2 + second
-        m3, m4 = m3 + second * c, m4 + second * c * c
-    out[0], out[1], out[2], out[3], out[4] = m0, m1, m2, m3, m4
-
-
-@inner
 def _set_floor(m: int, dual: Dual, grid: Grid, frame: View, target: View) -> None:
-    along_x, along_y, maxwellian = scratch(1, 5), scratch(1, 5), scratch(1, len(dual.p))
+    maxwellian = scratch(1, len(dual.p))
     if dual.rule.floor:
-        _factor_moments(grid.x, frame, X, along_x)
-        _factor_moments(grid.y, frame, Y, along_y)
+        along_x, along_y = factor_sums(grid.x, frame, X), factor_sums(grid.y, frame, Y)
         for k in range(len(dual.p)):
             maxwellian[k] = along_x[min(dual.p[k], 4)] * along_y[min(dual.q[k], 4)]
     frame[FLOOR] = weight_floor(dual.rule, m, dual.rows, target, maxwellian)

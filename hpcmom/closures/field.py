@@ -11,9 +11,20 @@ from hpcmom.closures.newton import TOLERANCE, Dual
 from hpcmom.closures.rules import RULES, cold_start
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
-from hpcmom.velocity.basis import build_basis, exponents, project_cells
+from hpcmom.velocity.basis import build_basis, conserved_weights, exponents, project_cells
 from hpcmom.velocity.grid import Grid, pack, unpack, values_per_cell
-from hpcmom.velocity.maxwellian import FLOOR, FRAME, MASS2, SIGMA, U, X, Y, frames_of
+from hpcmom.velocity.maxwellian import (
+    FLOOR,
+    FRAME,
+    MASS,
+    MASS2,
+    SIGMA,
+    U,
+    X,
+    Y,
+    frames_holding,
+    frames_of,
+)
 
 ROUND_OFF = 1e-14
 """The residual to aim at where the closure's result will be differenced or compared."""
@@ -76,6 +87,18 @@ class ClosureField:
             for side in range(sides):
                 project_cells(self.powers, self.basis, side, values, outflow[slots[n], side][None])
 
+    def close_all(self, moments: Array, refuse: Refusal) -> None:
+        """Give the cells these `moments`, find their Maxwellians, and close them."""
+        cells = self.cells
+        cells.moments[:] = moments
+        with np.errstate(all="ignore"):
+            conserved = cells.moments @ conserved_weights(self.grid, len(self.powers))
+            cells.frames[:] = frames_holding(self.grid, conserved)
+        lost = ~np.isfinite(np.c_[cells.moments, cells.frames[:, MASS2]]).all(axis=1)
+        if lost.any():
+            raise refuse(int(lost.argmax()))
+        self.close(np.arange(len(lost), dtype=np.int32), refuse)
+
     def slopes(self, chosen: Array) -> Array:
         """`dW / d(a . P)` of cells closed by a positive L2 rule, as `[n, function, y, x]`."""
         grid = self.grid
@@ -92,7 +115,7 @@ class ClosureField:
     def _rescue(self, cell: int, refuse: Refusal) -> Array:
         cells, frame = self.cells, self.cells.frames[cell].copy()
         # The closure put h2's own mass in the frame; the ladder needs the Maxwellian's.
-        state = frame[[0]], frame[[X + U]], frame[[Y + U]], frame[[SIGMA]] ** 2
+        state = frame[[MASS]], frame[[X + U]], frame[[Y + U]], frame[[SIGMA]] ** 2
         frame[MASS2] = frames_of(self.grid, *state)[0, MASS2]
         moments = cells.moments[cell].reshape(self.grid.functions, -1)
         usable = np.isfinite(moments).all() and np.isfinite(frame[[MASS2, FLOOR]]).all()

@@ -61,12 +61,8 @@ class Ladder:
     def problem(self, moments: Array) -> Dense:
         """The closure of one function's moments."""
         frame, target = (np.repeat(row[:, None], WIDTH, axis=1) for row in (self.frame, moments))
-        inverse, rule, p, q = (
-            np.zeros((2, self.m * WIDTH)),
-            self.dual.rule,
-            self.dual.p,
-            self.dual.q,
-        )
+        rule, p, q = self.dual.rule, self.dual.p, self.dual.q
+        inverse = np.zeros((2, self.m * WIDTH))
         standard_target(self.m, self.dual, frame, target, self.extent, inverse)
         scale = 1.0 / inverse[1, WIDTH * (p + q)]
         return Dense(rule, self.x, self.y, p, q, self.weight, self.r, target[:, 0].copy(), scale)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.closures.cholesky import solve
 from hpcmom.closures.rules import EXPONENTIAL, Rule
 from hpcmom.closures.sums import Rows, Table, sum_moments, sum_slopes, sum_values
+from hpcmom.compiled.cholesky import solve
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import Lanes, Mask, bits, maximum, minimum, splat, where
 from hpcmom.compiled.views import View, from_row, scratch

@@ -3,22 +3,13 @@
 from hpcmom.collisions.models import SHAKHOV, Collision, Target, relaxation
 from hpcmom.collisions.target_values import BEYOND_MENDING, MENDED, target_values
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Mask, bits, maximum, splat, sqrt, total
+from hpcmom.compiled.lanes import WIDTH, Mask, bits, first_lane, maximum, splat, sqrt, total
 from hpcmom.compiled.transpose import gather, scatter
 from hpcmom.compiled.views import View, lanes, numbers, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import position, translate
 from hpcmom.velocity.grid import Direction, Grid, Nodes
 from hpcmom.velocity.maxwellian import FRAME, MASS, SIGMA, U, X, Y, describe
-
-
-@inner
-def first_lane(byte: int) -> int:
-    """The lowest lane set in a mask's `bits`."""
-    lane = 0
-    while not byte >> lane & 1:
-        lane += 1
-    return lane
 
 
 @inner
@@ -125,7 +116,7 @@ def collide_moments(
         found = describe(grid, m, size, moments, frame)
         share, exists = relaxation(step, grid, m, size, moments, frame, target)
         if bits(~(found & exists)):
-            return int(chosen[first + first_lane(bits(~(found & exists)))])
+            return int(chosen[first + first_lane(~(found & exists))])
         _target_moments(grid, m, terms, target, excess)
         doubtful = (
             bits(_may_be_negative(grid, terms, target, frame)) if step.model == SHAKHOV else 0

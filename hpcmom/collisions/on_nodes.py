@@ -1,10 +1,9 @@
 """The collision step on nodal values, for the discrete velocity method."""
 
 from hpcmom.collisions.models import Collision, Target, relaxation
-from hpcmom.collisions.on_moments import first_lane
 from hpcmom.collisions.target_values import BEYOND_MENDING, target_values
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import WIDTH, bits
+from hpcmom.compiled.lanes import WIDTH, bits, first_lane
 from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch, scratch_numbers
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import LOW, WHOLE, Basis, project
@@ -33,7 +32,7 @@ def collide_some(
     found = describe(grid, len(LOW), low.size, moments, frame)
     share[0], exists = relaxation(step, grid, len(LOW), low.size, moments, frame, target)
     if bits(~(found & exists)):
-        return int(chosen[first_lane(bits(~(found & exists)))])
+        return int(chosen[first_lane(~(found & exists))])
     for lane in range(count):
         if target_values(grid, nodes, terms, target, frame, lane, values) == BEYOND_MENDING:
             return int(chosen[lane])

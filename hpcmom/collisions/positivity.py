@@ -4,7 +4,7 @@ Negative values go to zero. The rest are scaled by `1 + alpha . psi`, with `psi`
 of the kept moments, which is the smallest change in the norm `sum w dW^2 / W`.
 """
 
-from hpcmom.closures.cholesky import solve
+from hpcmom.compiled.cholesky import solve
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, bits, maximum, splat, total
 from hpcmom.compiled.views import View, from_row, lanes, scratch, scratch_numbers

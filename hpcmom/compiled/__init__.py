@@ -1,1 +1,1 @@
-"""The numba layer: compiler flags, the vector type and the compile cache."""
+"""The numba layer: compiler flags, the compile cache, the vector type and tools for it."""

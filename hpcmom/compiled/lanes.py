@@ -116,6 +116,11 @@ def _total(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, _INDEX(0))
 
 
+def _first_lane(builder: Any, mask: Any) -> Any:
+    byte = builder.bitcast(mask, ir.IntType(WIDTH))
+    return builder.zext(builder.cttz(byte, ir.IntType(1)(0)), ir.IntType(64))
+
+
 def _exp(builder: Any, x: Any) -> Any:
     """`2^n exp(r)` with `|r| <= ln(2)/2` by Taylor's series, to one unit in the last place.
 
@@ -154,6 +159,8 @@ maximum = _primitive(lanes_type, lambda builder, a, b: _pick(builder, ">", a, b)
 minimum = _primitive(lanes_type, lambda builder, a, b: _pick(builder, "<", a, b))
 # A mask as an integer with one bit per lane: zero if no lane is set.
 bits = _primitive(types.uint8, lambda builder, mask: builder.bitcast(mask, ir.IntType(WIDTH)))
+# The lowest lane that is set in a mask.
+first_lane = _primitive(types.int64, _first_lane)
 
 
 def _mask_of(typing: Any, byte: Any) -> Any:

@@ -59,15 +59,8 @@ class _Work:
     def __init__(self, problem: Problem) -> None:
         self.periodic = problem.periodic
         self.depth = problem.method.order
-        ny, nx = problem.shape
-        y = np.unique([0, ny, *(j for solid in problem.solids for j in solid.rows)])
-        x = np.unique([0, nx, *(i for solid in problem.solids for i in solid.columns)])
-        self.lines = (y, x)
-        self.cost = np.ones((y.size - 1, x.size - 1))
-        for solid in problem.solids:
-            rows = slice(*np.searchsorted(y, solid.rows))
-            columns = slice(*np.searchsorted(x, solid.columns))
-            self.cost[rows, columns] = _SOLID_COST
+        y, x, gas = problem.patches()
+        self.lines, self.cost = (y, x), np.where(gas, 1.0, _SOLID_COST)
 
     def balanced(self, py: int, px: int) -> tuple[Cuts, Cuts]:
         y, x = self.lines

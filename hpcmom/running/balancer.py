@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from hpcmom.parallel.team import Team
 from hpcmom.parallel.transfer import transfer
 from hpcmom.problem import Array
 from hpcmom.solvers.memory import estimate
+
+if TYPE_CHECKING:
+    from hpcmom.solvers.marching import Marching
+    from hpcmom.solvers.solver import Solver
 
 _FIRST, _EVERY = 20, 50
 """The steps before the first look at the ranks' work, and between later ones."""
@@ -46,7 +50,7 @@ class Balancer:
         self._moves = 0
 
     @contextmanager
-    def timing(self, solver: Any) -> Iterator[None]:
+    def timing(self, solver: "Solver") -> Iterator[None]:
         """Around a step of `solver`."""
         halo = solver.scheme.halo
         begun = time.thread_time() - halo.waited
@@ -58,7 +62,7 @@ class Balancer:
     def due(self) -> bool:
         return self._team.size > 1 and self._steps >= self._next_look
 
-    def rebalance(self, solver: Any, steps_left: float, seconds_left: float) -> Any:
+    def rebalance(self, solver: "Marching", steps_left: float, seconds_left: float) -> "Marching":
         """Collective: `solver`, or one in the same state on better cuts."""
         block, steps, self._next_look = solver.block, self._steps, _EVERY
         busy = self.measure(block) / steps
@@ -94,7 +98,7 @@ class Balancer:
         imbalance = max(self._busiest / self._mean - 1, 0.0) if self._mean else 0.0
         return {"imbalance": imbalance, "moves": self._moves}
 
-    def _build(self, solver: Any, block: Block) -> Any:
+    def _build(self, solver: "Marching", block: Block) -> "Marching | None":
         """Collective: a solver on `block`, or None if it does not fit beside the present one."""
         problem = solver.problem
         cells = math.prod(solver.block.shape) + math.prod(block.shape)
@@ -107,7 +111,7 @@ class Balancer:
         return successor
 
 
-def _hand_over(solver: Any, successor: Any) -> None:
+def _hand_over(solver: "Marching", successor: "Marching") -> None:
     """Collective. The cells go straight into the successor's own arrays."""
     (sources, scalars), (targets, _) = solver.save(), successor.save()
     for name, target in targets.items():

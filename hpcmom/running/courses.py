@@ -1,18 +1,25 @@
 """The two kinds of run, marching and steady, as the one loop in `driver` sees them."""
 
 import math
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from hpcmom.case import Case
-from hpcmom.problem import Problem
 from hpcmom.running.clock import Clock
 from hpcmom.running.observer import Position
 from hpcmom.running.recorder import Recorder
+
+if TYPE_CHECKING:
+    from hpcmom.solvers.marching import Marching
+    from hpcmom.solvers.solver import Solver
+    from hpcmom.solvers.steady import Steady
 
 
 class Course(Protocol):
     warning_stride: int
     """Steps between looks at the solver's warnings."""
+
+    @property
+    def solver(self) -> "Solver": ...
 
     def start(self) -> None:
         """Collective: readies the initial or restored state."""
@@ -41,11 +48,13 @@ def history_stride(step: int) -> int:
 
 
 class MarchingCourse:
+    """`solver` may be replaced between steps by one that has taken over its state."""
+
     warning_stride = 100
 
-    def __init__(self, case: Case, problem: Problem, solver: Any, state: dict[str, Any]) -> None:
-        self._solver, self._unit = solver, case.units.scale("time")
-        self._dt = problem.time_step
+    def __init__(self, case: Case, solver: "Marching", state: dict[str, Any]) -> None:
+        self.solver, self._unit = solver, solver.problem.time_unit
+        self._dt = solver.problem.time_step
         assert case.time.end is not None
         self._clock = Clock(self._dt * self._unit, case.time.end, case.output.interval, **state)
         self._landed = solver.step == 0
@@ -55,26 +64,22 @@ class MarchingCourse:
     def steps_left(self) -> float:
         return (self._clock.end - self._clock.time) / self._clock.dt
 
-    def follow(self, solver: Any) -> None:
-        """Goes on with a solver that has taken over the state."""
-        self._solver = solver
-
     def start(self) -> None:
-        self._solver.time = self._clock.time / self._unit
+        self.solver.time = self._clock.time / self._unit
 
     def advance(self) -> None:
         clock = self._clock
         self._landed = clock.lands
-        self._solver.advance(min(clock.next_step / self._unit, self._dt))
+        self.solver.advance(min(clock.next_step / self._unit, self._dt))
         clock.tick()
-        self._solver.time = clock.time / self._unit
-        self._row_due = self._landed or self._on_stride(self._solver.step)
+        self.solver.time = clock.time / self._unit
+        self._row_due = self._landed or self._on_stride(self.solver.step)
 
     def record(self, recorder: Recorder) -> None:
         # Asking for the change one step ahead of each row makes the residual that of a single
         # step, and so the same whether or not the run was interrupted.
-        if self._row_due or self._clock.lands or self._on_stride(self._solver.step + 1):
-            change = self._solver.change()
+        if self._row_due or self._clock.lands or self._on_stride(self.solver.step + 1):
+            change = self.solver.change()
         if self._row_due:
             recorder.row(self._clock.time, change / self._unit)
         if self._landed:
@@ -85,7 +90,7 @@ class MarchingCourse:
 
     def position(self) -> Position:
         now = self._clock.time
-        return Position(self._solver.step, now, now / self._clock.end if now else 0.0)
+        return Position(self.solver.step, now, now / self._clock.end if now else 0.0)
 
     def state(self) -> dict[str, Any]:
         return {"anchor": self._clock.anchor, "taken": self._clock.taken}
@@ -101,30 +106,30 @@ class MarchingCourse:
 class SteadyCourse:
     warning_stride = 1
 
-    def __init__(self, case: Case, problem: Problem, solver: Any, state: dict[str, Any]) -> None:
-        self._solver, self._unit = solver, case.units.scale("time")
+    def __init__(self, case: Case, solver: "Steady") -> None:
+        self.solver, self._unit = solver, solver.problem.time_unit
         self._tolerance = case.time.tolerance
         self._highest = self._tolerance
         self._residual = math.nan
 
     def start(self) -> None:
-        self._solver.start()
-        self._residual = float(self._solver.residual)
+        self.solver.start()
+        self._residual = float(self.solver.residual)
 
     def advance(self) -> None:
-        self._solver.advance()
-        self._residual = float(self._solver.residual)
+        self.solver.advance()
+        self._residual = float(self.solver.residual)
 
     def record(self, recorder: Recorder) -> None:
-        now = self._solver.time * self._unit
+        now = self.solver.time * self._unit
         recorder.row(now, self._residual)
-        if self._solver.step == 0 or self.ending():
+        if self.solver.step == 0 or self.ending():
             recorder.snapshot(now)
 
     def ending(self) -> str | None:
-        if self._solver.converged:
+        if self.solver.converged:
             return "converged"
-        return "not-converged" if self._solver.stalled else None
+        return "not-converged" if self.solver.stalled else None
 
     def position(self) -> Position:
         """`done` is the share of the decades between the highest residual and the tolerance."""
@@ -133,7 +138,7 @@ class SteadyCourse:
             self._highest = max(self._highest, self._residual)
             fallen = math.log(self._highest / self._residual)
             done = fallen and fallen / math.log(self._highest / self._tolerance)
-        return Position(self._solver.step, self._solver.time * self._unit, done, self._residual)
+        return Position(self.solver.step, self.solver.time * self._unit, done, self._residual)
 
     def state(self) -> dict[str, Any]:
         return {}
@@ -143,5 +148,5 @@ class SteadyCourse:
             "residual": self._residual if math.isfinite(self._residual) else None
         }
         if math.isfinite(self._residual) and self.ending() == "not-converged":
-            report["message"] = self._solver.advice
+            report["message"] = self.solver.advice
         return report

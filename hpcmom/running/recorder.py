@@ -5,17 +5,19 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcmom.case import Case
+from hpcmom.case import Case, units_of
 from hpcmom.errors import NumericalError
-from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
-from hpcmom.problem import Array, Problem
+from hpcmom.problem import Array
 from hpcmom.storage import atomic, checkpoint, history, snapshot, xdmf
 from hpcmom.storage.folder import CASE_HEADING, Folder
+
+if TYPE_CHECKING:
+    from hpcmom.solvers.solver import Solver
 
 _MEND = "Try a lower time.cfl, a wider velocity.range, or the weighted-l2 closure"
 
@@ -23,28 +25,26 @@ _MEND = "Try a lower time.cfl, a wider velocity.range, or the weighted-l2 closur
 class Recorder:
     """All methods but `follow` and `summary` are collective. `seconds` adds up over resumes."""
 
-    def __init__(
-        self, case: Case, problem: Problem, solver: Any, folder: Folder, block: Block, team: Team
-    ) -> None:
-        self._case, self._problem, self._solver = case, problem, solver
-        self._folder, self._block, self._team = folder, block, team
-        self._text = case.to_toml()
+    def __init__(self, case: Case, solver: "Solver", folder: Folder, team: Team) -> None:
+        self._solver, self._folder, self._team = solver, folder, team
+        self._text, self._title, self._units = case.to_toml(), case.title, units_of(case)
+        self._axes = solver.problem.axes
         self._snapshots: list[tuple[int, float]] = []
         self._field_names: list[str] = []
         self._index_due = 0.0
-        self.last_row = self.last_checkpoint = -1
+        self._last_row = self._last_checkpoint = -1
         self.seconds = {"setup": 0.0, "stepping": 0.0, "output": 0.0}
 
-    def follow(self, solver: Any) -> None:
+    def follow(self, solver: "Solver") -> None:
         """Goes on with a solver that has taken over the state, on other cuts."""
-        self._solver, self._block = solver, solver.block
+        self._solver = solver
 
     def begin(self, header: checkpoint.Header | None) -> None:
         """Empties the folder of an earlier run, or winds it back to a checkpoint."""
         if header:
             state = header.record.run
             self._snapshots = [(step, when) for step, when in state["snapshots"]]
-            self._field_names, self.last_row = state["fields"], state["last_row"]
+            self._field_names, self._last_row = state["fields"], state["last_row"]
             self.seconds = dict(state["seconds"])
 
         def prepare() -> None:
@@ -54,7 +54,7 @@ class Recorder:
             else:
                 self._folder.clear()
             atomic.write_text(self._folder.case, CASE_HEADING + self._text)
-            history.begin(self._folder.history, self.last_row)
+            history.begin(self._folder.history, self._last_row)
 
         self._team.on_root(prepare)
 
@@ -69,30 +69,30 @@ class Recorder:
     def row(self, now: float, residual: float) -> None:
         """Adds this step to the history, unless it is there already."""
         step = self._solver.step
-        if step > self.last_row:
+        if step > self._last_row:
             with self.timed("output"), self._team.together():
                 values = {**self._totals(now), "time": now, "residual": residual}
                 if self._team.rank == 0:
                     history.append(self._folder.history, step, values)
-            self.last_row = step
+            self._last_row = step
 
     def snapshot(self, now: float) -> None:
         """Writes the next snapshot, unless the last one is of this step."""
-        step, units = self._solver.step, self._case.units
+        step, units = self._solver.step, self._units
         if self._snapshots and self._snapshots[-1][0] == step:
             return
         with self.timed("output"):
-            fields = self._fields(now)
+            fields = self._fields()
             if units.si:
                 for name in fields:
                     fields[name] = fields[name] * units.scale(name)
             snapshot.write(
                 self._folder.snapshot(len(self._snapshots)),
                 fields,
-                lambda: [axis.centres() * units.scale("length") for axis in self._problem.axes],
+                lambda: [axis.centres() * units.scale("length") for axis in self._axes],
                 units.label,
                 {"time": now, "step": step, "case": self._text},
-                self._block,
+                self._solver.block,
                 self._team,
             )
             self._snapshots.append((step, now))
@@ -104,7 +104,7 @@ class Recorder:
     def checkpoint(self, now: float, loop: dict[str, Any]) -> None:
         """Saves everything needed to resume; `loop` is the run loop's own state."""
         step, folder = self._solver.step, self._folder
-        if step == self.last_checkpoint:
+        if step == self._last_checkpoint:
             return
         with self.timed("output"):
             self._totals(now)
@@ -114,7 +114,7 @@ class Recorder:
                 "loop": loop,
                 "snapshots": self._snapshots,
                 "fields": self._field_names,
-                "last_row": self.last_row,
+                "last_row": self._last_row,
                 "seconds": self.seconds,
             }
             record = checkpoint.Record(now, step, self._text, scalars, state)
@@ -122,15 +122,15 @@ class Recorder:
                 folder.checkpoint,
                 record,
                 arrays,
-                self._block,
+                self._solver.block,
                 self._team,
                 folder.previous_checkpoint,
             )
-        self.last_checkpoint = step
+        self._last_checkpoint = step
 
     def boundaries(self, now: float) -> dict[str, Any]:
         """The fluxes through each named surface."""
-        scale, result = self._case.units.scale, {}
+        scale, result = self._units.scale, {}
         for name, fluxes in self._solver.surface_fluxes().items():
             if not all(np.isfinite(value).all() for value in fluxes.values()):
                 raise NumericalError(f"the flux through {name} is not finite at {now:g}. {_MEND}")
@@ -146,10 +146,10 @@ class Recorder:
 
     def _index(self) -> None:
         """A long index is slow to write, so snapshots leave it 20 times that long to rest."""
-        begun, length = time.monotonic(), self._case.units.scale("length")
+        begun, length = time.monotonic(), self._units.scale("length")
         series = [(self._folder.snapshot(n).name, t) for n, (_, t) in enumerate(self._snapshots)]
-        edges = [axis.edges() * length for axis in self._problem.axes]
-        text = xdmf.render(series, edges, self._field_names, self._case.title or "")
+        edges = [axis.edges() * length for axis in self._axes]
+        text = xdmf.render(series, edges, self._field_names, self._title)
         cost = time.monotonic() - begun
         self._index_due = begun + 20 * cost if cost > 0.02 else 0.0
         atomic.write_text(self._folder.xdmf, text)
@@ -157,33 +157,10 @@ class Recorder:
     def _totals(self, now: float) -> dict[str, float]:
         totals = self._solver.totals()
         if not all(map(math.isfinite, totals.values())):
-            self._fields(now)
+            self._fields()  # which names the cell
             raise NumericalError(f"the totals are not finite at time {now:g}. {_MEND}")
-        return {name: value * self._case.units.scale(name) for name, value in totals.items()}
+        return {name: value * self._units.scale(name) for name, value in totals.items()}
 
-    def _fields(self, now: float) -> dict[str, Array]:
-        """The solver's fields, once they are known to be finite in all the gas."""
+    def _fields(self) -> dict[str, Array]:
         with self._team.together():
-            fields = dict(self._solver.fields())
-            gas = self._gas()
-            for name, values in fields.items():
-                for j, i in np.argwhere(gas & ~np.isfinite(values))[:1]:
-                    place = self._place(self._block.columns[i], self._block.rows[j])
-                    raise NumericalError(
-                        f"{name} is not finite in {place} at time {now:g}. {_MEND}"
-                    )
-        return fields
-
-    def _gas(self) -> Array:
-        gas = np.ones(self._block.shape, bool)
-        for solid in self._problem.solids:
-            rows = (max(j - self._block.rows.start, 0) for j in solid.rows)
-            columns = (max(i - self._block.columns.start, 0) for i in solid.columns)
-            gas[slice(*rows), slice(*columns)] = False
-        return gas
-
-    def _place(self, *cell: int) -> str:
-        length = self._case.units.scale("length")
-        axes = list(zip("xy", self._problem.axes, cell, strict=False))
-        where = (f"{name} = {axis.centres(i, i + 1)[0] * length:g}" for name, axis, i in axes)
-        return f"cell ({', '.join(str(i) for _, _, i in axes)}) at {', '.join(where)}"
+            return self._solver.fields()

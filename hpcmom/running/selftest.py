@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcmom.case import Case
+from hpcmom.case import Case, problem_of
 from hpcmom.errors import SetupError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
@@ -24,7 +24,7 @@ def self_test(scratch: Path, team: Team) -> Iterator[str]:
         "boundary": {"left": side, "right": side, "bottom": side, "top": side},
         "time": {"end": 0.01},
     }
-    block = Block(Case.from_dict(case).problem(), team.comm)
+    block = Block(problem_of(Case.from_dict(case)), team.comm)
     ny, nx = block.mesh_shape
 
     def expect(holds: bool, what: str) -> str:

@@ -1,35 +1,31 @@
-"""Compiles what a problem needs, and builds its solver."""
+"""Compiles what a problem needs, and builds its solver.
 
-from typing import Any
+The solvers are imported late, so that a run is refused before numba has to load.
+"""
 
-from hpcmom.case import Case
+from typing import TYPE_CHECKING
+
+from hpcmom.case import Case, problem_of
 from hpcmom.compiled import cache
 from hpcmom.errors import SetupError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Problem
+from hpcmom.running.courses import Course, MarchingCourse, SteadyCourse
 from hpcmom.running.observer import Observer
 from hpcmom.running.resume import Saved
+
+if TYPE_CHECKING:
+    from hpcmom.solvers.solver import Solver
 
 
 def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
     """Serial. Of all the processes that call this at once, one compiles."""
-    from hpcmom.solvers.warmup import warm_up
+    from hpcmom.solvers.warmup import kernels_of, warm_up
 
-    # Everything that could select a kernel. Too fine a label costs one process's head start.
-    label = (
-        steady,
-        problem.method,
-        problem.gas.collision,
-        any(problem.gas.acceleration),
-        problem.velocity.dimensions,
-        problem.velocity.nodes,
-        [side.kind for side in problem.sides],
-        bool(problem.solids),
-    )
     try:
         cache.compile_once(
-            repr(label),
+            kernels_of(problem, steady),
             lambda: warm_up(problem, steady),
             lambda: observer.note("Preparing compiled code, which later runs reuse"),
         )
@@ -40,28 +36,32 @@ def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
         ) from error
 
 
-def build_solver(
-    case: Case, problem: Problem, block: Block, team: Team, saved: Saved | None
-) -> Any:
-    """Collective: a solver at the initial state, or at the saved one."""
-    solver: Any
-    with team.together():
-        if case.time.steady:
-            from hpcmom.solvers.steady import Steady
+def build_course(case: Case, block: Block, team: Team, saved: Saved | None) -> Course:
+    """Collective: a course whose solver is at the initial state, or at the saved one."""
+    if case.time.steady:
+        from hpcmom.solvers.steady import Steady
 
-            solver = Steady(problem, block, case.time.tolerance)
-        else:
-            from hpcmom.solvers.marching import Marching
-
-            solver = Marching(problem, block)
-    if saved:
         with team.together():
-            stored = {name: array.shape[2] for name, array in saved.arrays.items()}
-            if not solver.layout().items() <= stored.items():
-                raise SetupError(
-                    f"{saved.header.path} holds the arrays {stored}, but this case needs "
-                    f"{solver.layout()}. Resume it with the release of hpcmom that wrote it"
-                )
-            solver.restore(saved.arrays, saved.header.record.solver)
-            solver.step = saved.header.record.step
-    return solver
+            steady = Steady(problem_of(case), block, case.time.tolerance)
+        _restore(steady, team, saved)
+        return SteadyCourse(case, steady)
+
+    from hpcmom.solvers.marching import Marching
+
+    with team.together():
+        marching = Marching(problem_of(case), block)
+    _restore(marching, team, saved)
+    return MarchingCourse(case, marching, saved.header.record.run["loop"] if saved else {})
+
+
+def _restore(solver: "Solver", team: Team, saved: Saved | None) -> None:
+    if saved is None:
+        return
+    with team.together():
+        stored = {name: array.shape[2] for name, array in saved.arrays.items()}
+        if not solver.layout().items() <= stored.items():
+            raise SetupError(
+                f"{saved.header.path} holds the arrays {stored}, but this case needs "
+                f"{solver.layout()}. Resume it with the release of hpcmom that wrote it"
+            )
+        solver.restore(saved.arrays, saved.header.record.solver)

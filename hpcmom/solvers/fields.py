@@ -10,15 +10,8 @@ from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.maxwellian import primitive
 
 
-def field_names(grid: Grid) -> tuple[str, ...]:
-    if not grid.hidden:
-        return ("density", "velocity_x", "temperature", "pressure", "heat_flux_x")
-    state = ("density", "velocity_x", "velocity_y", "temperature", "pressure")
-    return (*state, "stress_xx", "stress_xy", "stress_yy", "heat_flux_x", "heat_flux_y")
-
-
 def macroscopic(grid: Grid, moments: Array, degree: int) -> dict[str, Array]:
-    """The snapshot fields, from rows of moments below `degree`, which is at least four."""
+    """All `FIELDS`, from rows of moments below `degree`, which is at least four."""
     density, ux, uy, temperature = primitive(grid, moments @ conserved_weights(grid, degree))
     raw = moments.reshape(len(moments), grid.functions, moments.shape[1] // grid.functions)
 
@@ -33,7 +26,7 @@ def macroscopic(grid: Grid, moments: Array, degree: int) -> dict[str, Array]:
     pressure = density * temperature
     # Without nodes along y, that direction has its equal share of h2.
     pressure_yy = central(0, 0, 2) if grid.directions == 2 else 0.5 * central(1, 0, 0)
-    fields = {
+    return {
         "density": density,
         "velocity_x": ux,
         "velocity_y": uy,
@@ -45,4 +38,3 @@ def macroscopic(grid: Grid, moments: Array, degree: int) -> dict[str, Array]:
         "heat_flux_x": 0.5 * (central(0, 3, 0) + central(0, 1, 2) + central(1, 1, 0)),
         "heat_flux_y": 0.5 * (central(0, 0, 3) + central(0, 2, 1) + central(1, 0, 1)),
     }
-    return {name: fields[name] for name in field_names(grid)}

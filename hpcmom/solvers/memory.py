@@ -14,24 +14,22 @@ _PER_CELL = 400
 def estimate(problem: Problem, steady: bool, cells: int) -> int:
     """Bytes for a rank that owns `cells` cells."""
     space, method = problem.velocity, problem.method
-    functions = 2 if space.dimensions > len(space.nodes) else 1
-    values = 8 * functions * math.ceil(space.nodes[0] / 8) * 8 * math.prod(space.nodes[1:])
+    values = 8 * space.functions * math.ceil(space.nodes[0] / 8) * 8 * math.prod(space.nodes[1:])
     side = math.isqrt(cells) + 1 if len(problem.axes) == 2 else 0
     padded = cells + 2 * method.order * (2 * side + 2)
     if method.closure == "dvm":
         unknowns, emitted = values, (8 * side + 64) * method.order * values
     else:
-        size = math.comb(method.moments + len(space.nodes) - 1, len(space.nodes))
-        unknowns, emitted = 16 * functions * size, 70 * values
+        unknowns, emitted = 16 * space.functions * space.moments_below(method.moments), 70 * values
     if steady:
-        unknowns += _steady(problem, functions, values)
+        unknowns += _steady(problem, values)
     return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)
 
 
-def _steady(problem: Problem, functions: int, values: int) -> int:
+def _steady(problem: Problem, values: int) -> int:
     """Per cell: 81 Krylov vectors in single precision, a dozen more, and the multigrid's blocks."""
-    nodal, directions = problem.method.closure == "dvm", len(problem.velocity.nodes)
-    size = math.comb((4 if nodal else problem.method.moments) + directions - 1, directions)
+    nodal, functions = problem.method.closure == "dvm", problem.velocity.functions
+    size = problem.velocity.moments_below(4 if nodal else problem.method.moments)
     vector = values if nodal else 8 * functions * size
     blocks = (functions + 2 * len(problem.axes)) * functions * size**2
     return 55 * vector + 8 * blocks

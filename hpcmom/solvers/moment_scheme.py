@@ -50,12 +50,8 @@ class MomentScheme(Scheme):
         given = self.problem.initial.evaluate(x, y, 0.0)
         frames = frames_of(self.grid, *(np.broadcast_to(value, 1) for value in given))
         one = ClosureField(self.problem.method.closure, self.degree, self.grid, np.zeros(1, bool))
-        one.cells.frames[:], one.cells.moments[:] = (
-            frames,
-            self.equilibrium(frames[None], np.ones(1)),
-        )
         with suppress(NumericalError):  # the cell itself reports that
-            one.close(np.zeros(1, np.int32), lambda _: NumericalError())
+            one.close_all(self.equilibrium(frames[None], np.ones(1)), lambda _: NumericalError())
         self.closure.cells.multipliers[:] = self._first_guess = one.cells.multipliers[0]
 
     def _visit(self, step: Collision, dt: float, start: int, stop: int, out: Array) -> None:
@@ -149,8 +145,7 @@ class MomentScheme(Scheme):
             return rows, self.degree
         # With M = 3 the heat flux is not among the moments: it is the closure's.
         closure = ClosureField(self.problem.method.closure, self.degree, self.grid, every < 0)
-        closure.cells.moments[:], closure.cells.frames[:] = rows, frames
-        closure.close(every, lambda n: self.breakdown(cells[n]))
+        closure.close_all(rows, lambda n: self.breakdown(cells[n]))
         low = build_basis(self.grid, len(LOW))
         out = np.zeros((len(cells), self.grid.functions * low.size))
         for some in self.chunks(every, values_per_cell(self.grid)):

@@ -72,8 +72,8 @@ class Scheme(ABC):
         parts = [self.moments(self.state[some]) for some in self.chunks(cells)]
         return np.vstack([np.zeros((0, 4)), *(part @ self.conserved_weights for part in parts)])
 
-    def breakdown(self, cell: int) -> NumericalError:
-        """The error for a cell that has no Maxwellian or no closure."""
+    def breakdown(self, cell: int, field: str = "") -> NumericalError:
+        """The error for a cell that has no Maxwellian or no closure, or no finite `field`."""
         mesh, closure = self.mesh, self.problem.method.closure
         row = cell
         if cell >= mesh.size:
@@ -81,8 +81,8 @@ class Scheme(ABC):
         with np.errstate(all="ignore"):
             mass, *momentum, energy = self.conserved(np.array([row]))[0]
             heat = energy - 0.5 * np.sum(np.square(momentum)) / mass
-        if not np.isfinite(self.state[row]).all():
-            cause = "its state is not finite"
+        if field or not np.isfinite(self.state[row]).all():
+            cause = f"its {field or 'state'} is not finite"
         elif not (mass > 0.0 and heat > 0.0):
             cause = f"its {'temperature' if mass > 0.0 else 'density'} is not positive"
         else:

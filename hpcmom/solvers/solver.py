@@ -8,7 +8,7 @@ from hpcmom.closures.newton import TOLERANCE
 from hpcmom.collisions.models import collision
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
-from hpcmom.solvers.fields import field_names, macroscopic
+from hpcmom.solvers.fields import macroscopic
 from hpcmom.solvers.initial import initialise
 from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.solvers.nodal_scheme import NodalScheme
@@ -40,14 +40,17 @@ class Solver:
         initialise(self.scheme)
 
     def fields(self) -> dict[str, Array]:
-        """The snapshot fields on the owned block; NaN in solids."""
+        """The snapshot fields on the owned block: NaN in solids, and finite in the gas."""
         scheme, mesh = self.scheme, self.scheme.mesh
         step = collision(self.problem.gas, behind=self.owed)
-        fields = {name: np.full(mesh.size, np.nan) for name in field_names(scheme.grid)}
+        fields = {name: np.full(mesh.size, np.nan) for name in self.problem.velocity.fields}
         for cells in scheme.chunks(mesh.owned):
             moments, degree = scheme.observed(cells, step, self.owed * scheme.forced)
-            for name, values in macroscopic(scheme.grid, moments, degree).items():
-                fields[name][cells] = values
+            found = macroscopic(scheme.grid, moments, degree)
+            for name, values in fields.items():
+                if not np.isfinite(found[name]).all():
+                    raise scheme.breakdown(cells[np.isfinite(found[name]).argmin()], name)
+                values[cells] = found[name]
         return {name: values.reshape(mesh.shape)[mesh.inside] for name, values in fields.items()}
 
     def totals(self) -> dict[str, float]:

@@ -12,6 +12,13 @@ from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.velocity.basis import WHOLE, project_cells
 
 
+def kernels_of(problem: Problem, steady: bool) -> str:
+    """A name that two problems share if `warm_up` compiles the same kernels for both."""
+    method = problem.method
+    held = "dvm" if method.closure == "dvm" else method.moments
+    return repr((steady, held, method.order, any(problem.gas.acceleration)))
+
+
 def warm_up(problem: Problem, steady: bool) -> None:
     """Take a step of a tiny case that needs the same kernels: they depend on `M`, not on sizes."""
     one = np.ones(1)

@@ -3,8 +3,7 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpcmom.errors import CaseError, StorageError
+from hpcmom.errors import CaseError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import hdf5
+from hpcmom.storage.reading import reading
 from hpcmom.version import __version__
 
 FORMAT_VERSION = 1
@@ -79,7 +79,7 @@ def write(
 
 def read_header(path: Path | str) -> Header:
     """Serial. Raises `StorageError` if the file is damaged."""
-    with _reading(path), h5py.File(path, "r", locking=False) as file:
+    with reading(path), h5py.File(path, "r", locking=False) as file:
         version = int(file.attrs["format_version"])
         if version <= FORMAT_VERSION:
             text = bytes(file.attrs["record"])
@@ -99,35 +99,23 @@ def read_header(path: Path | str) -> Header:
 
 def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
     """Collective. This rank's verified cells, mapped from the file so that they take no memory."""
-    with team.together(), _reading(header.path):
+    with team.together(), reading(header.path):
         arrays = _map(header, block.rows, block.columns)
-    with _reading(header.path):
+    with reading(header.path):
         for name, checksum in _checksums(arrays, block).items():
             if checksum != header.datasets[name].checksum:
                 raise ValueError(f"its dataset {name!r} does not match its checksum")
     return arrays
 
 
-def read_cell(path: Path | str, j: int, i: int) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Serial: the arrays of the cell in row `j`, column `i`, and the solver's scalars."""
-    header = read_header(path)
+def read_cell(header: Header, j: int, i: int) -> dict[str, Array]:
+    """Serial: the arrays of the cell in row `j`, column `i`."""
     for ny, nx, _ in (dataset.shape for dataset in header.datasets.values()):
         if not (0 <= j < ny and 0 <= i < nx):
-            raise CaseError(f"{path} has no cell in row {j}, column {i}")
-    with _reading(path):
+            raise CaseError(f"{header.path} has no cell in row {j}, column {i}")
+    with reading(header.path):
         arrays = _map(header, range(j, j + 1), range(i, i + 1))
-    return {name: array[0, 0].copy() for name, array in arrays.items()}, header.record.solver
-
-
-@contextmanager
-def _reading(path: Path | str) -> Iterator[None]:
-    try:
-        yield
-    except (FileNotFoundError, PermissionError) as error:
-        reason = "it does not exist" if isinstance(error, FileNotFoundError) else "no permission"
-        raise CaseError(f"cannot read {path}: {reason}") from error
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise StorageError(f"{path} is damaged: {error}") from error
+    return {name: array[0, 0].copy() for name, array in arrays.items()}
 
 
 def _map(header: Header, rows: range, columns: range) -> dict[str, Array]:

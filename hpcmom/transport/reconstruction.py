@@ -62,11 +62,8 @@ def face_values(
     south = _neighbour(nodes, faces, beyond, 2, cell, around, work)
     north = _neighbour(nodes, faces, beyond, 3, cell, around, work)
     row, column = divmod(index, len(links.per_x))
-    courant_x, courant_y, speed = (
-        dt * links.per_x[column],
-        dt * links.per_y[row],
-        lanes(nodes.speed),
-    )
+    courant_x, courant_y = dt * links.per_x[column], dt * links.per_y[row]
+    speed = lanes(nodes.speed)
     # Two short loops overlap their iterations better than one long one.
     for n in range(len(nodes.weight) >> 3):
         value = cell[n]

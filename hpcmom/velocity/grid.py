@@ -56,7 +56,7 @@ def build_grid(space: VelocitySpace) -> Grid:
     ]
     hidden = space.dimensions - len(rules)
     x, y = (_direction(*pair) for pair in [*rules, (np.zeros(1), np.ones(1))][:2])
-    return Grid(x, y, len(rules), hidden, 2 if hidden else 1, len(x.nodes) // WIDTH)
+    return Grid(x, y, len(rules), hidden, space.functions, len(x.nodes) // WIDTH)
 
 
 def _direction(nodes: Array, weights: Array) -> Direction:

@@ -46,17 +46,10 @@ def exponent(frame: View, axis: int, c: Lanes) -> Lanes:
 
 
 @inner
-def _statistics(direction: Direction, frame: View, axis: int) -> tuple[Lanes, ...]:
-    """`(<1>, <c>, <c^2>, <c^3>, <c^4>)` under `g`, the last four per unit mass.
-
-    First sets `n` so that `g` peaks at one.
-    """
+def factor_sums(direction: Direction, frame: View, axis: int) -> tuple[Lanes, ...]:
+    """`sum w g c^p` along one direction, for `p` from 0 to 4."""
     nodes, weights = numbers(direction.nodes), numbers(direction.weights)
     inverse = 1.0 / frame[SIGMA]
-    peak, frame[axis + N] = splat(-np.inf), 0.0
-    for i in range(direction.size):
-        peak = maximum(peak, exponent(frame, axis, (nodes[i] - frame[axis + U]) * inverse))
-    frame[axis + N] = -peak
     m0 = m1 = m2 = m3 = m4 = splat(0.0)
     for i in range(direction.size):
         c = (nodes[i] - frame[axis + U]) * inverse
@@ -64,6 +57,21 @@ def _statistics(direction: Direction, frame: View, axis: int) -> tuple[Lanes, ..
         second = mass * c * c
         m0, m1, m2 = m0 + mass, m1 + mass * c, m2 + second
         m3, m4 = m3 + second * c, m4 + second * c * c
+    return m0, m1, m2, m3, m4
+
+
+@inner
+def _statistics(direction: Direction, frame: View, axis: int) -> tuple[Lanes, ...]:
+    """`(<1>, <c>, <c^2>, <c^3>, <c^4>)` under `g`, the last four per unit mass.
+
+    First sets `n` so that `g` peaks at one.
+    """
+    nodes, inverse = numbers(direction.nodes), 1.0 / frame[SIGMA]
+    peak, frame[axis + N] = splat(-np.inf), 0.0
+    for i in range(direction.size):
+        peak = maximum(peak, exponent(frame, axis, (nodes[i] - frame[axis + U]) * inverse))
+    frame[axis + N] = -peak
+    m0, m1, m2, m3, m4 = factor_sums(direction, frame, axis)
     inverse = 1.0 / m0
     return m0, m1 * inverse, m2 * inverse, m3 * inverse, m4 * inverse
 
@@ -201,10 +209,10 @@ def primitive(grid: Grid, conserved: Array) -> tuple[Array, Array, Array, Array]
     return conserved[:, 0], ux, uy, (2 * energy - ux**2 - uy**2) / (grid.directions + grid.hidden)
 
 
-def frames_holding(grid: Grid, conserved: Array, dx: float = 0.0, dy: float = 0.0) -> Array:
-    """`frames_of` the rows of mass, momenta and energy, with `(dx, dy)` added to the velocity."""
+def frames_holding(grid: Grid, conserved: Array) -> Array:
+    """`frames_of` the rows of mass, momenta and energy."""
     density, ux, uy, temperature = primitive(grid, conserved)
-    return frames_of(grid, density, ux + dx, uy + dy, np.maximum(temperature, 0.0))
+    return frames_of(grid, density, ux, uy, np.maximum(temperature, 0.0))
 
 
 @kernel

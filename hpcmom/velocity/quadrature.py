@@ -4,6 +4,8 @@ import numpy as np
 
 from hpcmom.problem import Array
 
+QUADRATURES = ("gauss-legendre", "half-range")
+
 
 def rule(kind: str, low: float, high: float, count: int) -> tuple[Array, Array]:
     """Ascending nodes and their weights on `[low, high]`.

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from hpcmom import Case
-from hpcmom.analysis.results import FIELDS
+from hpcmom.case import problem_of, units_of
 from hpcmom.cli.main import main
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
+from hpcmom.problem import FIELDS
 from hpcmom.storage import history, snapshot
 from hpcmom.storage.folder import Folder
 
@@ -41,8 +42,8 @@ def folder(tmp_path):
     def write(name, case, times=(0.0, 1.0), status="finished", **formulas):
         out = Folder(tmp_path / name)
         out.path.mkdir()
-        problem = case.problem()
-        centres = [axis.centres() * case.units.scale("length") for axis in problem.axes]
+        problem = problem_of(case)
+        centres = [axis.centres() * units_of(case).scale("length") for axis in problem.axes]
         x, y = np.meshgrid(*[*centres, [0.0]][:2])
         lacking = ("_y", "stress") if case.velocity.dimensions == 1 else ()
         names = [field for field in FIELDS if not any(part in field for part in lacking)]
@@ -50,14 +51,21 @@ def folder(tmp_path):
         for step, time in enumerate(times):
             fields = {}
             for field in names:
-                rest = case.units.scale(field) * (field in ("density", "temperature", "pressure"))
+                rest = units_of(case).scale(field) * (
+                    field in ("density", "temperature", "pressure")
+                )
                 fields[field] = 0 * x + (formulas[field](x, y, time) if field in formulas else rest)
                 for solid in problem.solids:
                     fields[field][slice(*solid.rows), slice(*solid.columns)] = np.nan
             attributes = {"time": time, "step": step, "case": case.to_toml()}
             where = Block(problem, None), Team(None)
             snapshot.write(
-                out.snapshot(step), fields, lambda: centres, case.units.label, attributes, *where
+                out.snapshot(step),
+                fields,
+                lambda: centres,
+                units_of(case).label,
+                attributes,
+                *where,
             )
             row = dict.fromkeys(history.COLUMNS, 1.0) | {"time": time, "residual": 0.1**step}
             history.append(out.history, step, row)

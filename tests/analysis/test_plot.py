@@ -9,6 +9,7 @@ from PIL import Image
 
 from hpcmom.analysis.plots import canvas, maps
 from hpcmom.analysis.results import Results
+from hpcmom.case import problem_of
 
 BLOCK = {"name": "block", "x": [0.25, 0.5], "y": [0.25, 0.75], "temperature": 1.0}
 VORTEX = {"velocity_x": lambda x, y, t: 0.5 - y, "velocity_y": lambda x, y, t: x - 0.5}
@@ -38,7 +39,7 @@ def test_a_cut_through_a_stretched_mesh_exports_the_exact_line(command, folder, 
     assert command("plot", run, *words)[0] == 0
     table = np.genfromtxt("new/cut.csv", delimiter=",", names=True)
     assert table.dtype.names == ("y", "density")
-    np.testing.assert_allclose(table["y"], case.problem().axes[1].centres())
+    np.testing.assert_allclose(table["y"], problem_of(case).axes[1].centres())
     np.testing.assert_allclose(table["density"], 2 + 0.3 * table["y"], rtol=1e-14)
 
 

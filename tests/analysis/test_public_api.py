@@ -1,7 +1,9 @@
 """The names that `import hpcmom` offers, and `open_results`."""
 
+import inspect
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import h5py
@@ -24,6 +26,51 @@ def test_every_public_name_is_documented():
         assert name in page and name in dir(hpcmom)
         assert callable(getattr(hpcmom, name)) or name == "__version__"
     assert not hasattr(hpcmom, "solve")
+
+
+RELEASED = {
+    "Case": "tables name overrides",
+    "Case.from_dict": "tables name overrides",
+    "Case.from_toml": "text name overrides",
+    "Case.to_dict": "self",
+    "Case.to_toml": "self",
+    "Case.with_overrides": "self overrides",
+    "Distribution": "values nodes weights",
+    "close": "moments range nodes closure quadrature",
+    "load_case": "path overrides",
+    "open_results": "path snapshots",
+    "run": "case output comm resume overwrite max_walltime",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_calls_keep_their_arguments(name):
+    wanted = RELEASED[name].split()
+    found = list(inspect.signature(attrgetter(name)(hpcmom)).parameters)
+    assert found[: len(wanted)] == wanted
+
+
+def test_a_case_shows_only_documented_members():
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+    members = [name for name in dir(hpcmom.Case.from_toml(examples.text("sod"))) if name[0] != "_"]
+    assert len(members) > 10
+    assert [name for name in members if f".{name}" not in page] == []
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hpcmom.Case.from_toml(b"[gas]"),
+        lambda: hpcmom.Case.from_toml(examples.text("sod"), overrides=None),
+        lambda: hpcmom.Case.from_dict([]),
+        lambda: hpcmom.load_case({}),
+        lambda: hpcmom.close([1, 0, 1], range=(-5, 5), nodes=20, closure=["l2"]),
+        lambda: hpcmom.close([1, 0, 0, 1, 0, 1], range=[(-5, 5)] * 2, nodes=1024),
+    ],
+)
+def test_arguments_of_the_wrong_kind_raise_a_case_error(call):
+    with pytest.raises(hpcmom.CaseError):
+        call()
 
 
 def test_results_open_with_time_units_and_cell_widths(folder):

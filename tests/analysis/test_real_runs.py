@@ -12,6 +12,7 @@ import hpcmom
 from hpcmom.analysis import refinement
 from hpcmom.analysis.plots import distribution
 from hpcmom.analysis.results import Results
+from hpcmom.case import problem_of
 
 BEAMS = """
 gas.knudsen = inf
@@ -131,7 +132,9 @@ def test_each_trial_changes_its_own_setting_alone(boxed):
         changed = {key for key, table in fine.to_dict().items() if table != coarse.to_dict()[key]}
         assert changed - {"time"} == {allowed[trial.setting]}
         if trial.setting == "mesh":
-            for old, new in zip(coarse.problem().axes, fine.problem().axes, strict=True):
+            for old, new in zip(problem_of(coarse).axes, problem_of(fine).axes, strict=True):
                 np.testing.assert_allclose(new.edges()[::2], old.edges(), atol=1e-14)
         else:
-            assert fine.problem().time_step == pytest.approx(coarse.problem().time_step, rel=1e-12)
+            assert problem_of(fine).time_step == pytest.approx(
+                problem_of(coarse).time_step, rel=1e-12
+            )

@@ -9,7 +9,7 @@ import pytest
 from case_samples import box, tube
 
 from hpcmom import examples
-from hpcmom.case import Case
+from hpcmom.case import Case, problem_of, units_of
 from hpcmom.errors import CaseError
 
 
@@ -23,11 +23,11 @@ def test_a_resolved_example_loads_to_the_same_problem_and_takes_overrides(name):
     assert case.title
     assert case.warnings == []
     again = Case.from_toml(case.to_toml())
-    assert again.problem() == case.problem()
+    assert problem_of(again) == problem_of(case)
     assert again.to_toml() == case.to_toml()
     changed = again.with_overrides(["method.moments=9", "gas.collision=bgk", "time.end=1e-9"])
     assert changed.warnings == []
-    assert (changed.problem().gas.prandtl, changed.time.steady) == (1, False)
+    assert (problem_of(changed).gas.prandtl, changed.time.steady) == (1, False)
 
 
 def test_an_unknown_example_gets_a_suggestion():
@@ -36,9 +36,9 @@ def test_an_unknown_example_gets_a_suggestion():
 
 
 def test_an_override_displaces_what_it_contradicts():
-    assert tube("gas.delta=10").problem().gas.knudsen == pytest.approx(0.0707106781)
-    assert tube("gas.delta=0").problem().gas.knudsen == math.inf
-    assert tube("gas.knudsen=Inf").problem().gas.knudsen == math.inf
+    assert problem_of(tube("gas.delta=10")).gas.knudsen == pytest.approx(0.0707106781)
+    assert problem_of(tube("gas.delta=0")).gas.knudsen == math.inf
+    assert problem_of(tube("gas.knudsen=Inf")).gas.knudsen == math.inf
     assert tube("initial.pressure=2").to_dict()["initial"].keys() >= {"pressure"}
     assert tube("time.steady=true").time.end is None
     assert tube("boundary.left.type=vacuum").to_dict()["boundary"]["left"] == {"type": "vacuum"}
@@ -50,14 +50,14 @@ def test_with_overrides_chooses_again_and_leaves_the_original():
     case = tube()
     hot = case.with_overrides({"initial.temperature": 4, "boundary.left.temperature": 4})
     assert hot.velocity.range[0][1] == pytest.approx(2 * case.velocity.range[0][1])
-    assert case.with_overrides({}).problem() == case.problem()
+    assert problem_of(case.with_overrides({})) == problem_of(case)
 
 
 def test_a_grid_can_be_pinned_while_the_end_moves():
     short = tube("gas.acceleration=1", 'boundary={left="periodic", right="periodic"}')
     assert short.with_overrides({"time.end": 2}).velocity != short.velocity
     pins = {"velocity.range": short.velocity.range, "velocity.nodes": short.velocity.nodes}
-    assert short.with_overrides({"time.end": 2, **pins}).problem() == short.problem()
+    assert problem_of(short.with_overrides({"time.end": 2, **pins})) == problem_of(short)
 
 
 @pytest.mark.parametrize("title", ['a "b" \\ \n[gas]\x1b', "1e3", "x=y, é"])
@@ -67,7 +67,7 @@ def test_a_title_stays_text(title):
 
 def test_si_values_reach_the_solver_near_one_and_scale_back():
     case = example("microchannel", "gas.acceleration=[0, -9.81]")
-    problem, units = case.problem(), case.units
+    problem, units = problem_of(case), units_of(case)
     density, _, _, theta = problem.sides[0].state.evaluate(np.zeros(1), np.zeros(1), 0.0)
     assert 0.5 < density < 2
     assert theta == pytest.approx(1)
@@ -87,14 +87,16 @@ def test_si_values_reach_the_solver_near_one_and_scale_back():
 def test_an_si_case_gives_the_problem_of_its_twin():
     mass, speed = 5e-26, math.sqrt(1.380649e-23 * 400 / 5e-26)
     viscosity = 0.1 * 2 * speed * 1e-3
-    si = tube(
-        f"gas.species={{mass={mass}, viscosity={viscosity}, reference_temperature=400}}",
-        "mesh.x=[0, 1e-3]",
-        "initial={density=2, temperature=400}",
-        f"boundary.left={{type='inflow', density=6, temperature='400 + 4e5 * {speed} * t'}}",
-        f"time.end={0.5e-3 / speed}",
-    ).problem()
-    twin = tube("boundary.left.density=3", "boundary.left.temperature=1 + t").problem()
+    si = problem_of(
+        tube(
+            f"gas.species={{mass={mass}, viscosity={viscosity}, reference_temperature=400}}",
+            "mesh.x=[0, 1e-3]",
+            "initial={density=2, temperature=400}",
+            f"boundary.left={{type='inflow', density=6, temperature='400 + 4e5 * {speed} * t'}}",
+            f"time.end={0.5e-3 / speed}",
+        )
+    )
+    twin = problem_of(tube("boundary.left.density=3", "boundary.left.temperature=1 + t"))
     assert si.gas.knudsen == pytest.approx(0.1)
     assert si.velocity.nodes == twin.velocity.nodes
     assert si.time_step == pytest.approx(twin.time_step, rel=1e-9)
@@ -104,8 +106,8 @@ def test_an_si_case_gives_the_problem_of_its_twin():
 
 def test_without_a_species_nothing_is_scaled():
     case = tube("initial.density=50", "mesh.x=[0, 9]")
-    assert {case.units.scale(name) for name in ("length", "time", "density", "energy")} == {1}
-    assert (case.units.si, case.units.label("density")) == (False, "")
+    assert {units_of(case).scale(name) for name in ("length", "time", "density", "energy")} == {1}
+    assert (units_of(case).si, units_of(case).label("density")) == (False, "")
 
 
 @pytest.mark.parametrize(
@@ -121,7 +123,7 @@ def test_without_a_species_nothing_is_scaled():
 def test_initial_data_may_be_functions(function, expected):
     tables = box().to_dict()
     tables["initial"]["density"] = function
-    density = Case.from_dict(tables).problem().initial.evaluate(np.array([0.2, 0.6]), 0.5, 0.0)[0]
+    density = problem_of(Case.from_dict(tables)).initial.evaluate(np.array([0.2, 0.6]), 0.5, 0.0)[0]
     assert density == pytest.approx(expected)
 
 

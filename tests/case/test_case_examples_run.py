@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from hpcmom import examples
-from hpcmom.case import Case
+from hpcmom.case import Case, problem_of
 from hpcmom.errors import CaseError
 from hpcmom.running import run
 
@@ -56,7 +56,7 @@ def shortened(case):
                 break
             except CaseError:
                 continue
-    problem = case.problem()
+    problem = problem_of(case)
     return case.with_overrides({"time.end": 2.5 * problem.time_step * problem.time_unit})
 
 
@@ -67,7 +67,7 @@ def test_it_runs(name, tmp_path):
     assert (summary["status"], summary["steps"]) == ("finished", 3)
     with h5py.File(max((tmp_path / "out").glob("fields_*.h5"))) as snapshot:
         density, temperature = snapshot["density"][...], snapshot["temperature"][...]
-    gas = np.ones(case.problem().shape, bool)
-    for solid in case.problem().solids:
+    gas = np.ones(problem_of(case).shape, bool)
+    for solid in problem_of(case).solids:
         gas[slice(*solid.rows), slice(*solid.columns)] = False
     assert np.array_equal((density > 0) & (temperature > 0), gas.reshape(density.shape))

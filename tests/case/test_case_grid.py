@@ -5,14 +5,14 @@ import pytest
 from case_samples import box, tube
 
 from hpcmom import examples
-from hpcmom.case import Case
+from hpcmom.case import Case, problem_of
 from hpcmom.case.riemann import star_states
 from hpcmom.velocity.quadrature import rule
 
 
 def error(case, velocity, theta, direction=0):
     """The grid's error in the mass and temperature of a Maxwellian."""
-    space = case.problem().velocity
+    space = problem_of(case).velocity
     nodes, weights = rule(space.quadrature, *space.ranges[direction], space.nodes[direction])
     square = (nodes - velocity) ** 2 / theta
     mass = weights * np.exp(-square / 2) / np.sqrt(2 * np.pi * theta)
@@ -122,7 +122,7 @@ def test_a_fast_stream_widens_only_its_own_direction():
 )
 def test_a_line_has_y_nodes_only_if_it_needs_or_asks_for_them(overrides, resolved, directions):
     case = tube(*overrides)
-    space = case.problem().velocity
+    space = problem_of(case).velocity
     assert case.velocity.nodes == resolved
     assert (len(space.ranges), space.nodes) == (directions, resolved[:directions])
 

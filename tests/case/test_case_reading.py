@@ -5,7 +5,7 @@ from case_samples import TUBE, tube
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hpcmom.case import Case, load_case
+from hpcmom.case import Case, load_case, problem_of
 from hpcmom.errors import CaseError
 
 
@@ -111,4 +111,4 @@ def test_a_damaged_file_loads_or_is_refused(start, length, inserted):
     except CaseError as error:
         assert "the case" in str(error)
     else:
-        assert Case.from_toml(case.to_toml()).problem() == case.problem()
+        assert problem_of(Case.from_toml(case.to_toml())) == problem_of(case)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from hpcmom.case import limits, schema
+from hpcmom import limits
+from hpcmom.case import schema
 from hpcmom.case.functions import CONSTANTS, FUNCTIONS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "case-reference.md").read_text(encoding="utf-8")
@@ -66,6 +67,8 @@ def test_every_function_is_listed():
 
 def test_limits():
     stated = re.findall(r"\| ([\d,e+]+) \|$", section("Limits"), re.M)
-    actual = [value for name, value in vars(limits).items() if name.isupper()]
+    actual = [
+        value for name, value in vars(limits).items() if name.isupper() and "LEAST" not in name
+    ]
     flat = [n for value in actual for n in (value.values() if isinstance(value, dict) else [value])]
     assert [float(number.replace(",", "")) for number in stated] == flat

@@ -7,7 +7,7 @@ from case_samples import box, tube
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hpcmom.case import Case, schema
+from hpcmom.case import Case, problem_of, schema
 from hpcmom.errors import CaseError
 
 STEADY = "time.steady=true"
@@ -139,7 +139,7 @@ def test_doubtful_settings_are_warned_of(overrides, key):
 
 
 def test_solids_become_cell_spans():
-    (solid,) = box().problem().solids
+    (solid,) = problem_of(box()).solids
     assert (solid.columns, solid.rows, solid.wall.name) == ((2, 5), (0, 3), "block")
 
 
@@ -168,5 +168,5 @@ def test_any_value_gives_a_usable_case_or_a_case_error(base, overrides):
     except CaseError as error:
         assert "the case" in str(error)
     else:
-        assert 0 < case.problem().time_step < math.inf
-        assert Case.from_toml(case.to_toml()).problem() == case.problem()
+        assert 0 < problem_of(case).time_step < math.inf
+        assert problem_of(Case.from_toml(case.to_toml())) == problem_of(case)

@@ -17,6 +17,7 @@ from flows_support import (
 )
 from scipy.special import erf
 
+from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.marching import Marching
 from tools.validation.runs import DVM, build, inflow, solve, wall
@@ -157,7 +158,7 @@ def test_surface_fluxes_account_for_the_change_of_the_totals(method, order, side
     tables = box((6, 4), **dict(zip(("left", "right", "bottom", "top"), sides, strict=True)))
     block = {"name": "block", "x": [0.5, 1.0], "y": [0.25, 0.5], "temperature": 1.3}
     settings = {"mesh.x": [0, 1.5], "initial.density": "1 + x * y", "method.order": order}
-    problem = build(tables | {"solid": [block]}, method, settings).problem()
+    problem = problem_of(build(tables | {"solid": [block]}, method, settings))
     areas = {"left": 1, "right": 1, "bottom": 1.5, "top": 1.5, "block": 1.5}
     solver = Marching(problem, Block(problem, None))
     expected = np.array(list(solver.totals().values()))

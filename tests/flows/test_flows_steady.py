@@ -18,6 +18,7 @@ from flows_support import (
     steady,
 )
 
+from hpcmom.case import problem_of
 from tools.validation import cavity, channel, gallery, plates, strong, units
 from tools.validation.runs import DVM, build, example, inflow, label, moments, solve, wall
 
@@ -118,7 +119,7 @@ def test_marching_ends_at_the_steady_state_but_for_its_time_error(method, order)
         distance(settled, solve(case, method, scheme, {"time.end": 8, "time.cfl": cfl}))
         for cfl in (0.5, 0.25)
     )
-    assert long < (1.3 - 0.8) * settled.case.problem().time_step
+    assert long < (1.3 - 0.8) * problem_of(settled.case).time_step
     assert short < 0.6 * long
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numerics_oracle import Velocities
 
 from hpcmom import Case, close
+from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.marching import Marching
 
@@ -33,7 +34,7 @@ def solver_for(cells, initial, changes=None):
         "boundary": {side: {"type": "periodic"} for side in SIDES[: 2 * len(cells)]},
         "time": {"end": 1.0},
     }
-    problem = Case(tables, overrides=changes or {}).problem()
+    problem = problem_of(Case(tables, overrides=changes or {}))
     return Marching(problem, Block(problem, None))
 
 

@@ -15,6 +15,7 @@ import run_support as support
 from mpi4py import MPI
 from run_support import BOX, COUETTE, TUBE, after_step, make
 
+from hpcmom.case import problem_of
 from hpcmom.errors import NumericalError, StorageError
 from hpcmom.parallel import files
 from hpcmom.parallel.decomposition import Block
@@ -74,7 +75,7 @@ def run_on_each_rank_count(case, folder):
 def block_of(cells, kind="wall"):
     axes = tuple(Axis(0, 1, count) for count in cells)
     sides = (Boundary("side", kind),) * (2 * len(cells))
-    return Block(dataclasses.replace(make(BOX).problem(), axes=axes, sides=sides), WORLD)
+    return Block(dataclasses.replace(problem_of(make(BOX)), axes=axes, sides=sides), WORLD)
 
 
 def test_halos_equal_a_padded_global_array():

@@ -7,12 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from run_support import BOX, make
 
+from hpcmom.case import problem_of
 from hpcmom.errors import SetupError
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import Block, split
 from hpcmom.problem import Axis, Solid
 
-BASE = make(BOX).problem()
+BASE = problem_of(make(BOX))
 
 
 def problem(nx, ny, *solids):

@@ -10,6 +10,7 @@ from run_support import BOX, COUETTE, TUBE, after_step, make
 from hpcmom.case import load_case
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.running import resume, run
+from hpcmom.solvers.fields import macroscopic
 from hpcmom.storage import checkpoint
 
 ARGON = """
@@ -180,15 +181,14 @@ def test_overwrite_replaces_a_run_and_nothing_else(tmp_path):
 
 
 def test_a_value_that_is_not_finite_is_never_written(tmp_path, monkeypatch):
-    def spoil(solver):
-        fields = {name: values.copy() for name, values in solver.fields().items()}
-        fields["heat_flux_x"][0, 11] = np.nan
-        solver.fields = lambda: fields
+    def spoilt(*arguments):
+        fields = macroscopic(*arguments)
+        fields["heat_flux_x"][11] = np.nan
+        return fields
 
-    after_step(monkeypatch, 4, spoil)
-    with pytest.raises(
-        NumericalError, match=r"heat_flux_x .* cell \(11\) at x = 0\.5 at time 0\.1"
-    ):
+    where = "hpcmom.solvers.solver.macroscopic"
+    after_step(monkeypatch, 4, lambda _: monkeypatch.setattr(where, spoilt))
+    with pytest.raises(NumericalError, match=r"cell 11 \(x = 0\.5\) at t = 0\.1: its heat_flux_x"):
         run(make(TUBE), tmp_path)
     assert len(support.snapshots(tmp_path)) == 1
     assert support.summary(tmp_path)["status"] == "failed"
@@ -196,7 +196,13 @@ def test_a_value_that_is_not_finite_is_never_written(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "options",
-    [{"resume": True, "overwrite": True}, {"comm": 4}, {"max_walltime": -1}, {"case": {}}],
+    [
+        {"resume": True, "overwrite": True},
+        {"comm": 4},
+        {"max_walltime": -1},
+        {"case": {}},
+        {"output": 3},
+    ],
 )
 def test_bad_arguments_raise_before_anything_is_written(tmp_path, options):
     with pytest.raises(CaseError):

@@ -6,12 +6,13 @@ import pytest
 import xarray
 from run_support import BOX, make
 
+from hpcmom.case import problem_of
 from hpcmom.errors import CaseError, StorageError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.storage import checkpoint, history, snapshot
 
-BLOCK, TEAM = Block(make(BOX).problem()), Team(None)
+BLOCK, TEAM = Block(problem_of(make(BOX))), Team(None)
 RECORD = checkpoint.Record(0.1, 7, 'title = "é"', {"mass": 1 / 3}, {"snapshots": [[0, 0.0]]})
 VALUES = np.random.default_rng(0).normal(size=(7, 11, 5))
 
@@ -31,11 +32,10 @@ def test_a_checkpoint_reads_back_whole_or_by_cell(path):
     record, values = load(path)
     assert record == RECORD
     np.testing.assert_array_equal(values, VALUES[..., 1:])
-    arrays, scalars = checkpoint.read_cell(path, 5, 9)
-    np.testing.assert_array_equal(arrays["a"], VALUES[5, 9, 1:])
-    assert scalars == RECORD.solver
+    header = checkpoint.read_header(path)
+    np.testing.assert_array_equal(checkpoint.read_cell(header, 5, 9)["a"], VALUES[5, 9, 1:])
     with pytest.raises(CaseError, match="no cell"):
-        checkpoint.read_cell(path, 7, 0)
+        checkpoint.read_cell(header, 7, 0)
 
 
 def test_a_flipped_bit_is_noticed_or_harmless(path):

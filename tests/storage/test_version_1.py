@@ -8,6 +8,7 @@ import pytest
 import run_support as support
 
 from hpcmom import load_case, open_results, run
+from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.running import resume, startup
@@ -22,9 +23,9 @@ def folder(tmp_path):
 def test_the_checkpoint_restores_the_flow_in_the_snapshot(folder):
     """The fields that collisions conserve: the others depend on how the owed half step is taken."""
     case, team = load_case(folder / "case.toml"), Team(None)
-    block = Block(case.problem())
+    block = Block(problem_of(case))
     saved = resume.find(Folder(folder), case, block, team, pytest.fail)
-    solver = startup.build_solver(case, case.problem(), block, team, saved)
+    solver = startup.build_course(case, block, team, saved).solver
     expected = support.read(folder / "fields_000001.h5")[0]
     fields = solver.fields()
     assert fields.keys() >= expected.keys() - {"x", "y"}

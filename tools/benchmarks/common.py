@@ -12,6 +12,7 @@ from typing import Any
 
 from validation.runs import Settings, example
 
+from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.warmup import warm_up
@@ -23,7 +24,7 @@ WAVE: Settings = {"initial.density": "1 + 0.5 * sin(pi * x) * sin(pi * y)"}
 
 def marching(name: str, settings: Settings) -> Marching:
     """A shipped example on one process, compiled and ready to step."""
-    problem = example(name).with_overrides(settings).problem()
+    problem = problem_of(example(name).with_overrides(settings))
     warm_up(problem, False)
     return Marching(problem, Block(problem, None))
 
@@ -70,5 +71,5 @@ def for_steps(name: str, settings: Settings, steps: int) -> Settings:
     """The settings, ending after so many steps."""
     return {
         **settings,
-        "time.end": steps * example(name).with_overrides(settings).problem().time_step,
+        "time.end": steps * problem_of(example(name).with_overrides(settings)).time_step,
     }

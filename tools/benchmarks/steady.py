@@ -5,14 +5,15 @@ from validation.report import Checked, Report, within
 from validation.runs import example
 
 from benchmarks.common import MARCHING_CAVITY, marching, seconds
+from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.warmup import warm_up
 
 
 def solve(knudsen: float | None) -> tuple[Steady, float]:
-    problem = (
-        example("cavity").with_overrides({"gas.knudsen": knudsen} if knudsen else {}).problem()
+    problem = problem_of(
+        example("cavity").with_overrides({"gas.knudsen": knudsen} if knudsen else {})
     )
     warm_up(problem, True)
     solver = Steady(problem, Block(problem, None), 1e-6)

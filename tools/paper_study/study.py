@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import hpcmom
 from hpcmom.analysis.results import Results
+from hpcmom.case import problem_of
 from hpcmom.parallel.launcher import world
 from hpcmom.problem import Array
 
@@ -40,7 +41,7 @@ class Study:
         method = {"method.closure": closure, **({} if closure == "dvm" else {"method.moments": m})}
         case = hpcmom.load_case(_PACKAGE / "examples" / f"{example}.toml", {**changes, **method})
         label = closure if closure == "dvm" else f"{closure}-M{m}"
-        name = f"{example}-Kn{case.gas.knudsen}-{case.problem().shape[1]}-{label}"
+        name = f"{example}-Kn{case.gas.knudsen}-{problem_of(case).shape[1]}-{label}"
         digest = hashlib.sha256(self._source + case.to_toml().encode()).hexdigest()[:10]
         folder = self.folder / "runs" / f"{name}-{digest}"
         finished = self.writes and _finished(folder)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpcmom import Case, NumericalError
+from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array
 from hpcmom.solvers.marching import Marching
@@ -31,7 +32,7 @@ class Audit:
     def add(self, case: Case) -> "Audit":
         """Run `case`, which has a 1D mesh, to its end."""
         self.runs += 1
-        solver = Marching(case.problem(), Block(case.problem(), None))
+        solver = Marching(problem_of(case), Block(problem_of(case), None))
         try:
             self.imbalance = max(self.imbalance, _march(solver, case.time.end or 0.0))
         except NumericalError as error:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from hpcmom.analysis import sampling
 from hpcmom.analysis.plots import canvas
 from hpcmom.analysis.results import Results
-from hpcmom.case import Case
+from hpcmom.case import Case, problem_of, units_of
 from hpcmom.case.values import PYTHON_FUNCTION
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array
@@ -20,7 +20,7 @@ from hpcmom.velocity.quadrature import rule
 
 
 @dataclass(frozen=True)
-class Distribution:
+class CellDistribution:
     """`values[y node, x node]` integrates with the `weights` to the density, in the user's units.
 
     `nodes` and `weights` have one entry for each direction that has nodes.
@@ -47,7 +47,7 @@ class Distribution:
         return density * np.exp(-squared / (2 * theta)) / (2 * np.pi * theta) ** (len(squares) / 2)
 
 
-def read(results: Results, point: Sequence[float]) -> Distribution:
+def read(results: Results, point: Sequence[float]) -> CellDistribution:
     """The distribution in the cell that holds `point`, as the run's closure gives it."""
     if len(point) != len(results.edges):
         form = "x=VALUE,y=VALUE" if len(results.edges) == 2 else "x=VALUE"
@@ -60,24 +60,23 @@ def read(results: Results, point: Sequence[float]) -> Distribution:
     if np.isnan(state["density"]):
         raise CaseError(f"the cell at {', '.join(notes)} is inside a solid; pick one in the gas")
 
-    path = results.folder.checkpoint
-    record = checkpoint.read_header(path).record
-    case = _runnable(record.case, state)
-    problem, units = case.problem(), case.units
-    arrays, scalars = checkpoint.read_cell(path, cell[1] if len(cell) == 2 else 0, cell[0])
+    header = checkpoint.read_header(results.folder.checkpoint)
+    case = _runnable(header.record.case, state)
+    problem, units = problem_of(case), units_of(case)
+    arrays = checkpoint.read_cell(header, cell[1] if len(cell) == 2 else 0, cell[0])
 
     from hpcmom.solvers.distribution import distribution
 
-    values = distribution(problem, arrays, scalars)[2][0]
+    values = distribution(problem, arrays)[0]
     speed, space = units.scale("velocity_x"), problem.velocity
     rules = [
         rule(space.quadrature, *ends, n) for ends, n in zip(space.ranges, space.nodes, strict=True)
     ]
-    return Distribution(
+    return CellDistribution(
         [nodes * speed for nodes, _ in rules],
         [weights * speed for _, weights in rules],
         values * units.scale("density") / speed ** len(rules),
-        [*notes, results.moment(record.time, record.step)],
+        [*notes, results.moment(header.record.time, header.record.step)],
     )
 
 
@@ -98,7 +97,7 @@ def _runnable(text: str, state: dict[str, float]) -> Case:
     return Case.from_dict(tables)
 
 
-def draw(figure: Figure, results: Results, found: Distribution) -> None:
+def draw(figure: Figure, results: Results, found: CellDistribution) -> None:
     """The marginal along each direction beside a Maxwellian's and, in the plane, maps of both."""
     planar = len(found.nodes) == 2
     panels = canvas.panels(figure, *((4, (4.8, 3.6)) if planar else (1, (6.4, 4.0))))
@@ -122,7 +121,7 @@ def draw(figure: Figure, results: Results, found: Distribution) -> None:
     canvas.entitle(figure, results.title, *found.notes)
 
 
-def _map(axes: Axes, found: Distribution, values: Array, title: str, signed: bool) -> None:
+def _map(axes: Axes, found: CellDistribution, values: Array, title: str, signed: bool) -> None:
     edge = abs(values).max()
     style = {"cmap": "RdBu_r", "vmin": -edge, "vmax": edge} if signed else {}
     mesh = axes.pcolormesh(*found.nodes, values, shading="nearest", rasterized=True, **style)

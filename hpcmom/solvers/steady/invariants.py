@@ -62,13 +62,8 @@ def _losses(surface: Boundary, axis: int) -> list[bool]:
 
 
 def _regions(problem: Problem) -> tuple[tuple[Array, Array], Array]:
-    """Cut the mesh along the solids' edges, and label the connected pieces; -1 is solid."""
-    rows = np.unique([0, problem.shape[0], *(j for s in problem.solids for j in s.rows)])
-    columns = np.unique([0, problem.shape[1], *(i for s in problem.solids for i in s.columns)])
-    gas = np.ones((len(rows) - 1, len(columns) - 1), np.bool_)
-    for solid in problem.solids:
-        spans = np.searchsorted(rows, solid.rows), np.searchsorted(columns, solid.columns)
-        gas[slice(*spans[0]), slice(*spans[1])] = False
+    """The cuts between the mesh's patches, and a label for each connected piece; -1 is solid."""
+    rows, columns, gas = problem.patches()
     labels, before = np.where(gas, np.arange(gas.size).reshape(gas.shape), -1), None
     while not np.array_equal(labels, before):  # type: ignore[arg-type]
         before = labels

@@ -1,9 +1,8 @@
 """The Jacobian of the first-order scheme, in blocks: the operator that the preconditioner inverts.
 
-Near its present values a cell's distribution responds to its moments as
-`dW = slope P^T H^-1 d(moments)`, where `H` is the closure's Hessian. The half-range fluxes'
-Jacobians are thus Gram matrices times `H^-1`. The discrete velocity method uses the same blocks,
-for its low moments, with `slope = f`.
+A cell's distribution responds to its moments as `lift` says, so the half-range fluxes' Jacobians
+are Gram matrices times the inverse of the closure's Hessian. The discrete velocity method uses the
+same blocks, for its low moments, with `slope = f`.
 
 Rows are Hermite moments, integrated over the cell; unknowns are Hermite moments over density.
 """
@@ -13,6 +12,7 @@ import numpy as np
 from hpcmom.boundaries.kinds import NO_MASS_FLUX, SET_PRESSURE
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.equations import Equations
+from hpcmom.solvers.steady.lift import gram_matrices, hermite_moments, regular
 from hpcmom.solvers.steady.multigrid import Blocks
 from hpcmom.velocity.basis import force_matrix
 from hpcmom.velocity.maxwellian import SIGMA, U, X, Y, frames_holding, mixture, primitive
@@ -48,21 +48,6 @@ def assemble(equations: Equations, shift: float, precision: type = np.float32) -
     return blocks
 
 
-class Lift:
-    """`dW` of the given cells, as `[n, function, y, x]`, for a change of their Hermite moments."""
-
-    def __init__(self, equations: Equations, cells: Array) -> None:
-        self._reference, self._slopes = equations.reference, equations.scheme.slopes(cells)
-        self._hessian = _regular(_gram_matrices(equations, self._slopes, 0)[0])
-
-    def __call__(self, change: Array) -> Array:
-        reference = self._reference
-        change = change.reshape(*self._hessian.shape[:3], 1) * reference.units[:, None, None]
-        table = np.zeros((*change.shape[:2], len(reference.y), len(reference.x)))
-        table[:, :, reference.q, reference.p] = np.linalg.solve(self._hessian, change)[..., 0]
-        return self._slopes * (reference.y.T @ table @ reference.x)
-
-
 def _spread(blocks: Array) -> Array:
     """From one block per function, `[..., function, k, l]`, to the block-diagonal matrix."""
     functions, size = blocks.shape[-3], blocks.shape[-1]
@@ -72,35 +57,11 @@ def _spread(blocks: Array) -> Array:
     return full
 
 
-def _gram_matrices(equations: Equations, slope: Array, sides: int) -> Array:
-    """`sum w slope P P^T` for `slope[n, function, y, x]`, then with each side's outward speed."""
-    grid, reference = equations.scheme.grid, equations.reference
-    tables = []
-    for d, values in ((grid.x, reference.x), (grid.y, reference.y)):
-        nodes = d.nodes[: d.size]
-        weights = d.weights[: d.size] * np.array([nodes**0, -nodes.clip(max=0), nodes.clip(0)])
-        tables.append(weights[:, None] * (values[:, None] * values).reshape(-1, d.size))
-    (x, y), m, p, q = tables, len(reference.x), reference.p, reference.q
-    index = ((q[:, None] * m + q) * m * m + p[:, None] * m + p).ravel()
-    rows = [(slope.reshape(-1, grid.x.size) @ t.T).reshape(*slope.shape[:3], m * m) for t in x]
-    pairs = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2))[: sides + 1]
-    grams = [
-        (y[j] @ rows[i]).reshape(*slope.shape[:2], y.shape[1] * m * m).take(index, axis=-1)
-        for i, j in pairs
-    ]
-    return np.array(grams).reshape(sides + 1, *slope.shape[:2], len(p), len(p))
-
-
-def _regular(hessian: Array) -> Array:
-    ridge = 1e-13 * np.einsum("...kk->...k", hessian)[..., None] + 1e-100
-    return hessian + ridge * np.eye(hessian.shape[-1])
-
-
 def _outflow(equations: Equations, cells: Array) -> Array:
     """`d(flux out of each side) / d(moments)`, shaped `[n, side, function, k, l]`."""
     scheme = equations.scheme
-    grams = _gram_matrices(equations, scheme.slopes(cells), scheme.mesh.sides)
-    return (grams[1:] @ np.linalg.inv(_regular(grams[0]))).swapaxes(0, 1)
+    grams = gram_matrices(equations, scheme.slopes(cells), scheme.mesh.sides)
+    return (grams[1:] @ np.linalg.inv(regular(grams[0]))).swapaxes(0, 1)
 
 
 def _sources(equations: Equations, some: Array, shift: float) -> Array:
@@ -155,11 +116,3 @@ def _returned(equations: Equations, faces: Array, side: int, outflow: Array, are
         diffuse[at] = change * (area[at] / theta)[:, None, None]
     specular = data.specular[faces, None, None]
     return specular * mirrored + (1.0 - specular) * diffuse
-
-
-def hermite_moments(equations: Equations, values: Array) -> Array:
-    """Of `values[n, function, y, x]`."""
-    grid, reference = equations.scheme.grid, equations.reference
-    x, y = (t * d.weights[: d.size] for t, d in ((reference.x, grid.x), (reference.y, grid.y)))
-    moments = (y @ values @ x.T)[:, :, reference.q, reference.p] / reference.units[:, None]
-    return moments.reshape(len(values), len(reference.forward))

@@ -26,7 +26,7 @@ from hpcmom.solvers.steady.preconditioner import (
 )
 from hpcmom.solvers.steady.update import moved, relative_change
 
-KRYLOV_VECTORS = 40
+_KRYLOV_VECTORS = 40
 _LEAST_SHIFT = 1e-5
 """In crossings per unit time. It makes the system of a closed domain regular."""
 _BOLD, _CAUTIOUS = 1.5, 0.8
@@ -148,7 +148,7 @@ class Steady(Solver):
             precondition,
             equations.scaled(self._rate),
             max(holds, min(0.5 * self.tolerance / self.residual, 0.3)),
-            KRYLOV_VECTORS,
+            _KRYLOV_VECTORS,
         )
         self.evaluations += count
         if not reached < 0.3 or (count > 12 and self._shift > 0.1):

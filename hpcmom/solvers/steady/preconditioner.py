@@ -6,7 +6,8 @@ from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
 from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.jacobian import Lift, assemble
+from hpcmom.solvers.steady.jacobian import assemble
+from hpcmom.solvers.steady.lift import Lift
 from hpcmom.solvers.steady.multigrid import Multigrid
 from hpcmom.solvers.steady.smoother import transport_sweeps
 from hpcmom.velocity.grid import pack

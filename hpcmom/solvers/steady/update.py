@@ -5,7 +5,7 @@ import numpy as np
 from hpcmom.problem import Array
 from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.jacobian import Lift, hermite_moments
+from hpcmom.solvers.steady.lift import Lift, hermite_moments
 from hpcmom.velocity.grid import Grid, unpack
 from hpcmom.velocity.maxwellian import FRAME, frames_holding, primitive
 

@@ -1,4 +1,4 @@
-"""Limits on a case, far above real use. `docs/case-reference.md` states them."""
+"""Limits on input; the upper ones lie far above real use. `docs/case-reference.md` states them."""
 
 FILE_BYTES = 1_000_000
 FORMULA_LENGTH = 10_000
@@ -12,3 +12,6 @@ MOMENTS = {1: 24, 2: 13}
 NODES_PER_DIRECTION = 1024
 NODES = 512 * 512
 SNAPSHOTS = 100_000
+
+LEAST_MOMENTS = 3
+LEAST_NODES = 4

@@ -1,0 +1,168 @@
+"""One run on its ranks: setting up, the loop over steps, and the summary."""
+
+import math
+import signal
+import time
+from contextlib import suppress
+from typing import Any
+
+from hpcmom.case import Case, problem_of
+from hpcmom.errors import CaseError, HpcmomError, NumericalError
+from hpcmom.parallel import memory
+from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.signals import StopRequest
+from hpcmom.parallel.team import Team, stranded
+from hpcmom.running import resume as resuming
+from hpcmom.running import startup, walltime
+from hpcmom.running.balancer import Balancer
+from hpcmom.running.courses import MarchingCourse
+from hpcmom.running.observer import Observer
+from hpcmom.running.recorder import Recorder
+from hpcmom.solvers.memory import estimate
+from hpcmom.storage.folder import Folder
+
+
+class Job:
+    """Every method is collective."""
+
+    def __init__(self, case: Case, folder: Folder, team: Team, observer: Observer) -> None:
+        self.case, self.folder, self.team, self.observer = case, folder, team, observer
+        self.warnings: list[str] = []
+
+    def set_up(self, resume: bool, overwrite: bool) -> None:
+        """Everything that can refuse the run. No earlier result is touched yet."""
+        team, steady = self.team, self.case.time.steady
+        for text in self.case.warnings:
+            self._warn(text)
+        with team.together():
+            problem = problem_of(self.case)
+            block = Block(problem, team.comm)
+        memory.check(block, estimate(problem, steady, math.prod(block.shape)))
+        for text in team.on_root(lambda: self.folder.claim(resume or overwrite)):
+            self._warn(text)
+        saved = resuming.find(self.folder, self.case, block, team, self._warn) if resume else None
+        if saved and saved.case is not self.case:
+            self.case, problem = saved.case, problem_of(saved.case)
+        with team.together():
+            startup.load_kernels(problem, steady, self.observer)
+        begun = time.monotonic()
+        self.course = startup.build_course(self.case, block, team, saved)
+        self.balancer = Balancer(team, time.monotonic() - begun, self._warn)
+        self.header = saved.header if saved else None
+        self.recorder = Recorder(self.case, self.course.solver, self.folder, team)
+        self.cells = math.prod(problem.shape)
+        self.course.start()
+
+    def execute(self, request: StopRequest, started: float, limit: float) -> dict[str, Any]:
+        """Runs the course for `limit` seconds from `started` at most, and returns the summary."""
+        recorder, team = self.recorder, self.team
+        try:
+            with team.together():
+                recorder.begin(self.header)
+                if self.header:
+                    self.observer.note(f"Resuming from step {self.course.solver.step}")
+                recorder.seconds["setup"] += time.monotonic() - started
+                stopped_by = self._loop(request, walltime.Deadline(started, limit))
+                return self._finish(stopped_by)
+        except Exception as error:
+            self._leave_word(error)
+            if isinstance(error, CaseError):  # a formula gone bad on the way, after real work
+                failure = NumericalError(str(error))
+                vars(failure).update(vars(error))
+                raise failure from error
+            raise
+
+    def _loop(self, request: StopRequest, deadline: walltime.Deadline) -> str | None:
+        """Steps until the course ends, or until the ranks agree to stop and why."""
+        course, recorder = self.course, self.recorder
+        deadline.expect_checkpoint(8 * self.cells * sum(course.solver.layout().values()))
+        pause = self.case.output.checkpoint_seconds
+        signalled, late, save = self.team.vote(request.number, False, False)
+        last_saved = time.monotonic()
+        while True:
+            course.record(recorder)
+            if course.solver.step % course.warning_stride == 0:
+                self._collect_warnings()
+            self.observer.moved(course.position())
+            if course.ending():
+                return None
+            if signalled or late:
+                return signal.Signals(signalled).name if signalled else "the wall-time limit"
+            if save:
+                begun = time.monotonic()
+                recorder.checkpoint(course.position().time, course.state())
+                last_saved = time.monotonic()
+                deadline.checkpoint_took(last_saved - begun)
+            self._rebalance(deadline)
+            begun = time.monotonic()
+            with self.balancer.timing(course.solver):
+                course.advance()
+            now = time.monotonic()
+            deadline.step_took(now - begun)
+            due = now - last_saved >= pause
+            signalled, late, save = self.team.vote(request.number, deadline.near(), due)
+            recorder.seconds["stepping"] += time.monotonic() - begun
+
+    def _rebalance(self, deadline: walltime.Deadline) -> None:
+        course = self.course
+        if self.balancer.due and isinstance(course, MarchingCourse):
+            with self.recorder.timed("stepping"):
+                left = course.steps_left, deadline.left()
+                course.solver = self.balancer.rebalance(course.solver, *left)
+            self.recorder.follow(course.solver)
+
+    def _finish(self, stopped_by: str | None) -> dict[str, Any]:
+        now = self.course.position().time
+        self.recorder.checkpoint(now, self.course.state())
+        boundaries = self.recorder.boundaries(now)
+        self._collect_warnings()
+        self.balancer.measure(self.course.solver.block)
+        summary = self._summary(self.course.ending() or "interrupted")
+        summary.update(closure=self.course.solver.counts(), boundaries=boundaries)
+        if stopped_by:
+            summary["message"] = f"stopped by {stopped_by}"
+
+        def publish() -> dict[str, Any]:
+            self.recorder.summary(summary)
+            return summary
+
+        return self.team.on_root(publish)
+
+    def _leave_word(self, error: Exception) -> None:
+        """Writes the summary of a failed run if the disk allows; the error itself comes first."""
+        counts = {}
+        if isinstance(error, HpcmomError) and not stranded(error):
+            with suppress(Exception), self.team.together():
+                counts = self.course.solver.counts()
+                self._collect_warnings()
+        if self.team.rank == 0 or stranded(error):
+            with suppress(HpcmomError):
+                message = str(error) or type(error).__name__
+                self.recorder.summary(
+                    {**self._summary("failed"), "closure": counts, "message": message}
+                )
+
+    def _summary(self, status: str) -> dict[str, Any]:
+        position = self.course.position()
+        return {
+            "status": status,
+            "time": float(position.time),
+            "steps": int(position.step),
+            "cells": self.cells,
+            "ranks": self.team.size,
+            "seconds": dict(self.recorder.seconds),
+            **({} if self.case.time.steady else {"balance": self.balancer.report()}),
+            "closure": {},
+            "boundaries": {},
+            "warnings": self.warnings,
+            **self.course.report(),
+        }
+
+    def _collect_warnings(self) -> None:
+        for text in self.course.solver.warnings():
+            self._warn(text)
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.observer.warn(text)
