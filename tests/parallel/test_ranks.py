@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from run_support import BOX, TUBE, assert_same_run, make, summary
 
 from hpcmom.running import run
@@ -32,6 +33,7 @@ def test_moving_the_cuts(launch):
     launch.pytest(Path(__file__).with_name("on_four_ranks.py"), ranks=4)
 
 
+@pytest.mark.crowded
 def test_64_ranks_give_the_serial_answer(launch, tmp_path):
     (tmp_path / "box.toml").write_text(BOX)
     settings = ["mesh.cells=[19, 17]", "time.end=0.007"]
