@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hpcmom.problem import Problem
+from hpcmom.problem import Array, Problem
 
 HARD_SPHERE = 16 / (5 * math.sqrt(2 * math.pi))
 """The hard-sphere mean free path over `tau sqrt(RT)`, where `tau` is viscosity over pressure."""
@@ -24,11 +24,23 @@ def conventions(knudsen: float, omega: float) -> list[tuple[str, float, str]]:
 
 def free_paths(problem: Problem) -> tuple[float, float]:
     """The least and greatest hard-sphere mean free path in a sample of the initial gas."""
+    tau, theta = _initial_gas(problem)
+    paths = HARD_SPHERE * tau * np.sqrt(theta)
+    return float(np.min(paths)), float(np.max(paths))
+
+
+def collision_times(problem: Problem) -> tuple[float, float]:
+    """The least and greatest `tau`, viscosity over pressure, in the same sample."""
+    tau, _ = _initial_gas(problem)
+    return float(np.min(tau)), float(np.max(tau))
+
+
+def _initial_gas(problem: Problem) -> tuple[Array, Array]:
+    """`tau` and `theta` in up to 201 cells along each axis."""
     cells = [np.unique(np.linspace(0, axis.cells - 1, 201).astype(int)) for axis in problem.axes]
     centres = [axis.centres()[chosen] for axis, chosen in zip(problem.axes, cells, strict=True)]
     x, y = np.meshgrid(*[*centres, np.zeros(1)][:2])
     gas = problem.is_gas(cells[1] if len(cells) == 2 else np.zeros(1), cells[0])
     gas |= not gas.any()
     density, _, _, theta = problem.initial.evaluate(x[gas], y[gas], 0.0)
-    paths = HARD_SPHERE * problem.gas.knudsen * theta ** (problem.gas.omega - 0.5) / density
-    return float(np.min(paths)), float(np.max(paths))
+    return problem.gas.knudsen * theta ** (problem.gas.omega - 1) / density, theta

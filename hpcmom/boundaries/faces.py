@@ -18,6 +18,7 @@ class Faces(NamedTuple):
 
     At a `sharp` face the gas's entering molecules take the boundary's values. A closure cannot
     follow the jump that a wall makes in the distribution, so its walls are not sharp.
+    A pressure face is `choked` if it could not hold its pressure when it was last crossed.
     """
 
     level: Array
@@ -26,6 +27,7 @@ class Faces(NamedTuple):
     closed: Array
     sharp: Array
     frames: Array
+    choked: Array
 
 
 class Boundaries:
@@ -39,7 +41,9 @@ class Boundaries:
         )
         specular += np.array([1.0 - s.accommodation for s in mesh.surfaces])[mesh.face_surface]
         sharp = (level != NO_MASS_FLUX) | (mesh.problem.method.closure == "dvm")
-        self.faces = Faces(level, specular, copied, closed, sharp, np.zeros((len(level), FRAME)))
+        frames, choked = np.zeros((len(level), FRAME)), np.zeros(len(level), np.bool_)
+        self.faces = Faces(level, specular, copied, closed, sharp, frames, choked)
+        self._supersonic = choked.copy()
         self.x, self.y, self.area = mesh.face_geometry()
         self._stale = [
             (surface, np.flatnonzero(mesh.face_surface == index))
@@ -62,7 +66,9 @@ class Boundaries:
                 # The normal velocity is the gas's, up to the speed of sound, where flow chokes.
                 axis = self.mesh.face_side[faces[0]] // 2
                 sound = np.sqrt(state[3] * (1 + 2 / (self.grid.directions + self.grid.hidden)))
-                state[1 + axis] = velocity(self.mesh.face_cell[faces])[:, axis].clip(-sound, sound)
+                normal = velocity(self.mesh.face_cell[faces])[:, axis]
+                state[1 + axis] = normal.clip(-sound, sound)
+                self._supersonic[faces] = abs(normal) > sound
             self.faces.frames[faces] = frames = frames_of(self.grid, *state)
             if np.isnan(frames[:, MASS2]).any():
                 raise CaseError(
@@ -75,3 +81,8 @@ class Boundaries:
                 still_stale.append((surface, faces))
         self._stale = still_stale
         return changed
+
+    def choked(self) -> Array:
+        """Which of the mesh's surfaces missed their set pressure somewhere, in the last sweep."""
+        surfaces = self.mesh.face_surface[self.faces.choked | self._supersonic]
+        return np.isin(np.arange(len(self.mesh.surfaces)), surfaces)

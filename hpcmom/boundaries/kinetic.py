@@ -36,7 +36,9 @@ def _level(nodes: Nodes, faces: Faces, face: int, side: int, leaving: View, sour
         needed += energy * (source[n] - where(leaves, leaving[n], 0.0))
         supplied += energy * where(leaves, 0.0, source[n])
     # Gas that leaves too fast, or at too high a pressure, cannot be held to the set one.
-    return float(min(max(total(needed) / total(supplied), 0.0), 2.0))
+    level = total(needed) / total(supplied)
+    faces.choked[face] = not 0.0 <= level <= 2.0
+    return float(min(max(level, 0.0), 2.0))
 
 
 @inner

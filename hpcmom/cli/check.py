@@ -106,9 +106,26 @@ def _time(case: Case) -> str:
         steps = whole * math.ceil(interval / step - 1e-9) + math.ceil(last / step - 1e-9)
         snapshots = whole + 2
         rows = [["steps", f"{steps:,}, each at most {_amount(case, 'time', problem.time_step)}"]]
+        rows += _collision_time(case)
     size = 8 * math.prod(problem.shape) * len(problem.velocity.fields)
     rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
     return _section("Time", rows)
+
+
+def _collision_time(case: Case) -> list[list[str]]:
+    problem = problem_of(case)
+    if math.isinf(problem.gas.knudsen):
+        return []
+    times = regime.collision_times(problem)
+    rows = [["collision time", f"{_amount(case, 'time', *times)} at the start"]]
+    if (excess := problem.time_step / (2 * min(times))) > 1:
+        rows.append(
+            [
+                "",
+                f"a step is over twice that, so the viscosity is up to {excess:.3g} times too high",
+            ]
+        )
+    return rows
 
 
 def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:

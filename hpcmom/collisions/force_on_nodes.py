@@ -94,6 +94,6 @@ def _mend(nodes: Nodes, frames: Array, chosen: Array, rows: Array) -> bool:
     wanted = scratch_numbers(1, KEPT)
     for n in chosen:
         kept_moments(nodes, numbers(frames[n]), lanes(rows[n]), wanted)
-        if not restore(nodes, numbers(frames[n]), wanted, lanes(rows[n])):
+        if restore(nodes, numbers(frames[n]), wanted, lanes(rows[n])) == np.inf:
             return False
     return True

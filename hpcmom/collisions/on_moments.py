@@ -1,7 +1,7 @@
 """The collision step and the body force on moments."""
 
 from hpcmom.collisions.models import SHAKHOV, Collision, Target, relaxation
-from hpcmom.collisions.target_values import BEYOND_MENDING, MENDED, target_values
+from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.lanes import WIDTH, Mask, bits, first_lane, maximum, splat, sqrt, total
 from hpcmom.compiled.transpose import gather, scatter
@@ -99,11 +99,12 @@ def _excess(grid: Grid, m: int, size: int, moments: View, out: View) -> None:
 @kernel
 def collide_moments(
     step: Collision, grid: Grid, nodes: Nodes, m: int, state: Array, frames: Array, chosen: Array,
-    out: Array,
+    out: Array, weakened: Array,
 ) -> int:  # fmt: skip
     """Write the frames of the `chosen` cells, and to `out` their moments after the step (or rate).
 
-    A Shakhov target with negative values is mended first, so the moments stay realisable.
+    A Shakhov target with negative values is mended first, so the moments stay realisable, and
+    `weakened[0]` is set if that cost heat flux.
     Returns the first cell that has no Maxwellian, or -1.
     """
     width, terms = state.shape[1], step.terms
@@ -126,7 +127,8 @@ def collide_moments(
                 outcome = target_values(grid, nodes, terms, target, frame, lane, values)
                 if outcome == BEYOND_MENDING:
                     return int(chosen[first + lane])
-                if outcome == MENDED:
+                weakened[0] |= outcome == WEAKENED
+                if outcome != AS_IT_IS:
                     _replace_lane(grid, m, values, lane, excess)
         _excess(grid, m, size, moments, excess)
         for k in range(width):

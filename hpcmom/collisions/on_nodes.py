@@ -1,7 +1,7 @@
 """The collision step on nodal values, for the discrete velocity method."""
 
 from hpcmom.collisions.models import Collision, Target, relaxation
-from hpcmom.collisions.target_values import BEYOND_MENDING, target_values
+from hpcmom.collisions.target_values import BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.lanes import WIDTH, bits, first_lane
 from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch, scratch_numbers
@@ -14,7 +14,7 @@ from hpcmom.velocity.maxwellian import FRAME, describe
 @inner
 def collide_some(
     step: Collision, grid: Grid, nodes: Nodes, low: Basis, state: View, chosen: View, count: int,
-    out: View,
+    out: View, weakened: Array,
 ) -> int:  # fmt: skip
     """`collide_nodes` for `count` cells, at most eight, which stay in cache between the passes."""
     terms, width = step.terms, grid.functions * low.size
@@ -34,8 +34,10 @@ def collide_some(
     if bits(~(found & exists)):
         return int(chosen[first_lane(~(found & exists))])
     for lane in range(count):
-        if target_values(grid, nodes, terms, target, frame, lane, values) == BEYOND_MENDING:
+        outcome = target_values(grid, nodes, terms, target, frame, lane, values)
+        if outcome == BEYOND_MENDING:
             return int(chosen[lane])
+        weakened[0] |= outcome == WEAKENED
         before, after = from_row(state, chosen[lane]), from_row(out, chosen[lane])
         part, stays = numbers(share)[lane], 0.0 if step.as_rate else 1.0
         for n in range(vectors):
@@ -45,16 +47,20 @@ def collide_some(
 
 @kernel
 def collide_nodes(
-    step: Collision, grid: Grid, nodes: Nodes, low: Basis, state: Array, chosen: Array, out: Array
-) -> int:
+    step: Collision, grid: Grid, nodes: Nodes, low: Basis, state: Array, chosen: Array, out: Array,
+    weakened: Array,
+) -> int:  # fmt: skip
     """Write to `out` the `chosen` cells' values after the step, or the rate.
 
-    A Shakhov or ES-BGK target with negative values is mended first, so the step stays positive.
+    A Shakhov or ES-BGK target with negative values is mended first, so the step stays positive,
+    and `weakened[0]` is set if that cost heat flux.
     Returns the first cell that has no target, or -1.
     """
     for first in range(0, len(chosen), WIDTH):
         some, count = numbers(chosen[first:]), min(WIDTH, len(chosen) - first)
-        broken = collide_some(step, grid, nodes, low, lanes(state), some, count, lanes(out))
+        broken = collide_some(
+            step, grid, nodes, low, lanes(state), some, count, lanes(out), weakened
+        )
         if broken >= 0:
             return broken
     return -1

@@ -4,6 +4,8 @@ Negative values go to zero. The rest are scaled by `1 + alpha . psi`, with `psi`
 of the kept moments, which is the smallest change in the norm `sum w dW^2 / W`.
 """
 
+import numpy as np
+
 from hpcmom.compiled.cholesky import solve
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, bits, maximum, splat, total
@@ -49,8 +51,11 @@ def kept_moments(nodes: Nodes, frame: View, values: View, out: View) -> None:
 
 
 @inner
-def restore(nodes: Nodes, frame: View, wanted: View, values: View) -> bool:
-    """Make `values` non-negative with the `wanted` moments; False if that is out of reach."""
+def restore(nodes: Nodes, frame: View, wanted: View, values: View) -> float:
+    """Make `values` non-negative with the `wanted` moments.
+
+    Returns how much heat flux, in thermal units, had to be given up; `inf` if even that fails.
+    """
     psi, gram, system = scratch(1, KEPT), scratch(KEPT, KEPT), scratch(KEPT + 1, KEPT)
     have, count = scratch_numbers(1, KEPT), len(nodes.weight) >> 3
     for attempt in range(_ROUNDS):
@@ -88,5 +93,5 @@ def restore(nodes: Nodes, frame: View, wanted: View, values: View) -> bool:
             for k in range(4):
                 missed += abs(have[k] - wanted[k])
             if missed <= 1e-13 * wanted[0]:
-                return True
-    return False
+                return float((abs(have[4] - wanted[4]) + abs(have[5] - wanted[5])) / wanted[0])
+    return np.inf

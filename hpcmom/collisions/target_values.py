@@ -1,5 +1,7 @@
 """One cell's nodal values of a collision target, made non-negative."""
 
+import numpy as np
+
 from hpcmom.collisions.models import Target
 from hpcmom.collisions.positivity import KEPT, kept_moments, restore
 from hpcmom.compiled.jit import inner
@@ -8,8 +10,10 @@ from hpcmom.compiled.views import View, from_row, numbers, scratch, scratch_numb
 from hpcmom.velocity.grid import Grid, Nodes
 from hpcmom.velocity.maxwellian import FRAME
 
-AS_IT_IS, MENDED, BEYOND_MENDING = range(3)
+AS_IT_IS, MENDED, WEAKENED, BEYOND_MENDING = range(4)
 _WEAKENINGS = 60
+_NOTICEABLE = 1e-6
+"""A loss of heat flux, in thermal units, that counts as weakening."""
 
 
 @inner
@@ -56,11 +60,12 @@ def target_values(
     row, wanted = scratch_numbers(1, FRAME), scratch_numbers(1, KEPT)
     for attempt in range(_WEAKENINGS):
         if not _evaluate(grid, terms, target, lane, out):
-            return MENDED if attempt else AS_IT_IS
+            return WEAKENED if attempt else AS_IT_IS
         _lane(frame, FRAME, FRAME, lane, row)
         kept_moments(nodes, row, out, wanted)
-        if restore(nodes, row, wanted, out):
-            return MENDED
+        lost = restore(nodes, row, wanted, out)
+        if lost < np.inf:
+            return WEAKENED if attempt or lost > _NOTICEABLE else MENDED
         for k in range(grid.functions * terms * terms):
             if k % (terms * terms):
                 numbers(target.coefficient)[k, lane] *= 0.5

@@ -59,17 +59,7 @@ class MomentScheme(Scheme):
         for tile in range(start, stop):
             cells = stage(self.schedule, PREPARE, tile)
             # 1 and 2: the discrete Maxwellian, and collisions.
-            broken = collide_moments(
-                step,
-                self.grid,
-                self.nodes,
-                self.degree,
-                self.state,
-                closure.cells.frames,
-                cells,
-                out,
-            )
-            if broken >= 0:
+            if (broken := self.collide(step, self.state, closure.cells.frames, cells, out)) >= 0:
                 raise self.breakdown(broken)
             # 3: the closure, whose own sums are the fluxes at first order.
             if self.order == 1:
@@ -85,6 +75,14 @@ class MomentScheme(Scheme):
                 )  # fmt: skip
                 cells = stage(self.schedule, UPDATE, tile)
                 update_moments(links, fluxes, cells, 1.0 if step.as_rate else dt, out)
+
+    def collide(
+        self, step: Collision, rows: Array, frames: Array, chosen: Array, out: Array
+    ) -> int:
+        """`collide_moments` on this scheme's grid."""
+        return collide_moments(
+            step, self.grid, self.nodes, self.degree, rows, frames, chosen, out, self.weakened
+        )
 
     def _source_changed(self, faces: Array) -> None:
         faces = faces[self.boundaries.faces.closed[faces]]
@@ -136,10 +134,7 @@ class MomentScheme(Scheme):
         every = np.arange(len(cells), dtype=np.int32)
         if force_time:
             self.accelerate(rows, every, force_time)
-        broken = collide_moments(
-            step, self.grid, self.nodes, self.degree, rows, frames, every, rows
-        )
-        if broken >= 0:
+        if (broken := self.collide(step, rows, frames, every, rows)) >= 0:
             raise self.breakdown(cells[broken])
         if self.degree >= len(LOW):
             return rows, self.degree

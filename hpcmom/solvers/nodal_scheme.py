@@ -28,7 +28,7 @@ _EARLY_CELLS = 128
 def _visit_tiles(
     step: Collision, grid: Grid, nodes: Nodes, low: Basis, links: Links, faces: Faces,
     schedule: Schedule, start: int, stop: int, dt: float, store: Array, work: Array,
-    emitted: Emitted, result: Array,
+    emitted: Emitted, result: Array, weakened: Array,
 ) -> int:  # fmt: skip
     """Returns the first cell that has no Maxwellian, or -1."""
     cells, bounds, state, out = schedule.cells, schedule.bounds, lanes(store), lanes(result)
@@ -36,7 +36,7 @@ def _visit_tiles(
         last = bounds[PREPARE, tile + 1]
         for first in range(bounds[PREPARE, tile], last if step.frequency else 0, WIDTH):
             some, count = numbers(cells[first:]), min(WIDTH, last - first)
-            broken = collide_some(step, grid, nodes, low, state, some, count, out)
+            broken = collide_some(step, grid, nodes, low, state, some, count, out, weakened)
             if broken >= 0:
                 return int(broken)
         for n in range(bounds[EMIT, tile], bounds[EMIT, tile + 1]):
@@ -69,6 +69,7 @@ class NodalScheme(Scheme):
         broken = _visit_tiles(
             step, self.grid, self.nodes, self.low, self.mesh.links, self.boundaries.faces,
             self.schedule, start, stop, dt, self.state, self._work, self._emitted, out,
+            self.weakened,
         )  # fmt: skip
         if broken >= 0:
             raise self.breakdown(broken)
@@ -123,7 +124,9 @@ class NodalScheme(Scheme):
         if force_time:
             self.accelerate(rows, every, force_time)
         if step.frequency and step.behind:
-            broken = collide_nodes(step, self.grid, self.nodes, self.low, rows, every, rows)
+            broken = collide_nodes(
+                step, self.grid, self.nodes, self.low, rows, every, rows, self.weakened
+            )
             if broken >= 0:
                 raise self.breakdown(cells[broken])
         return self.moments(rows), len(LOW)

@@ -41,6 +41,8 @@ class Scheme(ABC):
         self.boundaries = Boundaries(self.mesh, self.grid)
         self.conserved_weights = conserved_weights(self.grid, degree)
         self.forced = any(problem.gas.acceleration)
+        self.weakened = np.zeros(1, np.bool_)
+        """Set once a collision target has lost heat flux; for a rate, in that sweep alone."""
         self.time = 0.0
         """When the boundary data are taken, and what error messages call the time."""
 
@@ -49,6 +51,7 @@ class Scheme(ABC):
 
         If `step.as_rate`, `state` stays as it is and `out` gets its rate of change, bar the force.
         """
+        self.weakened &= not step.as_rate
         try:  # whatever happens here, the neighbours get their halo
             try:
                 if self.forced and not step.as_rate:

@@ -13,7 +13,7 @@ from hpcmom.solvers.initial import initialise
 from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.solvers.nodal_scheme import NodalScheme
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.watch import grid_warnings
+from hpcmom.solvers.watch import grid_warnings, limit_warnings
 
 _BLENDED = (
     "Some cells' moments could not be closed and were blended towards their Maxwellian, keeping "
@@ -38,6 +38,11 @@ class Solver:
         self._earlier_fluxes: dict[str, Any] | None = {}
         self._warnings: list[str] = []
         initialise(self.scheme)
+
+    @property
+    def is_answer(self) -> bool:
+        """Whether the state is part of the result, and not just a step on the way to it."""
+        return True
 
     def fields(self) -> dict[str, Array]:
         """The snapshot fields on the owned block: NaN in solids, and finite in the gas."""
@@ -95,6 +100,8 @@ class Solver:
     def warnings(self) -> list[str]:
         """Collective. Every warning so far."""
         self.warn(*grid_warnings(self.scheme))
+        if self.is_answer:
+            self.warn(*limit_warnings(self.scheme))
         if self.counts().get("blends"):
             self.warn(_BLENDED)
         return list(self._warnings)
@@ -116,7 +123,7 @@ class Solver:
             "owed": self.owed,
             "counts": self.counts(),
             "fluxes": self.surface_fluxes(),
-            "warnings": list(self._warnings),
+            "warnings": self.warnings(),
         }
 
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""Notice when the gas outgrows the velocity grid."""
+"""Notice when the gas outgrows the velocity grid, the collision model or a boundary."""
 
 import numpy as np
 
@@ -23,6 +23,22 @@ _TOO_COARSE = (
     "The gas has outgrown the velocity grid: somewhere it is too cold for the spacing of the "
     "nodes. Raise velocity.nodes."
 )
+_WEAKENED = (
+    "Somewhere the gas was so far from equilibrium that no non-negative collision target had the "
+    "model's heat flux, so the Prandtl number there was nearer 1 than gas.prandtl. Mass, momentum "
+    "and energy were kept. Compare with another gas.collision to see whether it matters."
+)
+_CHOKED = (
+    "The gas crosses boundary '{}' too fast, or at too different a pressure, to be held at the "
+    "pressure set there. Move that boundary further out, or give a reservoir as type inflow."
+)
+
+
+def limit_warnings(scheme: Scheme) -> list[str]:
+    """Collective. Where the collision model or a pressure boundary had to give way."""
+    texts = [_WEAKENED, *(_CHOKED.format(surface.name) for surface in scheme.mesh.surfaces)]
+    found = scheme.block.max(np.r_[scheme.weakened, scheme.boundaries.choked()])
+    return [text for text, flag in zip(texts, found, strict=True) if flag]
 
 
 def grid_warnings(scheme: Scheme) -> list[str]:

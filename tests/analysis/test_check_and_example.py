@@ -50,6 +50,16 @@ def test_knudsen_numbers_of_argon_match_birds_formula(command):
     )
 
 
+def test_check_says_when_the_step_sets_the_viscosity(command):
+    options = ["mesh.cells=100", "mesh.x=[-2,2]", "velocity.range=[-8,8]", "time.cfl=0.5"]
+    options += ["gas.omega=1", "initial.density=2"]
+    words = ["check", saved("sod"), *(f"--set={option}" for option in options)]
+    # The step is 0.5 * 0.04 / 8, and the collision time is knudsen / density.
+    out = command(*words, "--set=gas.knudsen=1e-4")[1]
+    assert number("collision time", out) == 5e-5 and "up to 25 times too high" in out
+    assert "too high" not in command(*words, "--set=gas.knudsen=0.003")[1]
+
+
 def test_steps_and_split_follow_the_options(command):
     options = ["mesh.cells=100", "velocity.range=[-8,8]", "time.end=0.25", "time.cfl=0.5"]
     words = ["check", saved("sod"), "--ranks", 3, "--set", "mesh.x=[-2,2]"]

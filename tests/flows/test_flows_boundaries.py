@@ -106,6 +106,26 @@ def test_a_closed_tube_fills_to_the_pressure_at_its_mouth(method):
 
 
 @both_methods
+@pytest.mark.parametrize(("outlet", "held"), [(0.6, True), (0.05, False)])
+def test_an_outlet_holds_its_pressure_or_the_run_says_that_it_is_choked(method, outlet, held):
+    left, right = ({"type": "pressure", "pressure": p, "temperature": 1} for p in (1, outlet))
+    duct = box((10, 2), left=left, right=right, top=SYMMETRY)
+    run = solve(duct, method, steady(1e-3), {"mesh.x": [0, 2], "mesh.y": [0, 0.5]})
+    at_the_end = (1.5 * run["pressure"][:, -1] - 0.5 * run["pressure"][:, -2]).mean()
+    assert (at_the_end == pytest.approx(outlet, rel=0.03)) == held
+    assert ["boundary 'right'" in text for text in run.summary["warnings"]] == [True] * (not held)
+
+
+@both_methods
+@pytest.mark.parametrize(("speed", "weakened"), [(0.5, False), (25, True)])
+def test_a_beam_with_more_heat_flux_than_shakhovs_target_can_hold_warns(method, speed, weakened):
+    beam = {"type": "inflow", "density": 1e-2, "velocity": [speed], "temperature": 1}
+    settings = {"gas.collision": "shakhov", "gas.knudsen": 1, "time.end": 0.02}
+    run = solve(line(beam, cells=4), method, settings)
+    assert any("Prandtl" in text for text in run.summary["warnings"]) == weakened
+
+
+@both_methods
 @both_orders
 def test_planes_of_symmetry_give_a_quarter_of_the_whole(method, order):
     hot = wall("1.2 + 0.1 * cos(x * y)", accommodation=0.7)

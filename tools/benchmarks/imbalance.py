@@ -7,7 +7,6 @@ from validation.report import Report
 
 from benchmarks.common import marching, seconds, step_cost
 from hpcmom.collisions.models import collision
-from hpcmom.collisions.on_moments import collide_moments
 from hpcmom.parallel.balance import propose
 from hpcmom.parallel.decomposition import Cuts, split
 from hpcmom.problem import Array
@@ -26,8 +25,7 @@ def cost_map(solver: Marching) -> Array:
     costs = np.full(scheme.mesh.size, np.inf)
     whole = seconds(lambda: solver.advance(dt))
     step, frames = collision(solver.problem.gas, dt), closure.cells.frames
-    arguments = scheme.grid, scheme.nodes, scheme.degree, scheme.state, frames, cells, scheme.state
-    collide_moments(step, *arguments)
+    scheme.collide(step, scheme.state, frames, cells, scheme.state)
     warm = closure.cells.multipliers.copy()
     for _ in range(3):
         closure.cells.multipliers[:] = warm

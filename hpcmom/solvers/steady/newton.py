@@ -74,6 +74,10 @@ class Steady(Solver):
     def stalled(self) -> bool:
         return bool(self.advice) and not self.converged
 
+    @property
+    def is_answer(self) -> bool:
+        return self.converged or self.stalled
+
     def start(self) -> None:
         """Collective."""
         self.equations, self.invariants = Equations(self.scheme), Invariants(self.scheme)
