@@ -6,6 +6,7 @@ Each is refined in turn while the others are held. The runs use all the ranks th
 import argparse
 import csv
 import io
+import time
 from typing import Any
 
 from hpcmom.analysis import refinement
@@ -84,8 +85,8 @@ class _Study:
 
     def _run(self, variant: Variant) -> str:
         """A refined run that is refused or breaks down is noted, and the study goes on."""
-        args = self.args
-        options = Options(args.resume, args.overwrite, args.max_walltime, args.started)
+        args, now = self.args, time.monotonic()
+        options = Options(args.resume, args.overwrite, args.max_walltime, now, now - args.started)
         try:
             case = self.case if variant is BASE else variant.of(self.case)
             with Display(case, self.team.size) as display:

@@ -23,12 +23,16 @@ from hpcmom.storage.folder import Folder
 
 @dataclass(frozen=True)
 class Options:
-    """As for `run`. Wall time counts from `started`, a reading of `time.monotonic`."""
+    """As for `run`. It began at `started`, by `time.monotonic`.
+
+    `spent` is how many seconds of `max_walltime` earlier runs have used.
+    """
 
     resume: bool
     overwrite: bool
     max_walltime: float | str | None
     started: float
+    spent: float = 0.0
 
 
 def run(
@@ -81,7 +85,8 @@ def watched_run(
             job.set_up(options.resume, options.overwrite)
         if team.size > 1:
             stack.enter_context(threadpool_limits(1))
-        return job.execute(request, options.started, limit)
+        deadline = walltime.Deadline(options.started - options.spent, limit)
+        return job.execute(request, options.started, deadline)
 
 
 def results_folder(case: Case, output: str | os.PathLike[str] | None) -> Path:

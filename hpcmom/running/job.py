@@ -53,8 +53,10 @@ class Job:
         self.cells = math.prod(problem.shape)
         self.course.start()
 
-    def execute(self, request: StopRequest, started: float, limit: float) -> dict[str, Any]:
-        """Runs the course for `limit` seconds from `started` at most, and returns the summary."""
+    def execute(
+        self, request: StopRequest, started: float, deadline: walltime.Deadline
+    ) -> dict[str, Any]:
+        """Runs the course and returns the summary, whose set-up time counts from `started`."""
         recorder, team = self.recorder, self.team
         try:
             with team.together():
@@ -62,7 +64,7 @@ class Job:
                 if self.header:
                     self.observer.note(f"Resuming from step {self.course.solver.step}")
                 recorder.seconds["setup"] += time.monotonic() - started
-                stopped_by = self._loop(request, walltime.Deadline(started, limit))
+                stopped_by = self._loop(request, deadline)
                 return self._finish(stopped_by)
         except Exception as error:
             self._leave_word(error)

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from hpcmom.analysis import refinement
 from hpcmom.analysis.plots import distribution
 from hpcmom.analysis.results import Results
 from hpcmom.case import problem_of
+from hpcmom.cli import converge
 
 BEAMS = """
 gas.knudsen = inf
@@ -81,6 +83,23 @@ def test_converge_estimates_the_true_error_of_free_streaming(command):
     assert command("converge", "wave.toml")[0] == 2
     assert command("converge", "wave.toml", "--resume")[0] == 0
     assert estimates("wave.converge.out") == found
+
+
+def test_each_run_of_a_study_reports_its_own_time_and_all_share_the_limit(command, monkeypatch):
+    Path("wave.toml").write_text(BEAMS)
+    clock, conduct = time.monotonic, converge._Study.conduct
+
+    def a_day_later(study):
+        monkeypatch.setattr(time, "monotonic", lambda: clock() + 86400)
+        return conduct(study)
+
+    words = ["converge", "wave.toml", "--set", "mesh.cells=8", "--refine", "mesh"]
+    with monkeypatch.context() as patch:
+        patch.setattr(converge._Study, "conduct", a_day_later)
+        assert command(*words, "--max-walltime", "23:00:00")[0] == 75
+    summary = json.loads(Path("wave.converge.out/base/summary.json").read_text())
+    assert summary["seconds"]["setup"] < 86400
+    assert command(*words, "--resume")[0] == 0
 
 
 def test_converge_on_ranks_blames_a_narrow_range(command, launch):

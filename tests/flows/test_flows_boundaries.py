@@ -14,6 +14,7 @@ from flows_support import (
     both_methods,
     box,
     line,
+    steady,
 )
 from scipy.special import erf
 
@@ -114,15 +115,6 @@ def test_an_outlet_holds_its_pressure_or_the_run_says_that_it_is_choked(method, 
     at_the_end = (1.5 * run["pressure"][:, -1] - 0.5 * run["pressure"][:, -2]).mean()
     assert (at_the_end == pytest.approx(outlet, rel=0.03)) == held
     assert ["boundary 'right'" in text for text in run.summary["warnings"]] == [True] * (not held)
-
-
-@both_methods
-@pytest.mark.parametrize(("speed", "weakened"), [(0.5, False), (25, True)])
-def test_a_beam_with_more_heat_flux_than_shakhovs_target_can_hold_warns(method, speed, weakened):
-    beam = {"type": "inflow", "density": 1e-2, "velocity": [speed], "temperature": 1}
-    settings = {"gas.collision": "shakhov", "gas.knudsen": 1, "time.end": 0.02}
-    run = solve(line(beam, cells=4), method, settings)
-    assert any("Prandtl" in text for text in run.summary["warnings"]) == weakened
 
 
 @both_methods

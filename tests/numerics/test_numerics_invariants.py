@@ -172,3 +172,23 @@ def test_the_dvm_converges_to_the_collisionless_shock_tube(order):
 
     errors = np.array([error(count) for count in (50, 100, 200)])
     assert (errors[:-1] / errors[1:] > 1.8).all() and errors[-1] < 0.03
+
+
+@pytest.mark.parametrize("closure", ["dvm", "weighted-l2"])
+@pytest.mark.parametrize(("speed", "heat", "held"), [(25, 1, True), (60, 20, False)])
+def test_a_beams_heat_flux_decays_at_the_prandtl_number_or_the_run_warns(
+    closure, speed, heat, held
+):
+    beam = {
+        "density": "where(x < 0.5, 1, 1e-3)",
+        "velocity": [f"where(x < 0.5, 0, {speed})"],
+        "temperature": f"where(x < 0.5, 1, {heat})",
+    }
+    changes = {"gas.collision": "shakhov", "method.closure": closure, "velocity": {}}
+    solver = solver_for([1], beam, changes)
+    before = solver.fields()
+    after = march(solver, 1).fields()
+    collisions = before["density"].item() / 0.1 * solver.time
+    prandtl = ((before["heat_flux_x"] / after["heat_flux_x"]).item() - 1) / collisions
+    assert (prandtl == pytest.approx(2 / 3, rel=1e-8)) == held
+    assert ["Prandtl" in text for text in solver.warnings()] == [True] * (not held)
