@@ -83,8 +83,8 @@ def watched_run(
         job = Job(case, folder, team, observer if team.rank == 0 else Observer())
         with team.together():
             job.set_up(options.resume, options.overwrite)
-        if team.size > 1:
-            stack.enter_context(threadpool_limits(1))
+        # The matrices are small, and idle threads spin on the cores of other ranks and runs.
+        stack.enter_context(threadpool_limits(1))
         deadline = walltime.Deadline(options.started - options.spent, limit)
         return job.execute(request, options.started, deadline)
 
