@@ -35,13 +35,16 @@ def standardise(m: int, rows: int, moments: View, frame: View) -> None:
 
 
 @inner
-def _set_floor(m: int, dual: Dual, grid: Grid, frame: View, target: View) -> None:
-    maxwellian = scratch(1, len(dual.p))
+def _set_floor(powers: Powers, dual: Dual, grid: Grid, frame: View, target: View) -> None:
+    m = len(powers)
+    along_x, along_y, excess = scratch(1, m), scratch(1, m), scratch(1, len(dual.p))
+    frame[FLOOR] = 0.0
     if dual.rule.floor:
-        along_x, along_y = factor_sums(grid.x, frame, X), factor_sums(grid.y, frame, Y)
+        factor_sums(grid.x, frame, X, m, along_x)
+        factor_sums(grid.y, frame, Y, m, along_y)
         for k in range(len(dual.p)):
-            maxwellian[k] = along_x[min(dual.p[k], 4)] * along_y[min(dual.q[k], 4)]
-    frame[FLOOR] = weight_floor(dual.rule, m, dual.rows, target, maxwellian)
+            excess[k] = target[k] - along_x[dual.p[k]] * along_y[dual.q[k]]
+        frame[FLOOR] = weight_floor(dual.rule, m, dual.rows, dual.tail, excess)
 
 
 @inner
@@ -111,7 +114,7 @@ def close_cells(
             frame[MASS + h] = mass = target[0]
             standardise(m, dual.rows, target, frame)
             if h == 0:
-                _set_floor(m, dual, grid, frame, target)
+                _set_floor(powers, dual, grid, frame, target)
                 tabulate(dual.rule, m, grid.x, frame, X, x)
                 tabulate(dual.rule, m, grid.y, frame, Y, y)
             idle = ~(mass > dual.rule.lowest)

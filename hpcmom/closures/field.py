@@ -8,7 +8,7 @@ from hpcmom.closures.close import COLD_STARTS, SOLVES, STEPS, Cells, close_cells
 from hpcmom.closures.expand import Closed, expand_cells, terms_of
 from hpcmom.closures.ladder import RUNGS, Ladder
 from hpcmom.closures.newton import TOLERANCE, Dual
-from hpcmom.closures.rules import RULES, cold_start
+from hpcmom.closures.rules import RULES, cold_start, tail_matrix
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
 from hpcmom.velocity.basis import build_basis, conserved_weights, exponents, project_cells
@@ -46,8 +46,9 @@ class ClosureField:
         products = exponents(2 * moments - 1, grid.directions)
         index[tuple(products)] = np.arange(products.shape[1])
         cold = cold_start(rule, moments, grid.directions)
+        tail = tail_matrix(moments, grid.directions)
         product = index[p[:, None] + p, q[:, None] + q]
-        self.dual = Dual(rule, aim, self.basis.rows, p, q, product, cold)
+        self.dual = Dual(rule, aim, self.basis.rows, p, q, product, cold, tail)
         count = len(counted)
         multipliers = np.tile(cold, (count, grid.functions))
         frames = np.zeros((count, FRAME))

@@ -39,6 +39,7 @@ class Dual(NamedTuple):
 
     A lane stops at the residual `aim`, or when it has `STALLED`.
     `p`, `q` are each moment's exponents and `product[k, l]` is where `P_k P_l` is stored.
+    `cold` is the rule's `cold_start`, and `tail` the `tail_matrix`.
     """
 
     rule: Rule
@@ -48,6 +49,7 @@ class Dual(NamedTuple):
     q: Array
     product: Array
     cold: Array
+    tail: Array
 
 
 @inner

@@ -14,9 +14,9 @@ import numpy as np
 
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, exp, splat
-from hpcmom.compiled.views import View
+from hpcmom.compiled.views import View, numbers
 from hpcmom.problem import Array
-from hpcmom.velocity.basis import exponents, position
+from hpcmom.velocity.basis import exponents, hermite_table, position
 from hpcmom.velocity.maxwellian import FLOOR, SIGMA, U, exponent
 
 QUADRATURE, UNIFORM, MAXWELLIAN, EXPONENTIAL = range(4)
@@ -44,6 +44,8 @@ RULES = {
 }
 
 _LEAST_FLOOR = 1e-12
+_TAIL_GAIN = 10.0
+"""Enough to keep shocks steady. At 1000, smooth flow converges at order 1.4 and not 2."""
 _FLOOR_WIDTH = 4.5
 """In thermal speeds. Beyond the Maxwellian's own reach the floor falls as `c^-4`, which keeps the
 far nodes of a wide grid from dominating the Hessian."""
@@ -74,24 +76,38 @@ def resting_ratio(rule: Rule) -> float:
     return 0.0 if rule.weight == EXPONENTIAL else 1.0
 
 
-@inner
-def weight_floor(rule: Rule, m: int, rows: int, moments: View, maxwellian: View) -> Lanes:
-    """The floor under each factor of `s`, relative to its peak: `1e-12 + floor d^2/(1 + d^2)`.
+def tail_matrix(moments: int, directions: int) -> Array:
+    """Takes standardised moments to the orthonormal Hermite coefficients of degree five and up."""
+    (p, q), table = exponents(moments, directions), hermite_table(moments)
+    return (table[p[:, None], p] * table[q[:, None], q])[p + q >= 5]
 
-    `d` is the squared norm of the tensors of standardised moments of `h1 - E`, up to rank four.
-    The floor lets the closure put mass where `E` has none, as ahead of a shock, and fades
-    fast enough towards equilibrium to leave smooth flows smooth.
+
+@inner
+def weight_floor(rule: Rule, m: int, rows: int, tail: Array, excess: View) -> Lanes:
+    """The floor under each factor of `s`, relative to its peak: `1e-12 + floor x / (1 + x)`.
+
+    It lets the closure put mass where `E` has none, and fades towards equilibrium so that smooth
+    flows stay smooth. `excess` is the standardised moments of `h1 - E`, and `x = d^2 + 10 h`.
+
+    `d` is the squared norm of their tensors up to rank four: it brings the floor in where the
+    gas is far from equilibrium. `h` is the squared norm of the Hermite coefficients above that,
+    which smooth flow hardly has. It brings the floor in for the few fast molecules ahead of a
+    shock. Without it their weight is tiny and swings with `d`, and ripples grow there.
     """
-    if not rule.floor:
-        return splat(0.0)
-    d = splat(0.0)
+    d = h = splat(0.0)
     for rank in range(2, min(m, 5)):
         repeats = 1.0
         for q in range(min(rows, rank + 1)):
             k = position(m, rank - q, q)
-            d += repeats * (moments[k] - maxwellian[k]) * (moments[k] - maxwellian[k])
+            d += repeats * excess[k] * excess[k]
             repeats *= (rank - q) / (q + 1)
-    return _LEAST_FLOOR + rule.floor * d * d / (1.0 + d * d)
+    for n in range(tail.shape[0]):
+        coefficient = splat(0.0)
+        for k in range(tail.shape[1]):
+            coefficient += numbers(tail)[n, k] * excess[k]
+        h += coefficient * coefficient
+    x = d * d + _TAIL_GAIN * h
+    return _LEAST_FLOOR + rule.floor * x / (1.0 + x)
 
 
 def cold_start(rule: Rule, moments: int, directions: int) -> Array:

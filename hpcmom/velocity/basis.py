@@ -46,6 +46,16 @@ def exponents(moments: int, directions: int) -> Array:
     return np.array([(p, q) for q in range(rows) for p in range(moments - q)]).T
 
 
+def hermite_table(degree: int, u: float = 0.0, theta: float = 1.0) -> Array:
+    """`He_p((xi - u) / sqrt(theta)) / sqrt(p!)` in powers of `xi`, one row each."""
+    table = np.zeros((degree, degree))
+    table[0, 0] = 1.0
+    for p in range(1, degree):
+        times_c = (np.roll(table[p - 1], 1) - u * table[p - 1]) / np.sqrt(theta)
+        table[p] = (times_c - np.sqrt(p - 1) * table[p - 2]) / np.sqrt(p)
+    return table
+
+
 def build_basis(grid: Grid, moments: int) -> Basis:
     def weighted(direction: Direction, sign: int) -> Array:
         leaving = np.maximum(sign * direction.nodes, 0.0) if sign else 1.0

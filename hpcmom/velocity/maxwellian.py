@@ -45,19 +45,19 @@ def exponent(frame: View, axis: int, c: Lanes) -> Lanes:
     return frame[axis + N] + c * (frame[axis + A] - 0.5 * frame[axis + B] * c)
 
 
-@inner
-def factor_sums(direction: Direction, frame: View, axis: int) -> tuple[Lanes, ...]:
-    """`sum w g c^p` along one direction, for `p` from 0 to 4."""
+@formula
+def factor_sums(direction: Direction, frame: View, axis: int, count: int, out: View) -> None:
+    """`out[p] = sum w g c^p` along one direction, for `p < count`."""
     nodes, weights = numbers(direction.nodes), numbers(direction.weights)
     inverse = 1.0 / frame[SIGMA]
-    m0 = m1 = m2 = m3 = m4 = splat(0.0)
+    for p in range(count):
+        out[p] = 0.0
     for i in range(direction.size):
         c = (nodes[i] - frame[axis + U]) * inverse
-        mass = weights[i] * exp(exponent(frame, axis, c))
-        second = mass * c * c
-        m0, m1, m2 = m0 + mass, m1 + mass * c, m2 + second
-        m3, m4 = m3 + second * c, m4 + second * c * c
-    return m0, m1, m2, m3, m4
+        term = weights[i] * exp(exponent(frame, axis, c))
+        for p in range(count):
+            out[p] += term
+            term *= c
 
 
 @inner
@@ -71,9 +71,10 @@ def _statistics(direction: Direction, frame: View, axis: int) -> tuple[Lanes, ..
     for i in range(direction.size):
         peak = maximum(peak, exponent(frame, axis, (nodes[i] - frame[axis + U]) * inverse))
     frame[axis + N] = -peak
-    m0, m1, m2, m3, m4 = factor_sums(direction, frame, axis)
-    inverse = 1.0 / m0
-    return m0, m1 * inverse, m2 * inverse, m3 * inverse, m4 * inverse
+    sums = scratch(1, 5)
+    factor_sums(direction, frame, axis, 5, sums)
+    inverse = 1.0 / sums[0]
+    return sums[0], sums[1] * inverse, sums[2] * inverse, sums[3] * inverse, sums[4] * inverse
 
 
 @inner

@@ -89,6 +89,15 @@ def test_a_standing_shock_carries_constant_fluxes_and_is_about_as_thick_as_in_ar
     assert 4 < 1 / shock.inverse_thickness(run, 2.0) < 5.5  # Alsmeyer measured 4.8 free paths
 
 
+@pytest.mark.parametrize("mach", [1.6, 2.5])
+def test_the_gas_ahead_of_a_shock_comes_to_rest_without_ripples(mach):
+    mesh = {"mesh.x": [-14, 6], "mesh.cells": [100], "time.end": 12, "output.interval": 1}
+    run = shock.standing(mach, M9, mesh)
+    ahead = np.array([snapshot.fields["density"][:55] for snapshot in run.snapshots[-4:]])
+    assert abs(np.diff(ahead, 3, axis=0)).max() < 2e-3
+    assert ahead.min() > 0.995
+
+
 @both_methods
 def test_an_si_case_equals_its_twin(method):
     assert max(units.mismatch(*units.twins(False, method))) < units.BOUND

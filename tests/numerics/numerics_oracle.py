@@ -4,11 +4,12 @@ Nothing here imports hpcmom, so that a fault in the package cannot hide in its o
 """
 
 from decimal import Decimal, localcontext
-from math import comb
+from math import comb, factorial
 
 import numpy as np
 import quadprog
 from scipy.optimize import linprog
+from scipy.special import eval_hermitenorm
 
 
 class Velocities:
@@ -125,7 +126,14 @@ class Velocities:
             comb(p + q, q) * (excess @ (c[0] ** p * c[-1] ** q)) ** 2
             for p, q in self.powers(min(m, 5))
         )
-        height = (1e-12 + 1e-3 * distance**2 / (1 + distance**2)) * 0.4 / np.sqrt(temperature)
+        tail = sum(
+            (excess @ (eval_hermitenorm(p, c[0]) * eval_hermitenorm(q, c[-1]))) ** 2
+            / (factorial(p) * factorial(q))
+            for p, q in self.powers(m)
+            if p + q >= 5
+        )
+        size = distance**2 + 10 * tail
+        height = (1e-12 + 1e-3 * size / (1 + size)) * 0.4 / np.sqrt(temperature)
         floors = [
             height / (1 + (nodes - u) ** 2 / (4.5**2 * temperature)) ** 2
             for (nodes, _), u in zip(self.rules, velocity, strict=True)

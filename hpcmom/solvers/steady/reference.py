@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hpcmom.problem import Array
-from hpcmom.velocity.basis import exponents
+from hpcmom.velocity.basis import exponents, hermite_table
 from hpcmom.velocity.grid import Grid
 
 
@@ -17,7 +16,7 @@ class Reference:
     def __init__(self, grid: Grid, degree: int, ux: float, uy: float, theta: float) -> None:
         self.velocity, self.theta = (ux, uy), theta
         self.p, self.q = p, q = exponents(degree, grid.directions)
-        along_x, along_y = (_coefficients(degree, u, theta) for u in self.velocity)
+        along_x, along_y = (hermite_table(degree, u, theta) for u in self.velocity)
         self.x, self.y = (
             table @ d.nodes[: d.size] ** np.arange(degree)[:, None]
             for table, d in ((along_x, grid.x), (along_y, grid.y))
@@ -26,13 +25,3 @@ class Reference:
         one = along_x[p[:, None], p] * along_y[q[:, None], q]
         self.forward = np.kron(np.diag(1.0 / self.units), one)
         self.back = np.kron(np.diag(self.units), np.linalg.inv(one))
-
-
-def _coefficients(degree: int, u: float, theta: float) -> Array:
-    """`He_p((xi - u) / sqrt(theta)) / sqrt(p!)` in powers of `xi`, one row each."""
-    table = np.zeros((degree, degree))
-    table[0, 0] = 1.0
-    for p in range(1, degree):
-        times_c = (np.roll(table[p - 1], 1) - u * table[p - 1]) / np.sqrt(theta)
-        table[p] = (times_c - np.sqrt(p - 1) * table[p - 2]) / np.sqrt(p)
-    return table
