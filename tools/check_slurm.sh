@@ -1,6 +1,6 @@
 #!/bin/bash
 # Starts a one-node SLURM and takes jobs/run.sbatch through signal, checkpoint, requeue and
-# completion, then compares its result with an unbroken run's. Also tries the other job scripts.
+# completion, then compares its result with an unbroken run's. Also tries the sweep and scaling.
 #
 # Needs root, Debian's slurm-wlm, munge and iproute2, and a `python` that has hpcmom. The cluster
 # lives in a network namespace of its own, which has only the loopback interface.
@@ -105,6 +105,12 @@ sbatch --quiet --ntasks=2 --array=0-1 --output=sweep-%a.log "$HPCMOM_JOBS/sweep.
 await "the sweep left the queue" queue_is_empty
 has_finished small-0-gas.knudsen=0.1.out
 has_finished small-1-gas.knudsen=1.out
+
+ln -s "$source/tools" tools
+job=$(sbatch --parsable --ntasks=2 --output=scaling.log "$HPCMOM_JOBS/scaling.sbatch" \
+    --cells 32 --cells-per-rank 16 --steps 2)
+await "the scaling job left the queue" queue_is_empty
+[[ $(cut -d, -f1 "scaling-$job.csv" | xargs) == "ranks 1 2" ]]
 
 job=$(sbatch --parsable --ntasks=2 --output=cancelled.log "$HPCMOM_JOBS/run.sbatch" small.toml \
     --set time.end=1e4)

@@ -27,7 +27,7 @@ def main() -> None:
     from hpcmom.compiled.cache import compile_once
     from hpcmom.parallel.decomposition import Block
     from hpcmom.solvers.marching import Marching
-    from hpcmom.solvers.warmup import warm_up
+    from hpcmom.solvers.warmup import kernels_of, warm_up
 
     comm = world()
     ranks = 1 if comm is None else comm.Get_size()
@@ -36,7 +36,7 @@ def main() -> None:
         problem = problem_of(
             example("bubble").with_overrides({**WAVE, "mesh.cells": [cells, cells]})
         )
-        compile_once("scaling", lambda: warm_up(problem, False), lambda: None)
+        compile_once(kernels_of(problem, False), lambda: warm_up(problem, False))
         block = Block(problem, comm)
         solver = Marching(problem, block)
 

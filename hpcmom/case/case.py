@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hpcmom.case import writing
+from hpcmom.case import schema, writing
 from hpcmom.case.draft import normalise, read_draft
 from hpcmom.case.mistakes import Mistakes, show
 from hpcmom.case.overrides import Overrides, apply_overrides
@@ -76,6 +76,11 @@ class Case:
     def to_toml(self) -> str:
         """The resolved case as a file that loads to the same problem, if it has no functions."""
         return writing.to_toml(self.to_dict())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self):
+            raise schema.read_only(name)
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.title!r}>"

@@ -1,6 +1,7 @@
 """From a file's bytes to nested tables, whatever editor saved it."""
 
 import codecs
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -41,10 +42,10 @@ def read_text(path: Path, mistakes: Mistakes) -> str:
             data = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise CaseError(
-            f"cannot read the case file {path}: {cause}. Give the path of a TOML file; "
-            "`hpcmom example` lists some to start from"
-        ) from None
+        mend = "Give the path of a TOML file; `hpcmom example` lists some to start from"
+        if os.path.isfile(f"{path}.toml"):
+            mend = f"Did you mean {path}.toml?"
+        raise CaseError(f"cannot read the case file {path}: {cause}. {mend}") from None
     _check_size(len(data), mistakes)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
@@ -59,6 +60,7 @@ def read_text(path: Path, mistakes: Mistakes) -> str:
                 "is not UTF-8 and was read as Windows-1252; "
                 "if the title or a name looks wrong, save it as UTF-8",
             )
+            mistakes.source += " (not UTF-8, so read as Windows-1252; save it as UTF-8)"
     if "\0" in text:
         raise CaseError(f"{path} is not a text file, or is damaged; a case is TOML text")
     return text

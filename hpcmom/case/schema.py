@@ -38,8 +38,16 @@ VectorData = Annotated[tuple[Data, ...], Read(one_or_two(values.data(values.numb
 Accommodation = Annotated[float, Read(between(0, 1))]
 
 
+def read_only(name: str) -> AttributeError:
+    """The error for an assignment, which would not reach the problem that a case has built."""
+    return AttributeError(f"{name} is read-only; case.with_overrides gives a changed copy")
+
+
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise read_only(name)
 
     def __eq__(self, other: object) -> bool:
         """Equal values make equal tables, whether they were given or are defaults."""

@@ -74,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(words: list[str]) -> int:
     started = time.monotonic()
-    if not words or words[0] in ("-h", "--help"):
+    if not words or words[0] in ("-h", "--help", "help"):
         print(_OVERVIEW, file=sys.stdout if words else sys.stderr)
         return 0 if words else 2
     if words[0] == "--version":

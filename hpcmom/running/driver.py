@@ -90,8 +90,8 @@ def watched_run(
 
 
 def results_folder(case: Case, output: str | os.PathLike[str] | None) -> Path:
-    if not isinstance(output, str | os.PathLike | None):
-        raise CaseError(f"output must be the path of a folder, not {output!r:.60}")
+    if not isinstance(output, str | os.PathLike | None) or "\0" in f"{output or case.name}":
+        raise CaseError(f"output must be the path of a folder, not {output or case.name!r:.60}")
     if output is not None and not os.fspath(output):
         raise CaseError("--output is empty. Name a folder, or leave the option out")
     return Path(f"{case.name}.out" if output is None else os.path.expanduser(output))

@@ -1,6 +1,7 @@
 """The names that `import hpcmom` offers, and `open_results`."""
 
 import inspect
+import pickle
 import subprocess
 import sys
 from operator import attrgetter
@@ -71,6 +72,15 @@ def test_a_case_shows_only_documented_members():
 def test_arguments_of_the_wrong_kind_raise_a_case_error(call):
     with pytest.raises(hpcmom.CaseError):
         call()
+
+
+def test_a_case_cannot_be_changed_in_place_but_can_be_pickled():
+    case = hpcmom.Case.from_toml(examples.text("sod"))
+    with pytest.raises(AttributeError, match="with_overrides"):
+        case.time.end = 1.0
+    with pytest.raises(AttributeError, match="with_overrides"):
+        case.method = case.with_overrides({"method.order": 2}).method
+    assert pickle.loads(pickle.dumps(case)).to_toml() == case.to_toml()
 
 
 def test_results_open_with_time_units_and_cell_widths(folder):

@@ -112,3 +112,16 @@ def test_a_damaged_file_loads_or_is_refused(start, length, inserted):
         assert "the case" in str(error)
     else:
         assert problem_of(Case.from_toml(case.to_toml())) == problem_of(case)
+
+
+def test_an_error_that_another_code_page_causes_names_the_encoding(tmp_path):
+    path = tmp_path / "case.toml"
+    path.write_bytes('title = "\u8868\u793a"\n'.encode("cp932"))  # one byte is a backslash
+    with pytest.raises(CaseError, match="save it as UTF-8"):
+        load_case(path)
+
+
+def test_a_forgotten_suffix_is_suggested(tmp_path):
+    (tmp_path / "cavity.toml").touch()
+    with pytest.raises(CaseError, match=r"Did you mean .*cavity\.toml"):
+        load_case(tmp_path / "cavity")

@@ -202,6 +202,7 @@ def test_a_value_that_is_not_finite_is_never_written(tmp_path, monkeypatch):
         {"max_walltime": -1},
         {"case": {}},
         {"output": 3},
+        {"output": "a\0"},
     ],
 )
 def test_bad_arguments_raise_before_anything_is_written(tmp_path, options):
