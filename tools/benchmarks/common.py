@@ -52,14 +52,9 @@ def launch(
         case.write_text(example(name).with_overrides(settings).to_toml())
         command = [sys.executable, "-m", "hpcmom", str(case), "--output", str(out)]
         command = ["mpirun", "-n", str(ranks), *command] if ranks > 1 else command
-        started, variables = time.perf_counter(), {**os.environ, **(environment or {})}
-        with subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        measured = {"wall": time.perf_counter() - started, "peak": peak}
-        return {**json.loads((out / "summary.json").read_text()), **measured}
+        metered = [sys.executable, str(Path(__file__).with_name("meter.py")), *command]
+        measured = subprocess.check_output(metered, env={**os.environ, **(environment or {})})
+        return json.loads((out / "summary.json").read_text()) | json.loads(measured)
 
 
 def stepping(summary: Mapping[str, Any]) -> float:
