@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import nnls
 from validation.report import Report
 
 from benchmarks.common import WAVE, marching, step_cost
@@ -15,13 +16,13 @@ _MESSAGES, _MOMENT_BYTES = 8, 240
 
 def study(report: Report) -> None:
     """Fit a step's time on `n` by `n` cells to `a n^2 + b n + c`: cells, ghosts and overhead."""
-    sides, times = np.array([4, 8, 16, 32, 64, 128]), []
-    for n in sides.tolist():
-        sealed = {f"boundary.{s}": {"type": "periodic"} for s in ("left", "right", "bottom", "top")}
-        solver = marching("bubble", {**sealed, **WAVE, "mesh.cells": [n, n]})
-        step_cost(solver, 4)
-        times.append(1e-6 * n * n * min(step_cost(solver) for _ in range(9)))
-    fit = np.polyfit(sides, times, 2, w=1 / np.array(times))
+    sides = np.array([4, 8, 16, 32, 64, 128])
+    sealed = {f"boundary.{s}": {"type": "periodic"} for s in ("left", "right", "bottom", "top")}
+    solvers = [marching("bubble", {**sealed, **WAVE, "mesh.cells": [n, n]}) for n in sides.tolist()]
+    # In turns, so that a slow spell of the machine falls on all sizes alike.
+    rounds = [[step_cost(solver, 2) for solver in solvers] for _ in range(17)][2:]
+    times = 1e-6 * sides**2 * np.median(rounds, axis=0)
+    fit = nnls(np.vander(sides, 3) / times[:, None], np.ones(len(sides)))[0]
 
     def step(side: float, ranks: int) -> float:
         halo = _MESSAGES * LATENCY + 4 * side * _MOMENT_BYTES / BANDWIDTH

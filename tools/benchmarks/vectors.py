@@ -1,6 +1,7 @@
 """Whether the hot loops use vector instructions, read from the code generated for three CPUs."""
 
 import re
+from typing import Any
 
 from llvmlite import binding
 from validation.report import Checked, Report
@@ -36,16 +37,22 @@ _TARGETS = {
 }
 
 
+def _at_five_moments(function: Any) -> Any:
+    """The signature for the bubble's M, among those that earlier studies may have compiled."""
+    signatures = function.signatures
+    return next((s for s in signatures if getattr(s[0], "count", None) == 5), signatures[-1])
+
+
 def study(report: Report) -> None:
     solver = marching("bubble", {"mesh.cells": [2, 2]})
     solver.advance(solver.problem.time_step)
     for kernel in (close_cells, emit_moments):  # code from the cache cannot be inspected
-        inner(kernel.py_func).compile(kernel.signatures[-1])
+        inner(kernel.py_func).compile(_at_five_moments(kernel))
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
     rows = []
     for loop in (sums.sum_values, sums.sum_slopes, expand, face_values, project):
-        code = loop.inspect_llvm(loop.signatures[-1])
+        code = loop.inspect_llvm(_at_five_moments(loop))
         row: list[object] = [f"`{loop.__name__}`"]
         for triple, cpu, vector, scalar in _TARGETS.values():
             machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)
