@@ -1,4 +1,4 @@
-"""The two kinds of run, marching and steady, as the one loop in `driver` sees them."""
+"""The two kinds of run, marching and steady, as the one loop in `job` sees them."""
 
 import math
 from typing import TYPE_CHECKING, Any, Protocol
