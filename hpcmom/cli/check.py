@@ -99,7 +99,7 @@ def _time(case: Case) -> str:
         rows = [["steps", f"as many as the steady residual needs to reach {case.time.tolerance:g}"]]
     else:
         assert case.time.end is not None
-        step = problem.time_step * units_of(case).scale("time")
+        step = problem.time_step * problem.time_unit
         interval = min(case.output.interval or math.inf, case.time.end)
         whole = math.ceil(case.time.end / interval - 1e-9) - 1
         last = case.time.end - whole * interval

@@ -28,9 +28,8 @@ class Recorder:
     def __init__(self, case: Case, solver: "Solver", folder: Folder, team: Team) -> None:
         self._solver, self._folder, self._team = solver, folder, team
         self._text, self._title, self._units = case.to_toml(), case.title, units_of(case)
-        self._axes = solver.problem.axes
+        self._axes, self._field_names = solver.problem.axes, solver.problem.velocity.fields
         self._snapshots: list[tuple[int, float]] = []
-        self._field_names: list[str] = []
         self._index_due = 0.0
         self._last_row = self._last_checkpoint = -1
         self.seconds = {"setup": 0.0, "stepping": 0.0, "output": 0.0}
@@ -44,7 +43,7 @@ class Recorder:
         if header:
             state = header.record.run
             self._snapshots = [(step, when) for step, when in state["snapshots"]]
-            self._field_names, self._last_row = state["fields"], state["last_row"]
+            self._last_row = state["last_row"]
             self.seconds = dict(state["seconds"])
 
         def prepare() -> None:
@@ -96,7 +95,6 @@ class Recorder:
                 self._team,
             )
             self._snapshots.append((step, now))
-            self._field_names = list(fields)
             self._team.on_root(
                 lambda: self._index() if time.monotonic() > self._index_due else None
             )
