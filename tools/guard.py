@@ -1,0 +1,110 @@
+"""Compare the examples' results with stored ones, so that no change alters them unnoticed.
+
+Each stored run holds its own resolved case, so a new default does not touch it. The tests compare
+the small runs; this command compares the full-size ones too, in about five minutes.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hpcmom import Case, examples
+from hpcmom.case import units_of
+from hpcmom.problem import Array
+
+if __package__:
+    from .validation.runs import DVM, Settings, build, example, moments, solve
+else:
+    from validation.runs import DVM, Settings, build, example, moments, solve
+
+STORE = Path(__file__).resolve().parents[1] / "tests" / "guard" / "results.npz"
+MARCHED_BOUND, STEADY_BOUND = 1e-8, 2e-6
+"""In the solver's units. The first is a hundred closure tolerances, the second two steady ones."""
+
+_SAMPLES = 120
+_SMALL: dict[str, Settings] = {
+    "bubble": {"mesh.cells": [14, 14]},
+    "cavity": {"mesh.cells": [7, 7]},
+    "cavity-dsmc": {"mesh.cells": [6, 6]},
+    "channel": {"mesh.cells": [10, 4]},
+    "microchannel": {"mesh.cells": [16, 4]},
+    "slit": {"mesh.cells": [10, 6], "solid.0.x": [0, 0.5]},
+    "sod": {"mesh.cells": [24], "method.moments": 9},
+    "thermal-creep": {"mesh.cells": [10, 4]},
+}
+_ALSO_WITH_DVM = ("cavity-dsmc", "channel", "poiseuille", "riemann", "smooth")
+_STIRRED: Settings = {
+    "mesh.cells": [6, 5],
+    "mesh.stretch": 1.5,
+    "gas.collision": "es-bgk",
+    "gas.acceleration": [0.2, -0.3],
+    "boundary.bottom.accommodation": 0.6,
+    "time": {"end": 0.1},
+}
+
+
+def cases() -> Iterator[tuple[str, Case]]:
+    """Each example at full size and small, and some small ones under other methods."""
+    for name in examples.names():
+        small = build(example(name), _SMALL.get(name, {"mesh.cells": [24]}))
+        yield f"full {name}", example(name)
+        yield f"small {name}", small
+        if name in _ALSO_WITH_DVM:
+            yield f"small {name} dvm", build(small, DVM)
+    for method in (DVM, *(moments(5, name) for name in ("weighted-l2", "entropy", "grad"))):
+        yield (
+            f"small stirred {method['method.closure']}",
+            build(example("cavity"), _STIRRED, method),
+        )
+
+
+def outcome(case: Case) -> Array:
+    """A sample of every field at the end, and the surface fluxes, in the solver's units."""
+    run, scale = solve(case), units_of(case).scale
+    fields = [values.ravel() / scale(name) for name, values in run.snapshots[-1].fields.items()]
+    chosen = np.unique(np.linspace(0, len(fields[0]) - 1, _SAMPLES).astype(int))
+    fluxes = [
+        np.divide(value, scale(name))
+        for surface in run.summary["boundaries"].values()
+        for name, value in surface.items()
+        if name.endswith("_flux")
+    ]
+    return np.nan_to_num(np.hstack([*(field[chosen] for field in fields), *fluxes]))
+
+
+def stored_names() -> list[str]:
+    with np.load(STORE) as store:
+        return [name for name in store if not name.endswith(".toml")]
+
+
+def departure(name: str) -> tuple[float, float]:
+    """The largest difference from the stored run, and its bound."""
+    with np.load(STORE) as store:
+        case, expected = Case.from_toml(str(store[f"{name}.toml"])), store[name]
+    bound = STEADY_BOUND if case.time.steady else MARCHED_BOUND
+    return float(abs(outcome(case) - expected).max()), bound
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--store", action="store_true", help="replace the stored results")
+    if parser.parse_args().store:
+        runs: dict[str, Array] = {}
+        for name, case in cases():
+            print(name, flush=True)
+            runs |= {name: outcome(case), f"{name}.toml": np.array(case.to_toml())}
+        np.savez_compressed(STORE, allow_pickle=False, **runs)
+        return 0
+    changed = False
+    for name in stored_names():
+        found, bound = departure(name)
+        changed |= not found <= bound
+        print(f"{name:28} {found:.1e}{'' if found <= bound else ' changed'}", flush=True)
+    return int(changed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
