@@ -5,7 +5,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,26 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+AXES = "xyz"
+
 SIDES = ("left", "right", "bottom", "top")
 """Side `s` is normal to axis `s // 2`, and is that axis's upper end when `s` is odd."""
 
-FIELDS = (
-    "density",
-    "velocity_x",
-    "velocity_y",
-    "temperature",
-    "pressure",
-    "stress_xx",
-    "stress_xy",
-    "stress_yy",
-    "heat_flux_x",
-    "heat_flux_y",
-)
-"""What a snapshot of a monatomic gas holds."""
+
+def field_names(axes: str) -> tuple[str, ...]:
+    """What a snapshot holds of a gas that moves along these axes."""
+    pairs = combinations_with_replacement(axes if len(axes) > 1 else "", 2)
+    return (
+        "density",
+        *(f"velocity_{a}" for a in axes),
+        "temperature",
+        "pressure",
+        *(f"stress_{a}{b}" for a, b in pairs),
+        *(f"heat_flux_{a}" for a in axes),
+    )
+
+
+FIELDS = field_names("xy")
 
 CFL_BOUND = {1: 1.0, 2: 0.5}
 """The largest `cfl` at which the transport step keeps moments realisable, by order."""
@@ -38,12 +43,13 @@ CFL_BOUND = {1: 1.0, 2: 0.5}
 class GasState:
     """A Maxwellian that may vary in space and time.
 
-    `evaluate(x, y, t)` takes arrays that broadcast together and returns
-    `(density, velocity_x, velocity_y, temperature)`, each an array that broadcasts against them.
+    `evaluate(x, y, ..., t)` takes arrays that broadcast together and returns
+    `(density, velocity_x, velocity_y, ..., temperature)`, each an array that broadcasts against
+    them. There are at least two coordinates and two velocities, whatever the mesh.
     It raises `CaseError` rather than return a value that is not finite or not positive.
     """
 
-    evaluate: Callable[[Array, Array, float], tuple[Array, Array, Array, Array]]
+    evaluate: Callable[..., tuple[Array, ...]]
     varies_in_time: bool = False
 
 
@@ -55,7 +61,7 @@ class Gas:
     omega: float = 1.0
     collision: str = "bgk"
     prandtl: float = 1.0
-    acceleration: tuple[float, float] = (0.0, 0.0)
+    acceleration: tuple[float, ...] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -110,25 +116,32 @@ class Axis:
 class VelocitySpace:
     """The velocity grid: one entry of `ranges` and `nodes` for each direction that has nodes.
 
-    Of the gas's `dimensions` (1 or 3), those without nodes are integrated out into `h2`.
+    Of the gas's `dimensions` (1 or 3), those without nodes are integrated out into `h2`, a reduced
+    distribution function (Chu, Phys. Fluids 8, 1965). `cores` grade the nodes, if given.
+    `chosen` names those of `"ranges"` and `"nodes"` that the user left to the program.
     """
 
     dimensions: int
     ranges: tuple[tuple[float, float], ...]
     nodes: tuple[int, ...]
     quadrature: str = "half-range"
+    cores: tuple[float, ...] = ()
+    chosen: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def carried(self) -> tuple[int, ...]:
+        """For each function of a cell, the degrees of freedom whose energy it carries as mass."""
+        reduced = self.dimensions - len(self.nodes)
+        return (0, reduced) if reduced else (0,)
 
     @property
     def functions(self) -> int:
-        """How many a cell holds: `h1`, and `h2` if any dimension is integrated out."""
-        return 2 if self.dimensions > len(self.nodes) else 1
+        return len(self.carried)
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """The `FIELDS` that this gas has."""
-        if self.dimensions == 3:
-            return FIELDS
-        return ("density", "velocity_x", "temperature", "pressure", "heat_flux_x")
+        """What a snapshot of this gas holds."""
+        return field_names(AXES[: min(self.dimensions, max(len(self.nodes), 2))])
 
     def moments_below(self, degree: int) -> int:
         """How many moments of one function have a lower degree."""
@@ -137,10 +150,31 @@ class VelocitySpace:
 
 @dataclass(frozen=True)
 class Method:
+    """`accuracy` is the error allowed from velocity space. A run may change an `automatic` method.
+
+    `reason` says why that one was chosen.
+    """
+
     closure: str = "weighted-l2"
     moments: int = 7
     order: int = 2
     cfl: float = 0.5
+    accuracy: float = 0.01
+    reason: str = field(default="", compare=False)
+
+    @property
+    def automatic(self) -> bool:
+        return bool(self.reason)
+
+    @property
+    def nodal(self) -> bool:
+        """Whether a cell holds every nodal value, and so needs no closure."""
+        return self.closure == "dvm"
+
+    @property
+    def split(self) -> bool:
+        """Whether each half-line, quadrant or octant of velocity space has its own moments."""
+        return self.closure == "split-l2"
 
 
 @dataclass(frozen=True)
@@ -155,10 +189,9 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Solid:
-    """The cells `columns[0] <= i < columns[1]`, `rows[0] <= j < rows[1]`, bounded by `wall`."""
+    """The cells with `first <= index < stop` in each of `spans`, x first, bounded by `wall`."""
 
-    columns: tuple[int, int]
-    rows: tuple[int, int]
+    spans: tuple[tuple[int, int], ...]
     wall: Boundary
 
 
@@ -180,15 +213,15 @@ class Problem:
     time_unit: float = 1.0
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """`(ny, nx)`, with `ny = 1` on a 1D mesh."""
-        return (self.axes[1].cells if len(self.axes) == 2 else 1, self.axes[0].cells)
+    def shape(self) -> tuple[int, ...]:
+        """That of an array over the cells: x last, and `(1, nx)` on a 1D mesh."""
+        return (1, *(axis.cells for axis in self.axes[::-1]))[-max(len(self.axes), 2) :]
 
     @property
-    def periodic(self) -> tuple[bool, bool]:
-        """Whether `(y, x)` wrap around."""
+    def periodic(self) -> tuple[bool, ...]:
+        """Whether each dimension of `shape` wraps around."""
         wraps = [side.kind == "periodic" for side in self.sides[::2]]
-        return (len(wraps) == 2 and wraps[1], wraps[0])
+        return (False, *wraps[::-1])[-len(self.shape) :]
 
     @property
     def time_step(self) -> float:
@@ -199,16 +232,29 @@ class Problem:
         )
         return self.method.cfl / rate
 
-    def is_gas(self, rows: Array, columns: Array) -> Array:
-        """`[row, column]`: which of these cells lie in no solid."""
-        gas = np.ones((len(rows), len(columns)), np.bool_)
-        for solid in self.solids:
-            (south, north), (west, east) = solid.rows, solid.columns
-            gas[np.ix_((south <= rows) & (rows < north), (west <= columns) & (columns < east))] = 0
-        return gas
+    @property
+    def unknowns(self) -> int:
+        """How many nodal values or moments a cell holds."""
+        space, method = self.velocity, self.method
+        if method.nodal:
+            return space.functions * math.prod(space.nodes)
+        parts = 2 ** len(space.nodes) if method.split else 1
+        return parts * space.functions * space.moments_below(method.moments)
 
-    def patches(self) -> tuple[Array, Array, Array]:
-        """The mesh cut along the solids' edges: the row cuts, the column cuts, and `is_gas`."""
-        rows = np.unique([0, self.shape[0], *(j for solid in self.solids for j in solid.rows)])
-        columns = np.unique([0, self.shape[1], *(i for s in self.solids for i in s.columns)])
-        return rows, columns, self.is_gas(rows[:-1], columns[:-1])
+    def solid_at(self, *indices: Array) -> Array:
+        """Which solid each cell lies in, or -1, given the `indices` along each dimension."""
+        found = np.full([len(index) for index in indices], -1, np.int32)
+        for number, solid in enumerate(self.solids):
+            pairs = zip(indices, solid.spans[::-1], strict=True)
+            found[np.ix_(*((low <= index) & (index < high) for index, (low, high) in pairs))] = (
+                number
+            )
+        return found
+
+    def patches(self) -> tuple[list[Array], Array]:
+        """The mesh cut along the solids' faces: each dimension's cuts, and which pieces are gas."""
+        cuts = [
+            np.unique([0, cells, *(end for solid in self.solids for end in solid.spans[-1 - n])])
+            for n, cells in enumerate(self.shape)
+        ]
+        return cuts, self.solid_at(*(along[:-1] for along in cuts)) < 0

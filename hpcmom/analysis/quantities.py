@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hpcmom.accuracy.departure import NOISE, WEAK
 from hpcmom.analysis.results import Results, Snapshot
 from hpcmom.case.mistakes import nearest
 from hpcmom.errors import CaseError
@@ -11,12 +12,6 @@ from hpcmom.problem import Array
 
 DERIVED = ("speed", "mach")
 POSITIVE = ("density", "temperature", "pressure")
-
-NOISE = 1e-9
-"""Variations below this fraction of a quantity's natural scale are round-off and solver noise."""
-
-WEAK = 0.01
-"""The flow hardly touches a field that it disturbs by less than this fraction of the strongest."""
 
 
 def check_names(results: Results, names: Sequence[str]) -> list[str]:

@@ -12,9 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom.analysis import quantities
+from hpcmom import limits
+from hpcmom.accuracy.departure import relative_changes
 from hpcmom.analysis.comparison import Comparison
-from hpcmom.case import Case, problem_of
+from hpcmom.case import Case, problem_of, units_of
+from hpcmom.solvers import method
+from hpcmom.storage.checkpoint import read_header
+from hpcmom.storage.folder import Folder
 
 SETTINGS = {
     "moments": "method.moments",
@@ -66,6 +70,21 @@ class Trial:
     factor: float
 
 
+def as_run(case: Case, folder: Folder) -> Case:
+    """`case` with the method and grid that its run in `folder` ended on, in place of `auto`."""
+    if case.method.closure != "auto":
+        return case
+    problem = method.restored(problem_of(case), read_header(folder.checkpoint).record.solver)
+    space, speed = problem.velocity, units_of(case).speed
+    held = {
+        "method.closure": problem.method.closure,
+        "method.moments": problem.method.moments,
+        "velocity.nodes": method.summarised(problem)["nodes"],
+        "velocity.range": [[float(f"{end * speed:.12g}") for end in ends] for ends in space.ranges],
+    }
+    return Variant("base", held).of(case)
+
+
 def plan(case: Case, settings: Collection[str]) -> list[Trial]:
     """The trials for `settings`. Where a setting has two, the later gives the better estimate."""
     makers: dict[str, Callable[[Case], list[Trial]]] = {
@@ -82,10 +101,15 @@ def _more_moments(case: Case) -> list[Trial]:
     if case.method.closure == "dvm":
         return []
     now = case.method.moments
-    more = Variant("moments", {"method.moments": now + 2})
+    settings: dict[str, Any] = {"method.moments": now + 2}
+    factor = (now + 2) / 2
+    if case.method.closure == "split-l2":  # its error falls geometrically
+        factor = 1 / (1 - limits.GAIN_PER_MOMENT[len(case.mesh.cells)] ** -2)
+        settings = {"method.closure": "split-l2", **settings}
+    more = Variant("moments", settings)
     limit = Variant("dvm", {"method.closure": "dvm"})
     return [
-        Trial("moments", f"{now} to {now + 2}", BASE, more, (now + 2) / 2),
+        Trial("moments", f"{now} to {now + 2}", BASE, more, factor),
         Trial("moments", f"{now} to dvm", BASE, limit, 1.0),
     ]
 
@@ -142,21 +166,16 @@ def _counts(counts: Collection[int]) -> str:
 
 
 def changes(comparison: Comparison) -> dict[str, float]:
-    """The root mean square difference in each of `GROUPS`, relative to what the flow does to it.
-
-    That is the field's departure from a uniform gas at rest, so a 1% change of temperature means
-    1% of the heating and not of the absolute temperature. Weak fields are measured against a floor.
-    """
-    gaps, sizes = {}, {}
-    for group in GROUPS:
-        names = [name for name in comparison.fields if name.startswith(group)]
-        if not names:
-            continue
-        coarse = np.array([comparison.fields[name] for name in names])
-        fine = np.array([comparison.reference_fields[name] for name in names])
-        rest = fine @ comparison.weights if group in quantities.POSITIVE else 0.0
-        scale = quantities.natural_scale(comparison.snapshots[1], group)
-        gaps[group] = comparison.rms(np.linalg.norm(coarse - fine, axis=0)) / scale
-        sizes[group] = comparison.rms(np.linalg.norm(fine - rest, axis=0)) / scale
-    floor = max(quantities.WEAK * max(sizes.values()), quantities.NOISE / quantities.WEAK)
-    return {group: gaps[group] / max(sizes[group], floor) for group in gaps}
+    """The `relative_changes` of each of `GROUPS`."""
+    groups = {group: [n for n in comparison.fields if n.startswith(group)] for group in GROUPS}
+    found, expected = (
+        {
+            group: np.array([fields[name] for name in names])
+            for group, names in groups.items()
+            if names
+        }
+        for fields in (comparison.fields, comparison.reference_fields)
+    )
+    for each, fields in ((found, comparison.fields), (expected, comparison.reference_fields)):
+        each["temperature"] = (fields["pressure"] / fields["density"])[None]
+    return relative_changes(found, expected, comparison.weights)

@@ -40,7 +40,7 @@ def _initial_gas(problem: Problem) -> tuple[Array, Array]:
     cells = [np.unique(np.linspace(0, axis.cells - 1, 201).astype(int)) for axis in problem.axes]
     centres = [axis.centres()[chosen] for axis, chosen in zip(problem.axes, cells, strict=True)]
     x, y = np.meshgrid(*[*centres, np.zeros(1)][:2])
-    gas = problem.is_gas(cells[1] if len(cells) == 2 else np.zeros(1), cells[0])
+    gas = problem.solid_at(cells[1] if len(cells) == 2 else np.zeros(1), cells[0]) < 0
     gas |= not gas.any()
     density, _, _, theta = problem.initial.evaluate(x[gas], y[gas], 0.0)
     return problem.gas.knudsen * theta ** (problem.gas.omega - 1) / density, theta

@@ -2,33 +2,65 @@
 
 Every boundary sends into the gas
 
-    specular * (what leaves, mirrored) + (1 - specular) * (level * source + copied * the cell),
+    specular * (what leaves, mirrored) + (1 - specular) * (strength * source + copied * the cell),
 
 where `source` is the nodal values of a Maxwellian given by the case.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+from hpcmom.boundaries import pressure, wall
+from hpcmom.boundaries.sources import Faces, Linearised
+from hpcmom.compiled.jit import formula
+from hpcmom.compiled.views import View
+from hpcmom.problem import Array, Boundary
+from hpcmom.velocity.grid import Grid, Nodes
+
 NO_SOURCE, FIXED, NO_MASS_FLUX, SET_PRESSURE = range(4)
-"""How `level` is found: 0; 1; so that as much mass enters as leaves; so that the gas on the
-face, half from inside and half from the source, has the source's pressure."""
 
 
 class Kind(NamedTuple):
-    """If `closed`, the source passes through the run's closure: a uniform gas then stays so."""
+    """`strength` says how that is found, and `derivative` is what it adds to the Jacobian.
 
-    level: int = NO_SOURCE
+    If `closed`, the source passes through the run's closure: a uniform gas then stays so. `follow`
+    changes the source as the gas beside it moves. Mass can cross a boundary that is not `tight`.
+    """
+
+    strength: int = NO_SOURCE
     specular: float = 0.0
     copied: float = 0.0
     closed: bool = False
+    tight: bool = False
+    derivative: Callable[[Linearised], Array] | None = None
+    follow: Callable[..., Array] | None = None
 
 
 KINDS = {
     "inflow": Kind(FIXED, closed=True),
-    "pressure": Kind(SET_PRESSURE, closed=True),
-    "wall": Kind(NO_MASS_FLUX),  # and specular by 1 - accommodation
-    "symmetry": Kind(specular=1.0),
+    "pressure": Kind(
+        SET_PRESSURE, closed=True, derivative=pressure.derivative, follow=pressure.follow
+    ),
+    "wall": Kind(NO_MASS_FLUX, tight=True, derivative=wall.derivative),
+    "symmetry": Kind(specular=1.0, tight=True),
     "outflow": Kind(copied=1.0),
     "vacuum": Kind(),
-    "periodic": Kind(),  # has no faces: the halo wraps around
+    "periodic": Kind(),  # its faces only count what leaves: the halo wraps around
 }
+
+
+def kind_of(surface: Boundary) -> Kind:
+    """With the specular share that the surface's accommodation leaves."""
+    kind = KINDS[surface.kind]
+    return kind._replace(specular=kind.specular + 1.0 - surface.accommodation)
+
+
+@formula
+def strength(
+    grid: Grid, nodes: Nodes, faces: Faces, face: int, leaving: View, source: View
+) -> float:
+    if faces.strength[face] == NO_MASS_FLUX:
+        return float(wall.strength(grid, nodes, faces, face, leaving, source))
+    if faces.strength[face] == SET_PRESSURE:
+        return float(pressure.strength(grid, nodes, faces, face, leaving, source))
+    return 1.0

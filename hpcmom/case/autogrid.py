@@ -1,12 +1,15 @@
-"""Chooses the velocity range and node counts that a case leaves open.
+"""Chooses the velocity range, node counts and grading that a case leaves open.
 
 Speeds are measured in thermal speeds, `sqrt(theta)`, so the choice does not depend on the units.
-States are rows `(u, v, theta)`.
+States are rows `(u, v, theta)`. The choice is a forecast: a run measures what it achieved.
 """
 
 import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainccinv, ndtr
 
 from hpcmom import limits
 from hpcmom.problem import Array
@@ -19,11 +22,11 @@ TAIL_PER_MOMENT = 0.125
 """Added for each moment above `PLAIN_MOMENTS`, since higher moments lie further out."""
 PLAIN_MOMENTS = 7
 
-SPACING = 0.85
-"""The widest gap between nodes under a state. A Gaussian's sums err by `exp(-2 pi^2 / gap^2)`."""
-
-CORE = 2.0
-"""A state lies within this many thermal speeds of its velocity, as far as gaps matter."""
+GIVEN_SHARE = {1: 0.01, 2: 0.5}
+"""By mesh axes, the part of the accuracy that the sums of a given state may err by, along those
+axes. On a line nodes are cheap, and a sharp front crosses many cells."""
+EXPECTED_SHARE = {1: 0.01, 2: 3.0}
+"""The same for a state that is only forecast, which little of the gas reaches."""
 
 ALIKE = 1.25
 """On a 2D mesh, ranges closer than this ratio are made equal, so that neither axis is favoured."""
@@ -31,61 +34,130 @@ ALIKE = 1.25
 VECTOR = 8
 """The kernels pad the x direction to a multiple of this, so those nodes are free."""
 
-LINE_NODES = 32
-"""The least count along x on a 1D mesh: Knudsen layers need slow nodes, and 1D runs are cheap."""
-
-RAREFIED_LINE_NODES = 64
-"""The same, when molecules mostly cross the mesh freely and nothing smooths between nodes."""
-
 SPECULATIVE_NODES = {1: 256, 2: 96}
 """By mesh axes, the most nodes per direction spent on cooling that is forecast but not given."""
 
+_SLOW_NODES, _MOST_RAREFIED = {1: 24, 2: 12}, 2.6
+"""By mesh axes, what `delta >= 10` needs for 1%; and how many times that free flight needs."""
+_GRADINGS = (4, 8, 16, 32, 64, 128, 256)
+"""The ratios of range to core that are tried."""
+_GAUSSIAN_MOMENTS = np.array([1.0, 0.0, 1.0, 0.0, 3.0])
+_GAUSSIAN_SIZES = np.array([1.0, 0.8, 1.0, 1.6, 3.0])
 
-def choose_ranges(
-    states: Array, directions: int, axes: int, moments: int
-) -> list[tuple[float, float]]:
+
+class Demand(NamedTuple):
+    """What a grid must hold, how well, and for a closure of how many `moments` (0 for none)."""
+
+    given: Array
+    expected: Array
+    axes: int
+    accuracy: float
+    delta: float
+    moments: int
+
+
+def choose_ranges(demand: Demand, directions: int) -> list[tuple[float, float]]:
     """Ranges, symmetric about zero, that hold the tails of all states."""
-    tail = TAIL + TAIL_PER_MOMENT * max(0, moments - PLAIN_MOMENTS)
+    # The heat conductivity is a sixth moment: leave out a tenth of the accuracy of that.
+    tail = max(TAIL, math.sqrt(2 * gammainccinv(3.5, 0.1 * demand.accuracy)))
+    tail += TAIL_PER_MOMENT * max(0, demand.moments - PLAIN_MOMENTS)
+    states = demand.expected
     reach = (abs(states[:, :directions]) + tail * np.sqrt(states[:, 2:])).max(axis=0)
-    if axes == 2 and reach.max() < ALIKE * reach.min():
+    if demand.axes == 2 and reach.max() < ALIKE * reach.min():
         reach[:] = reach.max()
     return [(-edge, edge) for edge in (float(f"{value:.11g}") for value in reach)]
 
 
+def slow_nodes(demand: Demand) -> int:
+    """The count that Knudsen layers and the shadows of corners need, along an axis of the mesh.
+
+    Fitted to the cavity and the plates, whose errors fall as about the third power of the count.
+    """
+    rarefied = min(max(10.0 / max(demand.delta, 1e-300), 1.0) ** 0.35, _MOST_RAREFIED)
+    return math.ceil(_SLOW_NODES[demand.axes] * rarefied * (0.01 / demand.accuracy) ** (1 / 3))
+
+
 def choose_nodes(
-    given: Array,
-    expected: Array,
+    demand: Demand,
     ranges: list[tuple[float, float]],
     quadrature: str,
-    axes: int,
-    moments: int,
-    rarefied: bool,
+    graded: bool,
+    given_cores: tuple[float, ...],
 ) -> list[int]:
-    """Node counts that resolve the `given` states and, within reason, the `expected` ones."""
-    most = limits.NODES_PER_DIRECTION if axes == 1 else math.isqrt(limits.NODES)
+    """The least counts that hold the given states and, within reason, the expected ones."""
+    most = limits.NODES_PER_DIRECTION if demand.axes == 1 else math.isqrt(limits.NODES)
     counts: list[int] = []
-    for direction, extent in enumerate(ranges):
-        step = 2 if direction else VECTOR
-        count = 2 * moments + 2
-        if axes == 1 and direction == 0:
-            count = max(count, RAREFIED_LINE_NODES if rarefied else LINE_NODES)
-        for states, cap in ((expected, SPECULATIVE_NODES[axes]), (given, most)):
+    for d, extent in enumerate(ranges):
+        step, meshed = 2 if d else VECTOR, d < demand.axes
+        count = max(2 * demand.moments + 2, slow_nodes(demand) if meshed else VECTOR)
+        for states, share, cap in (
+            (demand.expected, EXPECTED_SHARE, SPECULATIVE_NODES[demand.axes]),
+            (demand.given, GIVEN_SHARE, most),
+        ):
+            bound = demand.accuracy * share[demand.axes if meshed else 2]
             count = step * math.ceil(count / step)
             while count < cap:
-                nodes = rule(quadrature, *extent, count)[0]
-                excess = gaps(nodes, states[:, direction], states[:, 2], CORE).max() / SPACING
-                if excess <= 1:
+                cores = given_cores[d : d + 1] or _cores(extent, graded)
+                if any(_error(quadrature, extent, count, c, states, d) <= bound for c in cores):
                     break
-                count = min(cap, step * math.ceil(count * excess / step))
+                count = min(cap, count + step * math.ceil(0.05 * count / step))
         counts.append(min(count, limits.NODES // math.prod(counts) // 2 * 2))
-    if axes == 2 and ranges[0] == ranges[1]:
+    if demand.axes == 2 and ranges[0] == ranges[1] and max(counts) - min(counts) <= VECTOR:
         counts = [VECTOR * math.ceil(max(counts) / VECTOR)] * 2
     return counts
 
 
-def gaps(nodes: Array, velocity: Array, theta: Array, width: float) -> Array:
-    """For each state, the widest gap within `width` of its velocity, both in thermal speeds."""
+def choose_cores(
+    demand: Demand, ranges: list[tuple[float, float]], counts: list[int], kind: str, graded: bool
+) -> list[float]:
+    """The mildest grading that meets the demand, or else the one that comes nearest."""
+
+    def excess(d: int, core: float) -> float:
+        axes = demand.axes if d < demand.axes else 2
+        pairs = (demand.given, GIVEN_SHARE[axes]), (demand.expected, EXPECTED_SHARE[axes])
+        errors = (_error(kind, ranges[d], counts[d], core, s, d) / share for s, share in pairs)
+        return max(*errors, demand.accuracy)
+
+    return [min(_cores(ends, graded), key=partial(excess, d)) for d, ends in enumerate(ranges)]
+
+
+def _cores(extent: tuple[float, float], graded: bool) -> list[float]:
+    reach = max(map(abs, extent))
+    return [math.inf, *(float(f"{reach / ratio:.11g}") for ratio in _GRADINGS if graded)]
+
+
+def _error(
+    kind: str, extent: tuple[float, float], count: int, core: float, states: Array, d: int
+) -> float:
+    """The rule's largest relative error in the moments up to the fourth of these Maxwellians."""
+    nodes, weights = rule(kind, *extent, count, core)
+    thermal = np.sqrt(states[:, 2:])
+    c = (nodes - states[:, d, None]) / thermal
+    term, found = weights * np.exp(-0.5 * c * c) / (math.sqrt(2 * math.pi) * thermal), []
+    for _ in _GAUSSIAN_MOMENTS:
+        found.append(term.sum(axis=1))
+        term *= c
+    # What lies beyond the range is not the nodes' doing.
+    beyond = _tail_moments((extent[1] - states[:, d]) / thermal[:, 0])
+    before = _tail_moments((states[:, d] - extent[0]) / thermal[:, 0]) * (-1.0) ** np.arange(5)
+    return float(
+        (abs(np.transpose(found) + beyond + before - _GAUSSIAN_MOMENTS) / _GAUSSIAN_SIZES).max()
+    )
+
+
+def _tail_moments(edge: Array) -> Array:
+    """The moments up to the fourth of a unit Gaussian beyond each `edge`."""
+    height = np.exp(-0.5 * edge * edge) / math.sqrt(2 * math.pi)
+    moments = [ndtr(-edge), height]
+    for p in range(2, len(_GAUSSIAN_MOMENTS)):
+        moments.append(edge ** (p - 1) * height + (p - 1) * moments[p - 2])
+    return np.transpose(moments)
+
+
+def gaps(nodes: Array, velocity: Array, theta: Array) -> Array:
+    """For each state, the widest gap within a thermal speed of its velocity, in that unit."""
     thermal = np.sqrt(theta)
-    low, high = (velocity - width * thermal)[:, None], (velocity + width * thermal)[:, None]
-    under = (nodes[1:] >= low) & (nodes[:-1] <= high)
+    under = (nodes[1:] >= (velocity - thermal)[:, None]) & (
+        nodes[:-1] <= (velocity + thermal)[:, None]
+    )
     return (under * np.diff(nodes)).max(axis=1) / thermal

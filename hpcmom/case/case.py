@@ -104,3 +104,9 @@ def problem_of(case: Case) -> Problem:
 def units_of(case: Case) -> Units:
     """The scales between the case's values and its problem's."""
     return case._units
+
+
+def gives(case: Case, key: str) -> bool:
+    """Whether the user gave `table.name`, and did not leave it to its default."""
+    table, name = key.split(".")
+    return name in case._given.get(table, {})

@@ -84,20 +84,33 @@ def _sheared(given: Array, dimensions: int, axes: int) -> Array:
 
 
 def _streamlines(gas: Array, lowest_pressure: float, dimensions: int, axes: int) -> Array:
-    """Steady flow from rest down to a pressure; it keeps `u^2 + (dimensions + 2) theta`."""
+    """Steady flow from rest down to a pressure; it keeps `u^2 + (dimensions + 2) theta`.
+
+    A supersonic stream is turned across its own direction only by way of a shock.
+    """
     density, theta = gas[:, 0], gas[:, 3]
-    stagnant = theta + (gas[:, 1 : 1 + axes] ** 2).sum(axis=1) / (dimensions + 2)
+    speed = np.linalg.norm(gas[:, 1 : 1 + axes], axis=1)
+    stagnant = theta + speed**2 / (dimensions + 2)
+    shocked = _entropy_rise(speed**2 / theta, 1 + 2 / dimensions)
     expanded = theta * (lowest_pressure / (density * theta)) ** (2 / (dimensions + 2))
     found = []
     for share in (0.0, 0.05, 0.2, 0.5, 1.0):
         for axis in range(axes):
-            drop = share * np.maximum(stagnant - expanded, 0.0)
+            turned = abs(gas[:, 1 + axis]) < 0.5 * speed
+            drop = share * np.maximum(stagnant - expanded * np.where(turned, shocked, 1.0), 0.0)
             state = gas[:, 1:4].copy()
             state[:, :axes] = 0.0
             state[:, axis] = np.sqrt((dimensions + 2) * drop)
             state[:, 2] = stagnant - drop
             found.append(state)
     return np.concatenate(found)
+
+
+def _entropy_rise(speed_squared: Array, gamma: float) -> Array:
+    """How many times warmer a normal shock leaves a gas, once back at its old pressure."""
+    mach_squared = np.maximum(speed_squared / gamma, 1.0)
+    pressure = (2 * gamma * mach_squared - gamma + 1) / (gamma + 1)
+    return pressure ** (1 / gamma) * (gamma - 1 + 2 / mach_squared) / (gamma + 1)
 
 
 def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) -> Array:

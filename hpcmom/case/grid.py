@@ -1,18 +1,19 @@
 """Settles a case's velocity grid, and refuses one that cannot hold its data."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hpcmom import limits
-from hpcmom.case import autogrid, schema
+from hpcmom.case import autogrid, method, schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.forecast import forecast
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.rules import moving_along_y
 from hpcmom.case.survey import Sample
-from hpcmom.problem import SIDES
-from hpcmom.velocity.quadrature import rule
+from hpcmom.problem import SIDES, VelocitySpace
+from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side, rules
 
 LEAST_TAIL, SAFE_TAIL = 3.0, 3.99
 """Thermal speeds between a state and the range's end: refused below one, warned of below the other.
@@ -22,6 +23,14 @@ Beyond three, a Maxwellian still has 3% of its energy along that direction; beyo
 
 WIDEST_GAP, SAFE_GAP = 2.0, 1.5
 """The same for gaps between nodes. Nodes `h` apart cannot hold a temperature below `h^2 / 4`."""
+
+FINE_GAP = 0.85
+"""The gap to advise. A Gaussian's sums err by `exp(-2 pi^2 / gap^2)`."""
+
+_LEAN = "half-range-hermite"
+
+_NEED_EVEN_NODES = ("l2", "dg")
+"""Closures that fit no Gaussian, and so need nodes spread evenly over the range."""
 
 _GRID = ("velocity.range", "velocity.nodes", "velocity.quadrature", "velocity.dimensions")
 
@@ -35,16 +44,19 @@ def count_directions(draft: Draft) -> int:
     return 2 if flat or velocity.nodes or moving_along_y(draft) else 1
 
 
-def given_grid(draft: Draft) -> tuple[list[tuple[float, float]], list[int]]:
-    """The range and node count of each direction that has nodes; empty where left out."""
+def given_grid(draft: Draft) -> VelocitySpace:
+    """The grid as far as the case gives it, in the user's units: empty where left out."""
     velocity, directions = draft.velocity, count_directions(draft)
-    return list(velocity.range * 2)[:directions], list(velocity.nodes * 2)[:directions]
+    ranges, nodes = (velocity.range * 2)[:directions], (velocity.nodes * 2)[:directions]
+    cores = (velocity.core * 2)[:directions]
+    return VelocitySpace(velocity.dimensions, ranges, nodes, velocity.quadrature, cores)
 
 
 def check_settings(draft: Draft, mistakes: Mistakes) -> None:
     """Check what the case says about the grid, apart from how it fits the data."""
     velocity, directions = draft.velocity, count_directions(draft)
-    ranges, nodes = given_grid(draft)
+    given = given_grid(draft)
+    ranges, nodes = given.ranges, given.nodes
     if velocity.dimensions == 3 and directions == 1:
         for cause in [*["mesh.y"] * bool(draft.mesh and draft.mesh.y), *moving_along_y(draft)]:
             mistakes.add(
@@ -61,12 +73,14 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
             "velocity.nodes",
             f"must be at least {limits.LEAST_NODES} per direction; leave it out to have it chosen",
         )
-    _check_moments(draft.method, nodes, directions, mistakes)
+    _check_moments(draft, nodes, directions, mistakes)
+    if velocity.core and velocity.quadrature not in HALF_RANGE:
+        mistakes.warn("velocity.core", "is ignored, since only half-range quadrature is graded")
     for direction, (low, high) in enumerate(ranges):
         _check_range(draft, direction, low, high, mistakes)
     for direction, count in enumerate(nodes):
         symmetric = not ranges or ranges[direction][0] == -ranges[direction][1]
-        if velocity.quadrature == "half-range" and symmetric and count % 2:
+        if velocity.quadrature in HALF_RANGE and symmetric and count % 2:
             mistakes.add(
                 "velocity.nodes",
                 f"half-range quadrature puts half on each side of zero, so {count} must be even; "
@@ -76,12 +90,14 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
 
 
 def _check_moments(
-    method: schema.Method, nodes: list[int], directions: int, mistakes: Mistakes
+    draft: Draft, nodes: tuple[int, ...], directions: int, mistakes: Mistakes
 ) -> None:
-    if method.closure == "dvm":
+    closure, moments = draft.method.closure, draft.method.moments
+    if closure == "dvm":
         return
-    moments, needs = method.moments, ["method.closure", "velocity.dimensions"]
-    if nodes and moments >= min(nodes) and mistakes.sound("velocity.nodes"):
+    split, needs = closure in ("split-l2", "auto"), ["method.closure", "velocity.dimensions"]
+    most = (limits.SPLIT_MOMENTS if split else limits.MOMENTS)[directions]
+    if nodes and not split and moments >= min(nodes) and mistakes.sound("velocity.nodes"):
         mistakes.add(
             "method.moments",
             f"M = {moments} needs more than {moments} velocity nodes per direction, but "
@@ -89,10 +105,10 @@ def _check_moments(
             f"or lower method.moments below {min(nodes)}",
             needs,
         )
-    if moments > limits.MOMENTS[directions]:
+    if moments > most and (closure != "auto" or moments > limits.MOMENTS[directions]):
         mistakes.add(
             "method.moments",
-            f"{moments} is above the limit of {limits.MOMENTS[directions]} for "
+            f"{moments} is above the limit of {most} for "
             f"{('one velocity direction', 'two velocity directions')[directions - 1]}; "
             'lower it, or use method.closure = "dvm"',
             needs,
@@ -115,7 +131,7 @@ def _check_range(draft: Draft, direction: int, low: float, high: float, mistakes
             mistakes.add(
                 "velocity.range", f"{shown} must have both signs, for gas to meet and leave {key}"
             )
-    if draft.velocity.quadrature == "half-range" and not low < 0 < high:
+    if draft.velocity.quadrature in HALF_RANGE and not low < 0 < high:
         mistakes.add(
             "velocity.range",
             f"{shown} must have both signs for half-range quadrature; widen it, "
@@ -126,34 +142,74 @@ def _check_range(draft: Draft, direction: int, low: float, high: float, mistakes
 
 def settle_grid(
     draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: float, mistakes: Mistakes
-) -> schema.Velocity:
-    """The grid with everything filled in, in the user's units, checked against the data."""
-    velocity, directions, axes = draft.velocity, count_directions(draft), len(mesh.extents)
-    ranges, nodes = given_grid(draft)
-    moments = autogrid.PLAIN_MOMENTS if draft.method.closure == "dvm" else draft.method.moments
-    if not (ranges and nodes):
-        given = np.concatenate([sample.rows for sample in samples])[:, 1:4]
+) -> tuple[method.Choice, VelocitySpace]:
+    """Fill in the draft's grid and check it against the data. The result is in the user's units."""
+    velocity, axes = draft.velocity, len(mesh.extents)
+    delta = method.rarefaction(draft, mesh, samples[0], viscosity)
+    space = given = given_grid(draft)
+    choice = method.choose(draft.method, delta, axes, _room(given, count_directions(draft)))
+    if not (given.ranges and given.nodes) or (choice.reason and velocity.quadrature == _LEAN):
         with np.errstate(all="ignore"):
             expected = forecast(draft, mesh, samples, viscosity)
-        expected = np.unique(expected[np.isfinite(expected).all(axis=1)], axis=0)
-        ranges = ranges or autogrid.choose_ranges(expected, directions, axes, moments)
-        rarefied = viscosity > math.sqrt(samples[0].mean[1]) * (mesh.x[1] - mesh.x[0])
-        nodes = nodes or autogrid.choose_nodes(
-            given, expected, ranges, velocity.quadrature, axes, moments, rarefied
+        demand = autogrid.Demand(
+            np.concatenate([sample.rows for sample in samples])[:, 1:4],
+            np.unique(expected[np.isfinite(expected).all(axis=1)], axis=0),
+            axes,
+            draft.method.accuracy,
+            delta,
+            0 if choice.closure == "dvm" else choice.moments,
         )
-    check_fit(velocity, ranges, nodes, samples, mistakes)
-    unused = [1] * (velocity.dimensions == 3 and directions == 1)
-    return velocity.model_copy(update={"range": tuple(ranges), "nodes": (*nodes, *unused)})
+        space = _completed(draft, given, demand)
+    if choice.closure == "split-l2" and choice.moments > (room := fewest_on_a_side(space)):
+        _refuse_parts(choice.moments, room, mistakes)
+    check_fit(velocity, space, samples, mistakes)
+    unused = (1,) * (velocity.dimensions == 3 and len(space.nodes) == 1)
+    grid = {"range": space.ranges, "nodes": space.nodes + unused, "core": space.cores}
+    draft.velocity = velocity.model_copy(update=grid | {"quadrature": space.quadrature})
+    draft.method = draft.method.model_copy(update={"moments": choice.moments})
+    return choice, space
+
+
+def _completed(draft: Draft, given: VelocitySpace, demand: autogrid.Demand) -> VelocitySpace:
+    """A resolved case spells the automatic grid out, so a grid that equals it counts as chosen."""
+    if given.ranges and given.nodes:
+        automatic = _completed(draft, replace(given, ranges=(), nodes=(), cores=()), demand)
+        return automatic if automatic == given else given
+    free = draft.method.closure not in _NEED_EVEN_NODES
+    named = "quadrature" in draft.velocity.model_fields_set or given.ranges or given.nodes
+    kind = _LEAN if free and not named else given.quadrature
+    graded = free and kind in HALF_RANGE and not given.cores
+    ranges = list(given.ranges) or autogrid.choose_ranges(demand, count_directions(draft))
+    nodes = list(given.nodes) or autogrid.choose_nodes(demand, ranges, kind, graded, given.cores)
+    cores = given.cores or autogrid.choose_cores(demand, ranges, nodes, kind, graded)
+    chosen = tuple(name for name in ("ranges", "nodes") if not getattr(given, name))
+    cores = tuple(cores) if min(cores) < math.inf else ()
+    return VelocitySpace(given.dimensions, tuple(ranges), tuple(nodes), kind, cores, chosen)
+
+
+def _room(given: VelocitySpace, directions: int) -> int:
+    """The most moments that each part of a grid can have. What is left open leaves room."""
+    most = limits.SPLIT_MOMENTS[directions]
+    if given.ranges and given.nodes:
+        return min(fewest_on_a_side(given), most)
+    return min([most, *(count // 2 for count in given.nodes)])
+
+
+def _refuse_parts(moments: int, room: float, mistakes: Mistakes) -> None:
+    mistakes.add(
+        "method.moments",
+        f"split-l2 with M = {moments} needs {moments} velocity nodes on each side of zero, but the "
+        f"grid has {room} on one; raise velocity.nodes (to about {2 * moments + 2} on a symmetric "
+        'velocity.range), or use method.closure = "auto"',
+        needs=_GRID,
+    )
 
 
 def check_fit(
-    velocity: schema.Velocity,
-    ranges: list[tuple[float, float]],
-    nodes: list[int],
-    samples: list[Sample],
-    mistakes: Mistakes,
+    velocity: schema.Velocity, space: VelocitySpace, samples: list[Sample], mistakes: Mistakes
 ) -> None:
-    """Check that the data lie inside the `ranges` and are resolved by the `nodes`, where given."""
+    """Check that the data lie inside the ranges and are resolved by the nodes, where given."""
+    ranges, nodes = space.ranges, space.nodes
     keys = [sample.key for sample in samples for _ in sample.rows]
     states = np.concatenate([sample.rows for sample in samples])[:, 1:4]
     thermal = np.sqrt(states[:, 2])
@@ -181,9 +237,9 @@ def check_fit(
         if not nodes or not mistakes.sound(*_GRID):
             continue
         count = nodes[direction]
-        gaps = autogrid.gaps(rule(velocity.quadrature, low, high, count)[0], u, states[:, 2], 1.0)
+        gaps = autogrid.gaps(rules(space)[direction][0], u, states[:, 2])
         worst = int(gaps.argmax())
-        enough = 2 * math.ceil(count * gaps[worst] / autogrid.SPACING / 2)
+        enough = 2 * math.ceil(count * gaps[worst] / FINE_GAP / 2)
         mend = f"use about {enough}, or leave it out to have it chosen"
         if enough > limits.NODES_PER_DIRECTION or not velocity.nodes:
             mend = "no grid within the limits does; narrow velocity.range, or the data's spread"

@@ -6,6 +6,7 @@ from hpcmom import problem
 from hpcmom.case import grid, rules, schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.geometry import Span, mesh_axes, place_solids
+from hpcmom.case.method import Choice
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.states import StateData
 from hpcmom.case.survey import Sample, survey
@@ -27,7 +28,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
         if samples and mistakes.sound("gas.species", "gas.knudsen"):
-            grid.check_fit(draft.velocity, *grid.given_grid(draft), samples, mistakes)
+            grid.check_fit(draft.velocity, grid.given_grid(draft), samples, mistakes)
         mistakes.raise_any()
 
     initial = samples[0]
@@ -36,10 +37,10 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     knudsen = knudsen_number(draft.gas, units)
     density, theta = initial.mean[0] / units.density, initial.mean[1] / units.speed**2
     viscosity = knudsen * theta ** (draft.gas.omega or 0.0) / density * units.length * units.speed
-    draft.velocity = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
+    choice, space = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
     mistakes.raise_any()
 
-    built = _build(draft, mesh, placed, units)
+    built = _build(draft, mesh, placed, units, choice, space)
     steps = (draft.time.end or 0.0) / built.time_unit / built.time_step
     if steps > MANY_STEPS:
         mistakes.warn("time.end", f"takes {steps:.2g} steps; shorten it, or set time.steady = true")
@@ -58,7 +59,12 @@ def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
 
 
 def _build(
-    draft: Draft, mesh: schema.Mesh, placed: dict[str, tuple[Span, Span]], units: Units
+    draft: Draft,
+    mesh: schema.Mesh,
+    placed: dict[str, tuple[Span, Span]],
+    units: Units,
+    choice: Choice,
+    space: problem.VelocitySpace,
 ) -> problem.Problem:
     def state(key: str, table: schema.Initial) -> problem.GasState:
         data = StateData(key, table, units)
@@ -68,23 +74,29 @@ def _build(
         outside = state(key, side) if schema.BOUNDARY_KEYS[side.type] else None
         return problem.Boundary(name, side.type, outside, side.accommodation)
 
-    gas, velocity, method = draft.gas, draft.velocity, draft.method
+    gas, method = draft.gas, draft.method
     assert gas.omega is not None and gas.collision and gas.prandtl
     ax, ay = (force / units.scale("acceleration") for force in gas.acceleration)
-    ranges = tuple((low / units.speed, high / units.speed) for low, high in velocity.range)
+    ranges = tuple((low / units.speed, high / units.speed) for low, high in space.ranges)
+    cores = tuple(core / units.speed for core in space.cores)
     return problem.Problem(
         gas=problem.Gas(
             knudsen_number(gas, units), gas.omega, gas.collision, gas.prandtl, (ax, ay)
         ),
         axes=mesh_axes(mesh, units.length),
-        velocity=problem.VelocitySpace(
-            velocity.dimensions, ranges, velocity.nodes[: len(ranges)], velocity.quadrature
+        velocity=dataclasses.replace(space, ranges=ranges, cores=cores),
+        method=problem.Method(
+            choice.closure,
+            choice.moments,
+            method.order,
+            draft.time.cfl,
+            method.accuracy,
+            choice.reason,
         ),
-        method=problem.Method(method.closure, method.moments, method.order, draft.time.cfl),
         initial=state("initial", draft.initial),
         sides=tuple(boundary(f"boundary.{name}", name, side) for name, side in draft.sides.items()),
         solids=tuple(
-            problem.Solid(*placed[key], boundary(key, solid.name, solid.wall))
+            problem.Solid(placed[key], boundary(key, solid.name, solid.wall))
             for key, solid in draft.solids.items()
         ),
         length_unit=units.length,

@@ -11,6 +11,7 @@ from hpcmom.case.mistakes import Mistakes
 from hpcmom.problem import CFL_BOUND, SIDES
 
 MONATOMIC_PRANDTL = 2 / 3
+DEFAULT_MOMENTS = {"split-l2": 5, "auto": limits.AUTOMATIC_MOMENTS[0]}
 
 State = TypeVar("State", bound=schema.Initial)
 
@@ -24,6 +25,7 @@ def settle(draft: Draft, mistakes: Mistakes) -> None:
         _state(key, state, draft, mistakes)
     draft.initial = _padded(draft.initial)
     draft.sides = {name: _padded(side) for name, side in draft.sides.items()}
+    _method(draft)
     _time(draft, mistakes)
     if draft.velocity.dimensions == 1:
         _one_dimensional_gas(draft, mistakes)
@@ -137,6 +139,15 @@ def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) ->
             mistakes.add(where, "uses t, which only boundary values may do")
         if "t" in value.variables and draft.time.steady:
             mistakes.add(where, "varies with t, so there is no steady state; march to a time.end")
+
+
+def _method(draft: Draft) -> None:
+    """`moments` alone names the weighted closure. Under `auto` it is the least that is used."""
+    method, given = draft.method, draft.method.model_fields_set
+    if "moments" in given and "closure" not in given:
+        draft.method = method.model_copy(update={"closure": "weighted-l2"})
+    elif "moments" not in given and method.closure in DEFAULT_MOMENTS:
+        draft.method = method.model_copy(update={"moments": DEFAULT_MOMENTS[method.closure]})
 
 
 def _time(draft: Draft, mistakes: Mistakes) -> None:

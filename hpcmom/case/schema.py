@@ -13,8 +13,8 @@ from hpcmom.case import values
 from hpcmom.case.values import Data, between, choice, count, one_or_two
 from hpcmom.velocity.quadrature import QUADRATURES
 
-CLOSURES = ("l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
-STEADY_CLOSURES = ("weighted-l2", "l2", "dvm")
+CLOSURES = ("auto", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
+STEADY_CLOSURES = ("auto", "split-l2", "weighted-l2", "l2", "dvm")
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
 BOUNDARY_KEYS = {
     "inflow": ("density", "pressure", "velocity", "temperature"),
@@ -116,12 +116,16 @@ class Velocity(Table):
         tuple[int, ...], Read(one_or_two(count(1, limits.NODES_PER_DIRECTION), "N or [Nx, Ny]"))
     ] = ()
     quadrature: Annotated[str, Read(choice(*QUADRATURES))] = "half-range"
+    core: Annotated[
+        tuple[float, ...], Read(one_or_two(values.positive_or_infinite, "one speed per direction"))
+    ] = ()
 
 
 class Method(Table):
-    closure: Annotated[str, Read(choice(*CLOSURES))] = "weighted-l2"
+    closure: Annotated[str, Read(choice(*CLOSURES))] = "auto"
     moments: Annotated[int, Read(count(-(2**31), 2**31))] = 7
     order: Annotated[int, Read(choice(1, 2))] = 2
+    accuracy: Annotated[float, Read(between(limits.FINEST_ACCURACY, 1))] = 0.01
 
 
 class Initial(Table):

@@ -14,7 +14,8 @@ from hpcmom.errors import CaseError
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import split
 from hpcmom.solvers.memory import estimate
-from hpcmom.velocity.quadrature import rule
+from hpcmom.solvers.method import described
+from hpcmom.velocity.quadrature import rules
 
 _MOST_RANKS = 1_000_000
 
@@ -31,7 +32,13 @@ def execute(args: argparse.Namespace) -> int:
         raise CaseError(f"--ranks must be from 1 to {_MOST_RANKS}, not {args.ranks}")
     case = load_case(args.case, args.set)
     warnings = list(case.warnings)
-    sections = [_rarefaction(case), _grids(case), _time(case), _ranks(case, args.ranks, warnings)]
+    sections = [
+        _rarefaction(case),
+        _grids(case),
+        _method(case),
+        _time(case),
+        _ranks(case, args.ranks, warnings),
+    ]
     print(case.to_toml(), *sections, "The case is valid.", sep="\n")
     warn(warnings)
     return 0
@@ -69,7 +76,7 @@ def _rarefaction(case: Case) -> str:
 
 def _grids(case: Case) -> str:
     problem = problem_of(case)
-    space, method = problem.velocity, problem.method
+    space = problem.velocity
     widths = [w for axis in problem.axes for w in axis.widths(np.array([0, axis.cells // 2]))]
     rows = [
         ["cells", f"{_by(case.mesh.cells)}, of width {_amount(case, 'length', *widths)}"],
@@ -78,18 +85,26 @@ def _grids(case: Case) -> str:
             f"{_amount(case, 'length', *regime.free_paths(problem))} at the start (hard-sphere)",
         ],
     ]
-    for name, ends, count in zip("xy", space.ranges, space.nodes, strict=False):
-        gap = np.diff(rule(space.quadrature, *ends, count)[0]).max()
-        text = f"{count} {space.quadrature} nodes from {_amount(case, 'velocity_x', *ends)}"
-        rows.append(
-            [f"velocity {name}", f"{text}, at most {_amount(case, 'velocity_x', gap)} apart"]
-        )
-    if method.closure == "dvm":
-        unknowns = f"{space.functions * math.prod(space.nodes)} nodal values"
-    else:
-        unknowns = f"{space.functions * space.moments_below(method.moments)} moments"
-    rows.append(["unknowns", f"{unknowns} per cell ({method.closure}, order {method.order})"])
+    for name, ends, (nodes, _) in zip("xy", space.ranges, rules(space), strict=False):
+        gap = _amount(case, "velocity_x", np.diff(nodes).max())
+        text = f"{len(nodes)} {space.quadrature} nodes from {_amount(case, 'velocity_x', *ends)}"
+        rows.append([f"velocity {name}", f"{text}, at most {gap} apart"])
     return _section("Mesh and velocity grid", rows)
+
+
+def _method(case: Case) -> str:
+    problem = problem_of(case)
+    method, held = problem.method, "nodal values" if problem.method.nodal else "moments"
+    then = "warns if it is above"
+    if method.automatic:
+        then = "takes more moments or nodes if it is above"
+    rows = [
+        ["choice", f"{described(problem)}, at order {method.order}"],
+        ["reason", f"auto: {method.reason}" if method.automatic else "the case names this closure"],
+        ["unknowns", f"{problem.unknowns} {held} per cell"],
+        ["accuracy", f"the run measures its velocity_error, and {then} {method.accuracy:g}"],
+    ]
+    return _section("Method", rows)
 
 
 def _time(case: Case) -> str:

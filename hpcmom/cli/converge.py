@@ -1,6 +1,7 @@
 """Estimate a case's error from its moments, velocity nodes, velocity range and mesh.
 
-Each is refined in turn while the others are held. The runs use all the ranks that were launched.
+Each is refined in turn while the others are held. `auto` is held at the method of its answer.
+The runs use all the ranks that were launched.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from hpcmom.parallel.signals import stop_requests
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.running.driver import Options, results_folder, watched_run
 from hpcmom.storage import atomic
+from hpcmom.storage.folder import Folder
 
 _NEGLIGIBLE = 1e-5
 
@@ -67,20 +69,26 @@ class _Study:
 
     def conduct(self) -> int:
         """The exit status."""
+        self._say(f"Run 1: {self.folder / BASE.name}")
+        status = self.statuses[BASE.name] = self._run(BASE)
+        self.team.on_root(self._forget_table)
+        if status == "not-converged":
+            self._say(f"The case itself {self.failures[BASE.name]}")
+            return 3
+        if status != "interrupted":
+            with self.team.together():
+                self.case = refinement.as_run(self.case, Folder(self.folder / BASE.name))
+            self.trials = refinement.plan(self.case, self.args.refine or SETTINGS)
         pairs = (run for trial in self.trials for run in (trial.coarse, trial.fine))
-        variants = {variant.name: variant for variant in (BASE, *pairs)}
-        for number, variant in enumerate(variants.values(), 1):
-            self._say(f"Run {number} of {len(variants)}: {self.folder / variant.name}")
-            status = self.statuses[variant.name] = self._run(variant)
-            if variant is BASE:
-                self.team.on_root(self._forget_table)
-            if status == "interrupted":
-                self._say("The study was interrupted. Continue it with --resume")
-                return 75
-            if variant is BASE and status == "not-converged":
-                self._say(f"The case itself {self.failures[BASE.name]}")
-                return 3
-            self._say("")
+        variants = {variant.name: variant for variant in pairs if variant is not BASE}
+        for number, variant in enumerate(variants.values(), 2):
+            if status != "interrupted":
+                self._say(f"\nRun {number} of {len(variants) + 1}: {self.folder / variant.name}")
+                status = self.statuses[variant.name] = self._run(variant)
+        if status == "interrupted":
+            self._say("The study was interrupted. Continue it with --resume")
+            return 75
+        self._say("")
         return self.team.on_root(self._report)
 
     def _run(self, variant: Variant) -> str:
@@ -131,7 +139,7 @@ class _Study:
             print("\nEach is relative to that field's departure from a uniform gas at rest.")
             self._write_table(errors, groups)
             print(f"Wrote {self.table}")
-        if self.case.method.closure == "dvm" and not self.args.refine:
+        if self.case.method.closure == "dvm" and "moments" in (self.args.refine or SETTINGS):
             print("The dvm keeps every node, so it has no error from moments.")
         missing = [
             SETTINGS[name] for name in {t.setting: 0 for t in self.trials} if name not in errors

@@ -107,9 +107,8 @@ class Display(Observer):
             self._greeted = True
             case, method = self._case, self._case.method
             cells = " x ".join(map(str, case.mesh.cells))
-            moments = "" if method.closure == "dvm" else f" with M = {method.moments}"
             self._say(
-                f"{case.title or case.name}\n{cells} cells, {method.closure}{moments}, "
+                f"{case.title or case.name}\n{cells} cells, "
                 f"order {method.order}, on {self._ranks} rank{'s' * (self._ranks > 1)}"
             )
 

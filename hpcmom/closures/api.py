@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcmom import limits
-from hpcmom.closures.field import ROUND_OFF, ClosureField
+from hpcmom.closures.dual import ROUND_OFF
+from hpcmom.closures.field import ClosureField
 from hpcmom.closures.rules import RULES
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array, VelocitySpace
-from hpcmom.velocity.basis import exponents
 from hpcmom.velocity.grid import build_grid, unpack
-from hpcmom.velocity.quadrature import QUADRATURES
+from hpcmom.velocity.quadrature import QUADRATURES, fewest_on_a_side
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,9 @@ def close(
     `1, xi, ..., xi^(M-1)`. With two pairs it holds the `M (M + 1) / 2` moments of
     `1, xi1, xi2, xi1^2, xi1 xi2, xi2^2, ...`, degree by degree.
 
+    For `split-l2` a row holds those of each part in turn: of `xi < 0` and `xi >= 0`, or of the
+    quadrants `(-, -), (+, -), (-, +), (+, +)` of `(xi1, xi2)`.
+
     Raises `CaseError` for bad arguments, and for moments that no distribution on the grid has.
     """
     if not isinstance(closure, str) or closure not in RULES:
@@ -54,9 +57,13 @@ def close(
         raise
     except (TypeError, ValueError) as error:
         raise CaseError(f"moments, range and nodes must be arrays of numbers: {error}") from None
-    m, grid = _order(given.shape[-1], space), build_grid(space)
-    p, q = exponents(m, grid.directions)
-    rows = given.reshape(-1, len(p))[:, (p + q) * (p + q + 1) // 2 + q if q.any() else p]
+    parts = 2**space.dimensions if RULES[closure].split else 1
+    m, grid = _order(given.shape[-1], parts, space), build_grid(space)
+    count = math.prod(given.shape[:-1])
+    field = ClosureField(closure, m, grid, np.ones(count, np.bool_), ROUND_OFF)
+    field.may_blend = False
+    stored = np.argsort(np.argsort(field.dual.degree, kind="stable"))
+    rows = given.reshape(count, parts, len(stored))[..., stored].reshape(count, given.shape[-1])
 
     def refusal(row: int) -> CaseError:
         return CaseError(
@@ -64,17 +71,9 @@ def close(
             "finite and realisable; if they are, widen range or raise nodes."
         )
 
-    field = ClosureField(closure, m, grid, np.ones(len(rows), np.bool_), ROUND_OFF)
-    field.may_blend = False
-    field.close_all(rows, refusal)
-    stored = field.values(np.arange(len(rows), dtype=np.int32))
-    values = unpack(grid, stored).reshape(*given.shape[:-1], *space.nodes[::-1])
-    directions = (grid.x, grid.y)[: grid.directions]
-    return Distribution(
-        values,
-        tuple(d.nodes[: d.size] for d in directions),
-        tuple(d.weights[: d.size] for d in directions),
-    )
+    values = unpack(grid, field.values(field.close_all(rows, refusal)))
+    points, weights = zip(*map(grid.along, np.arange(grid.directions).tolist()), strict=True)
+    return Distribution(values.reshape(*given.shape[:-1], *space.nodes[::-1]), points, weights)
 
 
 def _space(ranges: Array, counts: Array, quadrature: str) -> VelocitySpace:
@@ -92,13 +91,17 @@ def _space(ranges: Array, counts: Array, quadrature: str) -> VelocitySpace:
     return VelocitySpace(len(ranges), tuple((a, b) for a, b in ranges), sizes, quadrature)
 
 
-def _order(count: int, space: VelocitySpace) -> int:
-    """The `M` that has `count` moments."""
-    most = min(limits.MOMENTS[space.dimensions], min(space.nodes) - 1)
-    orders = {space.moments_below(m): m for m in range(limits.LEAST_MOMENTS, most + 1)}
+def _order(count: int, parts: int, space: VelocitySpace) -> int:
+    """The `M` that has `count` moments on so many `parts`."""
+    room = fewest_on_a_side(space) if parts > 1 else min(space.nodes) - 1
+    most = min((limits.SPLIT_MOMENTS if parts > 1 else limits.MOMENTS)[space.dimensions], room)
+    orders = {parts * space.moments_below(m): m for m in range(limits.LEAST_MOMENTS, most + 1)}
     if count not in orders:
+        need = (
+            "needs as many nodes on each side of zero" if parts > 1 else "must be less than nodes"
+        )
         raise CaseError(
             f"moments: the last axis has {count} entries, but this grid allows "
-            f"{', '.join(map(str, orders))}. M runs from 3, and must be less than nodes."
+            f"{', '.join(map(str, orders)) or 'none'}. M runs from 3, and {need}."
         )
     return orders[count]

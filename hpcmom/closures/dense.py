@@ -1,4 +1,4 @@
-"""The slow, sturdy Newton solver, for one function of one cell.
+"""The slow, sturdy Newton solver, for one function on one part of one cell.
 
 The fast solver forms the Hessian, which squares the condition number, and evaluates its
 polynomial afresh at each step. This one orthogonalises the basis on the active nodes, adds each
@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.closures.newton import TOLERANCE
+from hpcmom.closures.dual import TOLERANCE
 from hpcmom.closures.rules import EXPONENTIAL, Rule
 from hpcmom.compiled.jit import formula, inner, kernel
 from hpcmom.compiled.lanes import Lanes, bits, exp, maximum, minimum, splat, total, where
-from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch, scratch_numbers
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.problem import Array
 
 SOLVED, UNREALISABLE, GAVE_UP = range(3)
@@ -24,8 +24,9 @@ _STEPS = 3000
 class Dense(NamedTuple):
     """Find `g = r + a . P` such that the moments of `weight value(g)` are `target`.
 
-    Nodal arrays are `[y node, x node]`, padded along x with zero weight; `weight` is `w s`.
-    `P_k` is `x[p[k]] y[q[k]]`, and `scale` is what each moment's residual is measured against.
+    Nodal arrays are `[row, x node]`, padded along x with zero weight; `weight` is `w s`.
+    `P_k` is `x[p[k], x node] y[q[k], row]`, and
+    `scale` is what each moment's residual is measured against.
     """
 
     rule: Rule
@@ -50,16 +51,16 @@ def _value(rule: Rule, g: Lanes) -> tuple[Lanes, Lanes]:
 
 @inner
 def _polynomial(dense: Dense, a: View, out: View) -> None:
-    x, row = lanes(dense.x), scratch_numbers(1, len(dense.x))
+    x, line = lanes(dense.x), scratch_numbers(1, len(dense.x))
     for j in range(dense.weight.shape[0]):
         for p in range(len(dense.x)):
-            row[p] = 0.0
+            line[p] = 0.0
         for k in range(len(dense.p)):
-            row[dense.p[k]] += a[k] * dense.y[dense.q[k], j]
+            line[dense.p[k]] += a[k] * dense.y[dense.q[k], j]
         for v in range(dense.weight.shape[1] >> 3):
             value = splat(0.0)
             for p in range(len(dense.x)):
-                value += row[p] * x[p, v]
+                value += line[p] * x[p, v]
             out[j, v] = value
 
 
@@ -105,14 +106,14 @@ def _newton_step(size: int, count: int, root: View, step: View) -> float:
     """
     upper, descent = scratch_numbers(size, size), 0.0
     for k in range(size):  # this floor keeps the step finite when few nodes are active
-        upper[k, k] = 1e-28 * _dot(count, from_row(root, k), from_row(root, k)) + 1e-100
+        upper[k, k] = 1e-28 * _dot(count, row(root, k), row(root, k)) + 1e-100
     for k in range(size):
-        column = from_row(root, k)
+        column = row(root, k)
         upper[k, k] = norm = np.sqrt(upper[k, k] + _dot(count, column, column))
         step[k] /= norm
         descent += step[k] * step[k]
         for n in range(k + 1, size):
-            other = from_row(root, n)
+            other = row(root, n)
             upper[k, n] = _dot(count, column, other) / norm
             step[n] -= upper[k, n] * step[k]
             share = upper[k, n] / norm

@@ -4,90 +4,144 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.closures.rules import EXPONENTIAL, Rule, node_terms, resting_ratio
-from hpcmom.closures.sums import horner
-from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import exp, maximum, splat
-from hpcmom.compiled.views import View, from_row, lanes, numbers, scratch
+from hpcmom.closures.close import weight_size
+from hpcmom.closures.rules import EXPONENTIAL, Rule, joined, node_terms
+from hpcmom.compiled.jit import formula, inner, kernel
+from hpcmom.compiled.lanes import WIDTH, Lanes, bits, exp, maximum, splat, where
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers, window
 from hpcmom.problem import Array
-from hpcmom.velocity.basis import Powers, position
-from hpcmom.velocity.grid import Direction, Grid
-from hpcmom.velocity.maxwellian import FRAME, MASS, X, Y
+from hpcmom.velocity.gaussian import gaussian_size, named, span_of
+from hpcmom.velocity.grid import Grid, Parts
+from hpcmom.velocity.projection import Unrolled
 
 
 class Closed(NamedTuple):
-    """Closed cells. Where `listed[cell] >= 0` a fallback left the nodal `values` in that row."""
+    """Closed cells. Where `listed[cell] >= 0` a fallback left the nodal `values` in that row.
+
+    `lines` and `power` are those of the `Monomials`.
+    """
 
     rule: Rule
+    parts: Parts
+    lines: Array
+    power: Array
     multipliers: Array
-    frames: Array
+    weights: Array
     listed: Array
     values: Array
 
 
-@inner
-def _terms(rule: Rule, direction: Direction, row: View, axis: int, out: View) -> None:
-    """`out[0 .. 2, vector]`: `c`, `s` and `r` along one direction."""
-    frame = scratch(1, FRAME)
-    for k in range(FRAME):
-        frame[k] = row[k]
-    if direction.size == 1:
-        out[0, 0], out[1, 0], out[2, 0] = 0.0, 1.0, resting_ratio(rule)
-        return
-    for v in range(len(direction.nodes) >> 3):
-        node, relative = lanes(direction.nodes)[v], lanes(direction.weights)[v] / direction.spacing
-        out[0, v], out[1, v], out[2, v] = node_terms(rule, frame, axis, node, relative)
+class _Terms(NamedTuple):
+    """`c`, `s` and `r` by `[direction, vector]`."""
+
+    c: View
+    s: View
+    r: View
 
 
 @inner
-def expand(powers: Powers, grid: Grid, closed: Closed, cell: int, out: View) -> None:
-    m, rule, height = len(powers), closed.rule, grid.y.size
-    b = scratch(1, m)
-    x, y = scratch(3, grid.vectors), scratch(3, len(grid.y.nodes) >> 3)
+def _tabulate(rule: Rule, grid: Grid, span: View, weight: View, terms: _Terms) -> None:
+    gaussian, floor = named(grid, weight), splat(weight[gaussian_size(grid)])
+    for d in range(len(grid.size)):
+        for v in range(span[d, 0] // WIDTH, (span[d, 1] + WIDTH - 1) // WIDTH):
+            node, quadrature = lanes(grid.nodes)[d, v], lanes(grid.weights)[d, v]
+            found = node_terms(rule, grid, gaussian, floor, d, node, quadrature)
+            terms.c[d, v], terms.s[d, v], terms.r[d, v] = found
+
+
+@inner
+def _tabulate_rows(
+    grid: Grid, closed: Closed, part: int, terms: _Terms, s: View, r: View, monomial: View
+) -> None:
+    """For the n-th row of the part: its share `s[n]`, `r[n]` and each line's `monomial[n]`."""
+    lines, m = len(closed.lines) - 1, closed.lines[1]
+    powers = scratch_numbers(len(grid.size), m)
+    for n in range(closed.parts.crossed[part]):
+        s[n], r[n] = 1.0, 0.0 if closed.rule.weight == EXPONENTIAL else 1.0
+        for d in range(1, len(grid.size)):
+            i = grid.node_of[closed.parts.rows[part, n], d]
+            s[n] *= numbers(row(terms.s, d))[i]
+            r[n] = joined(closed.rule, r[n], numbers(row(terms.r, d))[i])
+            c, power = numbers(row(terms.c, d))[i], 1.0
+            for p in range(m):
+                powers[d, p] = power
+                power *= c
+        for line in range(lines):
+            product = 1.0
+            for d in range(1, len(grid.size)):
+                product *= powers[d, closed.power[closed.lines[line], d]]
+            monomial[n, line] = product
+
+
+@formula
+def _polynomial(loops: Unrolled, b: View, monomial: View, n: int) -> Lanes:
+    value = b[0]
+    for line in range(1, len(loops.lines)):
+        value += b[line] * monomial[n * len(loops.lines) + line]
+    return value
+
+
+@inner
+def expand(loops: Unrolled, grid: Grid, closed: Closed, cell: int, out: View) -> None:
+    rule, parts, height, lines = closed.rule, closed.parts, grid.rows, len(loops.lines)
+    b, size, vectors = scratch(1, lines), len(closed.power), grid.nodes.shape[1] // WIDTH
+    count = len(grid.size)
+    terms = _Terms(scratch(count, vectors), scratch(count, vectors), scratch(count, vectors))
+    s, r = scratch_numbers(1, height), scratch_numbers(1, height)
+    monomial = scratch_numbers(height, lines)
     if closed.listed[cell] >= 0:
         for n in range(grid.functions * grid.vectors * height):
             out[n] = lanes(closed.values)[closed.listed[cell], n]
         return
-    frame, a = from_row(numbers(closed.frames), cell), from_row(numbers(closed.multipliers), cell)
-    _terms(rule, grid.x, frame, X, x)
-    _terms(rule, grid.y, frame, Y, y)
-    cy, sy, ry = numbers(y), numbers(from_row(y, 1)), numbers(from_row(y, 2))
-    rows = m if grid.directions == 2 else 1
-    for h in range(grid.functions):
-        for v in range(grid.vectors):
-            cx, sx, rx = x[0, v], x[1, v] * frame[MASS + h], x[2, v]
-            for q in range(m):
-                coefficient = splat(0.0)
-                if q < rows:
-                    first = h * position(m, 0, rows) + position(m, 0, q)
-                    for p in range(m - q - 1, -1, -1):
-                        coefficient = coefficient * cx + a[first + p]
-                b[q] = coefficient
-            column = (h * grid.vectors + v) * height
-            if rule.weight == EXPONENTIAL:
-                for j in range(height):
-                    out[column + j] = sx * exp(rx + ry[j] + horner(powers, b, splat(cy[j])))
-            else:
-                for j in range(height):
-                    value = rx * ry[j] + horner(powers, b, splat(cy[j]))
-                    out[column + j] = sx * sy[j] * maximum(rule.lowest, value)
+    for k in range(height * lines if len(closed.lines) <= lines else 0):
+        monomial[k] = 0.0  # a direction without nodes has no lines of its own
+    for part in range(len(parts.crossed)):
+        span, rows = span_of(grid, parts, part), row(numbers(parts.rows), part)
+        weight = window(
+            row(numbers(closed.weights), cell), part * weight_size(grid), weight_size(grid)
+        )
+        _tabulate(rule, grid, span, weight, terms)
+        _tabulate_rows(grid, closed, part, terms, s, r, monomial)
+        for h in range(grid.functions):
+            first = (part * grid.functions + h) * size
+            a = window(row(numbers(closed.multipliers), cell), first, size)
+            for v in range(span[0, 0] // WIDTH, (span[0, 1] + WIDTH - 1) // WIDTH):
+                cx, rx = terms.c[0, v], terms.r[0, v]
+                sx = terms.s[0, v] * named(grid, weight).mass[h]
+                for line in range(lines):
+                    coefficient = splat(0.0)
+                    if line < len(closed.lines) - 1:
+                        for k in range(closed.lines[line + 1] - 1, closed.lines[line] - 1, -1):
+                            coefficient = coefficient * cx + a[k]
+                    b[line] = coefficient
+                column = window(out, (h * grid.vectors + v) * height, height)
+                # Parts are taken in order, so lanes below this one's first node are done.
+                done = lanes(grid.nodes)[0, v] < grid.nodes[0, span[0, 0]]
+                if rule.weight == EXPONENTIAL:
+                    for n in range(parts.crossed[part]):
+                        column[rows[n]] = sx * exp(rx + r[n] + _polynomial(loops, b, monomial, n))
+                    continue
+                for n in range(parts.crossed[part]):
+                    value = rx * r[n] + _polynomial(loops, b, monomial, n)
+                    value = sx * s[n] * maximum(rule.lowest, value)
+                    column[rows[n]] = where(done, column[rows[n]], value) if bits(done) else value
 
 
 @kernel
-def expand_cells(powers: Powers, grid: Grid, closed: Closed, chosen: Array, out: Array) -> None:
+def expand_cells(loops: Unrolled, grid: Grid, closed: Closed, chosen: Array, out: Array) -> None:
     for n in range(len(chosen)):
-        expand(powers, grid, closed, chosen[n], from_row(lanes(out), n))
+        expand(loops, grid, closed, chosen[n], row(lanes(out), n))
 
 
 @kernel
-def _tabulate_terms(rule: Rule, direction: Direction, frames: Array, axis: int, out: Array) -> None:
-    for n in range(len(frames)):
-        _terms(rule, direction, numbers(frames[n]), axis, lanes(out[n]))
+def _tabulate_all(rule: Rule, grid: Grid, span: Array, weights: Array, out: Array) -> None:
+    for n in range(len(weights)):
+        terms = _Terms(lanes(out[0, n]), lanes(out[1, n]), lanes(out[2, n]))
+        _tabulate(rule, grid, numbers(span), row(numbers(weights), n), terms)
 
 
-def terms_of(rule: Rule, grid: Grid, frames: Array) -> tuple[Array, Array]:
-    """`[n, 0 .. 2, padded node]`: `c`, `s` and `r` along x, and along y."""
-    x, y = (np.zeros((len(frames), 3, len(d.nodes))) for d in (grid.x, grid.y))
-    _tabulate_terms(rule, grid.x, frames, X, x)
-    _tabulate_terms(rule, grid.y, frames, Y, y)
-    return x, y
+def terms_of(rule: Rule, grid: Grid, span: Array, weights: Array) -> list[list[Array]]:
+    """`c`, `s` and `r` for one part's `weights[n]`, each as `[direction][n, node of the part]`."""
+    out = np.zeros((3, len(weights), *grid.nodes.shape))
+    _tabulate_all(rule, grid, span, np.ascontiguousarray(weights), out)
+    return [[term[:, d, slice(*ends)] for d, ends in enumerate(span)] for term in out]

@@ -1,136 +1,179 @@
 """A closure applied to many cells: their storage, the fast path and the ladder behind it."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
-from hpcmom.closures.close import COLD_STARTS, SOLVES, STEPS, Cells, close_cells
+from hpcmom.closures.close import (
+    COLD_STARTS,
+    SOLVES,
+    STEPS,
+    Cells,
+    Outflow,
+    close_cells,
+)
+from hpcmom.closures.dual import TOLERANCE, build_dual
 from hpcmom.closures.expand import Closed, expand_cells, terms_of
-from hpcmom.closures.ladder import RUNGS, Ladder
-from hpcmom.closures.newton import TOLERANCE, Dual
-from hpcmom.closures.rules import RULES, cold_start, tail_matrix
+from hpcmom.closures.ladder import FALLBACKS, Ladder
+from hpcmom.closures.rules import RULES
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
-from hpcmom.velocity.basis import build_basis, conserved_weights, exponents, project_cells
-from hpcmom.velocity.grid import Grid, pack, unpack, values_per_cell
-from hpcmom.velocity.maxwellian import (
-    FLOOR,
-    FRAME,
-    MASS,
-    MASS2,
-    SIGMA,
-    U,
-    X,
-    Y,
-    frames_holding,
-    frames_of,
-)
-
-ROUND_OFF = 1e-14
-"""The residual to aim at where the closure's result will be differenced or compared."""
+from hpcmom.velocity.gaussian import named_array, no_gaussians
+from hpcmom.velocity.grid import Grid, build_parts, inside, outer, pack, unpack
+from hpcmom.velocity.maxwellian import exist, maxwellians_holding
+from hpcmom.velocity.monomials import conserved_weights
+from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
 Refusal = Callable[[int], Exception]
 """Makes the error to raise for a cell that cannot be closed."""
 
+_FEW_PASSES = 31
+_NO_OUTFLOW = Outflow(0, np.zeros((0, 1)), np.zeros(0, np.int32))
+
+
+def among(cells: Array, refuse: Refusal) -> Refusal:
+    """For a copy of these `cells`."""
+    return lambda n: refuse(int(cells[n]))
+
 
 class ClosureField:
-    """The moments and multipliers of `len(counted)` cells."""
+    """The moments and multipliers of `len(counted)` cells, which have `sides` sides."""
 
     def __init__(
-        self, name: str, moments: int, grid: Grid, counted: Array, aim: float = TOLERANCE
+        self,
+        name: str,
+        moments: int,
+        grid: Grid,
+        counted: Array,
+        aim: float = TOLERANCE,
+        sides: int = 0,
     ) -> None:
-        rule, (p, q) = RULES[name], np.ascontiguousarray(exponents(moments, grid.directions))
-        self.grid, self.powers = grid, tuple(range(moments))
-        self.basis = build_basis(grid, moments)
-        index = np.zeros((2 * moments - 1,) * 2, np.uint32)
-        products = exponents(2 * moments - 1, grid.directions)
-        index[tuple(products)] = np.arange(products.shape[1])
-        cold = cold_start(rule, moments, grid.directions)
-        tail = tail_matrix(moments, grid.directions)
-        product = index[p[:, None] + p, q[:, None] + q]
-        self.dual = Dual(rule, aim, self.basis.rows, p, q, product, cold, tail)
-        count = len(counted)
-        multipliers = np.tile(cold, (count, grid.functions))
-        frames = np.zeros((count, FRAME))
-        self.cells = Cells(np.zeros(multipliers.shape), multipliers, frames, counted)
-        listed, values = np.full(count, -1, np.int32), aligned_zeros(0, values_per_cell(grid))
-        self.closed = Closed(rule, multipliers, frames, listed, values)
+        rule = RULES[name]
+        self.grid, self.loops = grid, unrolled(grid, moments)
+        self.dual, self.parts = build_dual(rule, grid, moments, aim), build_parts(grid, rule.split)
+        self.projection = build_projection(grid, moments, self.parts, sides)
+        parts = len(self.parts.span)
+        self.shape = (parts, grid.functions, self.dual.monomials.size)
+        """That of one cell's moments."""
+        self.conserved_weights = np.tile(conserved_weights(grid, moments), (parts, 1))
         self.may_blend = True
+        self._allocate(counted)
+
+    def blank(self, count: int) -> "ClosureField":
+        """The same closure on `count` cells of its own."""
+        other = copy(self)
+        other._allocate(np.zeros(count, np.bool_))
+        return other
+
+    def _allocate(self, counted: Array) -> None:
+        count, (parts, functions, _) = len(counted), self.shape
+        multipliers = np.tile(self.dual.cold, (count, parts * functions))
+        weights = np.zeros((count, parts * (no_gaussians(self.grid).size + 1)))
+        self.cells = Cells(np.zeros(multipliers.shape), multipliers, weights, counted)
+        listed, values = np.full(count, -1, np.int32), aligned_zeros(0, self.grid.values)
+        basis = self.parts, self.dual.monomials.lines, self.dual.monomials.power
+        self.closed = Closed(self.dual.rule, *basis, multipliers, weights, listed, values)
         self._tally = np.zeros(3, np.int64)
-        self._rungs = dict.fromkeys(RUNGS, 0)
+        self._fallbacks = dict.fromkeys(FALLBACKS, 0)
 
     def counts(self) -> dict[str, int]:
-        rungs = {**self._rungs, "cold_starts": int(self._tally[COLD_STARTS])}
+        fallbacks = {**self._fallbacks, "cold_starts": int(self._tally[COLD_STARTS])}
         work = {"solves": int(self._tally[SOLVES]), "iterations": int(self._tally[STEPS])}
-        return {**work, "fallbacks": sum(rungs.values()), **rungs}
+        return {**work, "fallbacks": sum(fallbacks.values()), **fallbacks}
 
-    def close(
-        self,
-        chosen: Array,
-        refuse: Refusal,
-        outflow: Array | None = None,
-        slots: Array | None = None,
-    ) -> None:
-        """Close the `chosen` cells, whose frames are current.
-
-        If given, `outflow[slots[n], side]` gets the moments of the flux out of cell `chosen[n]`.
-        """
-        if outflow is None or slots is None:
-            outflow, slots = np.zeros((1, 0, 1)), chosen
-        sides, rows = outflow.shape[1], outflow.reshape(len(outflow), -1)
-        unsolved = np.zeros(len(chosen), np.bool_)
+    def close(self, chosen: Array, refuse: Refusal, out: Outflow = _NO_OUTFLOW) -> None:
+        """Close the `chosen` cells, whose Maxwellians are current."""
+        unsolved = np.zeros((self.shape[0], len(chosen)), np.uint8)
         if len(self.closed.values):
             self.closed.listed[chosen] = -1
-        problem = self.powers, self.dual, self.grid, self.cells
-        close_cells(*problem, chosen, sides, rows, slots, unsolved, self._tally)
-        for n in unsolved.nonzero()[0]:
-            values = self._rescue(int(chosen[n]), refuse)
-            for side in range(sides):
-                project_cells(self.powers, self.basis, side, values, outflow[slots[n], side][None])
+        problem = self.loops, self.dual, self.grid, self.parts, self.cells
+        close_cells(*problem, chosen, out, unsolved, self._tally)
+        for n in np.flatnonzero(unsolved.any(axis=0)):
+            values = self._rescue(int(chosen[n]), unsolved[:, n].nonzero()[0], refuse)
+            for side in range(out.sides):
+                flux = moments_of(self.loops, self.projection, values, side)[0]
+                out.fluxes[out.first[n] + side, : len(flux)] = flux
 
-    def close_all(self, moments: Array, refuse: Refusal) -> None:
-        """Give the cells these `moments`, find their Maxwellians, and close them."""
-        cells = self.cells
-        cells.moments[:] = moments
+    def close_afresh(self, chosen: Array, refuse: Refusal) -> None:
+        """`close`, for cells whose Maxwellians have yet to be found."""
+        moments = self.cells.moments[chosen]
         with np.errstate(all="ignore"):
-            conserved = cells.moments @ conserved_weights(self.grid, len(self.powers))
-            cells.frames[:] = frames_holding(self.grid, conserved)
-        lost = ~np.isfinite(np.c_[cells.moments, cells.frames[:, MASS2]]).all(axis=1)
-        if lost.any():
-            raise refuse(int(lost.argmax()))
-        self.close(np.arange(len(lost), dtype=np.int32), refuse)
+            conserved = moments @ self.conserved_weights
+            sound = np.isfinite(moments).all(axis=1) & (conserved[:, 0] > 0.0)
+            if not self.dual.rule.split:
+                maxwellians = maxwellians_holding(self.grid, conserved)
+                self.cells.weights[chosen, : maxwellians.shape[1]] = maxwellians
+                sound &= exist(self.grid, maxwellians)
+        if not sound.all():
+            raise refuse(int(chosen[sound.argmin()]))
+        self.close(chosen, refuse)
 
-    def slopes(self, chosen: Array) -> Array:
-        """`dW / d(a . P)` of cells closed by a positive L2 rule, as `[n, function, y, x]`."""
-        grid = self.grid
-        x, y = terms_of(self.dual.rule, grid, self.cells.frames[chosen])
-        s = y[:, 1, : grid.y.size, None] * x[:, 1, None, : grid.x.size]
-        return s[:, None] * (unpack(grid, self.values(chosen)) > 0.0)
+    def close_all(self, moments: Array, refuse: Refusal) -> Array:
+        """Give the cells these `moments` and close them. Returns the list of all cells."""
+        self.cells.moments[:] = moments
+        every = np.arange(len(self.cells.moments), dtype=np.int32)
+        self.close_afresh(every, refuse)
+        return every
+
+    def closes_readily(self, moments: Array, multipliers: Array) -> Array:
+        """For a split closure, `[n, part]`: which are realisable, as a few passes can show."""
+        trial, every = self.blank(len(moments)), np.arange(len(moments), dtype=np.int32)
+        trial.cells.moments[:], trial.cells.multipliers[:] = moments, multipliers
+        unsolved = np.zeros((self.shape[0], len(moments)), np.uint8)
+        dual = self.dual._replace(aim=TOLERANCE, passes=_FEW_PASSES)
+        problem = self.loops, dual, self.grid, self.parts, trial.cells
+        close_cells(*problem, every, _NO_OUTFLOW, unsolved, trial._tally)
+        return unsolved.T == 0
 
     def values(self, chosen: Array) -> Array:
         """The nodal values of closed cells, one row each."""
-        out = aligned_zeros(len(chosen), values_per_cell(self.grid))
-        expand_cells(self.powers, self.grid, self.closed, chosen, out)
+        out = aligned_zeros(len(chosen), self.grid.values)
+        expand_cells(self.loops, self.grid, self.closed, chosen, out)
         return out
 
-    def _rescue(self, cell: int, refuse: Refusal) -> Array:
-        cells, frame = self.cells, self.cells.frames[cell].copy()
-        # The closure put h2's own mass in the frame; the ladder needs the Maxwellian's.
-        state = frame[[MASS]], frame[[X + U]], frame[[Y + U]], frame[[SIGMA]] ** 2
-        frame[MASS2] = frames_of(self.grid, *state)[0, MASS2]
-        moments = cells.moments[cell].reshape(self.grid.functions, -1)
-        usable = np.isfinite(moments).all() and np.isfinite(frame[[MASS2, FLOOR]]).all()
-        warm = cells.multipliers[cell].reshape(moments.shape)
-        rescue = usable and Ladder(self.dual, self.grid, frame, warm).climb(moments, self.may_blend)
-        if not rescue:
-            cells.multipliers[cell] = np.tile(self.dual.cold, self.grid.functions)
-            raise refuse(cell)
-        cells.moments[cell] = rescue.moments.ravel()
-        cells.multipliers[cell] = rescue.multipliers.ravel()
-        self._rungs[rescue.rung] += int(cells.counted[cell])
+    def moments_of(self, values: Array) -> Array:
+        """The moments, by part, of rows of nodal values."""
+        return moments_of(self.loops, self.projection, values)
+
+    def slopes(self, chosen: Array) -> Array:
+        """`dW / d(a . P)` per unit mass, under a positive L2 rule, as `[n, function, z, y, x]`."""
+        slopes = 1.0 * (unpack(self.grid, self.values(chosen)) > 0.0)
+        weights = self.cells.weights[chosen].reshape(len(chosen), self.shape[0], -1)
+        for part, span in enumerate(self.parts.span):
+            s = terms_of(self.dual.rule, self.grid, span, weights[:, part])[1]
+            slopes[inside(span)] *= outer(s)[:, None]
+        return slopes
+
+    def _rescue(self, cell: int, parts: Array, refuse: Refusal) -> Array:
+        """Close these parts of a cell by the ladder, and list the cell's nodal values."""
+        cells, grid = self.cells, self.grid
+        moments, multipliers = (rows[cell].reshape(self.shape) for rows in cells[:2])
+        values = unpack(grid, self.values(np.array([cell], np.int32))[0])
+        for part in parts:
+            weight, rescue = cells.weights[cell].reshape(self.shape[0], -1)[part], None
+            if np.isfinite(moments[part]).all() and np.isfinite(weight).all():
+                ladder = Ladder(self.dual, grid, self.parts.span[part], weight, multipliers[part])
+                rescue = ladder.climb(moments[part], self._blend_goal(moments[part], weight))
+            if not rescue:
+                multipliers[part] = self.dual.cold
+                raise refuse(cell)
+            moments[part], multipliers[part] = rescue.moments, rescue.multipliers
+            values[inside(self.parts.span[part])] = rescue.values
+            self._fallbacks[rescue.fallback] += int(cells.counted[cell])
         row = self._free_row()
-        self.closed.listed[cell], self.closed.values[row] = row, pack(self.grid, rescue.values)
+        self.closed.listed[cell], self.closed.values[row] = row, pack(grid, values)
         return self.closed.values[row : row + 1]
+
+    def _blend_goal(self, moments: Array, weight: Array) -> Array | None:
+        """A Gaussian with a part's mass, momentum and energy, if there is one to blend with."""
+        gaussian = weight[:-1]
+        if not self.dual.rule.split:  # the weight has the masses of the closure's own functions
+            gaussian = maxwellians_holding(
+                self.grid, moments.reshape(1, -1) @ self.conserved_weights
+            )[0]
+        positive = (named_array(self.grid, gaussian).mass >= 0.0).all()
+        return gaussian if self.may_blend and positive else None
 
     def _free_row(self) -> int:
         listed, values = self.closed.listed, self.closed.values

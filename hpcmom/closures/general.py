@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 
 from hpcmom.closures.dense import Dense
-from hpcmom.closures.newton import TOLERANCE
+from hpcmom.closures.dual import TOLERANCE
 from hpcmom.problem import Array
 
 _QUADPROG_NODES = 200
 """quadprog is exact but cubic in the nodes; larger problems go to PIQP."""
 
 _MOST_NODES = 5000
-"""Beyond this PIQP takes minutes over the problems that reach it, so they go to the next rung."""
+"""Beyond this PIQP takes minutes over the problems that reach it, so they go to the blends."""
 
 
 def solve_general(dense: Dense) -> Array | None:

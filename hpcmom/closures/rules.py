@@ -1,119 +1,96 @@
 """What tells one closure from another. A new closure is a `Rule` and an entry in `RULES`.
 
-Every closure's optimality conditions have one form. With `c` the velocity in the cell's frame,
-`P(c)` the monomials and `a` the unknown multipliers, each function `h1`, `h2` of a cell is
+Every closure's optimality conditions have one form. Each part of a cell has a Gaussian `g`: the
+cell's Maxwellian, or for a split closure the part's own. With `c` the velocity in that Gaussian's
+units, `P(c)` the monomials and `a` the unknown multipliers, each function on the part is
 
     W = mass s(c) max(lowest, r(c) + a . P(c)),    or    W = mass exp(r(c) + a . P(c)),
 
-where `s` and `r` are separable: `s = s_x s_y`, and `r = r_x r_y` (a sum, under the exponential).
+where `s` and `r` are products of one factor per direction (a sum, for `r` under the exponential).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.compiled.jit import formula, inner
+from hpcmom.compiled.jit import formula
 from hpcmom.compiled.lanes import Lanes, exp, splat
-from hpcmom.compiled.views import View, numbers
 from hpcmom.problem import Array
-from hpcmom.velocity.basis import exponents, hermite_table, position
-from hpcmom.velocity.maxwellian import FLOOR, SIGMA, U, exponent
+from hpcmom.velocity.gaussian import Gaussian, exponent
+from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.monomials import Monomials
 
-QUADRATURE, UNIFORM, MAXWELLIAN, EXPONENTIAL = range(4)
+QUADRATURE, UNIFORM, GAUSSIAN, EXPONENTIAL = range(4)
 
 
 class Rule(NamedTuple):
-    """`weight` chooses `s` and `r`; `floor` is the most the floor under `s` can be."""
+    """`weight` chooses `s` and `r`. The floor under `s` is `floor`, and may rise by `rise`."""
 
     weight: int
     lowest: float = 0.0
     floor: float = 0.0
+    rise: float = 0.0
+    split: bool = False
+
+    @property
+    def exact_at_equilibrium(self) -> bool:
+        return self.weight in (GAUSSIAN, EXPONENTIAL)
 
 
 RULES = {
-    # Least sum W^2, the paper's closure: s is the quadrature weight.
+    # Least sum W^2 (Sarna 2020, section 2.1): s is the quadrature weight.
     "l2": Rule(QUADRATURE),
-    # Least sum w (W - E)^2 / s, with s the Maxwellian E on a floor.
-    "weighted-l2": Rule(MAXWELLIAN, floor=1e-3),
-    # Least sum w W log W.
+    # Least sum w (W - g)^2 / s, with s the Maxwellian g on a floor.
+    "weighted-l2": Rule(GAUSSIAN, floor=1e-12, rise=1e-3),
+    # The same for partial moments (Dubroca and Klar, J. Comput. Phys. 180, 2002).
+    "split-l2": Rule(GAUSSIAN, floor=1e-6, rise=1e-3, split=True),
+    # Least sum w W log W (Levermore, J. Stat. Phys. 83, 1996).
     "entropy": Rule(EXPONENTIAL),
     # The projection onto polynomials.
     "dg": Rule(UNIFORM, lowest=-np.inf),
-    # The expansion in the polynomials orthogonal under E: Hermite's, on the grid.
-    "grad": Rule(MAXWELLIAN, lowest=-np.inf),
+    # The expansion in the polynomials orthogonal under g (Grad, Comm. Pure Appl. Math. 2, 1949).
+    "grad": Rule(GAUSSIAN, lowest=-np.inf),
 }
 
-_LEAST_FLOOR = 1e-12
-_TAIL_GAIN = 10.0
-"""Enough to keep shocks steady. At 1000, smooth flow converges at order 1.4 and not 2."""
 _FLOOR_WIDTH = 4.5
-"""In thermal speeds. Beyond the Maxwellian's own reach the floor falls as `c^-4`, which keeps the
-far nodes of a wide grid from dominating the Hessian."""
+"""In units of `c`. Beyond the Gaussian's own reach the floor falls as `c^-4`, which keeps the far
+nodes of a wide grid from dominating the Hessian."""
+
+_PEAK = 0.4
+"""A Gaussian's height, over `1 / sigma`."""
 
 
 @formula
 def node_terms(
-    rule: Rule, frame: View, axis: int, node: Lanes, weight: Lanes
+    rule: Rule, grid: Grid, gaussian: Gaussian, floor: Lanes, d: int, node: Lanes, weight: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """One direction's `(c, s, r)` at a node whose quadrature weight over the mean is `weight`."""
-    inverse = 1.0 / frame[SIGMA]
-    c = (node - frame[axis + U]) * inverse
+    """The `(c, s, r)` of direction `d` at a node that has this quadrature `weight`."""
+    if d >= grid.directions:
+        return splat(0.0), splat(1.0), splat(0.0 if rule.weight == EXPONENTIAL else 1.0)
+    inverse = splat(1.0 / gaussian.sigma[d])
+    c = (node - gaussian.u[d]) * inverse
     if rule.weight == QUADRATURE:
-        return c, weight * inverse, splat(0.0)
+        return c, weight / grid.spacing[d] * inverse, splat(0.0)
     if rule.weight == UNIFORM:
         return c, inverse, splat(0.0)
     if rule.weight == EXPONENTIAL:
-        return c, splat(1.0), exponent(frame, axis, c)
-    g = exp(exponent(frame, axis, c))
+        return c, splat(1.0), exponent(gaussian, d, c)
+    g = exp(exponent(gaussian, d, c))
     taper = 1.0 + (c * c) * (1.0 / _FLOOR_WIDTH**2)
-    s = g + frame[FLOOR] * 0.4 * inverse / (taper * taper)  # a Maxwellian peaks at 0.4 / sigma
+    s = g + floor * _PEAK * inverse / (taper * taper)
     return c, s, g / s if rule.floor else splat(1.0)
 
 
 @formula
-def resting_ratio(rule: Rule) -> float:
-    """`r` along a direction without nodes, where `c = 0` and `s = 1`."""
-    return 0.0 if rule.weight == EXPONENTIAL else 1.0
+def joined(rule: Rule, one: Lanes, other: Lanes) -> Lanes:
+    """`r` of two sets of directions together."""
+    return one + other if rule.weight == EXPONENTIAL else one * other
 
 
-def tail_matrix(moments: int, directions: int) -> Array:
-    """Takes standardised moments to the orthonormal Hermite coefficients of degree five and up."""
-    (p, q), table = exponents(moments, directions), hermite_table(moments)
-    return (table[p[:, None], p] * table[q[:, None], q])[p + q >= 5]
-
-
-@inner
-def weight_floor(rule: Rule, m: int, rows: int, tail: Array, excess: View) -> Lanes:
-    """The floor under each factor of `s`, relative to its peak: `1e-12 + floor x / (1 + x)`.
-
-    It lets the closure put mass where `E` has none, and fades towards equilibrium so that smooth
-    flows stay smooth. `excess` is the standardised moments of `h1 - E`, and `x = d^2 + 10 h`.
-
-    `d` is the squared norm of their tensors up to rank four: it brings the floor in where the
-    gas is far from equilibrium. `h` is the squared norm of the Hermite coefficients above that,
-    which smooth flow hardly has. It brings the floor in for the few fast molecules ahead of a
-    shock. Without it their weight is tiny and swings with `d`, and ripples grow there.
-    """
-    d = h = splat(0.0)
-    for rank in range(2, min(m, 5)):
-        repeats = 1.0
-        for q in range(min(rows, rank + 1)):
-            k = position(m, rank - q, q)
-            d += repeats * excess[k] * excess[k]
-            repeats *= (rank - q) / (q + 1)
-    for n in range(tail.shape[0]):
-        coefficient = splat(0.0)
-        for k in range(tail.shape[1]):
-            coefficient += numbers(tail)[n, k] * excess[k]
-        h += coefficient * coefficient
-    x = d * d + _TAIL_GAIN * h
-    return _LEAST_FLOOR + rule.floor * x / (1.0 + x)
-
-
-def cold_start(rule: Rule, moments: int, directions: int) -> Array:
-    """Multipliers to start from: the Maxwellian, or for `l2` a parabolic cap of unit variance."""
-    p, q = exponents(moments, directions)
+def cold_start(rule: Rule, monomials: Monomials, directions: int) -> Array:
+    """Multipliers to start from: the Gaussian, or for `l2` a parabolic cap of unit variance."""
     if rule.weight != QUADRATURE:
-        return np.zeros(len(p))
-    cap = 1.0 * (p + q == 0) - ((p + q == 2) & (p != 1)) / (4.0 + directions)
+        return np.zeros(monomials.size)
+    degree, highest = monomials.power.sum(axis=1), monomials.power.max(axis=1)
+    cap = 1.0 * (degree == 0) - ((degree == 2) & (highest == 2)) / (4.0 + directions)
     return cap / 3.0**directions

@@ -1,152 +1,186 @@
-"""The collision step and the body force on moments."""
+"""The collision step and the body force on moments `[part, function, k]`."""
 
-from hpcmom.collisions.models import SHAKHOV, Collision, Target, relaxation
+from typing import NamedTuple
+
+from hpcmom.collisions.models import ES_BGK, SHAKHOV, Collision, Model
+from hpcmom.collisions.relaxation import Target, relaxation
 from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Mask, bits, first_lane, maximum, splat, sqrt, total
+from hpcmom.compiled.lanes import WIDTH, Lanes, bits, first_lane, maximum, splat, sqrt, where
 from hpcmom.compiled.transpose import gather, scatter
-from hpcmom.compiled.views import View, lanes, numbers, scratch
+from hpcmom.compiled.views import View, numbers, row, scratch, scratch_numbers, window
 from hpcmom.problem import Array
-from hpcmom.velocity.basis import position, translate
-from hpcmom.velocity.grid import Direction, Grid, Nodes
-from hpcmom.velocity.maxwellian import FRAME, MASS, SIGMA, U, X, Y, describe
+from hpcmom.velocity.gaussian import gaussian_size, named, span_of
+from hpcmom.velocity.grid import Grid, Nodes, Parts
+from hpcmom.velocity.monomials import Monomials, translate
+from hpcmom.velocity.projection import PLAIN, Projection, Unrolled, project
+
+
+class Held(NamedTuple):
+    """The moments that a cell holds. `low[k]` is where each low one is among them, or -1.
+
+    `loops` holds arrays, not tuples, so that one compiled collision step serves every `M`.
+    """
+
+    monomials: Monomials
+    parts: Parts
+    low: Array
+    loops: Unrolled
+    projection: Projection
 
 
 @inner
-def _factor_moments(direction: Direction, m: int, terms: int, table: View, out: View) -> None:
-    """`out[p, k] = sum w xi^k table[p]`."""
-    for p in range(terms):
+def _low_moments(grid: Grid, held: Held, moments: View, out: View) -> None:
+    """`out[function, k]`, summed over the parts."""
+    for h in range(grid.functions):
+        for k in range(len(held.low)):
+            whole = splat(0.0)
+            for part in range(len(held.parts.crossed) if held.low[k] >= 0 else 0):
+                whole += moments[part * grid.functions + h, held.low[k]]
+            out[h, k] = whole
+
+
+@inner
+def _factor_moments(grid: Grid, span: View, d: int, factor: View, m: int, out: View) -> None:
+    """`out[k] = sum w xi_d^k factor`, over the nodes in `span`."""
+    for k in range(m):
+        out[k] = 0.0
+    for i in range(span[d, 0], span[d, 1]):
+        term, node = grid.weights[d, i] * factor[i], grid.nodes[d, i]
         for k in range(m):
-            out[p, k] = 0.0
-        for i in range(direction.size):
-            term = direction.weights[i] * table[p, i]
-            for k in range(m):
-                out[p, k] += term
-                term *= direction.nodes[i]
+            out[k] += term
+            term *= node
 
 
 @inner
-def _target_moments(grid: Grid, m: int, terms: int, target: Target, out: View) -> None:
-    rows = m if grid.directions == 2 else 1
-    size = position(m, 0, rows)
-    x, y, column = scratch(terms, m), scratch(terms, rows), scratch(1, terms)
-    _factor_moments(grid.x, m, terms, target.x, x)
-    _factor_moments(grid.y, rows, terms, target.y, y)
-    for h in range(grid.functions):
-        for q in range(rows):
-            for a in range(terms):
-                column[a] = 0.0
-                for b in range(terms):
-                    column[a] += target.coefficient[h * terms + a, b] * y[b, q]
-            for p in range(m - q):
-                moment, k = splat(0.0), h * size + position(m, p, q)
-                for a in range(terms):
-                    moment += column[a] * x[a, p]
-                out[k] = moment
+def _target_moments(model: Model, grid: Grid, held: Held, target: Target, out: View) -> None:
+    monomials, count = held.monomials, model.polynomials
+    sums = scratch(len(grid.size) * count, monomials.degree)
+    for part in range(len(held.parts.crossed)):
+        span = span_of(grid, held.parts, part)
+        for n in range(len(grid.size) * count):
+            _factor_moments(
+                grid, span, n // count, row(target.factors, n), monomials.degree, row(sums, n)
+            )
+        for h in range(grid.functions):
+            moments = row(out, part * grid.functions + h)
+            for k in range(monomials.size):
+                moments[k] = 0.0
+            for n in range(len(model.degree)):
+                along = row(sums, model.degree[n, 0])
+                for line in range(len(monomials.lines) - 1):
+                    first, across = monomials.lines[line], target.coefficient[h, n]
+                    for d in range(1, len(grid.size)):
+                        across *= sums[d * count + model.degree[n, d], monomials.power[first, d]]
+                    for k in range(first, monomials.lines[line + 1]):
+                        moments[k] += across * along[k - first]
 
 
 @inner
-def _replace_lane(grid: Grid, m: int, values: View, lane: int, out: View) -> None:
-    """Put the moments of one cell's nodal `values` into that `lane` of `out`."""
-    rows, height = m if grid.directions == 2 else 1, grid.y.size
-    size, nodes, weights = position(m, 0, rows), lanes(grid.x.nodes), lanes(grid.x.weights)
-    column, sums = scratch(1, height), scratch(1, size)
-    for h in range(grid.functions):
-        for k in range(size):
-            sums[k] = 0.0
-        for v in range(grid.vectors):
-            for j in range(height):
-                column[j] = values[(h * grid.vectors + v) * height + j] * grid.y.weights[j]
-            for q in range(rows):
-                term = splat(0.0)
-                for j in range(height):
-                    term += column[j]
-                    column[j] *= grid.y.nodes[j]
-                term *= weights[v]
-                for k in range(position(m, 0, q), position(m, m - q, q)):
-                    sums[k] += term
-                    term *= nodes[v]
-        for k in range(size):
-            numbers(out)[h * size + k, lane] = total(sums[k])
+def _may_be_unrealisable(model: Model, grid: Grid, split: bool, target: Target) -> int:
+    """The lanes in which the target's negative values could matter, as bits.
 
-
-@inner
-def _may_be_negative(grid: Grid, terms: int, target: Target, frame: View) -> Mask:
-    """Where Shakhov's cubic could reach -1 in a corner of the grid."""
-    far = splat(4.0)
+    Shakhov's cubic may reach -1 in a corner of the grid. The cut series of ES-BGK has the moments
+    of a Gaussian over the whole grid, but not on each part.
+    """
+    maxwellian, size, far = named(grid, target.maxwellian), splat(0.0), splat(4.0)
+    for j in range(model.counts.shape[1]):
+        size += abs(target.drivers[j])
+    if model.kind != SHAKHOV:
+        return int(bits(size > 0.0)) if model.kind == ES_BGK and split else 0
     for d in range(grid.directions):
-        direction, u = (grid.y, frame[Y + U]) if d else (grid.x, frame[X + U])
-        reach = maximum(direction.nodes[direction.size - 1] - u, u - direction.nodes[0])
-        far += reach * reach / (frame[SIGMA] * frame[SIGMA])
-    size = abs(target.coefficient[terms - 1, 0]) + abs(target.coefficient[0, terms - 1])
-    return size * far * sqrt(far) > 2.0 * frame[MASS]
+        u, theta = maxwellian.u[d], maxwellian.sigma[d] * maxwellian.sigma[d]
+        reach = maximum(grid.nodes[d, grid.size[d] - 1] - u, u - grid.nodes[d, 0])
+        far += reach * reach / theta
+    return int(bits(6.0**0.5 * size * far * sqrt(far) > 2.0))
 
 
 @inner
-def _excess(grid: Grid, m: int, size: int, moments: View, out: View) -> None:
-    """From the moments of `T` to those of `T - f`, with mass, momentum and energy exactly zero."""
-    for k in range(grid.functions * size):
-        out[k] -= moments[k]
-    out[0] = out[1] = energy = splat(0.0)
-    if grid.directions == 2:
-        out[position(m, 0, 1)], energy = 0.0, out[position(m, 0, 2)]
-    if grid.hidden:
-        out[size] = -(out[2] + energy)
-    else:
-        out[2] = 0.0
+def _conserve(grid: Grid, held: Held, moments: View, goal: View) -> None:
+    """Take from the target's moments `goal` its round-off in mass, momentum and energy."""
+    parts, functions, raised = len(held.parts.crossed), grid.functions, held.monomials.raised
+    shares, mass = scratch(1, parts), splat(0.0)
+    for part in range(parts):
+        mass += goal[part * functions, 0]
+    for part in range(parts):
+        shares[part] = goal[part * functions, 0] / mass
+    for n in range(grid.directions + 2):
+        energy, defect = n > grid.directions, splat(0.0)
+        k = raised[0, raised[0, 0]] if energy else raised[n - 1, 0] if n else 0
+        for first in range(0, parts * functions, functions):
+            defect += goal[first, k] - moments[first, k]
+            for d in range(1, grid.directions if energy else 0):
+                defect += (
+                    goal[first, raised[d, raised[d, 0]]] - moments[first, raised[d, raised[d, 0]]]
+                )
+            for h in range(first + 1, first + functions if energy else 0):
+                defect += goal[h, 0] - moments[h, 0]
+        for part in range(parts):
+            goal[part * functions, k] -= shares[part] * defect
+
+
+@inner
+def _relax(collision: Collision, share: Lanes, count: int, goal: View, moments: View) -> None:
+    """Move from the nearer end, so that a part that all but empties keeps its digits."""
+    for k in range(count):
+        excess = goal[k] - moments[k]
+        after = where(share > 0.5, goal[k] - (1.0 - share) * excess, moments[k] + share * excess)
+        moments[k] = share * excess if collision.as_rate else after
 
 
 @kernel
 def collide_moments(
-    step: Collision, grid: Grid, nodes: Nodes, m: int, state: Array, frames: Array, chosen: Array,
-    out: Array, weakened: Array,
+    model: Model, collision: Collision, grid: Grid, nodes: Nodes, low: Monomials, held: Held,
+    state: Array, chosen: Array, out: Array, maxwellians: Array, weakened: Array,
 ) -> int:  # fmt: skip
-    """Write the frames of the `chosen` cells, and to `out` their moments after the step (or rate).
+    """Write to `out` the `chosen` cells' moments after the step (or rate), and their `maxwellians`.
 
-    A Shakhov target with negative values is mended first, so the moments stay realisable, and
-    `weakened[0]` is set if that cost heat flux.
-    Returns the first cell that has no Maxwellian, or -1.
+    A target with negative values is mended first, so the moments stay realisable, and
+    `weakened[0]` is set if that cost heat flux. Returns the first cell that has no target, or -1.
     """
-    width, terms = state.shape[1], step.terms
-    moments, excess, frame = scratch(1, width), scratch(1, width), scratch(1, FRAME)
-    values = scratch(1, len(nodes.weight) >> 3)
-    tables = scratch(terms, grid.x.size), scratch(terms, grid.y.size)
-    target, size = Target(tables[0], tables[1], scratch(2 * terms, terms)), width // grid.functions
+    width, size, split = state.shape[1], held.monomials.size, len(held.parts.crossed) > 1
+    moments, goal = scratch(width // size, size), scratch(width // size, size)
+    low_moments, one_cell = scratch(grid.functions, low.size), scratch_numbers(1, width)
+    values, heat_flux = scratch(1, len(nodes.weight) >> 3), held.monomials.degree >= low.degree
+    target = Target(
+        scratch(len(grid.size) * model.polynomials, grid.nodes.shape[1]),
+        scratch(grid.functions, len(model.degree)), scratch(1, model.counts.shape[1]),
+        scratch(1, gaussian_size(grid)),
+    )  # fmt: skip
     for first in range(0, len(chosen), WIDTH):
         gather(numbers(state), chosen, first, 0, width, moments)
-        found = describe(grid, m, size, moments, frame)
-        share, exists = relaxation(step, grid, m, size, moments, frame, target)
-        if bits(~(found & exists)):
-            return int(chosen[first + first_lane(~(found & exists))])
-        _target_moments(grid, m, terms, target, excess)
-        doubtful = (
-            bits(_may_be_negative(grid, terms, target, frame)) if step.model == SHAKHOV else 0
-        )
-        for lane in range(min(WIDTH, len(chosen) - first) if doubtful else 0):
+        _low_moments(grid, held, moments, low_moments)
+        share, found = relaxation(model, collision, grid, low, low_moments, heat_flux, target)
+        if bits(~found):
+            return int(chosen[first + first_lane(~found)])
+        _target_moments(model, grid, held, target, goal)
+        doubtful = _may_be_unrealisable(model, grid, split, target) if model.frequency else 0
+        for lane in range(min(WIDTH, len(chosen) - first)):
             if doubtful >> lane & 1:
-                outcome = target_values(grid, nodes, terms, target, frame, lane, values)
+                outcome = target_values(model, grid, nodes, target, lane, values)
                 if outcome == BEYOND_MENDING:
                     return int(chosen[first + lane])
                 weakened[0] |= outcome == WEAKENED
                 if outcome != AS_IT_IS:
-                    _replace_lane(grid, m, values, lane, excess)
-        _excess(grid, m, size, moments, excess)
-        for k in range(width):
-            moments[k] = share * excess[k] if step.as_rate else moments[k] + share * excess[k]
+                    project(held.loops, held.projection, PLAIN, values, one_cell)
+                    for k in range(width):
+                        numbers(goal)[k, lane] = one_cell[k]
+        _conserve(grid, held, moments, goal)
+        _relax(collision, share, width, goal, moments)
         scatter(numbers(out), chosen, first, 0, width, moments)
-        scatter(numbers(frames), chosen, first, 0, FRAME, frame)
+        scatter(numbers(maxwellians), chosen, first, 0, gaussian_size(grid), target.maxwellian)
     return -1
 
 
 @kernel
-def accelerate_moments(
-    m: int, rows: int, state: Array, chosen: Array, dx: float, dy: float
-) -> None:
-    """Add `(dx, dy)` to every molecule's velocity: the exact solution of the force term."""
-    size = position(m, 0, rows)
-    moments = scratch(1, size)
+def accelerate_moments(monomials: Monomials, state: Array, chosen: Array, gain: Array) -> None:
+    """Add `gain` to every molecule's velocity: the force term's exact solution, if unsplit."""
+    width, shift = state.shape[1], scratch(1, len(gain))
+    moments = scratch(1, width)
+    for d in range(len(gain)):
+        shift[d] = gain[d]
     for first in range(0, len(chosen), WIDTH):
-        for offset in range(0, state.shape[1], size):
-            gather(numbers(state), chosen, first, offset, size, moments)
-            translate(m, rows, moments, splat(dx), splat(dy))
-            scatter(numbers(state), chosen, first, offset, size, moments)
+        gather(numbers(state), chosen, first, 0, width, moments)
+        for offset in range(0, width, monomials.size):
+            translate(monomials, window(moments, offset, monomials.size), shift, 1.0)
+        scatter(numbers(state), chosen, first, 0, width, moments)

@@ -7,91 +7,114 @@ of the kept moments, which is the smallest change in the norm `sum w dW^2 / W`.
 import numpy as np
 
 from hpcmom.compiled.cholesky import solve
-from hpcmom.compiled.jit import formula, inner
+from hpcmom.compiled.jit import formula, inner, kernel
 from hpcmom.compiled.lanes import Lanes, bits, maximum, splat, total
-from hpcmom.compiled.views import View, from_row, lanes, scratch, scratch_numbers
-from hpcmom.velocity.grid import Nodes
-from hpcmom.velocity.maxwellian import SIGMA, U, X, Y
-
-KEPT = 6
-"""Mass, two momenta, energy and two heat fluxes, in the cell's frame."""
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
+from hpcmom.problem import Array
+from hpcmom.velocity.gaussian import Gaussian, named
+from hpcmom.velocity.grid import Grid, Nodes
 
 _ROUNDS = 12
 
 
 @formula
-def _polynomials(nodes: Nodes, frame: View, n: int, second: bool, psi: View) -> None:
-    """`psi` at vector `n` of `h1`, or of `h2` if `second`, whose values count over `theta`."""
-    speed, inverse = lanes(nodes.speed), 1.0 / frame[SIGMA]
-    cx, cy = (speed[0, n] - frame[X + U]) * inverse, (speed[1, n] - frame[Y + U]) * inverse
-    one = splat(0.0 if second else 1.0)
-    energy = splat(1.0) if second else cx * cx + cy * cy
-    psi[0], psi[1], psi[2] = one, one * cx, one * cy
-    psi[3], psi[4], psi[5] = energy, energy * cx, energy * cy
+def kept_count(grid: Grid) -> int:
+    """Mass, the momenta, energy and the heat fluxes, in that order and in the cell's frame."""
+    return 2 + 2 * len(grid.size)
 
 
 @formula
-def _weight(nodes: Nodes, frame: View, n: int, second: bool) -> Lanes:
-    return lanes(nodes.weight)[n] * (1.0 / frame[SIGMA] ** 2 if second else 1.0)
+def _polynomials(grid: Grid, nodes: Nodes, maxwellian: Gaussian, n: int, psi: View) -> Lanes:
+    """`psi` at vector `n`. Returns its weight; a reduced function counts over `theta`."""
+    count, inverse = len(grid.size), 1.0 / maxwellian.sigma[0]
+    reduced = n >= grid.vectors * grid.rows
+    one, square = splat(0.0 if reduced else 1.0), splat(0.0)
+    for d in range(count):
+        psi[1 + d] = c = (lanes(nodes.speed)[d, n] - maxwellian.u[d]) * inverse
+        square += c * c
+    energy = splat(1.0) if reduced else square
+    psi[0], psi[1 + count] = one, energy
+    for d in range(count):
+        psi[1 + d], psi[2 + count + d] = one * psi[1 + d], energy * psi[1 + d]
+    return lanes(nodes.weight)[n] * (inverse * inverse if reduced else 1.0)
 
 
 @inner
-def kept_moments(nodes: Nodes, frame: View, values: View, out: View) -> None:
-    psi, sums, count = scratch(1, KEPT), scratch(1, KEPT), len(nodes.weight) >> 3
-    for k in range(KEPT):
+def kept_moments(grid: Grid, nodes: Nodes, maxwellian: Gaussian, values: View, out: View) -> None:
+    kept = kept_count(grid)
+    psi, sums = scratch(1, kept), scratch(1, kept)
+    for k in range(kept):
         sums[k] = 0.0
-    for n in range(count):
-        second = n * nodes.functions >= count
-        _polynomials(nodes, frame, n, second, psi)
-        mass = _weight(nodes, frame, n, second) * values[n]
-        for k in range(KEPT):
+    for n in range(len(nodes.weight) >> 3):
+        mass = _polynomials(grid, nodes, maxwellian, n, psi) * values[n]
+        for k in range(kept):
             sums[k] += mass * psi[k]
-    for k in range(KEPT):
+    for k in range(kept):
         out[k] = total(sums[k])
 
 
 @inner
-def restore(nodes: Nodes, frame: View, wanted: View, values: View) -> float:
+def restore(grid: Grid, nodes: Nodes, maxwellian: Gaussian, wanted: View, values: View) -> float:
     """Make `values` non-negative with the `wanted` moments.
 
     Returns how much heat flux, in thermal units, had to be given up; `inf` if even that fails.
     """
-    psi, gram, system = scratch(1, KEPT), scratch(KEPT, KEPT), scratch(KEPT + 1, KEPT)
-    have, count = scratch_numbers(1, KEPT), len(nodes.weight) >> 3
+    kept, conserved, count = kept_count(grid), 2 + len(grid.size), len(nodes.weight) >> 3
+    psi, gram, system = scratch(1, kept), scratch(kept, kept), scratch(kept + 1, kept)
+    have = scratch_numbers(1, kept)
     for attempt in range(_ROUNDS):
-        for k in range(KEPT * KEPT):
+        for k in range(kept * kept):
             gram[k] = 0.0
         for n in range(count):
             values[n] = maximum(0.0, values[n])
-            second = n * nodes.functions >= count
-            _polynomials(nodes, frame, n, second, psi)
-            mass = _weight(nodes, frame, n, second) * values[n]
-            for k in range(KEPT):
+            mass = _polynomials(grid, nodes, maxwellian, n, psi) * values[n]
+            for k in range(kept):
                 for i in range(k + 1):
                     gram[k, i] += mass * psi[k] * psi[i]
-        kept_moments(nodes, frame, values, have)
-        for k in range(KEPT):
-            system[KEPT, k] = wanted[k] - have[k]
+        kept_moments(grid, nodes, maxwellian, values, have)
+        for k in range(kept):
+            system[kept, k] = wanted[k] - have[k]
             for i in range(k + 1):
                 system[k, i] = total(gram[k, i])
         # The heat flux is given up before the conserved moments are.
-        size = KEPT if 2 * attempt < _ROUNDS else 4
-        for k in range(KEPT):
-            system[size, k] = system[KEPT, k] if k < size else splat(0.0)
+        size = kept if 2 * attempt < _ROUNDS else conserved
+        for k in range(kept):
+            system[size, k] = system[kept, k] if k < size else splat(0.0)
         solve(size, system)
-        alpha, negative = from_row(system, size), 0
+        alpha, negative = row(system, size), 0
         for n in range(count):
-            _polynomials(nodes, frame, n, n * nodes.functions >= count, psi)
+            _polynomials(grid, nodes, maxwellian, n, psi)
             factor = splat(1.0)
-            for k in range(KEPT):
+            for k in range(kept):
                 factor += alpha[k] * psi[k]
             values[n] *= factor
             negative |= bits(values[n] < 0.0)
         if not negative:
-            kept_moments(nodes, frame, values, have)  # a nearly singular system may have missed
-            missed = 0.0
-            for k in range(4):
+            kept_moments(grid, nodes, maxwellian, values, have)  # a nearly singular system may miss
+            missed = lost = 0.0
+            for k in range(conserved):
                 missed += abs(have[k] - wanted[k])
+            for k in range(conserved, kept):
+                lost += abs(have[k] - wanted[k])
             if missed <= 1e-13 * wanted[0]:
-                return float((abs(have[4] - wanted[4]) + abs(have[5] - wanted[5])) / wanted[0])
+                return float(lost / wanted[0])
     return np.inf
+
+
+@kernel
+def _restore_rows(
+    grid: Grid, nodes: Nodes, maxwellians: Array, values: Array, sound: Array
+) -> None:
+    wanted = scratch_numbers(1, kept_count(grid))
+    for n in range(len(values)):
+        if not sound[n]:
+            maxwellian, own = named(grid, numbers(maxwellians[n])), lanes(values[n])
+            kept_moments(grid, nodes, maxwellian, own, wanted)
+            sound[n] = restore(grid, nodes, maxwellian, wanted, own) < np.inf
+
+
+def mend(grid: Grid, nodes: Nodes, maxwellians: Array, values: Array) -> Array:
+    """`restore` the rows of `values` that have negative ones. Returns which now have none."""
+    sound = np.asarray((values >= 0.0).all(axis=1))
+    _restore_rows(grid, nodes, maxwellians, values, sound)
+    return sound

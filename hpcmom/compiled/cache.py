@@ -16,7 +16,10 @@ from typing import IO, Any
 
 from hpcmom.errors import SetupError
 
-_KERNEL_PACKAGES = "compiled velocity closures collisions transport boundaries solvers"
+CHECKED = os.environ.get("HPCMOM_CHECKED", "0") not in ("", "0")
+"""Whether kernels test every index, as the checked stage of CI has them do."""
+
+_KERNEL_PACKAGES = "compiled velocity closures collisions boundaries transport"
 _LONGEST_WAIT = 900.0
 """Seconds after which a process stops waiting for another, perhaps suspended, to compile."""
 
@@ -77,13 +80,16 @@ def _fingerprint() -> str:
 
     package = Path(__file__).parents[1]
     files = [path for name in _KERNEL_PACKAGES.split() for path in (package / name).rglob("*.py")]
+    others = (path for name in ("mesh", "solvers") for path in (package / name).rglob("*.py"))
+    files += [path for path in others if b"compiled.jit" in path.read_bytes()]
     features = ""
     with suppress(RuntimeError):  # LLVM cannot list them on every platform
         features = binding.get_host_cpu_features().flatten()
     tools = (numba.__version__, sys.implementation.cache_tag, features)
     options = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "BOUNDSCHECK", "OPT")]
     sources = b"\0".join(path.read_bytes() for path in sorted(files))
-    return f"{binding.get_host_cpu_name()}-{_digest(repr((tools, options)).encode() + sources)}"
+    digest = _digest(repr((tools, options, CHECKED)).encode() + sources)
+    return f"{binding.get_host_cpu_name()}-{digest}"
 
 
 def _choose(name: str) -> Path:

@@ -9,27 +9,29 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import overload
 
-from hpcmom.compiled.cache import configure
+from hpcmom.compiled.cache import CHECKED, configure
 
-_FLAGS = {
+_FLAGS: Any = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "boundscheck": CHECKED or None,
 }
 configure()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it in hpcmom's own cache folder."""
-    return numba.njit(cache=True, **_FLAGS)(function)  # type: ignore[call-overload]
+    return numba.njit(cache=True, **_FLAGS)(function)
 
 
 def inner(function: Callable[..., Any], inline: bool = False) -> Any:
     """Compile a function that only kernels call; it may take and return `Lanes` and `View`s."""
-    flags = {"no_cpython_wrapper": True, "forceinline": inline, **_FLAGS}
-    compiled = numba.njit(**flags)(function)  # type: ignore[call-overload]
+    flags: Any = {"no_cpython_wrapper": True, "forceinline": inline, **_FLAGS}
+    compiled: Any = numba.njit(**flags)(function)
     template = compiled.get_call_template
     # Left alone, numba compiles a function again for every literal and width of integer.
     compiled.get_call_template = lambda kinds, named: template(tuple(map(_plain, kinds)), named)
@@ -39,6 +41,25 @@ def inner(function: Callable[..., Any], inline: bool = False) -> Any:
 def formula(function: Callable[..., Any]) -> Any:
     """Like `inner`, for a few lines of arithmetic that must dissolve into the caller's loop."""
     return inner(function, inline=True)
+
+
+class Generic:
+    """Makes `stub` a function of kernels whose code depends on its first argument's class.
+
+    That argument is a `NamedTuple`, and `register(cls)` decorates the code for it. The choice is
+    made when the caller is compiled, so it costs nothing.
+    """
+
+    def __init__(self, stub: Callable[..., Any]) -> None:
+        self._by_class: dict[type, Any] = {}
+
+        def choose(*kinds: Any) -> Callable[..., Any]:
+            return self._by_class[kinds[0].instance_class]
+
+        overload(stub, jit_options={**_FLAGS, "forceinline": True}, strict=False)(choose)
+
+    def register(self, cls: type) -> Callable[[Any], Any]:
+        return lambda function: self._by_class.setdefault(cls, function)
 
 
 def _plain(kind: Any) -> Any:

@@ -7,8 +7,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import VECTOR, WIDTH, Lanes, lanes_type, total
-from hpcmom.compiled.views import View, from_row, numbers, scratch
+from hpcmom.compiled.lanes import WIDTH, Lanes, total
+from hpcmom.compiled.views import View, lanes_at, numbers, row, scratch, span
 from hpcmom.problem import Array
 
 
@@ -16,7 +16,10 @@ def _interleave(typing: Any, square: Any) -> Any:
     """Transpose a view's first eight `Lanes` in place, by three rounds of pairwise shuffles."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start, index = builder.extract_value(arguments[0], 0), ir.IntType(32)
+        start, index = (
+            span(context, builder, arguments[0], ir.IntType(64)(0), WIDTH),
+            ir.IntType(32),
+        )
         places = [builder.gep(start, [index(k)]) for k in range(WIDTH)]
         rows = [builder.load(place, align=8) for place in places]
         for step in (1, 2, 4):
@@ -27,32 +30,19 @@ def _interleave(typing: Any, square: Any) -> Any:
                 builder.shuffle_vector(rows[k & ~step], rows[k | step], picks[k & step])
                 for k in range(WIDTH)
             ]
-        for row, place in zip(rows, places, strict=True):
-            builder.store(row, place, align=8)
+        for result, place in zip(rows, places, strict=True):
+            builder.store(result, place, align=8)
         return context.get_dummy_value()
 
     return types.none(square), lower
 
 
-def _at(typing: Any, row: Any, offset: Any) -> Any:
-    """A view of numbers, from item `offset` on, as `Lanes`."""
-    kind = type(row)(lanes_type)
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = builder.gep(builder.extract_value(arguments[0], 0), [arguments[1]], inbounds=True)
-        view = context.get_constant_null(kind)
-        return builder.insert_value(view, builder.bitcast(start, VECTOR.as_pointer()), 0)
-
-    return kind(row, types.intp), lower
-
-
 _transpose: Any = intrinsic(_interleave)
-lanes_at: Any = intrinsic(_at)
 
 
 @formula
 def _row(table: View, cells: Array, n: int) -> View:
-    return from_row(table, numbers(cells)[min(n, len(cells) - 1)])
+    return row(table, numbers(cells)[min(n, len(cells) - 1)])
 
 
 @inner

@@ -1,8 +1,11 @@
-"""`View`: unchecked rows of `Lanes`, numbers or bytes, over an array or on the stack.
+"""`View`: rows of `Lanes`, numbers or other views, over an array or on the stack.
 
 `view[i]` and `view[i, k]` read and write one item. Stack space lasts until the function that
 asked for it returns, so ask before a loop, not inside it. When its size and every index are
 known at compile time, it lives in registers.
+
+Views are not checked, unless `HPCMOM_CHECKED` is set. Each then knows how many items it has, and
+an index beyond them, or beyond a row, raises `IndexError`.
 """
 
 import operator
@@ -15,10 +18,13 @@ from numba.core import cgutils
 from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model, type_callable
 
+from hpcmom.compiled.cache import CHECKED
 from hpcmom.compiled.lanes import VECTOR, WIDTH, broadcast, lanes_type
 from hpcmom.problem import Array
 
 View = Any
+
+_INTEGER = ir.IntType(64)
 
 
 class ViewType(types.Type):
@@ -33,26 +39,51 @@ class ViewType(types.Type):
 class _ViewModel(models.StructModel):
     def __init__(self, manager: Any, kind: ViewType) -> None:
         members = [("start", types.CPointer(kind.item)), ("columns", types.intp)]
-        super().__init__(manager, kind, members)
+        super().__init__(manager, kind, members + [("items", types.intp)] * CHECKED)
 
 
-def _make(context: Any, builder: Any, kind: ViewType, start: Any, columns: Any) -> Any:
+def _make(context: Any, builder: Any, kind: ViewType, start: Any, columns: Any, items: Any) -> Any:
     view = cgutils.create_struct_proxy(kind)(context, builder)
     view.start = builder.bitcast(start, context.get_data_type(kind.item).as_pointer())
     view.columns = columns
+    if CHECKED:
+        view.items = items
     return view._getvalue()
 
 
+def _members(builder: Any, view: Any) -> tuple[Any, Any, Any]:
+    items = builder.extract_value(view, 2) if CHECKED else _INTEGER(0)
+    return builder.extract_value(view, 0), builder.extract_value(view, 1), items
+
+
+def _require(context: Any, builder: Any, first: Any, count: Any, items: Any) -> None:
+    """In the checked mode: that the `count` items from `first` on are among the `items`."""
+    if CHECKED:
+        before = builder.icmp_signed("<", first, _INTEGER(0))
+        beyond = builder.icmp_signed(">", builder.add(first, count), items)
+        with builder.if_then(builder.or_(before, beyond), likely=False):
+            message = f"an index lies outside its view in {context.fndesc.qualname}"
+            context.call_conv.return_user_exc(builder, IndexError, (message,))
+
+
+def span(context: Any, builder: Any, view: Any, first: Any, count: int | Any) -> Any:
+    """The address of item `first`, from which `count` items will be used."""
+    start, _, items = _members(builder, view)
+    _require(context, builder, first, _INTEGER(count) if isinstance(count, int) else count, items)
+    return builder.gep(start, [first], inbounds=True)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    start, columns = (builder.extract_value(arguments[0], k) for k in (0, 1))
-    index, kind = arguments[1], signature.args[1]
-    if not isinstance(kind, types.Integer):
-        i, k = (
-            context.cast(builder, builder.extract_value(index, n), kind.types[n], types.intp)
-            for n in (0, 1)
-        )
-        return builder.gep(start, [builder.add(builder.mul(i, columns), k)], inbounds=True)
-    return builder.gep(start, [context.cast(builder, index, kind, types.intp)], inbounds=True)
+    view, index, kind = arguments[0], arguments[1], signature.args[1]
+    if isinstance(kind, types.Integer):
+        return span(context, builder, view, context.cast(builder, index, kind, types.intp), 1)
+    i, k = (
+        context.cast(builder, builder.extract_value(index, n), kind.types[n], types.intp)
+        for n in (0, 1)
+    )
+    columns = _members(builder, view)[1]
+    _require(context, builder, k, _INTEGER(1), columns)
+    return span(context, builder, view, builder.add(builder.mul(i, columns), k), 1)
 
 
 def _alignment(kind: ViewType) -> int | None:
@@ -90,9 +121,10 @@ def _on_stack(item: Any) -> Any:
     kind = ViewType(item)
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = builder.alloca(context.get_data_type(item), builder.mul(*arguments))
+        items = builder.mul(*arguments)
+        start = builder.alloca(context.get_data_type(item), items)
         start.align = 64
-        return _make(context, builder, kind, start, arguments[1])
+        return _make(context, builder, kind, start, arguments[1], items)
 
     return intrinsic(lambda typing, rows, columns: (kind(types.intp, types.intp), lower))
 
@@ -103,36 +135,60 @@ def _over(in_lanes: bool) -> Any:
         kind = ViewType(lanes_type if in_lanes else types.float64 if is_view else source.dtype)
 
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            width = ir.IntType(64)(WIDTH)
+            width = _INTEGER(WIDTH)
             if is_view:
-                return _make(context, builder, kind, builder.extract_value(arguments[0], 0), width)
+                start, _, items = _members(builder, arguments[0])
+                return _make(context, builder, kind, start, width, builder.mul(items, width))
             array = context.make_array(source)(context, builder, arguments[0])
-            columns = builder.extract_value(array.shape, source.ndim - 1)
-            columns = builder.udiv(columns, width) if in_lanes else columns
-            return _make(context, builder, kind, array.data, columns)
+            sizes = builder.extract_value(array.shape, source.ndim - 1), array.nitems
+            columns, items = (builder.udiv(n, width) if in_lanes else n for n in sizes)
+            return _make(context, builder, kind, array.data, columns, items)
 
         return (kind(source), lower) if is_view or source.layout == "C" else None
 
     return intrinsic(typed)
 
 
-# Uninitialised stack space, `(rows, columns)`, for `Lanes`, for numbers and for bytes.
-scratch, scratch_numbers, scratch_bytes = map(_on_stack, (lanes_type, types.float64, types.uint8))
+# Uninitialised stack space, `(rows, columns)`, for `Lanes` and for other items.
+scratch = _on_stack(lanes_type)
+scratch_numbers, scratch_integers = _on_stack(types.float64), _on_stack(types.int64)
+scratch_bytes, scratch_views = _on_stack(types.uint8), _on_stack(ViewType(lanes_type))
 # An array as rows of `Lanes`; its last axis holds a whole number of them.
 lanes = _over(in_lanes=True)
 # An array as rows of numbers; or a view of `Lanes` as `[item, lane]`.
 numbers = _over(in_lanes=False)
 
 
-def _from_row(typing: Any, view: Any, index: Any) -> Any:
-    """The part of a view that starts at row `index`."""
+def _window(typing: Any, view: Any, first: Any, count: Any) -> Any:
+    """The `count` items of a view from item `first` on, in rows of the same length."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start, columns = (builder.extract_value(arguments[0], k) for k in (0, 1))
-        start = builder.gep(start, [builder.mul(arguments[1], columns)], inbounds=True)
-        return _make(context, builder, view, start, columns)
+        start, columns = span(context, builder, *arguments), _members(builder, arguments[0])[1]
+        return _make(context, builder, view, start, columns, arguments[2])
+
+    return view(view, types.intp, types.intp), lower
+
+
+def _row(typing: Any, view: Any, index: Any) -> Any:
+    """Row `index` of a view."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        columns = _members(builder, arguments[0])[1]
+        start = span(context, builder, arguments[0], builder.mul(arguments[1], columns), columns)
+        return _make(context, builder, view, start, columns, columns)
 
     return view(view, types.intp), lower
+
+
+def _lanes_at(typing: Any, view: Any, first: Any) -> Any:
+    """The eight numbers of a view from item `first` on, as a view of one `Lanes`."""
+    kind = ViewType(lanes_type)
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = span(context, builder, arguments[0], arguments[1], WIDTH)
+        return _make(context, builder, kind, start, _INTEGER(1), _INTEGER(1))
+
+    return kind(view, types.intp), lower
 
 
 def _widened(typing: Any, view: Any, index: Any) -> Any:
@@ -140,24 +196,29 @@ def _widened(typing: Any, view: Any, index: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         stored = ir.VectorType(context.get_data_type(view.item), WIDTH)
-        start = builder.bitcast(builder.extract_value(arguments[0], 0), stored.as_pointer())
-        value = builder.load(builder.gep(start, [arguments[1]], inbounds=True), align=4)
+        first = builder.mul(arguments[1], _INTEGER(WIDTH))
+        start = span(context, builder, arguments[0], first, WIDTH)
+        value = builder.load(builder.bitcast(start, stored.as_pointer()), align=4)
         return value if stored == VECTOR else builder.fpext(value, VECTOR)
 
     return lanes_type(view, types.intp), lower
 
 
-from_row: Any = intrinsic(_from_row)
+window: Any = intrinsic(_window)
+row: Any = intrinsic(_row)
+lanes_at: Any = intrinsic(_lanes_at)
 widened: Any = intrinsic(_widened)
 
 
-def aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no `Lanes` straddles two.
+def padded(count: int) -> int:
+    """`count`, rounded up to whole `Lanes`."""
+    return count + -count % WIDTH
 
-    Spare room follows them, so a `Lanes` may be read from any of their items.
-    """
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no `Lanes` straddles two."""
     size = int(np.prod(shape))
-    store = np.zeros(size + 2 * WIDTH)
+    store = np.zeros(size + WIDTH)
     start = -store.ctypes.data % 64 // 8
     return store[start : start + size].reshape(shape)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hpcmom.parallel.decomposition import Cuts, share
 from hpcmom.problem import Array
 
-Layout = tuple[Cuts, Cuts]
+Layout = tuple[Cuts, ...]
 
 
 def propose(cuts: Layout, busy: ArrayLike) -> Layout:

@@ -1,5 +1,6 @@
 """Cuts the mesh into one rectangular block per rank."""
 
+import math
 from copy import copy
 from itertools import accumulate, pairwise
 from typing import Any
@@ -31,7 +32,7 @@ def split(problem: Problem, ranks: int) -> tuple[Cuts, Cuts]:
     return min(options, key=lambda cuts: work.busiest(*cuts))
 
 
-def _grids(shape: tuple[int, int], ranks: int) -> list[tuple[int, int]]:
+def _grids(shape: tuple[int, ...], ranks: int) -> list[tuple[int, int]]:
     """Every `(blocks along y, blocks along x)` that fits. Whole rows, the cheaper cut, lead."""
     ny, nx = shape
     return [
@@ -41,11 +42,16 @@ def _grids(shape: tuple[int, int], ranks: int) -> list[tuple[int, int]]:
     ]
 
 
+def most_ranks(problems: list[Problem], ranks: int, cells: int = 1) -> int:
+    """How many of so many `ranks` all these meshes can be split among, with `cells` for each."""
+    ranks = max(min(ranks, *(math.prod(problem.shape) // cells for problem in problems)), 1)
+    return next(n for n in range(ranks, 0, -1) if all(_grids(p.shape, n) for p in problems))
+
+
 def _refusal(problem: Problem, ranks: int) -> str:
     if ranks < 1:
         return f"the number of ranks must be at least 1, not {ranks}"
-    ny, nx = problem.shape
-    fewer = max(py * min(nx, ranks // py) for py in range(1, min(ny, ranks) + 1))
+    fewer = most_ranks([problem], ranks)
     cells = " x ".join(str(axis.cells) for axis in problem.axes)
     return (
         f"a mesh of {cells} cells cannot be cut into a grid of {ranks} blocks, one for each rank. "
@@ -59,7 +65,7 @@ class _Work:
     def __init__(self, problem: Problem) -> None:
         self.periodic = problem.periodic
         self.depth = problem.method.order
-        y, x, gas = problem.patches()
+        (y, x), gas = problem.patches()
         self.lines, self.cost = (y, x), np.where(gas, 1.0, _SOLID_COST)
 
     def balanced(self, py: int, px: int) -> tuple[Cuts, Cuts]:
@@ -106,25 +112,22 @@ class Block:
 
     def halved(self) -> "Block":
         """The block on the mesh in which every rank has merged its cells two by two."""
-        rows, columns = (
-            [0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))] for c in self.cuts
-        )
-        return self.recut((tuple(rows), tuple(columns)))
+        halves = ((0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))) for c in self.cuts)
+        return self.recut(tuple(halves))
 
-    def recut(self, cuts: tuple[Cuts, Cuts]) -> "Block":
+    def recut(self, cuts: tuple[Cuts, ...]) -> "Block":
         """This rank's block under other cuts."""
         block = copy(self)
         block._place(cuts)
         return block
 
-    def _place(self, cuts: tuple[Cuts, Cuts]) -> None:
-        self.cuts, self.mesh_shape = cuts, (cuts[0][-1], cuts[1][-1])
-        self.position = divmod(self.rank, len(self.cuts[1]) - 1)
-        self.rows, self.columns = (
-            range(*list(pairwise(cuts))[index])
-            for cuts, index in zip(self.cuts, self.position, strict=True)
-        )
-        self.shape = (len(self.rows), len(self.columns))
+    def _place(self, cuts: tuple[Cuts, ...]) -> None:
+        self.cuts, self.mesh_shape = cuts, tuple(along[-1] for along in cuts)
+        self.blocks = tuple(len(along) - 1 for along in cuts)
+        self.position = tuple(map(int, np.unravel_index(self.rank, self.blocks)))
+        self.spans = tuple(range(c[n], c[n + 1]) for c, n in zip(cuts, self.position, strict=True))
+        self.rows, self.columns = self.spans[-2:]
+        self.shape = tuple(map(len, self.spans))
 
     def sum(self, values: ArrayLike) -> Array:
         """The elementwise sum over ranks, as a new array."""

@@ -13,25 +13,24 @@ import numpy as np
 from hpcmom.parallel.decomposition import Block, Cuts
 from hpcmom.problem import Array
 
-Window = tuple[slice, slice]
+Window = tuple[slice, ...]
 Run = tuple[int, slice, slice]
 
 
 class Halo:
-    """Fills `depth` ghost layers of arrays shaped `(ny + 2 gy, nx + 2 depth, ...)`.
+    """Fills `depth` ghost layers of arrays shaped `(ny + 2 depth, nx + 2 depth, ...)`.
 
-    `gy` is `depth` on a 2D mesh and 0 on a 1D one. Corners are filled, periodic axes wrap, and a
+    A 1D mesh has no ghost rows. Corners are filled, periodic axes wrap, and a
     block thinner than `depth` is reached across. Ghosts outside the domain are left alone.
     Between `start` and `finish` the owned cells may change: ghosts get the values at `start`.
     """
 
     def __init__(self, block: Block, depth: int) -> None:
         self._block = block
-        ghosts = (depth if block.dimensions == 2 else 0, depth)
-        self._shape = tuple(n + 2 * g for n, g in zip(block.shape, ghosts, strict=True))
-        along_y, along_x = map(_links, block.cuts, block.position, ghosts, block.periodic)
-        self._sources = self._by_peer(along_y[0], along_x[0])
-        self._targets = self._by_peer(along_y[1], along_x[1])
+        ghosts = (0, *[depth] * block.dimensions)[-len(block.shape) :]
+        self.shape = tuple(n + 2 * g for n, g in zip(block.shape, ghosts, strict=True))
+        links = map(_links, block.cuts, block.position, ghosts, block.periodic)
+        self._sources, self._targets = map(self._by_peer, zip(*links, strict=True))
         self._buffers: dict[object, tuple[_Parcels, _Parcels]] = {}
         self._pending: tuple[Array, _Parcels, list[Any]] | None = None
         self.waited = 0.0
@@ -62,18 +61,19 @@ class Halo:
         for window, packed in incoming.pieces:
             array[window] = packed
 
-    def _by_peer(self, rows: list[Run], columns: list[Run]) -> dict[int, list[Window]]:
+    def _by_peer(self, along: tuple[list[Run], ...]) -> dict[int, list[Window]]:
         """The local windows shared with each rank, in an order on which both ends agree."""
         windows = defaultdict(list)
-        for (p, y, peer_y), (q, x, peer_x) in product(rows, columns):
-            peer = p * (len(self._block.cuts[1]) - 1) + q
-            if peer != self._block.rank or (y, x) != (peer_y, peer_x):
-                windows[peer].append((y, x))
+        for runs in product(*along):
+            position, here, there = zip(*runs, strict=True)
+            peer = int(np.ravel_multi_index(position, self._block.blocks))
+            if peer != self._block.rank or here != there:
+                windows[peer].append(here)
         return windows
 
     def _allocate(self, array: Array) -> tuple["_Parcels", "_Parcels"]:
-        if array.shape[:2] != self._shape:
-            raise ValueError(f"expected {self._shape} cells with ghosts, got {array.shape[:2]}")
+        if (given := array.shape[: len(self.shape)]) != self.shape:
+            raise ValueError(f"expected {self.shape} cells with ghosts, got {given}")
         rank = self._block.rank
         own = np.empty(sum(array[w].size for w in self._sources.get(rank, ())), array.dtype)
         parcels = (

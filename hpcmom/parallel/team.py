@@ -93,6 +93,16 @@ class Team:
             result: Any = work() if self.rank == 0 else None
         return result if self.size == 1 else self._votes.bcast(result)
 
+    @contextmanager
+    def first(self, count: int) -> Iterator["Team | None"]:
+        """Collective: a team of the first `count` ranks, and None on the others."""
+        inside = self.rank < count
+        comm = self.comm.Split(inside) if self.size > 1 else self.comm
+        with Team(comm) as team:
+            yield team if inside else None
+        if self.size > 1:
+            comm.Free()
+
     def _cast(self, flags: tuple[int, ...]) -> Any:
         from mpi4py import MPI
 

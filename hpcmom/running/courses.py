@@ -33,6 +33,9 @@ class Course(Protocol):
     def ending(self) -> str | None:
         """The final status, once there is one."""
 
+    def warnings(self) -> list[str]:
+        """Collective: what is wrong with the answer so far."""
+
     def position(self) -> Position: ...
 
     def state(self) -> dict[str, Any]:
@@ -88,6 +91,9 @@ class MarchingCourse:
     def ending(self) -> str | None:
         return "finished" if self._clock.finished else None
 
+    def warnings(self) -> list[str]:
+        return self.solver.warnings()
+
     def position(self) -> Position:
         now = self._clock.time
         return Position(self.solver.step, now, now / self._clock.end if now else 0.0)
@@ -104,6 +110,8 @@ class MarchingCourse:
 
 
 class SteadyCourse:
+    """A converged state is the answer once its error is `measured`: `solver` may be replaced."""
+
     warning_stride = 1
 
     def __init__(self, case: Case, solver: "Steady") -> None:
@@ -111,6 +119,7 @@ class SteadyCourse:
         self._tolerance = case.time.tolerance
         self._highest = self._tolerance
         self._residual = math.nan
+        self.measured = False
 
     def start(self) -> None:
         self.solver.start()
@@ -128,8 +137,11 @@ class SteadyCourse:
 
     def ending(self) -> str | None:
         if self.solver.converged:
-            return "converged"
+            return "converged" if self.measured else None
         return "not-converged" if self.solver.stalled else None
+
+    def warnings(self) -> list[str]:
+        return self.solver.warnings() if self.ending() else []
 
     def position(self) -> Position:
         """`done` is the share of the decades between the highest residual and the tolerance."""

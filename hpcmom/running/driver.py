@@ -80,12 +80,12 @@ def watched_run(
                 raise CaseError(f"expected a Case or a case file, not a {type(case).__name__}")
         folder = Folder(results_folder(case, output))
         stack.callback(folder.release)
-        job = Job(case, folder, team, observer if team.rank == 0 else Observer())
-        with team.together():
-            job.set_up(options.resume, options.overwrite)
         # The matrices are small, and idle threads spin on the cores of other ranks and runs.
         stack.enter_context(threadpool_limits(1))
         deadline = walltime.Deadline(options.started - options.spent, limit)
+        job = Job(case, folder, team, observer if team.rank == 0 else Observer())
+        with team.together():
+            job.set_up(options.resume, options.overwrite, request, deadline)
         return job.execute(request, options.started, deadline)
 
 

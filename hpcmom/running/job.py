@@ -3,23 +3,38 @@
 import math
 import signal
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+from hpcmom.accuracy.escalation import on_nodes
 from hpcmom.case import Case, problem_of
-from hpcmom.errors import CaseError, HpcmomError, NumericalError
+from hpcmom.errors import CaseError, HpcmomError, NumericalError, SetupError
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.signals import StopRequest
 from hpcmom.parallel.team import Team, stranded
+from hpcmom.problem import Problem
 from hpcmom.running import resume as resuming
 from hpcmom.running import startup, walltime
 from hpcmom.running.balancer import Balancer
-from hpcmom.running.courses import MarchingCourse
+from hpcmom.running.courses import MarchingCourse, SteadyCourse
+from hpcmom.running.gauge import Gauge
 from hpcmom.running.observer import Observer
 from hpcmom.running.recorder import Recorder
+from hpcmom.solvers import method
 from hpcmom.solvers.memory import estimate
 from hpcmom.storage.folder import Folder
+
+_LOOK_AHEAD_SECONDS = 60.0
+"""For so long the choice of a method outlasts the wall-time limit: the result depends on it."""
+
+
+def _resumed(given: Problem, saved: resuming.Saved) -> Problem:
+    """With the checkpoint's method. A grid that was left open may still be refined."""
+    problem = method.restored(problem_of(saved.case), saved.header.record.solver)
+    return replace(problem, velocity=replace(problem.velocity, chosen=given.velocity.chosen))
 
 
 class Job:
@@ -29,7 +44,9 @@ class Job:
         self.case, self.folder, self.team, self.observer = case, folder, team, observer
         self.warnings: list[str] = []
 
-    def set_up(self, resume: bool, overwrite: bool) -> None:
+    def set_up(
+        self, resume: bool, overwrite: bool, request: StopRequest, deadline: walltime.Deadline
+    ) -> None:
         """Everything that can refuse the run. No earlier result is touched yet."""
         team, steady = self.team, self.case.time.steady
         for text in self.case.warnings:
@@ -37,16 +54,27 @@ class Job:
         with team.together():
             problem = problem_of(self.case)
             block = Block(problem, team.comm)
-        memory.check(block, estimate(problem, steady, math.prod(block.shape)))
+        self._check_memory(problem, block)
         for text in team.on_root(lambda: self.folder.claim(resume or overwrite)):
             self._warn(text)
         saved = resuming.find(self.folder, self.case, block, team, self._warn) if resume else None
-        if saved and saved.case is not self.case:
-            self.case, problem = saved.case, problem_of(saved.case)
-        with team.together():
-            startup.load_kernels(problem, steady, self.observer)
+        if saved:
+            self.case, problem = saved.case, _resumed(problem, saved)
+        self.gauge = Gauge(block, team, self._prepare)
+        if problem.method.automatic and not steady and not (saved and saved.header.record.step):
+            assert self.case.time.end is not None
+            end = self.case.time.end / problem.time_unit
+            patient_until = time.monotonic() + _LOOK_AHEAD_SECONDS
+
+            def stop() -> bool:
+                return bool(request.number) or (
+                    deadline.left() < 0 < time.monotonic() - patient_until
+                )
+
+            problem, saved = self.gauge.look_ahead(problem, end, stop), None
+        self._prepare(problem, block, team)
         begun = time.monotonic()
-        self.course = startup.build_course(self.case, block, team, saved)
+        self.course = startup.build_course(self.case, problem, block, team, saved)
         self.balancer = Balancer(team, time.monotonic() - begun, self._warn)
         self.header = saved.header if saved else None
         self.recorder = Recorder(self.case, self.course.solver, self.folder, team)
@@ -61,11 +89,13 @@ class Job:
         try:
             with team.together():
                 recorder.begin(self.header)
+                solver = self.course.solver
                 if self.header:
-                    self.observer.note(f"Resuming from step {self.course.solver.step}")
+                    self.observer.note(f"Resuming from step {solver.step}")
+                self.observer.note(f"Using {method.described(solver.problem)}")
                 recorder.seconds["setup"] += time.monotonic() - started
                 stopped_by = self._loop(request, deadline)
-                return self._finish(stopped_by)
+                return self._finish(stopped_by, lambda: bool(request.number) or deadline.near())
         except Exception as error:
             self._leave_word(error)
             if isinstance(error, CaseError):  # a formula gone bad on the way, after real work
@@ -81,7 +111,13 @@ class Job:
         pause = self.case.output.checkpoint_seconds
         signalled, late, save = self.team.vote(request.number, False, False)
         last_saved = time.monotonic()
+
+        def stop() -> bool:
+            return bool(request.number) or deadline.near()
+
         while True:
+            if isinstance(course, SteadyCourse) and not self._settle(course, stop):
+                signalled, late = self.team.vote(request.number, True)
             course.record(recorder)
             if course.solver.step % course.warning_stride == 0:
                 self._collect_warnings()
@@ -105,6 +141,42 @@ class Job:
             signalled, late, save = self.team.vote(request.number, deadline.near(), due)
             recorder.seconds["stepping"] += time.monotonic() - begun
 
+    def _settle(self, course: SteadyCourse, stop: Callable[[], bool]) -> bool:
+        """Measure a steady answer, and under `auto` go on from one that will not do.
+
+        Returns False if it was stopped first.
+        """
+        while course.solver.converged and not self.gauge.current:
+            with self.recorder.timed("output"):
+                problem = self.gauge.after_settling(course.solver, stop)
+            if not self.gauge.current:
+                return False
+            if problem != course.solver.problem:
+                self._go_on(course, problem, "The velocity_error is above method.accuracy")
+        solver, used = course.solver, course.solver.problem.method
+        if used.automatic and solver.struggling and not (solver.converged or used.nodal):
+            with suppress(SetupError):  # without the memory for nodes, struggle on
+                self._prepare(on_nodes(solver.problem), solver.block, self.team)
+                self._go_on(course, on_nodes(solver.problem), "The moments are slow to converge")
+        course.measured = self.gauge.current
+        return True
+
+    def _go_on(self, course: SteadyCourse, problem: Problem, cause: str) -> None:
+        self.observer.note(f"{cause}, so the run goes on with {method.described(problem)}")
+        with self.recorder.timed("stepping"):
+            course.solver = startup.successor(course.solver, problem, self.team)
+            course.start()
+        self.recorder.follow(course.solver)
+        self.gauge.forget()
+
+    def _prepare(self, problem: Problem, block: Block, team: Team) -> None:
+        self._check_memory(problem, block)
+        with team.together():
+            startup.load_kernels(problem, self.case.time.steady, self.observer)
+
+    def _check_memory(self, problem: Problem, block: Block) -> None:
+        memory.check(block, estimate(problem, self.case.time.steady, math.prod(block.shape)))
+
     def _rebalance(self, deadline: walltime.Deadline) -> None:
         course = self.course
         if self.balancer.due and isinstance(course, MarchingCourse):
@@ -113,11 +185,18 @@ class Job:
                 course.solver = self.balancer.rebalance(course.solver, *left)
             self.recorder.follow(course.solver)
 
-    def _finish(self, stopped_by: str | None) -> dict[str, Any]:
+    def _finish(self, stopped_by: str | None, stop: Callable[[], bool]) -> dict[str, Any]:
         now = self.course.position().time
         self.recorder.checkpoint(now, self.course.state())
         boundaries = self.recorder.boundaries(now)
         self._collect_warnings()
+        solver = self.course.solver
+        if self.course.ending() in ("finished", "converged"):
+            if not self.gauge.current:
+                with self.recorder.timed("output"):
+                    self.gauge.after_marching(solver.problem, solver.time, stop)
+            for text in self.gauge.warnings(solver.problem):
+                self._warn(text)
         self.balancer.measure(self.course.solver.block)
         summary = self._summary(self.course.ending() or "interrupted")
         summary.update(closure=self.course.solver.counts(), boundaries=boundaries)
@@ -154,6 +233,8 @@ class Job:
             "ranks": self.team.size,
             "seconds": dict(self.recorder.seconds),
             **({} if self.case.time.steady else {"balance": self.balancer.report()}),
+            "method": method.summarised(self.course.solver.problem),
+            "velocity_error": self.gauge.error if status in ("finished", "converged") else None,
             "closure": {},
             "boundaries": {},
             "warnings": self.warnings,
@@ -161,7 +242,7 @@ class Job:
         }
 
     def _collect_warnings(self) -> None:
-        for text in self.course.solver.warnings():
+        for text in self.course.warnings():
             self._warn(text)
 
     def _warn(self, text: str) -> None:

@@ -19,7 +19,7 @@ from hpcmom.storage.folder import CASE_HEADING, Folder
 if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
 
-_MEND = "Try a lower time.cfl, a wider velocity.range, or the weighted-l2 closure"
+_MEND = "Try a lower time.cfl, a wider velocity.range, or the default closure"
 
 
 class Recorder:

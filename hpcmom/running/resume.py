@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from hpcmom.case import Case
+from hpcmom.case import Case, gives
 from hpcmom.errors import CaseError, SetupError, StorageError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
@@ -15,7 +15,9 @@ from hpcmom.problem import Array
 from hpcmom.storage import checkpoint
 from hpcmom.storage.folder import Folder
 
-_AUTOMATIC = ("velocity.range", "velocity.nodes")
+_METHOD = ("method.closure", "method.moments")
+_GRID = ("velocity.range", "velocity.nodes", "velocity.quadrature", "velocity.core")
+"""Their defaults may differ with `time.end`, or from one release to the next."""
 
 
 @dataclass(frozen=True)
@@ -54,23 +56,27 @@ def find(
 
 
 def continuation(stored: str, case: Case) -> Case:
-    """`case`, if it differs from the `stored` TOML only by a later end or its output settings."""
+    """`case`, if it differs from the `stored` TOML only by a later end or its output settings.
+
+    Where it leaves the method or the velocity grid to their defaults, those of `stored` hold.
+    """
     old = _flatten(stored)
+    defaulted = [key for key in _GRID if not gives(case, key)]
+    if _began_with_default_method(old, case):
+        defaulted += [key for key in _METHOD if not gives(case, key)]
     if _changes(old, case):
         with suppress(CaseError):  # fill in the defaults of keys newer than the checkpoint
             old = _flatten(Case.from_toml(stored).to_toml())
     changes = _changes(old, case)
-    if changes and set(changes) <= set(_AUTOMATIC) and "time.end" in old:
-        # A longer run may choose another velocity grid by itself. It has to keep the first.
-        shorter = case.with_overrides({"time.end": old["time.end"]})
-        if not _changes(old, shorter):
-            try:
-                return case.with_overrides({key: old[key] for key in _AUTOMATIC})
-            except CaseError as error:
-                raise CaseError(
-                    "time.end cannot be extended that far on the checkpoint's velocity grid. "
-                    f"Start a new run with --output or --overwrite ({error})"
-                ) from error
+    if changes and set(changes) <= set(defaulted):
+        try:
+            case = case.with_overrides({key: old.get(key) for key in defaulted})
+        except CaseError as error:
+            raise CaseError(
+                "time.end cannot be extended that far on the checkpoint's velocity grid. "
+                f"Start a new run with --output or --overwrite ({error})"
+            ) from error
+        changes = _changes(old, case)
     if changes:
         raise CaseError(
             "--resume may only extend time.end or change output settings, but this case differs "
@@ -81,9 +87,16 @@ def continuation(stored: str, case: Case) -> Case:
     return case
 
 
+def _began_with_default_method(old: dict[str, Any], case: Case) -> bool:
+    """Format 1 has no `method.accuracy`, and its default was `weighted-l2` with 7 moments."""
+    method = tuple(old[key] for key in _METHOD)
+    earlier = "method.accuracy" not in old and method == ("weighted-l2", 7)
+    return case.method.closure == "auto" and (earlier or method[0] == "auto")
+
+
 def _changes(old: dict[str, Any], case: Case) -> dict[str, str]:
     new = _flatten(case.to_toml())
-    free = {key for key in old | new if key.startswith("output.")}
+    free = {key for key in old | new if key.startswith("output.") or key == "method.accuracy"}
     if new.get("time.end", 0) >= old.get("time.end", 0) or case.time.steady:
         free.add("time.end")
     return {

@@ -5,7 +5,7 @@ The solvers are imported late, so that a run is refused before numba has to load
 
 from typing import TYPE_CHECKING
 
-from hpcmom.case import Case, problem_of
+from hpcmom.case import Case
 from hpcmom.compiled import cache
 from hpcmom.errors import SetupError
 from hpcmom.parallel.decomposition import Block
@@ -17,6 +17,7 @@ from hpcmom.running.resume import Saved
 
 if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
+    from hpcmom.solvers.steady import Steady
 
 
 def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
@@ -27,7 +28,9 @@ def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
         cache.compile_once(
             kernels_of(problem, steady),
             lambda: warm_up(problem, steady),
-            lambda: observer.note("Preparing compiled code, which later runs reuse"),
+            lambda: observer.note(
+                f"Preparing compiled code for {_held(problem)}, which later runs reuse"
+            ),
         )
     except OSError as error:
         raise SetupError(
@@ -36,22 +39,40 @@ def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
         ) from error
 
 
-def build_course(case: Case, block: Block, team: Team, saved: Saved | None) -> Course:
+def _held(problem: Problem) -> str:
+    return "nodal values" if problem.method.nodal else f"M = {problem.method.moments}"
+
+
+def build_course(
+    case: Case, problem: Problem, block: Block, team: Team, saved: Saved | None
+) -> Course:
     """Collective: a course whose solver is at the initial state, or at the saved one."""
     if case.time.steady:
         from hpcmom.solvers.steady import Steady
 
         with team.together():
-            steady = Steady(problem_of(case), block, case.time.tolerance)
+            steady = Steady(problem, block, case.time.tolerance)
         _restore(steady, team, saved)
         return SteadyCourse(case, steady)
 
     from hpcmom.solvers.marching import Marching
 
     with team.together():
-        marching = Marching(problem_of(case), block)
+        marching = Marching(problem, block)
     _restore(marching, team, saved)
     return MarchingCourse(case, marching, saved.header.record.run["loop"] if saved else {})
+
+
+def successor(solver: "Steady", problem: Problem, team: Team) -> "Steady":
+    """Collective: a solver with the method of `problem`, which goes on from this one's gas."""
+    from hpcmom.solvers.handover import hand_over
+
+    with team.together():
+        following = type(solver)(problem, solver.block, solver.tolerance)
+    with team.together():
+        hand_over(solver.scheme, following.scheme)
+    following.succeed(solver)
+    return following
 
 
 def _restore(solver: "Solver", team: Team, saved: Saved | None) -> None:

@@ -11,10 +11,10 @@ from hpcmom.velocity.grid import build_grid, unpack
 def distribution(problem: Problem, arrays: dict[str, Array]) -> Array:
     """`values[function, y node, x node]`, from the cell's stored `arrays`.
 
-    At second order the stored state still owes half a step of collisions.
+    At second order the stored state lags by half a step of collisions.
     """
     grid, method = build_grid(problem.velocity), problem.method
-    if method.closure == "dvm":
+    if method.nodal:
         return unpack(grid, arrays["values"])
     field = ClosureField(method.closure, method.moments, grid, np.zeros(1, np.bool_))
     field.cells.multipliers[0] = arrays["multipliers"]

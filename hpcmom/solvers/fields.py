@@ -1,40 +1,38 @@
 """The quantities that users see, from a cell's moments."""
 
-from math import comb
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from hpcmom.problem import Array
-from hpcmom.velocity.basis import conserved_weights, position
+from hpcmom.problem import AXES, Array
 from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.maxwellian import primitive
+from hpcmom.velocity.monomials import LOW, conserved_weights, monomials_of
 
 
-def macroscopic(grid: Grid, moments: Array, degree: int) -> dict[str, Array]:
-    """All `FIELDS`, from rows of moments below `degree`, which is at least four."""
-    density, ux, uy, temperature = primitive(grid, moments @ conserved_weights(grid, degree))
-    raw = moments.reshape(len(moments), grid.functions, moments.shape[1] // grid.functions)
+def macroscopic(grid: Grid, moments: Array) -> dict[str, Array]:
+    """Every field, from rows of the `LOW` moments."""
+    low, axes = monomials_of(grid, LOW), AXES[: len(grid.size)]
+    density, velocity, temperature = primitive(grid, moments @ conserved_weights(grid, LOW))
+    about_mean = moments.T.reshape(grid.functions, low.size, len(moments)).copy()
+    for to, source, d in low.pascal:
+        about_mean[:, to] -= velocity[d] * about_mean[:, source]
 
-    def central(h: int, p: int, q: int) -> Array:
-        result = np.zeros(len(moments))
-        if h < grid.functions and (q == 0 or grid.directions == 2):
-            for a, b in np.ndindex(p + 1, q + 1):
-                shift = comb(p, a) * comb(q, b) * (-ux) ** (p - a) * (-uy) ** (q - b)
-                result += shift * raw[:, h, position.py_func(degree, a, b)]
-        return result
+    def central(h: int, *directions: int) -> Array:
+        k = low.find(np.bincount(directions, minlength=len(axes)))
+        return about_mean[h, k] if k >= 0 else np.zeros(len(moments))
 
-    pressure = density * temperature
-    # Without nodes along y, that direction has its equal share of h2.
-    pressure_yy = central(0, 0, 2) if grid.directions == 2 else 0.5 * central(1, 0, 0)
-    return {
-        "density": density,
-        "velocity_x": ux,
-        "velocity_y": uy,
-        "temperature": temperature,
-        "pressure": pressure,
-        "stress_xx": central(0, 2, 0) - pressure,
-        "stress_xy": central(0, 1, 1),
-        "stress_yy": pressure_yy - pressure,
-        "heat_flux_x": 0.5 * (central(0, 3, 0) + central(0, 1, 2) + central(1, 1, 0)),
-        "heat_flux_y": 0.5 * (central(0, 0, 3) + central(0, 2, 1) + central(1, 0, 1)),
-    }
+    pressure, reduced = density * temperature, range(1, grid.functions)
+    fields = {"density": density, "temperature": temperature, "pressure": pressure}
+    for d, e in combinations_with_replacement(range(len(axes)), 2):
+        stress = central(0, d, e)
+        if d == e >= grid.directions and reduced:  # it has no nodes, but its equal share of h2
+            stress = about_mean[1, 0] / grid.carried[1]
+        fields[f"stress_{axes[d]}{axes[e]}"] = stress - pressure * (d == e)
+    for d, axis in enumerate(axes):
+        terms = [central(0, d, e, e) for e in range(len(axes))] + [central(h, d) for h in reduced]
+        fields[f"velocity_{axis}"], fields[f"heat_flux_{axis}"] = (
+            velocity[d],
+            0.5 * np.sum(terms, 0),
+        )
+    return fields

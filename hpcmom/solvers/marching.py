@@ -2,13 +2,14 @@
 
 First order is the paper's step: implicit collisions over `dt`, then transport. Second order is
 Strang's splitting, with each step's closing half of the collisions merged into the next step's
-opening half. The stored state therefore *owes* half a step, which output pays on a copy. The
-body force commutes with collisions and goes with them.
+opening half. The stored state therefore *lags* by half a step of collisions, which output takes
+on a copy. The body force commutes with collisions and goes with them. See Strang, SIAM J. Numer.
+Anal. 5 (1968).
 """
 
 import numpy as np
 
-from hpcmom.collisions.models import collision
+from hpcmom.collisions.models import Collision
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.solver import Solver
@@ -22,10 +23,10 @@ class Marching(Solver):
     def advance(self, dt: float) -> None:
         """Collective. A rank raises only once its part in the step's exchange is over."""
         scheme, second = self.scheme, self.problem.method.order == 2
-        behind, ahead = (self.owed, 0.5 * dt) if second else (dt, 0.0)
+        behind, ahead = (self.lag, 0.5 * dt) if second else (dt, 0.0)
         scheme.time = self.time + ahead
-        scheme.sweep(collision(self.problem.gas, behind, ahead), float(dt), scheme.state)
-        self.time, self.step, self.owed = self.time + dt, self.step + 1, ahead
+        scheme.step(Collision(float(behind), float(ahead)), float(dt), scheme.state)
+        self.time, self.step, self.lag = self.time + dt, self.step + 1, ahead
         scheme.time, self._earlier_fluxes = self.time, None
 
     def change(self) -> float:

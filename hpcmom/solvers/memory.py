@@ -10,26 +10,51 @@ _PROGRAM = 250e6
 _PER_CELL = 400
 """Bytes beside the unknowns: the cell's Maxwellian, the mesh's tables and a snapshot."""
 
+_PER_PART = 100
+"""Those of a part's own Gaussian."""
+
+_DEFECT = 11
+"""Finding a defect takes five vectors of nodal values, on a grid with 2.25 times the nodes."""
+_SPARE = 400e6
+"""What any run may take for that."""
+
 
 def estimate(problem: Problem, steady: bool, cells: int) -> int:
     """Bytes for a rank that owns `cells` cells."""
-    space, method = problem.velocity, problem.method
-    values = 8 * space.functions * math.ceil(space.nodes[0] / 8) * 8 * math.prod(space.nodes[1:])
+    method, values = problem.method, _values(problem)
     side = math.isqrt(cells) + 1 if len(problem.axes) == 2 else 0
     padded = cells + 2 * method.order * (2 * side + 2)
-    if method.closure == "dvm":
+    if method.nodal:
         unknowns, emitted = values, (8 * side + 64) * method.order * values
     else:
-        unknowns, emitted = 16 * space.functions * space.moments_below(method.moments), 70 * values
+        unknowns, emitted = 16 * problem.unknowns + _PER_PART * 4 * method.split, 70 * values
     if steady:
         unknowns += _steady(problem, values)
     return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)
 
 
+def fits_a_defect(problem: Problem) -> bool:
+    """Whether a steady run can measure its error on its own mesh, in about its own memory."""
+    cells = math.prod(problem.shape)
+    return _DEFECT * _values(problem) * cells <= max(
+        estimate(problem, True, cells) - _PROGRAM, _SPARE
+    )
+
+
+def _values(problem: Problem) -> int:
+    """The bytes of a cell's nodal values."""
+    space = problem.velocity
+    return 8 * space.functions * math.ceil(space.nodes[0] / 8) * 8 * math.prod(space.nodes[1:])
+
+
 def _steady(problem: Problem, values: int) -> int:
     """Per cell: 81 Krylov vectors in single precision, a dozen more, and the multigrid's blocks."""
-    nodal, functions = problem.method.closure == "dvm", problem.velocity.functions
-    size = problem.velocity.moments_below(4 if nodal else problem.method.moments)
-    vector = values if nodal else 8 * functions * size
-    blocks = (functions + 2 * len(problem.axes)) * functions * size**2
-    return 55 * vector + 8 * blocks
+    method, space, axes = problem.method, problem.velocity, len(problem.axes)
+    whole = not (method.nodal or method.split)
+    coarse, fine = (
+        space.moments_below(m) for m in (method.moments if whole else 4, method.moments)
+    )
+    blocks = (space.functions + 2 * axes) * space.functions * coarse**2
+    if method.split:  # the sweeps' blocks and the lift, in single precision
+        blocks += problem.unknowns * ((1 + axes) * fine // space.functions + coarse) // 2
+    return 55 * (values if method.nodal else 8 * problem.unknowns) + 8 * blocks

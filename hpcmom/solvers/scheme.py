@@ -1,79 +1,89 @@
-"""The discretisation on one rank, whatever a cell holds: moments or nodal values."""
-
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""One step of the discretisation on one rank, whatever a cell holds (Sarna 2020, section 3.2)."""
 
 import numpy as np
 
 from hpcmom.boundaries.faces import Boundaries
+from hpcmom.closures.dual import TOLERANCE
+from hpcmom.closures.field import Refusal, among
 from hpcmom.collisions.models import Collision
+from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
+from hpcmom.mesh.cells import Mesh
+from hpcmom.mesh.schedule import PREPARE
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Array, Problem
-from hpcmom.transport.mesh import Mesh
-from hpcmom.transport.schedule import Schedule
-from hpcmom.velocity.basis import conserved_weights
-from hpcmom.velocity.grid import build_grid, build_nodes
-
-_CHUNK = 1 << 17
-"""How many numbers a temporary array over cells may hold."""
+from hpcmom.solvers.unknowns.base import OffTheGrid, Unknowns
+from hpcmom.solvers.unknowns.moments import Moments, SplitMoments
+from hpcmom.solvers.unknowns.nodal import NodalValues
+from hpcmom.transport.step import ENTERING, transport
 
 
-class Scheme(ABC):
-    """`state[cell]` holds a cell's unknowns, and `net[face]` the moments of its last outward flux.
+class Scheme:
+    """`state[cell]` holds a cell's `unknowns`. Its closures stop at the residual `aim`.
 
-    `moments(rows)` and `net` use the monomials of degree below `degree`.
+    `net[face]` is the mass, momenta and energy that last left the gas, per time and area.
     """
 
-    state: Array
-    net: Array
-    schedule: Schedule
-
-    def __init__(self, problem: Problem, block: Block, degree: int) -> None:
-        self.problem, self.block, self.degree = problem, block, degree
-        self.order = problem.method.order
-        self.grid = build_grid(problem.velocity)
-        self.nodes = build_nodes(self.grid)
-        self.mesh = Mesh(problem, block.rows, block.columns, self.order)
-        self.halo = Halo(block, self.order)
-        self.boundaries = Boundaries(self.mesh, self.grid)
-        self.conserved_weights = conserved_weights(self.grid, degree)
-        self.forced = any(problem.gas.acceleration)
-        self.weakened = np.zeros(1, np.bool_)
-        """Set once a collision target has lost heat flux; for a rate, in that sweep alone."""
+    def __init__(self, problem: Problem, block: Block, aim: float = TOLERANCE) -> None:
+        self.problem, self.block, method = problem, block, problem.method
+        self.mesh = mesh = Mesh(problem, block.spans, method.order)
+        self.halo = Halo(block, method.order)
+        moments = SplitMoments if method.split else Moments
+        self.unknowns: Unknowns = NodalValues(mesh) if method.nodal else moments(mesh, aim)
+        self.grid, self.state = self.unknowns.grid, self.unknowns.state
+        self.net, self.forced = self.unknowns.emitted.net, bool(self.unknowns.acceleration.any())
+        self.boundaries = Boundaries(mesh, self.grid, self.unknowns.jumps, self.unknowns.exact)
         self.time = 0.0
         """When the boundary data are taken, and what error messages call the time."""
+        self._work = aligned_zeros(ENTERING + 1, 2 * len(mesh.axes), self.grid.values)
 
-    def sweep(self, step: Collision, dt: float, out: Array) -> None:
+    def step(self, collision: Collision, dt: float, out: Array) -> None:
         """Collide, close and transport every owned cell over `dt`, in place if `out` is `state`.
 
-        If `step.as_rate`, `state` stays as it is and `out` gets its rate of change, bar the force.
+        If `collision.as_rate`, `out` gets the rate of change of `state`, bar the force's share.
         """
-        self.weakened &= not step.as_rate
+        unknowns, schedule = self.unknowns, self.unknowns.schedule
+        unknowns.weakened &= not collision.as_rate
         try:  # whatever happens here, the neighbours get their halo
             try:
-                if self.forced and not step.as_rate:
-                    self.accelerate(self.state, self.mesh.owned, step.behind + step.ahead)
+                self._accelerate(self.state, self.mesh.owned, collision.behind + collision.ahead)
             finally:
                 self.halo.start(self.mesh.padded(self.state))
-            self._visit(step, dt, 0, 1, out)
+            self._prepare(collision, schedule.stage(PREPARE, 0, 1), out)
         finally:
             self.halo.finish()
-        for faces in self.boundaries.refresh(self.time, self._velocity):
-            self._source_changed(faces)
-        self._visit(step, dt, 1, self.schedule.bounds.shape[1] - 1, out)
+        faces = self.boundaries.faces
+        for changed in self.boundaries.refresh(self.time, self._velocity):
+            unknowns.close_sources(faces, changed, self.breakdown)
+        duration = 1.0 if collision.as_rate else dt
+        where = (
+            self.problem.method.order,
+            self.grid,
+            unknowns.nodes,
+            self.mesh.links,
+            faces,
+            schedule,
+        )
+        for first in range(1, schedule.tiles, unknowns.batch):
+            stop = min(first + unknowns.batch, schedule.tiles)
+            self._prepare(collision, schedule.stage(PREPARE, first, stop), out)
+            when = first, stop, dt, duration
+            transport(unknowns.held(), *where, *when, self._work, unknowns.emitted, out)
 
-    def chunks(self, cells: Array, per_cell: int = 0) -> Iterator[Array]:
-        """`cells` in pieces small enough to copy."""
-        size = max(_CHUNK // max(per_cell, self.state.shape[1]), 8)
-        return (cells[start : start + size] for start in range(0, len(cells), size))
+    def observed(self, cells: Array, lag: float) -> Array:
+        """The low moments of a copy of some cells, after force and collisions over `lag`."""
+        refuse = among(cells, self.breakdown)
+        rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)
+        self._accelerate(rows, every, lag, refuse)
+        if (broken := self.unknowns.collide(Collision(lag), rows, every, rows)) >= 0:
+            raise refuse(broken)
+        return self.unknowns.low_moments(rows, refuse)
 
     def conserved(self, cells: Array) -> Array:
-        """Mass, momentum along x and y, and energy, per volume, shaped `(n, 4)`."""
-        parts = [self.moments(self.state[some]) for some in self.chunks(cells)]
-        return np.vstack([np.zeros((0, 4)), *(part @ self.conserved_weights for part in parts)])
+        """Mass, momenta and energy, per volume, one row for each cell."""
+        found = [self.unknowns.conserved(self.state[some]) for some in self.unknowns.chunks(cells)]
+        return np.vstack([self.net[:0], *found])
 
     def breakdown(self, cell: int, field: str = "") -> NumericalError:
         """The error for a cell that has no Maxwellian or no closure, or no finite `field`."""
@@ -92,62 +102,32 @@ class Scheme(ABC):
             cause = "the velocity grid cannot hold its gas"
         mend = "Widen velocity.range if the gas is hot or fast; raise velocity.nodes if it is cold."
         if closure in ("dg", "grad"):
-            mend = f'The {closure} closure does not keep f positive: use "weighted-l2" or "dvm".'
-        when = f"t = {self.time * self.problem.time_unit:.6g}"
-        return NumericalError(
-            f"The scheme broke down in {mesh.locate(cell)} at {when}: {cause}. {mend}"
-        )
+            mend = f'The {closure} closure does not keep f positive: use "split-l2" or "dvm".'
+        place = f"{mesh.locate(cell)} at {self._when()}"
+        return NumericalError(f"The scheme broke down in {place}: {cause}. {mend}")
 
-    def counts(self) -> dict[str, int]:
-        """This rank's closure statistics."""
-        return {"solves": 0, "iterations": 0, "fallbacks": 0}
+    def _prepare(self, collision: Collision, cells: Array, out: Array) -> None:
+        """Steps 1 to 3: the discrete Maxwellian, collisions and the closure."""
+        if (broken := self.unknowns.collide(collision, self.state, cells, out)) >= 0:
+            raise self.breakdown(broken)
+        self.unknowns.close(cells, self.breakdown)
 
-    @contextmanager
-    def quick_closure(self) -> Iterator[None]:
-        """While this lasts, closures stop at their tolerance and do not go on to round-off."""
-        yield
+    def _accelerate(
+        self, rows: Array, chosen: Array, time: float, refuse: Refusal | None = None
+    ) -> None:
+        try:
+            if self.forced and time:
+                self.unknowns.accelerate(rows, chosen, time, refuse or self.breakdown)
+        except OffTheGrid:
+            raise NumericalError(
+                f"At {self._when()} gas.acceleration has driven the gas off the velocity grid. "
+                "Widen velocity.range."
+            ) from None
+
+    def _when(self) -> str:
+        return f"t = {self.time * self.problem.time_unit:.6g}"
 
     def _velocity(self, cells: Array) -> Array:
-        conserved = self.conserved(cells)
+        conserved = self.conserved(cells).T
         with np.errstate(all="ignore"):  # a broken cell is reported when it is collided
-            return np.nan_to_num(conserved[:, 1:3] / conserved[:, :1])
-
-    @abstractmethod
-    def stored(self) -> dict[str, Array]:
-        """The per-cell arrays that a checkpoint must hold."""
-
-    @abstractmethod
-    def equilibrium(self, frames: Array, shares: Array) -> Array:
-        """State rows for the sum over `k` of `shares[k]` times the Maxwellian `frames[n, k]`."""
-
-    @abstractmethod
-    def moments(self, rows: Array) -> Array:
-        """The moments of state rows."""
-
-    @abstractmethod
-    def observed(self, cells: Array, step: Collision, force_time: float) -> tuple[Array, int]:
-        """Moments of at least degree three, and their bound, after a trial force and collision."""
-
-    @abstractmethod
-    def flux_between(self, cells: Array, side: int) -> Array:
-        """Moments of the last sweep's flux out through `side` of cells on a periodic seam."""
-
-    @abstractmethod
-    def accelerate(self, rows: Array, chosen: Array, time: float) -> None:
-        """Let the body force act on `rows[chosen]` for `time`."""
-
-    @abstractmethod
-    def force_rate(self, rows: Array) -> Array:
-        """The rate of change of state rows under the body force."""
-
-    @abstractmethod
-    def slopes(self, cells: Array) -> Array:
-        """How much each node takes of a change of the moments, as `[n, function, y, x]`."""
-
-    @abstractmethod
-    def _source_changed(self, faces: Array) -> None:
-        """The Maxwellians of these boundary faces are new."""
-
-    @abstractmethod
-    def _visit(self, step: Collision, dt: float, start: int, stop: int, out: Array) -> None:
-        """Run tiles `start` to `stop - 1` of the schedule."""
+            return np.nan_to_num(conserved[1:-1] / conserved[0])

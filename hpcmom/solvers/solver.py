@@ -4,16 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom.closures.newton import TOLERANCE
-from hpcmom.collisions.models import collision
+from hpcmom.closures.dual import TOLERANCE
 from hpcmom.parallel.decomposition import Block
-from hpcmom.problem import Array, Problem
+from hpcmom.problem import AXES, Array, Problem
+from hpcmom.solvers import method
 from hpcmom.solvers.fields import macroscopic
-from hpcmom.solvers.initial import initialise
-from hpcmom.solvers.moment_scheme import MomentScheme
-from hpcmom.solvers.nodal_scheme import NodalScheme
+from hpcmom.solvers.initial import initialise, take_over
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.watch import grid_warnings, limit_warnings
+from hpcmom.solvers.watch import grid_warnings, limit_warnings, outflow_warnings
 
 _BLENDED = (
     "Some cells' moments could not be closed and were blended towards their Maxwellian, keeping "
@@ -23,21 +21,29 @@ _BLENDED = (
 
 
 class Solver:
-    """Methods marked collective must be called on all ranks; the others do not communicate."""
+    """Methods marked collective must be called on all ranks; the others do not communicate.
 
-    def __init__(self, problem: Problem, block: Block, aim: float = TOLERANCE) -> None:
+    It begins with the problem's initial gas, or with the Maxwellians of `start`: see `take_over`.
+    """
+
+    steady = False
+
+    def __init__(
+        self, problem: Problem, block: Block, aim: float = TOLERANCE, start: Array | None = None
+    ) -> None:
         self.problem, self.block = problem, block
-        nodal = problem.method.closure == "dvm"
-        self.scheme: Scheme = (
-            NodalScheme(problem, block) if nodal else MomentScheme(problem, block, aim)
-        )
+        self.scheme = Scheme(problem, block, aim)
         self.time, self.step = 0.0, 0
-        self.owed = 0.0
+        self.lag = 0.0
         """For how long collisions and the force have yet to act on the state to reach `time`."""
         self._earlier_counts: dict[str, int] = {}
         self._earlier_fluxes: dict[str, Any] | None = {}
         self._warnings: list[str] = []
-        initialise(self.scheme)
+        self._blends_on_the_way = 0
+        if start is None:
+            initialise(self.scheme)
+        else:
+            take_over(self.scheme, start)
 
     @property
     def is_answer(self) -> bool:
@@ -47,28 +53,29 @@ class Solver:
     def fields(self) -> dict[str, Array]:
         """The snapshot fields on the owned block: NaN in solids, and finite in the gas."""
         scheme, mesh = self.scheme, self.scheme.mesh
-        step = collision(self.problem.gas, behind=self.owed)
         fields = {name: np.full(mesh.size, np.nan) for name in self.problem.velocity.fields}
-        for cells in scheme.chunks(mesh.owned):
-            moments, degree = scheme.observed(cells, step, self.owed * scheme.forced)
-            found = macroscopic(scheme.grid, moments, degree)
+        for cells in scheme.unknowns.chunks(mesh.owned):
+            found = macroscopic(scheme.grid, scheme.observed(cells, float(self.lag)))
             for name, values in fields.items():
                 if not np.isfinite(found[name]).all():
                     raise scheme.breakdown(cells[np.isfinite(found[name]).argmin()], name)
                 values[cells] = found[name]
         return {name: values.reshape(mesh.shape)[mesh.inside] for name, values in fields.items()}
 
+    def conserved(self) -> Array:
+        """Each owned gas cell's mass, momenta and energy per volume, at `time`."""
+        found = self.scheme.conserved(self.scheme.mesh.owned)
+        gain = self.lag * self.scheme.unknowns.acceleration
+        found[:, -1] += (found[:, 1:-1] + 0.5 * found[:, :1] * gain) @ gain
+        found[:, 1:-1] += found[:, :1] * gain
+        return found
+
     def totals(self) -> dict[str, float]:
         """Collective. Integrals over the gas."""
         mesh = self.scheme.mesh
-        volumes = np.multiply(*mesh.widths(mesh.owned))
-        parts = np.ascontiguousarray(self.scheme.conserved(mesh.owned).T) * volumes
-        mass, *momentum, energy = self.block.sum(parts.sum(axis=1))
-        gain = self.owed * np.array(self.problem.gas.acceleration)
-        energy += gain @ (momentum + 0.5 * mass * gain)
-        values = (mass, *(momentum + mass * gain), energy)
-        names = ("mass", "momentum_x", "momentum_y", "energy")
-        return dict(zip(names, map(float, values), strict=True))
+        amounts = np.ascontiguousarray(self.conserved().T) * mesh.volumes(mesh.owned)
+        names = ("mass", *(f"momentum_{axis}" for axis in AXES[: len(amounts) - 2]), "energy")
+        return dict(zip(names, self.block.sum(amounts.sum(axis=1)).tolist(), strict=True))
 
     def surface_fluxes(self) -> dict[str, Any]:
         """Collective. The last step's flux out of the gas, averaged over each wetted surface."""
@@ -76,34 +83,34 @@ class Solver:
             return self._earlier_fluxes
         scheme, mesh = self.scheme, self.scheme.mesh
         area = scheme.boundaries.area * (mesh.reach[mesh.face_cell] == 0)
-        sums = np.zeros((len(mesh.surfaces), 5))
-        per_area = np.c_[scheme.net @ scheme.conserved_weights, np.ones(len(area))]
-        np.add.at(sums, mesh.face_surface, per_area * area[:, None])
-        for side in range(mesh.sides):
-            cells = mesh.seam(side)
-            per_area = scheme.flux_between(cells, side) @ scheme.conserved_weights
-            sums[side] += mesh.widths(cells)[side < 2] @ np.c_[per_area, np.ones(len(cells))]
+        sums = np.zeros((len(mesh.surfaces), scheme.net.shape[1] + 1))
+        np.add.at(sums, mesh.face_surface, np.c_[scheme.net * area[:, None], area])
         sums = self.block.sum(sums)
-        means = (sums[:, :4] / np.where(sums[:, 4:] > 0.0, sums[:, 4:], 1.0)).tolist()
+        means = sums[:, :-1] / np.where(sums[:, -1:] > 0.0, sums[:, -1:], 1.0)
+        # What leaves through one periodic side enters through the other.
+        periodic = np.flatnonzero([side.kind == "periodic" for side in self.problem.sides])
+        means[periodic] -= means[periodic ^ 1]
         return {
-            surface.name: {"mass_flux": mass, "momentum_flux": [x, y], "energy_flux": energy}
-            for surface, (mass, x, y, energy) in zip(mesh.surfaces, means, strict=True)
+            surface.name: {"mass_flux": mass, "momentum_flux": momentum, "energy_flux": energy}
+            for surface, (mass, *momentum, energy) in zip(
+                mesh.surfaces, means.tolist(), strict=True
+            )
         }
 
     def counts(self) -> dict[str, int]:
         """Collective. Closure solves, Newton steps and fallbacks since the start of the run."""
-        local = self.scheme.counts()
+        local = self.scheme.unknowns.counts()
         sums = self.block.sum(np.array(list(local.values()), float))
-        earlier = self._earlier_counts
-        return {name: int(n) + earlier.get(name, 0) for name, n in zip(local, sums, strict=True)}
+        earlier, now = self._earlier_counts, dict(zip(local, map(int, sums), strict=True))
+        return {name: now.get(name, 0) + earlier.get(name, 0) for name in now | earlier}
 
     def warnings(self) -> list[str]:
-        """Collective. Every warning so far."""
-        self.warn(*grid_warnings(self.scheme))
+        """Collective. What is wrong with the answer so far; a mere iterate has no say."""
         if self.is_answer:
-            self.warn(*limit_warnings(self.scheme))
-        if self.counts().get("blends"):
-            self.warn(_BLENDED)
+            self.warn(*grid_warnings(self.scheme), *limit_warnings(self.scheme))
+            self.warn(*outflow_warnings(self.scheme, self.steady))
+            if self.counts().get("blends", 0) > self._blends_on_the_way:
+                self.warn(_BLENDED)
         return list(self._warnings)
 
     def warn(self, *texts: str) -> None:
@@ -111,16 +118,17 @@ class Solver:
 
     def layout(self) -> dict[str, int]:
         """The name and row length of each array that `save` gives."""
-        return {name: rows.shape[1] for name, rows in self.scheme.stored().items()}
+        return {name: rows.shape[1] for name, rows in self.scheme.unknowns.stored().items()}
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """Collective. Views of the owned block, and the scalars that go with them."""
-        mesh = self.scheme.mesh
-        arrays = {name: mesh.padded(a)[mesh.inside] for name, a in self.scheme.stored().items()}
+        mesh, stored = self.scheme.mesh, self.scheme.unknowns.stored()
+        arrays = {name: mesh.padded(rows)[mesh.inside] for name, rows in stored.items()}
         return arrays, {
             "time": self.time,
             "step": self.step,
-            "owed": self.owed,
+            "owed": self.lag,
+            "method": method.stored(self.problem),
             "counts": self.counts(),
             "fluxes": self.surface_fluxes(),
             "warnings": self.warnings(),
@@ -129,13 +137,13 @@ class Solver:
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
         """Collective. The inverse of `save`, on a solver that has not yet stepped."""
         scheme = self.scheme
-        for name, rows in scheme.stored().items():
+        for name, rows in scheme.unknowns.stored().items():
             padded = scheme.mesh.padded(rows)
             padded[scheme.mesh.inside] = arrays[name]
             # Ghost cells must start their closures from their owners' multipliers.
             scheme.halo.start(padded)
             scheme.halo.finish()
-        self.time, self.step, self.owed = scalars["time"], scalars["step"], scalars["owed"]
+        self.time, self.step, self.lag = scalars["time"], scalars["step"], scalars["owed"]
         self._earlier_counts, self._earlier_fluxes = scalars["counts"], scalars["fluxes"]
         self._warnings = list(scalars["warnings"])
         scheme.time = self.time

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcmom.boundaries.faces import sample
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.maxwellian import primitive
 
@@ -32,26 +33,49 @@ _CHOKED = (
     "The gas crosses boundary '{}' too fast, or at too different a pressure, to be held at the "
     "pressure set there. Move that boundary further out, or give a reservoir as type inflow."
 )
+_SUBSONIC = (
+    "The gas at boundary '{}' is slower than sound, so that side acts back on the flow, but type "
+    'outflow sets no pressure there and the result is arbitrary. Use type = "pressure" for an '
+    "outlet, or an inflow with the free stream for a far field."
+)
+
+_DISTURBED = 0.01
+"""A relative change of the initial gas that counts as a wave's arrival."""
+
+
+def outflow_warnings(scheme: Scheme, steady: bool) -> list[str]:
+    """Collective. Outflow sides that lie mostly in subsonic gas, which has felt the flow."""
+    mesh, grid = scheme.mesh, scheme.grid
+    faces = np.flatnonzero((scheme.boundaries.faces.copied > 0) & (mesh.reach[mesh.face_cell] == 0))
+    cells, area = mesh.face_cell[faces], scheme.boundaries.area[faces]
+    gas = primitive(grid, scheme.conserved(cells))
+    subsonic = (gas.velocity**2).sum(axis=0) < (1 + 2 / grid.freedom) * gas.temperature
+    if len(cells) and not steady:
+        first = sample(grid, scheme.problem.initial, mesh.centres(cells), 0.0)
+        moved = np.linalg.norm(gas.velocity - first.velocity, axis=0) / np.sqrt(first.temperature)
+        subsonic &= np.maximum(moved, abs(gas.density / first.density - 1)) > _DISTURBED
+    votes = np.bincount(mesh.face_surface[faces], area * (2 * subsonic - 1), len(mesh.surfaces))
+    found = zip(mesh.surfaces, scheme.block.sum(votes), strict=True)
+    return [_SUBSONIC.format(surface.name) for surface, vote in found if vote > 0]
 
 
 def limit_warnings(scheme: Scheme) -> list[str]:
     """Collective. Where the collision model or a pressure boundary had to give way."""
     texts = [_WEAKENED, *(_CHOKED.format(surface.name) for surface in scheme.mesh.surfaces)]
-    found = scheme.block.max(np.r_[scheme.weakened, scheme.boundaries.choked()])
+    found = scheme.block.max(np.r_[scheme.unknowns.weakened, scheme.boundaries.choked()])
     return [text for text, flag in zip(texts, found, strict=True) if flag]
 
 
 def grid_warnings(scheme: Scheme) -> list[str]:
     """Collective."""
     grid = scheme.grid
-    density, *velocity, temperature = primitive(grid, scheme.conserved(scheme.mesh.owned))
+    density, velocity, temperature = primitive(grid, scheme.conserved(scheme.mesh.owned))
     matters = density >= _NEGLIGIBLE * scheme.block.max([density.max(initial=0.0)])[0]
     sigma = np.sqrt(np.abs(temperature[matters]))
     narrow = coarse = False
     ranges = scheme.problem.velocity.ranges
-    for (low, high), direction, u in zip(ranges, (grid.x, grid.y), velocity, strict=False):
+    for d, ((low, high), u) in enumerate(zip(ranges, velocity, strict=False)):
         narrow |= (np.minimum(u - low, high - u)[matters] < _REACH * sigma).any()
-        nodes, gaps = direction.nodes[: direction.size], direction.weights[: direction.size]
-        coarse |= (np.interp(u[matters], nodes, gaps) > _SPACING * sigma).any()
+        coarse |= (np.interp(u[matters], *grid.along(d)) > _SPACING * sigma).any()
     found = scheme.block.max([float(narrow), float(coarse)])
     return [text for text, flag in zip((_TOO_NARROW, _TOO_COARSE), found, strict=True) if flag]

@@ -19,7 +19,7 @@ from hpcmom.storage import hdf5
 from hpcmom.storage.reading import reading
 from hpcmom.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)

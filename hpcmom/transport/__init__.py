@@ -1,1 +1,1 @@
-"""Free flight between cells: the mesh, the sweep order, reconstruction and kinetic fluxes."""
+"""Free flight between cells: reconstruction and the kinetic upwind flux."""

@@ -3,14 +3,15 @@
 A node crosses only the downwind face along each axis, so a cell emits one value per node and
 axis. Each lies in `[W / 4, 7 W / 4]`, so the update `W - sum_axes nu (emitted - received)` is
 non-negative while the Courant numbers `nu` sum to at most 1/2. Its moments are then realisable.
+
+After van Leer, SIAM J. Sci. Stat. Comput. 5 (1984), and van Albada, van Leer and Roberts, Astron.
+Astrophys. 108 (1982).
 """
 
-from hpcmom.boundaries.faces import Faces
-from hpcmom.boundaries.kinetic import ghost
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, maximum, where
-from hpcmom.compiled.views import View, from_row, lanes
-from hpcmom.transport.mesh import Links
+from hpcmom.compiled.views import View, lanes, scratch
+from hpcmom.mesh.cells import Links
 from hpcmom.velocity.grid import Nodes
 
 SMOOTH = 0.01
@@ -19,8 +20,6 @@ order and nearly uniform gas sees a linear scheme."""
 
 _TINY = 1e-60
 """Keeps the limiter's products clear of underflow; values below its root get no slope."""
-
-Around = tuple[View, View, View, View]
 
 
 @formula
@@ -38,44 +37,33 @@ def _half_slope(below: Lanes, value: Lanes, above: Lanes, square: Lanes) -> tupl
 
 
 @inner
-def _neighbour(
-    nodes: Nodes, faces: Faces, beyond: View, side: int, cell: View, around: Around, work: View
-) -> View:
-    if beyond[side] >= 0:
-        return around[side]
-    behind = around[side ^ 1] if beyond[side ^ 1] >= 0 else cell
-    ghost(nodes, faces, -1 - beyond[side], side, cell, behind, around[side], from_row(work, side))
-    return from_row(work, side)
-
-
-@inner
 def face_values(
-    nodes: Nodes, links: Links, faces: Faces, index: int, beyond: View, cell: View, around: Around,
-    dt: float, work: View, along_x: View, along_y: View,
-) -> None:  # fmt: skip
-    """The values that cell `index` emits along each axis, half a step `dt` ahead.
+    nodes: Nodes, links: Links, cell: int, dt: float, own: View, around: View, leaving: View
+) -> None:
+    """`leaving[axis]`: the values that a cell emits along each axis, half a step `dt` ahead.
 
-    `around[side]` holds the neighbour's values, or a boundary's source. `work` has four rows.
+    It has the values `own`, and `around[side]` are those beyond it.
     """
-    west = _neighbour(nodes, faces, beyond, 0, cell, around, work)
-    east = _neighbour(nodes, faces, beyond, 1, cell, around, work)
-    south = _neighbour(nodes, faces, beyond, 2, cell, around, work)
-    north = _neighbour(nodes, faces, beyond, 3, cell, around, work)
-    row, column = divmod(index, len(links.per_x))
-    courant_x, courant_y = dt * links.per_x[column], dt * links.per_y[row]
-    speed = lanes(nodes.speed)
-    # Two short loops overlap their iterations better than one long one.
-    for n in range(len(nodes.weight) >> 3):
-        value = cell[n]
-        square = maximum(value * value - _TINY, 0.0)
-        sx, over_x = _half_slope(west[n], value, east[n], square)
-        sy, over_y = _half_slope(south[n], value, north[n], square)
-        inverse = 0.5 * square / (over_x * over_y)  # one division serves both
-        along_x[n], along_y[n] = (sx * over_y) * inverse, (sy * over_x) * inverse
-    for start in range(0, len(nodes.weight) >> 3, nodes.height):
-        vx = speed[0, start]
-        for n in range(start, start + nodes.height):
-            vy, sx, sy = speed[1, n - start], along_x[n], along_y[n]
-            later = cell[n] - courant_x * vx * sx - courant_y * vy * sy
-            along_x[n] = where(vx > 0.0, later + sx, later - sx)
-            along_y[n] = where(vy > 0.0, later + sy, later - sy)
+    axes, count, speed = len(links.axes), len(nodes.weight) >> 3, lanes(nodes.speed)
+    courant, slope = scratch(1, axes), scratch(1, axes)
+    # Two axes at a time share one division. Two short loops overlap better than one long one.
+    for one in range(0, axes, 2):
+        other = min(one + 1, axes - 1)
+        below, above, first = around[2 * one], around[2 * one + 1], leaving[one]
+        behind, ahead, second = around[2 * other], around[2 * other + 1], leaving[other]
+        for n in range(count):
+            value = own[n]
+            square = maximum(value * value - _TINY, 0.0)
+            rise, over = _half_slope(below[n], value, above[n], square)
+            other_rise, other_over = _half_slope(behind[n], value, ahead[n], square)
+            inverse = 0.5 * square / (over * other_over)
+            first[n], second[n] = (rise * other_over) * inverse, (other_rise * over) * inverse
+    for axis in range(axes):
+        courant[axis] = dt * links.inverse_width[cell, axis]
+    for n in range(count):
+        later = own[n]
+        for axis in range(axes):
+            slope[axis] = leaving[axis][n]
+            later -= courant[axis] * speed[axis, n] * slope[axis]
+        for axis in range(axes):
+            leaving[axis][n] = later + where(speed[axis, n] > 0.0, slope[axis], -slope[axis])

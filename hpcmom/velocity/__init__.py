@@ -1,1 +1,1 @@
-"""Velocity space: quadrature, the moment basis and the discrete Maxwellian."""
+"""Velocity space: quadrature, the grid and its parts, moments, and discrete Gaussians."""

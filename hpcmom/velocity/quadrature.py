@@ -1,26 +1,89 @@
 """Quadrature rules along one velocity direction."""
 
+import functools
+import math
+
 import numpy as np
 
-from hpcmom.problem import Array
+from hpcmom.problem import Array, VelocitySpace
 
-QUADRATURES = ("gauss-legendre", "half-range")
+HALF_RANGE = ("half-range", "half-range-hermite")
+QUADRATURES = ("gauss-legendre", *HALF_RANGE)
+
+HERMITE_REACH = 5.0
+"""The Hermite rule's weight is a Maxwellian with this many thermal speeds on each half-line."""
 
 
-def rule(kind: str, low: float, high: float, count: int) -> tuple[Array, Array]:
+def rules(space: VelocitySpace) -> list[tuple[Array, Array]]:
+    """The `rule` of each direction that has nodes."""
+    cores = space.cores or (math.inf,) * len(space.nodes)
+    return [
+        rule(space.quadrature, low, high, count, core)
+        for (low, high), count, core in zip(space.ranges, space.nodes, cores, strict=True)
+    ]
+
+
+def fewest_on_a_side(space: VelocitySpace) -> int:
+    """The least number of nodes that any direction has below zero, or from zero up."""
+    return min(int(min(sum(nodes < 0.0), sum(nodes >= 0.0))) for nodes, _ in rules(space))
+
+
+def rule(
+    kind: str, low: float, high: float, count: int, core: float = math.inf
+) -> tuple[Array, Array]:
     """Ascending nodes and their weights on `[low, high]`.
 
-    `half-range` puts a Gauss-Legendre rule on each side of zero, where the distribution next to
-    a wall jumps, and shares the nodes out by length. A symmetric range gives mirrored nodes.
+    The half-range kinds put a Gauss rule on each side of zero, where the distribution next to a
+    wall jumps, and share the nodes out by length. A symmetric range gives mirrored nodes. With a
+    `core`, that rule is taken in `s`, where `xi = core sinh(s)`: beyond the core the gaps grow in
+    proportion to the speed.
     """
-    if kind == "half-range" and low < 0.0 < high:
-        below = min(max(round(count * -low / (high - low)), 1), count - 1)
-        left, right = _legendre(0.0, -low, below), _legendre(0.0, high, count - below)
-        return np.r_[-left[0][::-1], right[0]], np.r_[left[1][::-1], right[1]]
-    return _legendre(low, high, count)
+    if kind == "gauss-legendre" or not low < 0.0 < high:
+        nodes, weights = _legendre(count)
+        return 0.5 * (low + high) + 0.5 * (high - low) * nodes, 0.5 * (high - low) * weights
+    graded = math.isfinite(core)
+    lengths = [math.asinh(end / core) if graded else end for end in (-low, high)]
+    below = min(max(round(count * lengths[0] / sum(lengths)), 1), count - 1)
+    halves = []
+    for length, share in zip(lengths, (below, count - below), strict=True):
+        nodes, weights = (_hermite if kind == "half-range-hermite" else _legendre)(share)
+        s, ds = 0.5 * length + 0.5 * length * nodes, 0.5 * length * weights
+        halves.append((core * np.sinh(s), core * np.cosh(s) * ds) if graded else (s, ds))
+    left, right = halves
+    return np.r_[-left[0][::-1], right[0]], np.r_[left[1][::-1], right[1]]
 
 
-def _legendre(low: float, high: float, count: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    half = 0.5 * (high - low)
-    return 0.5 * (low + high) + half * nodes, half * weights
+def orthonormal_polynomials(nodes: Array, measure: Array, count: int) -> tuple[Array, Array]:
+    """The first `count` under `sum measure p q`: values `[p, node]`, and their Jacobi matrix.
+
+    By the Lanczos process with full reorthogonalisation (Gautschi, Orthogonal Polynomials, 2004).
+    """
+    values = np.zeros((count, len(nodes)))
+    following = np.ones(len(nodes))
+    for p in range(count):
+        for _ in range(2):
+            following -= (values[:p] @ (measure * following)) @ values[:p]
+        values[p] = following / np.sqrt(measure @ following**2)
+        following = nodes * values[p]
+    return values, (values * measure * nodes) @ values.T
+
+
+@functools.cache
+def _legendre(count: int) -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(count)
+
+
+@functools.cache
+def _hermite(count: int) -> tuple[Array, Array]:
+    """On `[-1, 1]`, the Gauss rule of a Maxwellian that peaks at -1; the weights are for `f`.
+
+    By Golub and Welsch's method, Math. Comp. 23 (1969), on a fine Gauss-Legendre measure.
+    """
+
+    def maxwellian(x: Array) -> Array:
+        return np.exp(-0.5 * (0.5 * HERMITE_REACH * (x + 1.0)) ** 2)
+
+    fine, weights = _legendre(count + 64)
+    measure = weights * maxwellian(fine)
+    nodes, vectors = np.linalg.eigh(orthonormal_polynomials(fine, measure, count)[1])
+    return nodes, measure.sum() * vectors[0] ** 2 / maxwellian(nodes)

@@ -56,7 +56,7 @@ def folder(tmp_path):
                 )
                 fields[field] = 0 * x + (formulas[field](x, y, time) if field in formulas else rest)
                 for solid in problem.solids:
-                    fields[field][slice(*solid.rows), slice(*solid.columns)] = np.nan
+                    fields[field][slice(*solid.spans[1]), slice(*solid.spans[0])] = np.nan
             attributes = {"time": time, "step": step, "case": case.to_toml()}
             where = Block(problem, None), Team(None)
             snapshot.write(

@@ -69,5 +69,5 @@ def test_it_runs(name, tmp_path):
         density, temperature = snapshot["density"][...], snapshot["temperature"][...]
     gas = np.ones(problem_of(case).shape, bool)
     for solid in problem_of(case).solids:
-        gas[slice(*solid.rows), slice(*solid.columns)] = False
+        gas[slice(*solid.spans[1]), slice(*solid.spans[0])] = False
     assert np.array_equal((density > 0) & (temperature > 0), gas.reshape(density.shape))

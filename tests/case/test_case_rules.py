@@ -140,7 +140,7 @@ def test_doubtful_settings_are_warned_of(overrides, key):
 
 def test_solids_become_cell_spans():
     (solid,) = problem_of(box()).solids
-    assert (solid.columns, solid.rows, solid.wall.name) == ((2, 5), (0, 3), "block")
+    assert (*solid.spans, solid.wall.name) == ((2, 5), (0, 3), "block")
 
 
 TABLES = {"boundary": "boundary.left", "solid": "solid.0"}

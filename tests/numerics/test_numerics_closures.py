@@ -9,8 +9,8 @@ import hpcmom
 from hpcmom.closures.field import ClosureField
 from hpcmom.closures.ladder import Ladder
 from hpcmom.problem import VelocitySpace
-from hpcmom.velocity.grid import build_grid
-from hpcmom.velocity.maxwellian import frames_of
+from hpcmom.velocity.grid import build_grid, build_parts
+from hpcmom.velocity.maxwellian import Primitive, maxwellians
 
 POSITIVE = pytest.mark.parametrize("closure", ["l2", "weighted-l2"])
 SPACES = pytest.mark.parametrize("space", [LINE, PLANE], ids=["line", "plane"])
@@ -121,11 +121,12 @@ def test_the_papers_first_case_up_to_22_moments():
     grid = build_grid(VelocitySpace(1, ((-20.0, 20.0),), (40,), "gauss-legendre"))
     given = space.gaussian(1, -4, 3) + space.gaussian(1, 5, 4)
     density, velocity, temperature = space.state(space.moments(given, 3)[None])
-    frame = frames_of(grid, np.array([density]), velocity, np.zeros(1), np.array([temperature]))[0]
+    gas = Primitive(np.array([density]), velocity[None], np.array([temperature]))
+    weight, span = np.r_[maxwellians(grid, gas)[0], 0.0], build_parts(grid, False).span[0]
     for m in range(3, 23):
         dual = ClosureField("l2", m, grid, np.ones(1, bool)).dual
-        ladder = Ladder(dual, grid, frame, dual.cold[None])
-        found = ladder.climb(space.moments(given, m)[None], may_blend=False).values.ravel()
+        ladder = Ladder(dual, grid, span, weight, dual.cold[None])
+        found = ladder.climb(space.moments(given, m)[None]).values.ravel()
         assert found.min() >= 0
         assert abs(found - space.exact_l2(given, m)).max() < 1e-8 * given.max(), m
     assert np.linalg.norm(found - given) < 8e-4 * np.linalg.norm(given)  # the paper's error

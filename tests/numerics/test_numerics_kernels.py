@@ -8,8 +8,9 @@ from numerics_oracle import Velocities
 from hpcmom.compiled import lanes as vector
 from hpcmom.compiled.views import aligned, lanes
 from hpcmom.problem import VelocitySpace
+from hpcmom.velocity.gaussian import mixture_values
 from hpcmom.velocity.grid import build_grid
-from hpcmom.velocity.maxwellian import MASS2, frames_of, mixture
+from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians
 from hpcmom.velocity.quadrature import rule
 
 
@@ -70,10 +71,9 @@ def test_the_half_range_rule_integrates_each_side_exactly(low, high, count):
 def compiled_maxwellians(space, density, velocity, temperature):
     description = space.dimensions, space.ranges, space.counts, "gauss-legendre"
     grid = build_grid(VelocitySpace(*description))
-    ux, uy = np.vstack([velocity, np.zeros(len(density))])[:2]
-    frames = frames_of(grid, density, ux, uy, temperature)
-    values = mixture(grid, frames[:, None], np.ones(1))
-    return values.reshape(len(density), -1, len(space.w)), np.isfinite(frames[:, MASS2])
+    found = maxwellians(grid, Primitive(density, velocity, temperature))
+    values = mixture_values(grid, found[:, None], np.ones(1))
+    return values.reshape(len(density), -1, len(space.w)), exist(grid, found)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,6 @@ MESHES = pytest.mark.parametrize("cells", [[5], [3, 2]], ids=["line", "plane"])
 
 def rungs_used(solver):
     counts = solver.counts()
-    assert counts["fallbacks"] == sum(counts[rung] for rung in RUNGS)
     return {rung: counts[rung] for rung in RUNGS if counts[rung]}
 
 
@@ -30,11 +29,12 @@ def disable_fast_path(monkeypatch):
     compiled = field.close_cells
 
     def give_up(*arguments):
-        *_, cells, _, _, outflow, slots, unsolved, _ = arguments
+        *_, cells, _, out, unsolved, _ = arguments
         start = cells.multipliers.copy()
         compiled(*arguments)
         cells.multipliers[:] = start
-        outflow[slots[: len(slots) if outflow.size else 0]] = np.nan
+        for side in range(out.sides):
+            out.fluxes[out.first + side, : start.shape[1]] = np.nan
         unsolved[:] = True
 
     monkeypatch.setattr(field, "close_cells", give_up)

@@ -17,7 +17,7 @@ BASE = problem_of(make(BOX))
 
 
 def problem(nx, ny, *solids):
-    blocks = tuple(Solid(columns, rows, BASE.sides[3]) for columns, rows in solids)
+    blocks = tuple(Solid(spans, BASE.sides[3]) for spans in solids)
     return dataclasses.replace(BASE, axes=(Axis(0, 1, nx), Axis(0, 1, ny)), solids=blocks)
 
 

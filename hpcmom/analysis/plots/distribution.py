@@ -15,8 +15,9 @@ from hpcmom.case import Case, problem_of, units_of
 from hpcmom.case.values import PYTHON_FUNCTION
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array
+from hpcmom.solvers import method
 from hpcmom.storage import checkpoint
-from hpcmom.velocity.quadrature import rule
+from hpcmom.velocity.quadrature import rules
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class CellDistribution:
     nodes: list[Array]
     weights: list[Array]
     values: Array
+    closure: str
     notes: list[str]
 
     def marginal(self, values: Array, direction: int) -> Array:
@@ -62,20 +64,18 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
 
     header = checkpoint.read_header(results.folder.checkpoint)
     case = _runnable(header.record.case, state)
-    problem, units = problem_of(case), units_of(case)
+    problem, units = method.restored(problem_of(case), header.record.solver), units_of(case)
     arrays = checkpoint.read_cell(header, cell[1] if len(cell) == 2 else 0, cell[0])
 
     from hpcmom.solvers.distribution import distribution
 
     values = distribution(problem, arrays)[0]
-    speed, space = units.scale("velocity_x"), problem.velocity
-    rules = [
-        rule(space.quadrature, *ends, n) for ends, n in zip(space.ranges, space.nodes, strict=True)
-    ]
+    speed, grid = units.scale("velocity_x"), rules(problem.velocity)
     return CellDistribution(
-        [nodes * speed for nodes, _ in rules],
-        [weights * speed for _, weights in rules],
-        values * units.scale("density") / speed ** len(rules),
+        [nodes * speed for nodes, _ in grid],
+        [weights * speed for _, weights in grid],
+        values * units.scale("density") / speed ** len(grid),
+        problem.method.closure,
         [*notes, results.moment(header.record.time, header.record.step)],
     )
 
@@ -110,7 +110,7 @@ def draw(figure: Figure, results: Results, found: CellDistribution) -> None:
         axes.set_xlabel(labels[direction])
         axes.set_ylabel(canvas.labelled("marginal " * planar + "distribution", "kg s/m⁴" * si))
         axes.grid(alpha=0.3)
-        canvas.legend(axes, [results.case["method"]["closure"], "Maxwellian"])
+        canvas.legend(axes, [found.closure, "Maxwellian"])
     if planar:
         unit = "kg s²/m⁵" * si
         excess = found.values - maxwellian

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from hpcmom.collisions.models import collision
+from hpcmom.collisions.models import RATE
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import CaseError, HpcmomError, NumericalError
 from hpcmom.problem import Array
-from hpcmom.solvers.moment_scheme import MomentScheme
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady.reference import Reference
-from hpcmom.velocity.grid import pack
-from hpcmom.velocity.maxwellian import frames_of, mixture, primitive
+from hpcmom.solvers.steady.spaces import space_of
+from hpcmom.solvers.steady.spaces.base import Mean, Operator
+from hpcmom.velocity.maxwellian import Primitive, maxwellians, primitive
 
 _PROBE = 3e-7
 """The largest relative change of any cell in the finite difference for the Jacobian's product."""
 
 _ROUND_OFF = 10 * np.finfo(float).eps
+
+_FORCE_NOISE = 1e4
+"""The force on nodal values is itself a difference quotient, which magnifies round-off."""
 
 
 class Equations:
@@ -29,9 +31,8 @@ class Equations:
         self.scheme, self.block, self.cells = scheme, scheme.block, scheme.mesh.owned
         self.failure: HpcmomError | None = None
         """Why the last `rate` on this rank gave NaN."""
-        self.volume = np.multiply(*scheme.mesh.widths(self.cells))
+        self.volume = scheme.mesh.volumes(self.cells)
         self._share = self.volume / self.block.sum([self.volume.sum()])
-        self._step = collision(scheme.problem.gas, rate=True)
         self._out = aligned_zeros(*scheme.state.shape)
         problem = scheme.problem
         bounded = [
@@ -44,59 +45,50 @@ class Equations:
         scheme, self.failure = self.scheme, None
         scheme.state[self.cells] = state
         try:
-            scheme.sweep(self._step, 0.0, self._out)
+            scheme.step(RATE, 0.0, self._out)
             rate = self._out[self.cells]
-            return rate + scheme.force_rate(state) if scheme.forced else rate
+            return rate + scheme.unknowns.force_rate(self.cells) if scheme.forced else rate
         except (NumericalError, CaseError) as error:
             self.failure = error
             return np.full(state.shape, np.nan)
 
+    def frequency_of(self, gas: Primitive) -> Array:
+        """One over the collision time."""
+        model = self.scheme.unknowns.model
+        return model.frequency * gas.density * gas.temperature ** (1 - model.omega)
+
     def rescale(self, state: Array) -> None:
         """Take the norm's scales from `state`."""
-        scheme, grid = self.scheme, self.scheme.grid
-        conserved = scheme.moments(state) @ scheme.conserved_weights
-        self.density, _, _, temperature = primitive(grid, conserved)
-        self.frequency = self._step.frequency * self.density * temperature ** (1 - self._step.omega)
-        mean = self.block.sum((self._share / self.density) @ conserved)
-        _, ux, uy, theta = (float(v[0]) for v in primitive(grid, mean[None]))
-        self.reference = Reference(grid, scheme.degree, ux, uy, theta)
-        self.crossing_rate = np.sqrt(theta) / self._length
+        scheme, grid, unknowns = self.scheme, self.scheme.grid, self.scheme.unknowns
+        gas = primitive(grid, unknowns.conserved(state))
+        self.density, self.frequency = gas.density, self.frequency_of(gas)
+        row = self.block.sum((self._share / self.density) @ state)
+        mean = Mean(row, primitive(grid, unknowns.conserved(row[None])))
+        self.space = space_of(scheme.problem.method)(scheme, mean)
+        self.crossing_rate = np.sqrt(self.space.theta) / self._length
         self._per_cell = (np.sqrt(self._share) / self.density)[:, None]
         # At rest, as cold as the gas is on average, so that a uniform stream counts as a drive.
-        density, theta = self.block.sum([self._share @ self.density, self._share @ temperature])
-        frames = frames_of(
-            grid, *np.array([[1.0, 1.0], [ux, 0.0], [uy, 0.0], [self.reference.theta, theta]])
+        density, theta = self.block.sum([self._share @ self.density, self._share @ gas.temperature])
+        at_rest = maxwellians(
+            grid, Primitive(np.ones(1), 0.0 * mean.gas.velocity, np.full(1, theta))
         )
-        if not isinstance(scheme, MomentScheme):
-            typical = mixture(grid, frames[:1, None], np.ones(1))[0]
-            typical += 1e-3 * typical.max(axis=(1, 2), keepdims=True)
-            spread = pack(grid, typical * self.reference.units[:, None, None])
-            self._per_node = np.sqrt(scheme.nodes.weight / spread)
-        rest = np.nan_to_num(scheme.equilibrium(frames[1:, None], np.ones(1)))
+        rest = np.nan_to_num(unknowns.equilibrium(at_rest[None], np.ones(1)))
         shape = self.norm(self.scaled(state - self.density[:, None] * rest))
         uneven = self.norm(np.sqrt(self._share) * (self.density / density - 1.0))
         self.drive = self.crossing_rate * np.hypot(shape, uneven)
-        dx, dy = scheme.mesh.widths(self.cells)
-        fastest = self.frequency + np.sqrt(temperature) * (1.0 / dx + (scheme.mesh.sides == 4) / dy)
-        # The force on nodal values is itself a difference quotient, which magnifies round-off.
-        fastest += 1e4 * np.hypot(*scheme.problem.gas.acceleration) / np.sqrt(temperature)
+        speed, per_width = np.sqrt(gas.temperature), scheme.mesh.links.inverse_width[self.cells]
+        fastest = self.frequency + speed * per_width.sum(axis=1)
+        fastest += _FORCE_NOISE * np.linalg.norm(unknowns.acceleration) / speed
         self.noise = _ROUND_OFF * self.norm(self.scaled(np.abs(state) * fastest[:, None], True))
 
     def scaled(self, vector: Array, bound: bool = False) -> Array:
         """If `bound`, with no cancellation: what round-off in `vector` could amount to."""
-        if isinstance(self.scheme, MomentScheme):
-            forward = self.reference.forward
-            result = vector @ (np.abs(forward) if bound else forward).T
-        else:
-            result = vector * self._per_node
+        result = self.space.scaled(vector, bound)
         result *= self._per_cell
         return result
 
     def unscaled(self, vector: Array) -> Array:
-        if isinstance(self.scheme, MomentScheme):
-            result = vector @ self.reference.back.T
-        else:
-            result = vector * (1.0 / np.where(self._per_node, self._per_node, np.inf))
+        result = self.space.unscaled(vector)
         result *= 1.0 / self._per_cell
         return result
 
@@ -111,17 +103,26 @@ class Equations:
         """
         return 0.0 if size <= self.noise else float((size - self.noise) / (size + self.drive))
 
-    def product(self, state: Array, rate: Array, shift: float, direction: Array) -> Array:
-        """`(shift - dR/dU) direction` at `state`, whose rate is `rate`."""
-        scaled = self.scaled(direction)
-        local = (np.einsum("ij,ij->i", scaled, scaled) / self._share).max(initial=0.0)
-        probe = _PROBE / max(np.sqrt(self.block.max([local])[0]), 1e-300)
-        # In place from here on: a discrete velocity method's vectors are large.
-        moved = np.multiply(direction, probe, out=scaled, dtype=float)
-        moved += state
-        with self.scheme.quick_closure():
-            result = self.rate(moved)
-        result -= rate
-        result *= -1.0 / probe
-        result += np.multiply(direction, shift, out=moved, dtype=float)
-        return result
+    def linearised(self, state: Array, rate: Array, shift: float) -> Operator:
+        """`shift - dR/dU` at `state`, whose rate is `rate`, by finite differences.
+
+        After Knoll and Keyes, J. Comput. Phys. 193 (2004).
+        """
+        base = self.space.probed(state, self.density)
+        base_rate = rate if base is state else self.rate(base)
+
+        def product(direction: Array) -> Array:
+            scaled = self.scaled(direction)
+            local = (np.einsum("ij,ij->i", scaled, scaled) / self._share).max(initial=0.0)
+            probe = _PROBE / max(np.sqrt(self.block.max([local])[0]), 1e-300)
+            # In place from here on: a discrete velocity method's vectors are large.
+            moved = np.multiply(direction, probe, out=scaled, dtype=float)
+            moved += base
+            with self.scheme.unknowns.quick_closure():
+                result = self.rate(moved)
+            result -= base_rate
+            result *= -1.0 / probe
+            result += np.multiply(direction, shift, out=moved, dtype=float)
+            return result
+
+        return product

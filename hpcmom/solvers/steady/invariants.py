@@ -2,33 +2,34 @@
 
 import numpy as np
 
-from hpcmom.problem import Array, Boundary, Problem
+from hpcmom.boundaries.kinds import Kind
+from hpcmom.problem import Array, Problem
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.velocity.maxwellian import frames_holding
+from hpcmom.velocity.maxwellian import maxwellians_holding
 
 
 class Invariants:
-    """`kept[region]` tells which of mass, the two momenta and energy the region's surfaces keep."""
+    """`kept[region]` tells which of mass, the momenta and energy the region's surfaces keep."""
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, mesh = scheme, scheme.mesh
-        (rows, columns), labels = _regions(scheme.problem)
-        row, column = np.divmod(mesh.owned, mesh.shape[1])
-        self.region = labels[
-            np.searchsorted(rows, mesh.j[row], "right") - 1,
-            np.searchsorted(columns, mesh.i[column], "right") - 1,
-        ]
-        self.volume = np.multiply(*mesh.widths(mesh.owned))
-        lost, own = np.zeros((labels.max() + 1, 4)), mesh.reach[mesh.face_cell] == 0
-        losses = np.array([[_losses(s, axis) for axis in (0, 1)] for s in mesh.surfaces])
-        regions = self.region[np.searchsorted(mesh.owned, mesh.face_cell[own])]
-        np.add.at(lost, regions, losses[mesh.face_surface[own], mesh.face_side[own] // 2])
+        cuts, labels = _regions(scheme.problem)
+        index = map(np.take, mesh.index, mesh.layers(mesh.owned))
+        patch = (np.searchsorted(c, i, "right") - 1 for c, i in zip(cuts[::-1], index, strict=True))
+        self.region, self.volume = labels[tuple(patch)[::-1]], mesh.volumes(mesh.owned)
+        bounding = mesh.links.beyond[mesh.face_cell, mesh.face_side] < 0
+        own = bounding & (mesh.reach[mesh.face_cell] == 0)
+        losses = _losses(
+            scheme.boundaries.kinds, mesh.face_surface[own], scheme.boundaries.faces.normal[own]
+        )
+        lost = np.zeros((labels.max() + 1, losses.shape[1]))
+        np.add.at(lost, self.region[np.searchsorted(mesh.owned, mesh.face_cell[own])], losses)
         self.kept = scheme.block.sum(lost) == 0.0
         self.totals = self._totals()
         self.kept &= self.totals[:, :1] > 0.0
-        force = np.array(scheme.problem.gas.acceleration) != 0.0
-        self.accelerates_forever = bool((self.kept[:, 1:3] & force).any())
-        self.kept[:, 3] &= not force.any()
+        force = scheme.unknowns.acceleration != 0.0
+        self.accelerates_forever = bool((self.kept[:, 1:-1] & force).any())
+        self.kept[:, -1] &= not force.any()
 
     def enforce(self) -> None:
         """Collective. Give the state back the totals that it had when this was built."""
@@ -42,35 +43,50 @@ class Invariants:
         for region in np.flatnonzero(kept[:, 1:].any(axis=1)):
             # Add the difference of two Maxwellians, to each cell in proportion to its mass.
             means = np.array([np.where(kept, self.totals, now)[region], now[region]])
-            frames = frames_holding(scheme.grid, means / means[1, 0])
-            difference = scheme.equilibrium(frames[None], np.array([1.0, -1.0]))
+            both = maxwellians_holding(scheme.grid, means / means[1, 0])
+            difference = scheme.unknowns.equilibrium(both[None], np.array([1.0, -1.0]))
             inside = cells[self.region == region]
             scheme.state[inside] += scheme.conserved(inside)[:, :1] * difference
 
-    def _totals(self) -> Array:
-        parts = self.scheme.conserved(self.scheme.mesh.owned).T * self.volume
-        regions = range(len(self.kept))
-        local = [np.ascontiguousarray(parts[:, self.region == r]).sum(axis=1) for r in regions]
+    def levelled(self, conserved: Array) -> Array:
+        """Collective. The cells' mass, momenta and energy, moved to the totals that are kept."""
+        now, mass = self._totals(conserved), conserved[:, :1]
+        factor = np.divide(
+            self.totals[:, :1], now[:, :1], np.ones((len(now), 1)), where=self.kept[:, :1]
+        )
+        lacking = np.where(self.kept, self.totals - factor * now, 0.0)
+        per_mass = np.divide(lacking, now[:, :1], np.zeros(now.shape), where=self.kept)
+        return conserved * factor[self.region] + mass * per_mass[self.region]
+
+    def _totals(self, conserved: Array | None = None) -> Array:
+        conserved = (
+            self.scheme.conserved(self.scheme.mesh.owned) if conserved is None else conserved
+        )
+        amounts, regions = conserved.T * self.volume, range(len(self.kept))
+        local = [np.ascontiguousarray(amounts[:, self.region == r]).sum(axis=1) for r in regions]
         return self.scheme.block.sum(np.array(local))
 
 
-def _losses(surface: Boundary, axis: int) -> list[bool]:
-    """Whether mass, x momentum, y momentum and energy can cross a face normal to `axis`."""
-    mirror = surface.kind == "symmetry" or surface.accommodation == 0.0
-    leaks = surface.kind not in ("wall", "symmetry")
-    return [leaks, axis == 0 or not mirror, axis == 1 or not mirror, not mirror]
+def _losses(kinds: list[Kind], surface: Array, normal: Array) -> Array:
+    """Whether mass, each momentum and energy can cross faces with these normals."""
+    leaks = np.array([not kind.tight for kind in kinds])[surface]
+    rough = np.array([kind.specular < 1.0 for kind in kinds])[surface]
+    return np.c_[leaks, (normal != 0.0) | rough[:, None], rough]
 
 
-def _regions(problem: Problem) -> tuple[tuple[Array, Array], Array]:
+def _regions(problem: Problem) -> tuple[list[Array], Array]:
     """The cuts between the mesh's patches, and a label for each connected piece; -1 is solid."""
-    rows, columns, gas = problem.patches()
-    labels, before = np.where(gas, np.arange(gas.size).reshape(gas.shape), -1), None
-    while not np.array_equal(labels, before):  # type: ignore[arg-type]
-        before = labels
-        for axis, wraps in enumerate(problem.periodic):
-            for shift, end in ((1, 0), (-1, -1)):
-                beside = np.roll(labels, shift, axis)
-                if not wraps:
-                    beside.swapaxes(0, axis)[end] = -1
-                labels = np.where(gas, np.maximum(labels, beside), -1)
-    return (rows, columns), np.searchsorted(np.unique(labels[gas]), labels) - ~gas
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    cuts, gas = problem.patches()
+    labels = np.where(gas, np.cumsum(gas).reshape(gas.shape) - 1, -1)
+    links = []
+    for along, wraps in enumerate(problem.periodic):
+        pairs = np.array([labels, np.roll(labels, 1, along)]).swapaxes(1, 1 + along)
+        pairs = pairs[:, int(not wraps) :].reshape(2, -1)
+        links.append(pairs[:, (pairs >= 0).all(axis=0)])
+    ends = np.hstack(links)
+    graph = coo_matrix((np.ones(ends.shape[1]), tuple(ends)), (gas.sum(),) * 2)
+    labels[gas] = connected_components(graph, directed=False)[1]
+    return cuts, labels

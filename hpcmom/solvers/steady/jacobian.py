@@ -1,50 +1,52 @@
-"""The Jacobian of the first-order scheme, in blocks: the operator that the preconditioner inverts.
+"""The Jacobian of the first-order scheme, in blocks: the operator that the multigrid inverts.
 
-A cell's distribution responds to its moments as `lift` says, so the half-range fluxes' Jacobians
-are Gram matrices times the inverse of the closure's Hessian. The discrete velocity method uses the
-same blocks, for its low moments, with `slope = f`.
+A cell's distribution responds to its moments as `reference` says, so the Jacobian of its flux
+through a side is a Gram matrix times the inverse of the Hessian.
 
 Rows are Hermite moments, integrated over the cell; unknowns are Hermite moments over density.
 """
 
 import numpy as np
 
-from hpcmom.boundaries.kinds import NO_MASS_FLUX, SET_PRESSURE
+from hpcmom.boundaries.sources import Linearised
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.lift import gram_matrices, hermite_moments, regular
 from hpcmom.solvers.steady.multigrid import Blocks
-from hpcmom.velocity.basis import force_matrix
-from hpcmom.velocity.maxwellian import SIGMA, U, X, Y, frames_holding, mixture, primitive
+from hpcmom.velocity.gaussian import mixture_moments, mixture_values, named_array
+from hpcmom.velocity.grid import build_parts, leaving_speed
+from hpcmom.velocity.maxwellian import maxwellians, primitive
+from hpcmom.velocity.monomials import conserved_weights, force_matrix
 
 _LARGEST_SINGLE = 50.0
 """Flux Jacobians with entries above this many top speeds are kept in double precision."""
 
+_NUDGE = 1e-5
+"""The relative change of mass, momentum or energy in the difference quotient of collisions."""
+
 
 def assemble(equations: Equations, shift: float, precision: type = np.float32) -> Blocks:
     """The blocks of `shift - dR/dU` at the scheme's present, closed state. Not collective."""
-    scheme, mesh = equations.scheme, equations.scheme.mesh
-    functions, size = scheme.grid.functions, len(equations.reference.p)
-    blocks = Blocks.empty(mesh.owned_shape, mesh.sides, functions, size, precision)
-    limit = _LARGEST_SINGLE * np.abs(scheme.nodes.speed).max()
-    for some in scheme.chunks(np.arange(len(mesh.owned)), len(scheme.nodes.weight) // 2):
-        cells, density = mesh.owned[some], equations.density[some]
+    mesh, grid, unknowns = equations.scheme.mesh, equations.scheme.grid, equations.scheme.unknowns
+    size = equations.space.reference.monomials.size
+    blocks = Blocks.empty(mesh.owned_shape, mesh.sides, grid.functions, size, precision)
+    limit = _LARGEST_SINGLE * np.abs(grid.nodes).max()
+    for some in unknowns.chunks(np.arange(len(mesh.owned)), grid.values // 2):
+        cells = mesh.owned[some]
         outflow = _outflow(equations, cells)
         if precision is np.float32 and np.abs(outflow).max() > limit:
             return assemble(equations, shift, np.float64)
-        dx, dy = mesh.widths(cells)
-        outflow *= (density * np.array([dy, dy, dx, dx][: mesh.sides])).T[:, :, None, None, None]
-        diagonal = _sources(equations, some, shift) * (density * dx * dy)[:, None, None]
+        mass = equations.density[some] * equations.volume[some]
+        scale = mass[:, None] * mesh.links.inverse_width[cells][:, np.arange(mesh.sides) // 2]
+        diagonal = _sources(equations, some, shift) * mass[:, None, None]
+        bounded = mesh.links.beyond[cells, : mesh.sides] < 0
+        for side in np.flatnonzero(bounded.any(axis=0)).tolist():
+            at = np.flatnonzero(bounded[:, side])
+            returned = _returned(equations, mesh.links.face[cells[at], side], side, outflow[at])
+            diagonal[at] -= scale[at, side, None, None] * returned
+        outflow *= scale[:, :, None, None, None]
         diagonal += _spread(outflow.sum(axis=1))
-        beyond = mesh.links.beyond[cells, : mesh.sides]
-        for side in range(mesh.sides):
-            at = np.flatnonzero(beyond[:, side] < 0)
-            if len(at):
-                area = (dy if side < 2 else dx)[at] * density[at]
-                faces = -1 - beyond[at, side]
-                diagonal[at] -= _returned(equations, faces, side, outflow[at], area)
-        outflow[beyond < 0] = 0.0
-        blocks.put(*mesh.within_block(cells), diagonal, outflow)
+        outflow[bounded] = 0.0
+        blocks.put(mesh.within_block(cells), diagonal, outflow)
     return blocks
 
 
@@ -59,60 +61,64 @@ def _spread(blocks: Array) -> Array:
 
 def _outflow(equations: Equations, cells: Array) -> Array:
     """`d(flux out of each side) / d(moments)`, shaped `[n, side, function, k, l]`."""
-    scheme = equations.scheme
-    grams = gram_matrices(equations, scheme.slopes(cells), scheme.mesh.sides)
-    return (grams[1:] @ np.linalg.inv(regular(grams[0]))).swapaxes(0, 1)
+    reference, slopes = equations.space.reference, equations.space.slopes(cells)
+    grams = np.stack(
+        [reference.gram(slopes, side) for side in range(equations.scheme.mesh.sides)], 1
+    )
+    return grams @ np.linalg.inv(reference.hessian(slopes))[:, None]
+
+
+def _conserved(equations: Equations) -> Array:
+    """The matrix that takes Hermite moments to mass, momenta and energy."""
+    reference = equations.space.reference
+    return conserved_weights(equations.scheme.grid, reference.monomials.degree).T @ reference.back
 
 
 def _sources(equations: Equations, some: Array, shift: float) -> Array:
     """`shift` minus the derivative of the force and of BGK collisions, which stand for all."""
-    scheme, grid, reference = equations.scheme, equations.scheme.grid, equations.reference
-    gas, frequency = scheme.problem.gas, equations.frequency[some]
-    force = reference.forward @ force_matrix(grid, scheme.degree, gas.acceleration) @ reference.back
-    result = (shift + frequency)[:, None, None] * np.eye(len(force)) - force
-    if np.isinf(gas.knudsen):
+    scheme, grid, reference = equations.scheme, equations.scheme.grid, equations.space.reference
+    force = force_matrix(grid, reference.monomials.degree, scheme.unknowns.acceleration)
+    loss = (shift + equations.frequency[some])[:, None, None] * np.eye(len(force))
+    result = loss - reference.forward @ force @ reference.back
+    if not scheme.unknowns.model.frequency:
         return result
-    moments = scheme.moments(scheme.state[scheme.mesh.owned[some]])
-    conserved = moments @ scheme.conserved_weights
-    nudge = 1e-5 * conserved[:, :1, None]
-    nudged = conserved[:, None] + nudge * np.vstack([np.eye(4), -np.eye(4)])
-    density, _, _, temperature = primitive(grid, nudged.reshape(-1, 4))
-    frames = frames_holding(grid, nudged.reshape(-1, 4))
-    table = mixture(grid, frames[:, None], np.ones(1), scheme.degree)
-    excess = table[:, :, reference.q, reference.p].reshape(len(some), 8, -1) - moments[:, None]
-    gain = (density * temperature ** (1 - gas.omega) / gas.knudsen).reshape(-1, 8, 1) * excess
-    derivative = np.nan_to_num((gain[:, :4] - gain[:, 4:]) / (2 * nudge)) @ reference.forward.T
-    return result - derivative.swapaxes(1, 2) @ (scheme.conserved_weights.T @ reference.back)
+    state = scheme.state[scheme.mesh.owned[some]]
+    conserved, moments = scheme.unknowns.conserved(state), equations.space.moments(state)
+    count, nudge = conserved.shape[1], _NUDGE * conserved[:, :1, None]
+    nudged = conserved + np.multiply.outer([1.0, -1.0], nudge * np.eye(count)).swapaxes(1, 2)
+    gas = primitive(grid, nudged.reshape(-1, count))
+    whole = reference.monomials, build_parts(grid, False)
+    target = mixture_moments(grid, maxwellians(grid, gas)[:, None], np.ones(1), *whole)
+    excess = target.reshape(2, count, *moments.shape) - moments
+    more, less = equations.frequency_of(gas).reshape(2, count, -1, 1) * excess
+    derivative = np.nan_to_num((more - less).swapaxes(0, 1) / (2 * nudge)) @ reference.forward.T
+    return result - derivative.swapaxes(1, 2) @ _conserved(equations)
 
 
-def _returned(equations: Equations, faces: Array, side: int, outflow: Array, area: Array) -> Array:
+def _returned(equations: Equations, faces: Array, side: int, outflow: Array) -> Array:
     """The derivative of the flux that boundary faces on one `side` of their cells send back."""
-    scheme, grid, reference = equations.scheme, equations.scheme.grid, equations.reference
-    data, axis, leaving = scheme.boundaries.faces, side // 2, _spread(outflow[:, side])
-    odd = np.tile((reference.q if axis else reference.p) % 2, grid.functions)
+    scheme, reference = equations.scheme, equations.space.reference
+    rules, leaving = scheme.boundaries.faces, _spread(outflow[:, side])
+    odd = np.tile(reference.monomials.power[:, side // 2] % 2, scheme.grid.functions)
     mirrored = reference.forward * (1 - 2 * odd) @ reference.back @ leaving
-    diffuse = data.copied[faces, None, None] * _spread(outflow[:, side ^ 1])
-    level = data.level[faces]
-    for kind in (NO_MASS_FLUX, SET_PRESSURE):
-        at = np.flatnonzero(level == kind)
-        if not len(at):
-            continue
-        frames = data.frames[faces[at]]
-        speed = grid.y.nodes[: grid.y.size, None] if axis else grid.x.nodes[: grid.x.size]
-        flux = mixture(grid, frames[:, None], np.ones(1)) * ((1 - 2 * (side % 2)) * speed).clip(0)
-        supplied = hermite_moments(equations, flux)
-        if kind == NO_MASS_FLUX:
-            diffuse[at] = (supplied / supplied[:, :1])[:, :, None] * leaving[at, :1]
-            continue
-        # The source moves with the gas, and its level falls as the gas's pressure rises.
-        u, theta = frames[:, [X + U, Y + U]], frames[:, SIGMA] ** 2
-        faster = hermite_moments(equations, flux * (speed - u[:, axis, None, None, None]))
-        mass, *momentum, energy = scheme.conserved_weights.T @ reference.back
-        density = scheme.conserved(scheme.mesh.face_cell[faces[at]])[:, :1]
-        du = (momentum[axis] - u[:, axis, None] * mass) / density
-        heat = energy - u @ np.array(momentum) + 0.5 * (u**2).sum(axis=1)[:, None] * mass
-        dp = heat * 2 / (grid.directions + grid.hidden) / frames[:, :1]
-        change = faster[:, :, None] * du[:, None] - supplied[:, :, None] * dp[:, None]
-        diffuse[at] = change * (area[at] / theta)[:, None, None]
-    specular = data.specular[faces, None, None]
+    diffuse = rules.copied[faces, None, None] * _spread(outflow[:, side ^ 1])
+    surfaces = scheme.mesh.face_surface[faces]
+    for surface in np.unique(surfaces):
+        if derivative := scheme.boundaries.kinds[surface].derivative:
+            at = surfaces == surface
+            diffuse[at] = derivative(_linearised(equations, faces[at], side, leaving[at]))
+    specular = rules.specular[faces, None, None]
     return specular * mirrored + (1.0 - specular) * diffuse
+
+
+def _linearised(equations: Equations, faces: Array, side: int, leaving: Array) -> Linearised:
+    scheme, grid, axis = equations.scheme, equations.scheme.grid, side // 2
+    sources = scheme.boundaries.faces.sources[faces]
+    flux = mixture_values(grid, sources[:, None], np.ones(1)) * leaving_speed(
+        grid.speed(axis), side ^ 1
+    )
+    density = scheme.conserved(scheme.mesh.face_cell[faces])[:, 0]
+    return Linearised(
+        grid, axis, named_array(grid, sources), density, leaving, _conserved(equations),
+        lambda weight: equations.space.reference.moments(flux * weight),
+    )  # fmt: skip

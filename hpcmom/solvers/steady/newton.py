@@ -1,47 +1,39 @@
 """Newton's method on the steady equations, damped by implicit steps in pseudo-time.
 
-An iteration solves `(shift - dR/dU) dU = R` by GMRES. `shift`, one over the pseudo-time step, is
-all but zero while Newton's steps succeed, and grows when they do not. If that fails too, the
-solver marches in time for a while and tries again.
+An iteration solves `(shift - dR/dU) dU = R` by GMRES, with the `shift` that `continuation` sets.
+If that stops gaining, the solver marches in time for a while and tries again.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hpcmom.closures.field import ROUND_OFF
-from hpcmom.collisions.models import collision
+from hpcmom.closures.dual import ROUND_OFF
+from hpcmom.collisions.models import Collision
 from hpcmom.errors import HpcmomError, NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.solver import Solver
+from hpcmom.solvers.steady.continuation import LEAST_SHIFT, Continuation
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.steady.krylov import gmres
-from hpcmom.solvers.steady.preconditioner import (
-    MomentPreconditioner,
-    NodalPreconditioner,
-    preconditioner,
-)
+from hpcmom.solvers.steady.preconditioner import Preconditioner
 from hpcmom.solvers.steady.update import moved, relative_change
 
 _KRYLOV_VECTORS = 40
-_LEAST_SHIFT = 1e-5
-"""In crossings per unit time. It makes the system of a closed domain regular."""
-_BOLD, _CAUTIOUS = 1.5, 0.8
-"""The error of a step's linearisation to aim at, over the residual. The aim starts bold, and falls
-with every step that gains nothing. A step four times further off is refused."""
 _CYCLING = 0.7
 """Above this misfit Newton's steps may be jumping to and fro across a bend of the limiter."""
 _PATIENCE = 100
 """Iterations in which the residual must halve before the solver retreats."""
+_SHORTEST_STEP = 0.1
+"""Pseudo-time steps below this share of an explicit step are no better than marching."""
 _RETREATS, _MARCHED_STEPS = 3, 200
+_DRIFT, _SHIFT_RANGE = 0.2, (0.3, 3.0)
+"""How far the state, and the ratio of the shifts, may move while a preconditioner is kept."""
+_DRIVEN = 1e3
+"""A flow whose drive is below so many times round-off counts as a gas at rest."""
 
-_RETREATED = (
-    "The steady solver's Newton iteration stopped gaining, so it marched in time for a while "
-    "before trying again."
-)
 _GAVE_UP = (
     "The steady solver stopped gaining, even after marching in time. The flow may have no steady "
     "state: run it with time.end in place of time.steady, and watch history.csv. Otherwise try "
@@ -60,15 +52,19 @@ _NO_DRAG = (
 class Steady(Solver):
     """After `start` and each `advance`, `residual`, `converged` and `stalled` are current."""
 
-    def __init__(self, problem: Problem, block: Block, tolerance: float) -> None:
-        super().__init__(problem, block, ROUND_OFF)
+    steady = True
+
+    def __init__(
+        self, problem: Problem, block: Block, tolerance: float, start: Array | None = None
+    ) -> None:
+        super().__init__(problem, block, ROUND_OFF, start)
         self.tolerance, self.residual = tolerance, np.nan
         self.converged, self.advice = False, ""
         self.evaluations = 0
         """Krylov iterations so far: each is about one evaluation of the scheme."""
-        self._shift, self._best, self._waited, self._retreats = _LEAST_SHIFT, np.inf, 0, 0
-        self._misfit, self._aim, self._built_at = 1.0, _BOLD, np.zeros((0, 4))
-        self._preconditioner: MomentPreconditioner | None = None
+        self._continuation, self._built_at = Continuation(), np.zeros(0)
+        self._best, self._waited, self._retreats = np.inf, 0, 0
+        self._preconditioner: Preconditioner | None = None
 
     @property
     def stalled(self) -> bool:
@@ -77,6 +73,21 @@ class Steady(Solver):
     @property
     def is_answer(self) -> bool:
         return self.converged or self.stalled
+
+    @property
+    def struggling(self) -> bool:
+        """Whether Newton's iteration has lost its way once already."""
+        return self._retreats > 0 or self._waited > _PATIENCE // 3
+
+    def undamped_inverse(self) -> Preconditioner:
+        """Collective. A preconditioner for the present state, with next to no shift."""
+        return self._approximate_inverse(LEAST_SHIFT * self.equations.crossing_rate)
+
+    def succeed(self, other: "Steady") -> None:
+        """Collective. Count on from the solver whose gas this one started with."""
+        self.step, self.evaluations = other.step, other.evaluations
+        self._earlier_counts = other.counts()
+        self._blends_on_the_way = self._earlier_counts.get("blends", 0)
 
     def start(self) -> None:
         """Collective."""
@@ -89,11 +100,9 @@ class Steady(Solver):
 
     def advance(self) -> None:
         """Collective. One Newton iteration, or a retreat."""
-        self.step += 1
-        if (
-            self._waited < _PATIENCE
-            and self._shift * self.equations.crossing_rate * self.problem.time_step < 10.0
-        ):
+        self.step, self._blends_on_the_way = self.step + 1, self.counts().get("blends", 0)
+        pseudo_step = 1.0 / (self._continuation.shift * self.equations.crossing_rate)
+        if self._waited < _PATIENCE and pseudo_step > _SHORTEST_STEP * self.problem.time_step:
             self._iterate()
         elif self._retreats < _RETREATS:
             self._retreat()
@@ -104,11 +113,12 @@ class Steady(Solver):
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays, scalars = super().save()
-        return arrays, {**scalars, "shift": self._shift}
+        return arrays, {**scalars, "shift": self._continuation.shift}
 
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
         super().restore(arrays, scalars)
-        self._shift = min(scalars["shift"], 1.0)
+        self._continuation.resume(scalars["shift"])
+        self._warnings, self._blends_on_the_way = [], scalars["counts"].get("blends", 0)
 
     def _adopt(self, rate: Array | None = None) -> bool:
         """Make the scheme's state the iterate, unless its rate is not finite."""
@@ -121,8 +131,7 @@ class Steady(Solver):
         self._size = equations.norm(equations.scaled(rate))
         self.residual = equations.relative(self._size)
         self.converged = self.residual <= self.tolerance
-        # A gas at rest has no drive, and round-off is then all there is to reach.
-        driven = equations.drive > 1e3 * equations.noise
+        driven = equations.drive > _DRIVEN * equations.noise
         if self.converged and self._size > 2.0 * self.tolerance * equations.drive and driven:
             self.warn(_AT_ROUND_OFF)
         return True
@@ -132,42 +141,28 @@ class Steady(Solver):
         self._adopt()
 
     def _iterate(self) -> None:
-        equations, before = self.equations, self._size
-        shift = self._shift * equations.crossing_rate
-        product = partial(equations.product, self._state, self._rate, shift)
-        approximate = self._approximate_inverse(shift)
-
-        def precondition(scaled: Array) -> Array:
-            residual = equations.unscaled(scaled)
-            step = approximate(residual)
-            if isinstance(approximate, NodalPreconditioner):
-                step += approximate.correction(residual - product(step))
-            return step
-
-        # Solve no further than the linearisation holds, or than the tolerance needs.
-        holds = float(np.clip(0.3 * self._misfit, 1e-3, 0.03 if self._shift < 0.1 else 0.1))
+        equations, continuation, before = self.equations, self._continuation, self._size
+        shift = continuation.shift * equations.crossing_rate
+        product = equations.linearised(self._state, self._rate, shift)
+        inverse = self._approximate_inverse(shift)
         step, reached, count = gmres(
             self.block,
             lambda direction: equations.scaled(product(direction)),
-            precondition,
+            lambda scaled: inverse(equations.unscaled(scaled), product),
             equations.scaled(self._rate),
-            max(holds, min(0.5 * self.tolerance / self.residual, 0.3)),
+            continuation.forcing_term(self.tolerance / self.residual),
             _KRYLOV_VECTORS,
         )
         self.evaluations += count
-        if not reached < 0.3 or (count > 12 and self._shift > 0.1):
+        if continuation.laboured(reached, count):
             self._preconditioner = None
-        # What the step leaves of its own implicit equation says how long the next may be. The
-        # residual itself is no guide: it may well rise on the way to the steady state.
-        self._misfit, rate = self._try(step, shift) if reached < 1.0 else (np.inf, None)
-        if self._misfit < 4.0 * self._aim:
+        misfit, rate = self._try(step, shift) if reached < 1.0 else (np.inf, None)
+        if continuation.accepts(misfit):
             self._adopt(rate)
-            self._aim = max(self._aim * (1.0 if self._size < 0.9 * before else 0.9), _CAUTIOUS)
-            factor = float(np.clip(self._misfit / self._aim, 0.05, 2.0))
-            self._shift = max(self._shift * factor, 0.1 if factor > 1.0 else _LEAST_SHIFT)
+            continuation.succeeded(misfit, self._size / before)
         else:
             self._go_back()
-            self._shift, self._misfit = max(3.0 * self._shift, 1.0), 1.0
+            continuation.failed()
 
     def _try(self, step: Array, shift: float) -> tuple[float, Array]:
         """Move the scheme's state by `step`, or half if that fits better: its misfit and rate."""
@@ -190,25 +185,24 @@ class Steady(Solver):
         state[equations.cells] = whole
         return judge(step)  # again, so that the scheme's fluxes are this state's
 
-    def _approximate_inverse(self, shift: float) -> MomentPreconditioner:
+    def _approximate_inverse(self, shift: float) -> Preconditioner:
         """The last one, while the state and the shift are still close to its own."""
         equations, old = self.equations, self._preconditioner
         now = self.scheme.conserved(equations.cells)
-        if old is not None and 0.3 < shift / old.shift < 3.0:
+        if old is not None and _SHIFT_RANGE[0] < shift / old.shift < _SHIFT_RANGE[1]:
             change = relative_change(self.scheme.grid, self._built_at, now - self._built_at)
-            if self.block.max([change.max(initial=0.0)])[0] < 0.2:
+            if self.block.max([change.max(initial=0.0)])[0] < _DRIFT:
                 return old
         old = self._preconditioner = None  # free it first
-        self._preconditioner, self._built_at = preconditioner(equations, shift), now
+        self._preconditioner, self._built_at = Preconditioner(equations, shift), now
         return self._preconditioner
 
     def _retreat(self) -> None:
-        self.warn(_RETREATED)
         self._retreats += 1
         scheme, dt, failure = self.scheme, self.problem.time_step, ""
         for _ in range(_MARCHED_STEPS * self._retreats):
             try:
-                scheme.sweep(collision(self.problem.gas, dt), dt, scheme.state)
+                scheme.step(Collision(dt), dt, scheme.state)
             except HpcmomError as error:
                 failure = str(error)
             if self.block.max([float(bool(failure))])[0]:
@@ -217,4 +211,5 @@ class Steady(Solver):
         if failure or not self._adopt():
             self._go_back()
             self.advice = f"{_GAVE_UP} {failure}".strip()
-        self._shift, self._waited, self._preconditioner = 1.0, -1, None
+        self._continuation.resume(np.inf)
+        self._waited, self._preconditioner = -1, None

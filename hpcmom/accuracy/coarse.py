@@ -1,0 +1,83 @@
+"""A problem on a much coarser mesh, which keeps the solids where they are."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from hpcmom.problem import Array, Axis, Problem
+from hpcmom.solvers.solver import Solver
+
+_FEWEST = {1: 8, 2: 4}
+"""By mesh axes, the cells along an axis that are kept however small the mesh is."""
+_FEWEST_BETWEEN = 2
+"""The same between two faces of solids: a gap needs two cells for its Knudsen layers."""
+_MOST_CELLS = 128 * 128
+_DISTINCT = 1.4
+"""Two meshes show a trend if one has so many times the other's cells along each axis."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Merged(Axis):
+    """The cells of the `fine` axis, merged between those of its edges that are `kept`."""
+
+    fine: Axis
+    kept: tuple[int, ...]
+
+    def widths(self, index: Array) -> Array:
+        return np.diff(self.edges())[index]
+
+    @property
+    def smallest_width(self) -> float:
+        return float(np.diff(self.edges()).min())
+
+    def _total(self) -> float:
+        return self.fine._total()
+
+    def _distance(self, index: Array) -> Array:
+        return self.fine._distance(np.take(self.kept, index))
+
+
+def coarse_meshes(problem: Problem, factor: float) -> list[Problem]:
+    """One with about `factor` times fewer cells along each axis, and one with half of those."""
+    count, cells = len(problem.axes), math.prod(problem.shape)
+    factor = max(factor, (cells / _MOST_CELLS) ** (1 / count))
+    first = coarsened(problem, factor, 2 * _FEWEST[count])
+    second = coarsened(problem, 2 * factor, _FEWEST[count])
+    distinct = cells > math.prod(first.shape) >= _DISTINCT**count * math.prod(second.shape)
+    return [first, second] if distinct else [first]
+
+
+def coarsened(problem: Problem, factor: float, fewest: int) -> Problem:
+    """With about `factor` times fewer cells along each axis, but no fewer than `fewest`."""
+    count, axes = len(problem.axes), []
+    for axis, cuts in zip(problem.axes, problem.patches()[0][::-1], strict=False):
+        share, kept = max(1 / factor, fewest / axis.cells), [0]
+        for first, stop in pairwise(cuts.tolist()):
+            cells = min(max(round(share * (stop - first)), _FEWEST_BETWEEN), stop - first)
+            kept += np.linspace(first, stop, cells + 1).round().astype(int)[1:].tolist()
+        axes.append(Merged(axis.low, axis.high, len(kept) - 1, fine=axis, kept=tuple(kept)))
+    solids = []
+    for solid in problem.solids:
+        spans = [tuple(map(a.kept.index, span)) for a, span in zip(axes, solid.spans, strict=False)]
+        solids.append(replace(solid, spans=(*spans, *solid.spans[count:])))  # type: ignore[arg-type]
+    return replace(problem, axes=tuple(axes), solids=tuple(solids))
+
+
+def averages(solver: Solver, coarse: Problem) -> Array:
+    """Collective. The solver's mass, momenta and energy in every cell of `coarse`, on all ranks.
+
+    That mesh is `coarsened` from the solver's. Solid cells have zeros.
+    """
+    mesh = solver.scheme.mesh
+    centres, volumes = mesh.centres(mesh.owned), mesh.volumes(mesh.owned)
+    place = [
+        np.searchsorted(axis.edges(), c) - 1 for axis, c in zip(coarse.axes, centres, strict=False)
+    ]
+    cells = (np.zeros_like(mesh.owned), *place[::-1])[-len(coarse.shape) :]
+    amounts = np.c_[solver.conserved() * volumes[:, None], volumes]
+    sums = np.zeros((*coarse.shape, amounts.shape[1]))
+    np.add.at(sums, cells, amounts)
+    sums = solver.block.sum(sums)
+    return sums[..., :-1] / np.where(sums[..., -1:] > 0.0, sums[..., -1:], 1.0)

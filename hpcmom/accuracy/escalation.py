@@ -1,0 +1,95 @@
+"""What a method is measured against, and what `auto` takes next if it errs too much."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from hpcmom import limits
+from hpcmom.problem import Problem, VelocitySpace
+from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side
+
+Difference = Callable[[Problem, Problem], float]
+"""Of the first problem's answer from that of the second, which is a `dvm`."""
+
+_REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
+"""The `dvm` that a method is measured against has so many times its nodes and its range."""
+
+_MORE_NODES, _MORE_RANGE = 1.5, 1.1
+"""One refinement of an automatic grid."""
+
+_MOST_NODES = {1: 512, 2: 96 * 96}
+"""By mesh axes, how far `auto` refines: along x on a line, and in all on a plane."""
+
+_MARGIN = 0.7
+"""The share of the accuracy that a new method is meant to reach."""
+
+
+class Finding(NamedTuple):
+    """The `error` of the method and grid of `problem`."""
+
+    problem: Problem
+    error: float
+
+
+def measure(difference: Difference, problem: Problem) -> Finding:
+    return Finding(problem, difference(problem, reference_of(problem)))
+
+
+def reference_of(problem: Problem) -> Problem:
+    space = _scaled(problem.velocity, _REFERENCE_NODES, _REFERENCE_RANGE)
+    if space.quadrature not in HALF_RANGE:
+        space = replace(space, quadrature="half-range", cores=())
+    return replace(on_nodes(problem), velocity=space)
+
+
+def on_nodes(problem: Problem) -> Problem:
+    return replace(problem, method=replace(problem.method, closure="dvm"))
+
+
+def better(difference: Difference, finding: Finding) -> Problem | None:
+    """More nodes if the grid is at fault; else more moments, or no closure. None if all is well."""
+    problem, error = finding
+    method, finer = problem.method, _finer(problem)
+    if error <= method.accuracy or not method.automatic:
+        return None
+    if method.nodal:
+        return finer
+    from_closure = difference(problem, on_nodes(problem))
+    if from_closure < 0.5 * error:
+        return finer or (on_nodes(problem) if from_closure > _MARGIN * method.accuracy else None)
+    return _more_moments(problem, from_closure / (_MARGIN * method.accuracy)) or on_nodes(problem)
+
+
+def _more_moments(problem: Problem, excess: float) -> Problem | None:
+    """Enough to err `excess` times less, if `auto` takes so many."""
+    method, space, most = problem.method, problem.velocity, limits.AUTOMATIC_MOMENTS[1]
+    gain = limits.GAIN_PER_MOMENT[len(problem.axes)]
+    needed = method.moments + max(math.ceil(math.log(excess, gain)), 1)
+    # Each M is compiled, so only even ones are taken. The most are tried if they nearly do.
+    moments = min(needed + needed % 2, most)
+    if needed > most + 1 or moments <= method.moments:
+        return None
+    if "nodes" in space.chosen:
+        space = replace(space, nodes=tuple(max(count, 2 * moments) for count in space.nodes))
+    if moments > fewest_on_a_side(space):
+        return None
+    return replace(problem, method=replace(method, moments=moments), velocity=space)
+
+
+def _finer(problem: Problem) -> Problem | None:
+    space, axes = problem.velocity, len(problem.axes)
+    finer = _scaled(space, _MORE_NODES, _MORE_RANGE if "ranges" in space.chosen else 1.0)
+    if "nodes" not in space.chosen or math.prod(finer.nodes[:axes]) > _MOST_NODES[axes]:
+        return None
+    return replace(problem, velocity=finer)
+
+
+def _scaled(space: VelocitySpace, nodes: float, reach: float) -> VelocitySpace:
+    """With even counts. A range grows away from zero, or if it lies to one side, both ways."""
+    counts = tuple(2 * math.ceil(nodes * count / 2) for count in space.nodes)
+    ranges = []
+    for low, high in space.ranges:
+        centre = 0.0 if low < 0.0 < high else 0.5 * (low + high)
+        ranges.append((centre + reach * (low - centre), centre + reach * (high - centre)))
+    return replace(space, nodes=counts, ranges=tuple(ranges))

@@ -1,0 +1,57 @@
+"""What `auto` starts with. A run measures its error, and takes more moments or nodes if it must."""
+
+import math
+from typing import NamedTuple
+
+from hpcmom import limits
+from hpcmom.case import schema
+from hpcmom.case.draft import Draft
+from hpcmom.case.survey import Sample
+from hpcmom.problem import SIDES
+
+_ERROR_AT_ONE = {1: 0.012, 2: 0.06}
+"""By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
+_FALL_WITH_DELTA = 1.3
+"""The power of `delta` at which it falls, in those flows."""
+
+
+class Choice(NamedTuple):
+    closure: str
+    moments: int
+    reason: str = ""
+
+
+def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: float) -> float:
+    """`delta` of the initial gas, on the shortest side that is not periodic or the largest solid.
+
+    `viscosity` is the kinematic one.
+    """
+    lengths = [high - low for low, high in mesh.extents]
+    bounded = [
+        length * (2 if "symmetry" in kinds else 1)
+        for axis, length in enumerate(lengths)
+        if "periodic"
+        not in (kinds := [draft.sides[n].type for n in SIDES[2 * axis : 2 * axis + 2]])
+    ]
+    bodies = [max(b - a for a, b in filter(None, (s.x, s.y))) for s in draft.solids.values()]
+    length = min(*bounded or lengths, max(bodies, default=math.inf))
+    return length * math.sqrt(initial.mean[1] / 2) / viscosity
+
+
+def choose(method: schema.Method, delta: float, axes: int, room: float) -> Choice:
+    """The fewest moments that are expected to leave half the accuracy to the grid, or else nodes.
+
+    They are at least `method.moments`. A given grid has `room` for so many on a part.
+    """
+    if method.closure != "auto":
+        return Choice(method.closure, method.moments)
+    least, most = limits.AUTOMATIC_MOMENTS
+    here = f"at delta = {delta:.3g}" if delta else "without collisions"
+    for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
+        error = _ERROR_AT_ONE[axes] * limits.GAIN_PER_MOMENT[axes] ** (least - moments)
+        if error > 0.5 * method.accuracy * min(delta, 1e6) ** _FALL_WITH_DELTA:
+            continue
+        if moments > room:
+            return Choice("dvm", moments, f"the given grid has too few nodes for M = {moments}")
+        return Choice("split-l2", moments, f"{here} so many moments should meet method.accuracy")
+    return Choice("dvm", moments, f"{here} moments up to M = {moments} would miss method.accuracy")

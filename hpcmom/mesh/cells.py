@@ -1,0 +1,141 @@
+"""One rank's cells, with `depth` layers of ghosts, numbered with x running fastest.
+
+There are at least two axes: a 1D mesh is one row of unit height, without ghost rows, whose cells
+are their own neighbours along y. Tuples by axis have x first, and array shapes have it last.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmom.problem import AXES, Array, Axis, Problem
+
+GAS = NONE = -1
+_NO_AXIS = Axis(-0.5, 0.5, 1)
+
+
+class Links(NamedTuple):
+    """What kernels know of the mesh, which has `sides` sides and is stored with these `axes`.
+
+    `beyond[cell, side]` is the gas cell across a side, and `face[cell, side]` its number among
+    the faces that lie on a surface; either may be `NONE`. A periodic side has both.
+    """
+
+    axes: tuple[int, ...]
+    sides: int
+    beyond: Array
+    face: Array
+    inverse_width: Array
+
+
+class Mesh:
+    """The block of the problem's mesh that has these `spans` along the dimensions of its shape.
+
+    `surface[cell]` is `GAS`, or the index in `surfaces` of the side or solid that the cell lies
+    behind. `reach[cell]` counts the faces between a cell and the owned block. `index[axis]` holds
+    the global index of each layer of cells.
+    """
+
+    def __init__(self, problem: Problem, spans: Sequence[range], depth: int) -> None:
+        self.problem, self.sides = problem, 2 * len(problem.axes)
+        self.axes = (*problem.axes, _NO_AXIS)[: len(spans)]
+        self.surfaces = (*problem.sides, *(solid.wall for solid in problem.solids))
+        self.ghosts = tuple(depth * (axis is not _NO_AXIS) for axis in self.axes)
+        layers = map(_padded, spans[::-1], self.ghosts, self.axes, problem.periodic[::-1])
+        self.index, distances = zip(*layers, strict=True)
+        self.shape = tuple(map(len, self.index[::-1]))
+        self.size = math.prod(self.shape)
+        self.strides = np.cumprod([1, *self.shape[:0:-1]]).astype(np.int32)
+        self.owned_shape = tuple(map(len, spans))
+        self.inside = tuple(map(lambda g, n: slice(g, g + n), self.ghosts[::-1], self.owned_shape))
+        self.surface = self._surfaces().ravel()
+        self.reach = functools.reduce(np.add.outer, distances[::-1]).ravel()
+        self.owned = self.gas_within(0)
+        inside = [
+            index.clip(0, a.cells - 1) for a, index in zip(self.axes, self.index, strict=True)
+        ]
+        self._centres = [axis.centres_at(i) for axis, i in zip(self.axes, inside, strict=True)]
+        self._widths = [axis.widths(i) for axis, i in zip(self.axes, inside, strict=True)]
+        self.links = self._link(self.gas_within(depth - 1))
+
+    def gas_within(self, reach: int) -> Array:
+        return np.flatnonzero((self.surface == GAS) & (self.reach <= reach)).astype(np.int32)
+
+    def layers(self, cells: Array) -> tuple[Array, ...]:
+        """By axis, the layer that each cell lies in, counted with the ghosts."""
+        return np.unravel_index(cells, self.shape)[::-1]
+
+    def padded(self, per_cell: Array) -> Array:
+        """An array over the cells as `(*shape, k)`, ghosts included."""
+        return per_cell[: self.size].reshape(*self.shape, -1)
+
+    def within_block(self, cells: Array) -> tuple[Array, ...]:
+        """Where owned cells lie in an array of the `owned_shape`."""
+        return tuple(map(np.subtract, self.layers(cells), self.ghosts))[::-1]
+
+    def centres(self, cells: Array) -> Array:
+        """`[axis, cell]`."""
+        return np.array(list(map(np.take, self._centres, self.layers(cells))))
+
+    def widths(self, cells: Array) -> Array:
+        """`[axis, cell]`."""
+        return np.array(list(map(np.take, self._widths, self.layers(cells))))
+
+    def volumes(self, cells: Array) -> Array:
+        return self.widths(cells).prod(axis=0)
+
+    def face_geometry(self) -> tuple[Array, Array, Array]:
+        """The faces' centres and outward normals, both `[axis, face]`, and their areas."""
+        along = np.arange(len(self.axes))[:, None] == self.face_side // 2
+        normal, widths = along * (2.0 * (self.face_side % 2) - 1.0), self.widths(self.face_cell)
+        centres = self.centres(self.face_cell) + 0.5 * normal * widths
+        return centres, normal, np.where(along, 1.0, widths).prod(axis=0)
+
+    def locate(self, cell: int) -> str:
+        """A cell's global index and position, in the user's units."""
+        real, cells = range(len(self.problem.axes)), np.array([cell])
+        index = ", ".join(str(self.index[a][self.layers(cells)[a][0]]) for a in real)
+        place = self.problem.length_unit * self.centres(cells)[:, 0]
+        position = ", ".join(f"{AXES[a]} = {place[a]:.6g}" for a in real)
+        return f"cell {f'({index})' if len(real) > 1 else index} ({position})"
+
+    def _link(self, cells: Array) -> Links:
+        """Also lists the faces: each one's `face_cell`, `face_side` and `face_surface`."""
+        beyond = np.full((self.size, 2 * len(self.axes)), NONE, np.int32)
+        face, inverse_width = beyond.copy(), np.zeros((self.size, len(self.axes)))
+        beyond[cells] = cells[:, None]
+        surface = np.full((len(cells), self.sides), GAS, np.int32)
+        for side in range(self.sides):
+            axis, upper = divmod(side, 2)
+            layer, neighbours = (
+                self.layers(cells)[axis],
+                cells + (2 * upper - 1) * self.strides[axis],
+            )
+            inverse_width[cells, axis] = 1.0 / self._widths[axis][layer]
+            surface[:, side] = self.surface[neighbours]
+            in_gas = surface[:, side] == GAS
+            beyond[cells, side] = np.where(in_gas, neighbours, NONE)
+            at_end = self.index[axis][layer] == upper * (self.axes[axis].cells - 1)
+            surface[in_gas & at_end, side] = side
+        which, self.face_side = map(np.ascontiguousarray, (surface != GAS).nonzero())
+        self.face_cell, self.face_surface = cells[which], surface[which, self.face_side]
+        face[self.face_cell, self.face_side] = np.arange(len(which))
+        return Links(tuple(range(len(self.axes))), self.sides, beyond, face, inverse_width)
+
+    def _surfaces(self) -> Array:
+        solid = self.problem.solid_at(*self.index[::-1])
+        surface = np.where(solid < 0, GAS, self.sides + solid).astype(np.int32)
+        for axis, index in enumerate(self.index):
+            for upper, outside in enumerate((index < 0, index >= self.axes[axis].cells)):
+                np.moveaxis(surface, -1 - axis, 0)[outside] = 2 * axis + upper
+        return surface
+
+
+def _padded(own: range, ghosts: int, axis: Axis, periodic: bool) -> tuple[Array, Array]:
+    """The global index of each layer, ghosts included, and its distance from the owned ones."""
+    index = np.arange(own.start - ghosts, own.stop + ghosts)
+    far = np.abs(index - index.clip(own.start, own.stop - 1)).astype(np.int8)
+    return index % axis.cells if periodic else index, far

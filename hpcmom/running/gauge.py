@@ -1,0 +1,163 @@
+"""Measures a run's `velocity_error`, and under `auto` finds the method that it should use."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from hpcmom.accuracy.escalation import Difference, Finding, better, measure
+from hpcmom.errors import CaseError, NumericalError, SetupError
+from hpcmom.parallel.decomposition import Block, most_ranks
+from hpcmom.parallel.team import Team, stranded
+from hpcmom.problem import Problem
+from hpcmom.solvers.memory import fits_a_defect
+
+if TYPE_CHECKING:
+    from hpcmom.accuracy.pilot import Crew, Pilot
+    from hpcmom.solvers.steady import Steady
+
+Plan = Callable[[Difference, Finding], list[Finding]]
+"""From the finding for a run's own method to those that it could take, the best first."""
+
+_COARSENING = 3.0
+"""Of a steady run whose own mesh is too large. Its pilots then take a tenth of its work."""
+
+_CELLS_PER_RANK = 8
+_STEPS_AHEAD = 10_000
+"""The pilots that choose a marching run's method follow at most so many of its steps."""
+
+_UNMEASURED = (
+    "The error from velocity space could not be measured, since the run that it is "
+    "compared with failed: {}. Check the answer with hpcmom converge."
+)
+_STOPPED = "The run was stopped before its velocity_error was measured. --resume measures it."
+
+
+class Gauge:
+    """`error` is that of the run's answer once it is `current`, or None if it cannot be measured.
+
+    `prepare` readies a problem's kernels and memory. Every method but `warnings` is collective.
+    """
+
+    def __init__(
+        self, block: Block, team: Team, prepare: Callable[[Problem, Block, Team], None]
+    ) -> None:
+        self._block, self._team, self._prepare = block, team, prepare
+        self.forget()
+
+    def forget(self) -> None:
+        self.error: float | None = None
+        self.current, self._failure = False, _STOPPED
+
+    def look_ahead(self, problem: Problem, end: float, stop: Callable[[], bool]) -> Problem:
+        """Before an automatic run marches to `end`: the problem with the method to take."""
+        horizon = min(end, _STEPS_AHEAD * problem.time_step)
+        problem = self._march(problem, horizon, stop, _climb)
+        if horizon < end:
+            self.forget()
+        return problem
+
+    def after_marching(self, problem: Problem, end: float, stop: Callable[[], bool]) -> None:
+        self._march(problem, end, stop, lambda difference, own: [own])
+
+    def after_settling(self, solver: "Steady", stop: Callable[[], bool]) -> Problem:
+        """The problem to go on with: the steady solver's own, unless `auto` knows a better."""
+        from hpcmom.accuracy.coarse import averages, coarse_meshes
+        from hpcmom.accuracy.pilot import SteadyPilot
+
+        problem = solver.problem
+        meshes = [] if fits_a_defect(problem) else coarse_meshes(problem, _COARSENING)
+        starts = [(mesh, averages(solver, mesh)) for mesh in meshes]
+
+        def pilots(crew: "Crew") -> list["Pilot"]:
+            coarse: list[Pilot] = [SteadyPilot.settled(mesh, crew, gas) for mesh, gas in starts]
+            return coarse or [SteadyPilot(solver, crew)]
+
+        return self._consult(problem, meshes, pilots, stop, _step_up)
+
+    def warnings(self, problem: Problem) -> list[str]:
+        if self.error is None:
+            return [self._failure]
+        accuracy = problem.method.accuracy
+        if self.error <= accuracy:
+            return []
+        return [
+            f"The error from velocity space is about {_percent(self.error)} of the flow's "
+            f"departure from rest, above method.accuracy = {accuracy:g}. {_mend(problem)}"
+        ]
+
+    def _march(self, problem: Problem, end: float, stop: Callable[[], bool], plan: Plan) -> Problem:
+        from hpcmom.accuracy.budget import pilot_meshes
+        from hpcmom.accuracy.pilot import MarchingPilot
+
+        meshes = pilot_meshes(problem, end)
+        return self._consult(
+            problem, meshes, lambda crew: [MarchingPilot(m, crew, end) for m in meshes], stop, plan
+        )
+
+    def _consult(
+        self, problem: Problem, meshes: list[Problem], pilots: Callable[["Crew"], list["Pilot"]],
+        stop: Callable[[], bool], plan: Plan,
+    ) -> Problem:  # fmt: skip
+        """As many ranks as the pilots' `meshes` have room for run them, and the others wait."""
+        from hpcmom.accuracy.pilot import Crew, Stopped, extrapolated
+
+        findings, failure, team = [], "", self._team
+        ranks = most_ranks(meshes, team.size, _CELLS_PER_RANK) if meshes else team.size
+        with team.together(), team.first(ranks) as few:
+            try:
+                if few:
+                    difference = partial(extrapolated, pilots(Crew(few, self._prepare, stop)))
+                    findings = plan(difference, measure(difference, problem))
+            except Stopped:
+                failure = _STOPPED
+            except (NumericalError, CaseError, SetupError) as error:
+                if stranded(error):
+                    raise
+                failure = _UNMEASURED.format(str(error).split(". ")[0].rstrip("."))
+        portable: Any = [(found.method, found.velocity, error) for found, error in findings]
+        portable, self._failure = team.on_root(lambda: (portable, failure))
+        self.error, self.current = None, self._failure != _STOPPED
+        for method, velocity, self.error in portable:
+            candidate = replace(problem, method=method, velocity=velocity)
+            with suppress(SetupError):  # without the memory for it, take the next best
+                if candidate != problem:
+                    self._prepare(candidate, self._block, team)
+                return candidate
+        return problem
+
+
+def _climb(difference: Difference, own: Finding) -> list[Finding]:
+    """Try better methods until one will do, or fails, or none is left."""
+    findings = [own]
+    with suppress(NumericalError, SetupError):
+        while following := better(difference, findings[-1]):
+            findings.append(measure(difference, following))
+    return sorted(findings, key=lambda finding: finding.error)
+
+
+def _step_up(difference: Difference, own: Finding) -> list[Finding]:
+    """A steady method's error is known only once it has an answer."""
+    following = better(difference, own)
+    return [Finding(following, math.inf), own] if following else [own]
+
+
+def _percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.2g}'):g}%"
+
+
+def _mend(problem: Problem) -> str:
+    method, space = problem.method, problem.velocity
+    counts = [2 * count for count in space.nodes] + [1] * (space.dimensions > 1 == len(space.nodes))
+    nodes = f"raise velocity.nodes (try {counts}), and widen velocity.range if that does not help"
+    if not method.nodal:
+        first = (
+            'Set method.closure = "auto"' if not method.automatic else 'Set method.closure = "dvm"'
+        )
+        grid = "" if len(space.chosen) == 2 else " and leave [velocity] out"
+        return f"{first}{grid}, or raise method.moments and velocity.nodes."
+    if not method.automatic or "nodes" not in space.chosen:
+        return f'Leave [velocity] out and set method.closure = "auto", or {nodes}.'
+    return f"To lower it, {nodes}."

@@ -1,0 +1,62 @@
+"""Gives one scheme's gas to another on the same mesh, whatever their unknowns and velocity grids.
+
+Each cell keeps its mass, momentum and energy. Between grids its Maxwellian is made afresh and only
+the departure from it is interpolated, so a gas near equilibrium loses next to nothing.
+"""
+
+import numpy as np
+
+from hpcmom.closures.field import among
+from hpcmom.collisions.positivity import mend
+from hpcmom.problem import Array
+from hpcmom.solvers.scheme import Scheme
+from hpcmom.solvers.unknowns.base import Unknowns
+from hpcmom.velocity.gaussian import mixture_values
+from hpcmom.velocity.grid import Grid, contract, pack, unpack
+from hpcmom.velocity.interpolation import interpolation_matrix
+from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians_holding, primitive
+
+_DEEPEST = 12.0
+"""The weight in the interpolation falls by at most `exp(-12)`, since real tails may be fatter."""
+
+
+def hand_over(old: Scheme, new: Scheme) -> None:
+    """Collective."""
+    cells, volumes = old.mesh.owned, old.mesh.volumes(old.mesh.owned)
+    conserved = old.conserved(cells)
+    mean = primitive(old.grid, old.block.sum(volumes @ (conserved / conserved[:, :1]))[None])
+    matrices = [_matrix(old.grid, new.grid, d, mean) for d in range(len(old.grid.size))]
+    for some in new.unknowns.chunks(np.arange(len(cells)), new.grid.values):
+        values = old.unknowns.to_values(old.state[cells[some]], among(cells[some], old.breakdown))
+        if new.problem.velocity != old.problem.velocity:
+            departure = unpack(old.grid, values) - _maxwellians(old.grid, conserved[some])
+            values = _rebuilt(new.unknowns, conserved[some], contract(departure, matrices))
+        new.state[cells[some]] = new.unknowns.from_values(values)
+
+
+def _maxwellians(grid: Grid, conserved: Array) -> Array:
+    return mixture_values(grid, maxwellians_holding(grid, conserved)[:, None], np.ones(1))
+
+
+def _rebuilt(unknowns: Unknowns, conserved: Array, departure: Array) -> Array:
+    """Non-negative values with these moments. A departure that allows none is dropped."""
+    grid, nodes, rest = unknowns.grid, unknowns.nodes, pack(unknowns.grid, departure)
+    found = maxwellians_holding(grid, conserved - rest @ nodes.conserved.T)
+    values = np.ascontiguousarray(
+        pack(grid, mixture_values(grid, found[:, None], np.ones(1))) + rest
+    )
+    lost = ~(exist(grid, found) & mend(grid, nodes, found, values))
+    values[lost] = pack(grid, _maxwellians(grid, conserved[lost]))
+    return values
+
+
+def _matrix(old: Grid, new: Grid, d: int, mean: Primitive) -> Array:
+    """Interpolates the ratio to the flow's mean Maxwellian, on each side of the jump at zero."""
+    nodes, points = old.along(d)[0], new.along(d)[0]
+    matrix = np.zeros((len(points), len(nodes)))
+    for below in (True, False):
+        known, wanted = (nodes < 0.0) == below, (points < 0.0) == below
+        if known.any():
+            matrix[np.ix_(wanted, known)] = interpolation_matrix(nodes[known], points[wanted])
+    depth = [0.5 * (xi - mean.velocity[d]) ** 2 / mean.temperature for xi in (points, nodes)]
+    return matrix * np.exp(np.minimum(depth[1], _DEEPEST) - np.minimum(depth[0], _DEEPEST)[:, None])

@@ -1,0 +1,51 @@
+"""The method and velocity grid that a run is using, as a checkpoint and a summary state them."""
+
+from dataclasses import replace
+from typing import Any
+
+from hpcmom.problem import Problem
+
+
+def stored(problem: Problem) -> dict[str, Any]:
+    """In the solver's units, and fit for JSON: a core of 0 stands for none."""
+    method, space = problem.method, problem.velocity
+    return {
+        "closure": method.closure,
+        "moments": method.moments,
+        "quadrature": space.quadrature,
+        "ranges": space.ranges,
+        "nodes": space.nodes,
+        "cores": [core if core < float("inf") else 0.0 for core in space.cores],
+    }
+
+
+def restored(problem: Problem, scalars: dict[str, Any]) -> Problem:
+    """The problem as the solver that saved these `scalars` had it.
+
+    Format 1 has no `method` among them, and always used its case's own.
+    """
+    if not (used := scalars.get("method")):
+        return problem
+    method = replace(problem.method, closure=used["closure"], moments=used["moments"])
+    space = replace(
+        problem.velocity,
+        quadrature=used["quadrature"],
+        ranges=tuple(map(tuple, used["ranges"])),
+        nodes=tuple(used["nodes"]),
+        cores=tuple(core or float("inf") for core in used["cores"]),
+    )
+    return replace(problem, method=method, velocity=space)
+
+
+def summarised(problem: Problem) -> dict[str, Any]:
+    """`nodes` is written as in a case file, and `dvm` has no `moments`."""
+    method, space = problem.method, problem.velocity
+    unused = [1] * (space.dimensions > 1 == len(space.nodes))
+    moments = None if method.nodal else method.moments
+    return {"closure": method.closure, "moments": moments, "nodes": [*space.nodes, *unused]}
+
+
+def described(problem: Problem) -> str:
+    method = problem.method
+    moments = "" if method.nodal else f" with M = {method.moments}"
+    return f"{method.closure}{moments} on {' x '.join(map(str, problem.velocity.nodes))} nodes"

@@ -1,0 +1,68 @@
+"""How long the steady solver's steps in pseudo-time are, and how well each is solved.
+
+After Kelley and Keyes, SIAM J. Numer. Anal. 35 (1998), but guided by a step's *misfit*: what it
+leaves of its own implicit equation, over the residual before it. The residual itself is no guide,
+since it may well rise on the way to the steady state.
+"""
+
+import numpy as np
+
+LEAST_SHIFT = 1e-5
+"""It makes the system of a closed domain regular."""
+_DAMPED, _SAFE = 0.1, 1.0
+"""The least shift after a step that fitted badly, and after one that was refused."""
+_FASTEST_FALL, _FASTEST_RISE, _AFTER_REFUSAL = 0.05, 2.0, 3.0
+"""Factors on the shift in one iteration."""
+
+_BOLD, _CAUTIOUS = 1.5, 0.8
+"""The misfit to aim at. It starts bold, and falls with every step that gains nothing."""
+_GAIN = 0.9
+"""A step gains if it leaves less than this share of the residual. If not, the aim falls so much."""
+_REFUSED = 4.0
+"""A misfit this many times the aim is refused."""
+
+_TIGHTEST, _NEWTON, _IMPLICIT, _LOOSEST = 1e-3, 0.03, 0.1, 0.3
+"""The linear solve's reduction: at least; at most when undamped, when damped, and at the end."""
+_MANY = 12
+"""Krylov iterations that a damped step should not need."""
+
+
+class Continuation:
+    """`shift` is one over the pseudo-time step, in crossings of the domain per unit time.
+
+    It is all but zero while Newton's steps succeed, and grows when they do not.
+    """
+
+    def __init__(self) -> None:
+        self.shift, self._misfit, self._aim = LEAST_SHIFT, 1.0, _BOLD
+
+    def resume(self, shift: float) -> None:
+        self.shift = min(shift, _SAFE)
+
+    def forcing_term(self, still_needed: float) -> float:
+        """Solve no further than the linearisation holds, or than the tolerance needs.
+
+        After Eisenstat and Walker, SIAM J. Sci. Comput. 17 (1996).
+        """
+        most = _NEWTON if self.shift < _DAMPED else _IMPLICIT
+        holds = float(np.clip(_LOOSEST * self._misfit, _TIGHTEST, most))
+        return max(holds, min(0.5 * still_needed, _LOOSEST))
+
+    def laboured(self, reached: float, iterations: int) -> bool:
+        """Whether a linear solve went so badly that its preconditioner should be built anew."""
+        return not reached < _LOOSEST or (iterations > _MANY and self.shift > _DAMPED)
+
+    def accepts(self, misfit: float) -> bool:
+        return misfit < _REFUSED * self._aim
+
+    def succeeded(self, misfit: float, left: float) -> None:
+        """After a step that `left` this share of the residual."""
+        self._misfit, self._aim = (
+            misfit,
+            max(self._aim * (1.0 if left < _GAIN else _GAIN), _CAUTIOUS),
+        )
+        factor = float(np.clip(misfit / self._aim, _FASTEST_FALL, _FASTEST_RISE))
+        self.shift = max(self.shift * factor, _DAMPED if factor > 1.0 else LEAST_SHIFT)
+
+    def failed(self) -> None:
+        self.shift, self._misfit = max(_AFTER_REFUSAL * self.shift, _SAFE), 1.0

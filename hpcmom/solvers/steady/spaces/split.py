@@ -1,0 +1,157 @@
+"""Split moments: a part crosses each face in one direction, so one sweep inverts its transport."""
+
+import numpy as np
+
+from hpcmom.closures.field import among
+from hpcmom.compiled.views import padded
+from hpcmom.problem import Array
+from hpcmom.solvers.scheme import Scheme
+from hpcmom.solvers.steady.reference import Reference
+from hpcmom.solvers.steady.spaces.base import Mean, Operator, Space
+from hpcmom.solvers.steady.spaces.whole import LEAST_KEPT, SMALL_STEP, held_back
+from hpcmom.solvers.steady.sweeps import sweep_parts, upwind_of
+from hpcmom.velocity.grid import build_parts, outer, unpack
+from hpcmom.velocity.quadrature import orthonormal_polynomials
+
+_BACKGROUND = 1e-2
+"""The mass of gas at rest that joins each part's mean, so that an empty one has scales too."""
+
+_TAIL = 20
+"""A background falls as twice this power of the speed: a Gaussian, but for its far tails."""
+
+_FAINT = 1e-4
+"""A part with a smaller share of its cell's mass would not survive a finite difference."""
+
+_RESERVE = 1e-6
+"""The background's share in a part's slopes, which keeps their Hessian regular."""
+
+
+class SplitSpace(Space):
+    """Each part has a reference about its mean over the flow, and a bell there as background."""
+
+    def __init__(self, scheme: Scheme, mean: Mean) -> None:
+        super().__init__(scheme, mean)
+        self.closure = self.unknowns.closure  # type: ignore[attr-defined]
+        spans, rows = build_parts(self.grid, True).span, mean.row.reshape(self.closure.shape)
+        self.parts, self.backgrounds = zip(*map(self._scales_of, spans, rows[:, 0]), strict=True)
+        self._forward = np.array([part.forward.T for part in self.parts])
+        self._back = np.array([part.back.T for part in self.parts])
+
+    def _scales_of(self, span: Array, moments: Array) -> tuple[Reference, Array]:
+        """A part's reference, and a smooth distribution of unit mass that covers its gas."""
+        grid, raised, degree = (
+            self.grid,
+            self.unknowns.monomials.raised,
+            self.unknowns.monomials.degree,
+        )
+        factors, tables = [np.ones(1)] * len(span), [np.eye(degree)] * len(span)
+        for d in range(grid.directions):
+            nodes, weights = (along[slice(*span[d])] for along in grid.along(d))
+            rest = np.exp(-0.5 * (nodes**2 - min(nodes**2)) / self.theta) * weights
+            sums = _BACKGROUND * nodes ** np.arange(3)[:, None] @ (rest / rest.sum())
+            sums += moments[[0, raised[d, 0], raised[d, raised[d, 0]]]]
+            mean = sums[1] / sums[0]
+            variance = max(sums[2] / sums[0] - mean**2, np.interp(mean, nodes, weights) ** 2)
+            bell = (1.0 + (nodes - mean) ** 2 / (2 * _TAIL * variance)) ** -_TAIL
+            factors[d] = bell / (bell @ weights)
+            tables[d] = _orthonormal_table(nodes, factors[d] * weights, degree)
+        reference = Reference(grid, span, tables, self.theta)
+        return reference, np.multiply.outer(reference.units, outer(factors))
+
+    def sweeps(self, loss: Array) -> Operator:
+        """A part's functions share their blocks, which are those of their mean slope."""
+        mesh, size = self.scheme.mesh, self.unknowns.monomials.size
+        upwind, axes = upwind_of(mesh), mesh.sides // 2
+        blocks = np.zeros((len(self.parts), len(loss), 1 + axes, size, padded(size)), np.float32)
+        for some in self.unknowns.chunks(np.arange(len(loss)), self.grid.values):
+            slopes = self.closure.slopes(mesh.owned[some]).mean(axis=1)
+            for n, (part, background) in enumerate(zip(self.parts, self.backgrounds, strict=True)):
+                slope = slopes[part.inside] + _RESERVE * background[0]
+                flux = np.array([part.gram(slope, 2 * a + (n >> a & 1)) for a in range(axes)])
+                hessian, rates = part.hessian(slope), upwind.rate[n % len(upwind.rate), some]
+                diagonal = loss[some, None, None] * hessian + np.einsum("na,ankl->nkl", rates, flux)
+                images = np.array([hessian, *flux]) @ np.linalg.inv(diagonal)
+                blocks[n, some, ..., :size] = images.transpose(1, 0, 3, 2)
+        sent = np.zeros((mesh.size, self.grid.functions, axes, padded(size)))
+
+        def solve(right: Array) -> Array:
+            x = np.ascontiguousarray(self.scaled(right))
+            sweep_parts(upwind, blocks, x.reshape(len(x), *self.closure.shape), sent)
+            return self.unscaled(x)
+
+        return solve
+
+    def probed(self, state: Array, density: Array) -> Array:
+        """Faint parts are topped up with their background."""
+        masses = state.reshape(len(state), *self.closure.shape)[:, :, 0, 0]
+        lacking = np.maximum(_FAINT * density[:, None] - masses, 0.0)
+        if not self.scheme.block.max([lacking.max(initial=0.0)])[0]:
+            return state
+        pairs = zip(self.parts, self.backgrounds, strict=True)
+        shapes = np.array([part.back @ part.moments(values[None])[0] for part, values in pairs])
+        return state + (lacking[:, :, None] * shapes).reshape(state.shape)
+
+    def lift(self) -> Operator:
+        """Each function has a matrix, from the coarse Hermite moments to those of every part."""
+        mesh, (parts, functions, size) = self.scheme.mesh, self.closure.shape
+        coarse, fine = self.reference, self.unknowns.monomials
+        low = fine.find(coarse.monomials.power)
+        to_coarse = coarse.forward[: len(low), : len(low)]
+        matrices = np.empty((len(mesh.owned), functions, parts, size, len(low)), np.float32)
+        for some in self.unknowns.chunks(np.arange(len(mesh.owned)), self.grid.values):
+            slopes = self.slopes(mesh.owned[some])
+            weights = np.linalg.inv(coarse.hessian(slopes))
+            for n, part in enumerate(self.parts):
+                # The coarse polynomials, as sums of the part's.
+                among = to_coarse @ part.back[low, :size]
+                matrices[some, :, n] = part.gram(slopes[part.inside]) @ among.T @ weights
+
+        def lift(change: Array) -> Array:
+            change = change.reshape(len(change), functions, len(low), 1).astype(np.float32)
+            found = matrices.reshape(len(change), functions, parts * size, len(low)) @ change
+            by_part = found.reshape(len(change), functions, parts, size).swapaxes(1, 2)
+            return self.unscaled(by_part.reshape(len(change), parts * functions * size))
+
+        return lift
+
+    def scaled(self, vector: Array, bound: bool = False) -> Array:
+        return _by_part(vector, np.abs(self._forward) if bound else self._forward)
+
+    def unscaled(self, vector: Array) -> Array:
+        return _by_part(vector, self._back)
+
+    def moved(self, state: Array, step: Array, density: Array) -> Array:
+        """A step that outweighs a part's own gas is spread over its background."""
+        shape = len(state), *self._forward.shape[:2]
+        size = np.linalg.norm(self.scaled(step).reshape(shape), axis=2)
+        large = size > SMALL_STEP * state.reshape(shape)[:, :, 0]
+        cells, steps = self.scheme.mesh.owned, step.reshape(shape)
+        for some in self.unknowns.chunks(np.flatnonzero(large.any(axis=1))):
+            # Where a longer step is realisable, this one leaves every node its share.
+            further = state[some] + step[some] / (1.0 - LEAST_KEPT)
+            large[some] &= ~self.closure.closes_readily(
+                further, self.closure.cells.multipliers[cells[some]]
+            )
+        for some in self.unknowns.chunks(np.flatnonzero(large.any(axis=1)), self.grid.values):
+            refuse = among(cells[some], self.scheme.breakdown)
+            values = unpack(self.grid, self.unknowns.to_values(state[some], refuse))
+            for n, (part, background) in enumerate(zip(self.parts, self.backgrounds, strict=True)):
+                own, chosen = values[part.inside][large[some, n]], some[large[some, n]]
+                slopes = own + np.multiply.outer(size[chosen, n], background)
+                steps[chosen, n] += held_back(part, own, slopes, steps[chosen, n])
+        return state + steps.reshape(state.shape)
+
+
+def _orthonormal_table(nodes: Array, measure: Array, degree: int) -> Array:
+    """The polynomials that are orthonormal under a `measure` of unit mass, in powers of `xi`."""
+    jacobi, table = orthonormal_polynomials(nodes, measure, degree)[1], np.eye(degree)
+    for p in range(1, degree):
+        table[p] = (np.roll(table[p - 1], 1) - jacobi[p - 1, :p] @ table[:p]) / jacobi[p - 1, p]
+    return table
+
+
+def _by_part(vector: Array, matrices: Array) -> Array:
+    """Multiply each part's stretch of every row by that part's matrix."""
+    shape, result = (len(vector), *matrices.shape[:2]), np.empty(vector.shape)
+    np.matmul(vector.reshape(shape).swapaxes(0, 1), matrices, result.reshape(shape).swapaxes(0, 1))
+    return result

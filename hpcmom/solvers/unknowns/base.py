@@ -1,0 +1,139 @@
+"""What the scheme asks of the unknowns of a cell."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hpcmom.boundaries.sources import Faces
+from hpcmom.closures.field import Refusal
+from hpcmom.collisions.force_on_nodes import NodalForce
+from hpcmom.collisions.models import Collision, build_model
+from hpcmom.compiled.views import aligned_zeros, padded
+from hpcmom.errors import NumericalError
+from hpcmom.mesh.cells import Mesh
+from hpcmom.mesh.schedule import Schedule
+from hpcmom.problem import Array
+from hpcmom.transport.emitted import Emitted
+from hpcmom.velocity.grid import build_grid, build_nodes
+from hpcmom.velocity.monomials import LOW, conserved_weights, monomials_of
+
+_CHUNK = 1 << 17
+"""How many numbers a temporary array over cells may hold."""
+
+
+class OffTheGrid(NumericalError):
+    """The body force has moved the gas beyond the velocity grid."""
+
+
+class Unknowns(ABC):
+    """`state[cell]` holds a cell's unknowns. `moments(rows)` has those of the `monomials`.
+
+    They can follow a jump at zero velocity if `jumps`, and hold a Maxwellian's own nodal values if
+    `exact`. A step takes `batch` tiles of the `schedule` at a time.
+    """
+
+    state: Array
+    jumps = True
+    exact = True
+    schedule: Schedule
+    batch = 1
+    emitted: Emitted
+
+    def __init__(self, mesh: Mesh, degree: int) -> None:
+        self.mesh, problem = mesh, mesh.problem
+        self.grid = grid = build_grid(problem.velocity)
+        self.nodes, self.model = build_nodes(grid), build_model(problem.gas, grid)
+        self.monomials, self.low = monomials_of(grid, degree), monomials_of(grid, LOW)
+        self.acceleration = np.array([*problem.gas.acceleration, 0.0][: len(grid.size)], float)
+        self.weakened = np.zeros(1, np.bool_)
+        """Set once a collision target has lost heat flux."""
+        self._force = NodalForce(grid, self.nodes, self.acceleration)
+        self._conserved_weights = conserved_weights(grid, degree)
+
+    def chunks(self, cells: Array, per_cell: int = 0) -> Iterator[Array]:
+        """`cells` in pieces small enough to copy."""
+        size = max(_CHUNK // max(per_cell, self.state.shape[1]), 8)
+        return (cells[start : start + size] for start in range(0, len(cells), size))
+
+    def conserved(self, rows: Array) -> Array:
+        """The mass, momenta and energy of state rows, per volume."""
+        return self.moments(rows) @ self._conserved_weights
+
+    def counts(self) -> dict[str, int]:
+        """This rank's closure statistics."""
+        return {"solves": 0, "iterations": 0, "fallbacks": 0}
+
+    @contextmanager
+    def quick_closure(self) -> Iterator[None]:
+        """While this lasts, closures stop at their tolerance and do not go on to round-off."""
+        yield
+
+    def _emitted(self, nodal: bool, offset: Array) -> Emitted:
+        """With the row `offset[side]` of each slot for what leaves through a side."""
+        per_slot, faces = int(offset.max()) + 1, len(self.mesh.face_cell)
+        boundary = per_slot * self.schedule.slots
+        rows = aligned_zeros(boundary + faces, padded(self.state.shape[1]))
+        net = np.zeros((faces, len(self.grid.size) + 2))
+        return Emitted(nodal, rows, per_slot * self.schedule.slot, offset, boundary, net)
+
+    def _shifted(self, values: Array, time: float) -> Array:
+        """Nodal values after the force has acted for `time`."""
+        moved = self._force.shifted(values, time)
+        if moved is None:
+            raise OffTheGrid
+        return moved
+
+    @abstractmethod
+    def stored(self) -> dict[str, Array]:
+        """The per-cell arrays that a checkpoint must hold."""
+
+    @abstractmethod
+    def equilibrium(self, gaussians: Array, shares: Array) -> Array:
+        """State rows for the sum over `k` of `shares[k]` times `gaussians[n, k]`."""
+
+    @abstractmethod
+    def from_values(self, values: Array) -> Array:
+        """State rows for rows of nodal values."""
+
+    @abstractmethod
+    def to_values(self, rows: Array, refuse: Refusal) -> Array:
+        """The nodal values of state rows."""
+
+    @abstractmethod
+    def values(self, cells: Array) -> Array:
+        """The nodal values of cells, as the last step prepared them."""
+
+    @abstractmethod
+    def moments(self, rows: Array) -> Array:
+        """The moments `[n, function k]` of state rows, over the whole grid."""
+
+    @abstractmethod
+    def low_moments(self, rows: Array, refuse: Refusal) -> Array:
+        """The same for the `low` monomials."""
+
+    @abstractmethod
+    def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:
+        """From `rows[chosen]` to `out[chosen]`. Returns the first that has no target, or -1."""
+
+    @abstractmethod
+    def close(self, cells: Array, refuse: Refusal) -> None:
+        """Ready cells that have just been collided for transport."""
+
+    @abstractmethod
+    def close_sources(self, faces: Faces, changed: Array, refuse: Refusal) -> None:
+        """The same for boundary faces whose Maxwellians are new."""
+
+    @abstractmethod
+    def held(self) -> Any:
+        """What `transport` takes, for one call."""
+
+    @abstractmethod
+    def accelerate(self, rows: Array, chosen: Array, time: float, refuse: Refusal) -> None:
+        """Let the body force act on `rows[chosen]` for `time`."""
+
+    @abstractmethod
+    def force_rate(self, cells: Array) -> Array:
+        """The rate of change under the body force of cells that the last step prepared."""

@@ -1,0 +1,142 @@
+"""From nodal values to moments, and to the moments of their flux through a side."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmom.compiled.jit import inner, kernel
+from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.transpose import totals
+from hpcmom.compiled.views import View, aligned, lanes, numbers, row, scratch, window
+from hpcmom.problem import Array
+from hpcmom.velocity.grid import Grid, Parts, boxes, leaving_speed
+from hpcmom.velocity.monomials import Monomials, monomials_of
+
+PLAIN = -1
+"""In place of a side: the moments of the values themselves."""
+
+
+class Unrolled(NamedTuple):
+    """One entry for each power of `xi_x`, each line of monomials and each direction.
+
+    A tuple's length is part of its type. So a kernel that takes this is compiled for each `M`,
+    and its loops over powers and lines unroll into registers.
+    """
+
+    powers: tuple[int, ...]
+    lines: tuple[int, ...]
+    directions: tuple[int, ...]
+
+
+class Projection(NamedTuple):
+    """Quadrature weights times test functions: set `(side + 1) parts + part` for each pair.
+
+    A test function is `along[set, p, node] across[set, n, line]`, where `n` counts the rows of
+    the set's `support`. Line `t` of the `size` moments starts at `lines[t]`.
+    """
+
+    along: Array
+    across: Array
+    support: Parts
+    lines: Array
+    parts: int
+    functions: int
+    size: int
+
+
+def unrolled(grid: Grid, degree: int) -> Unrolled:
+    lines = math.comb(degree + len(grid.size) - 2, degree - 1)
+    return Unrolled(*(tuple(range(count)) for count in (degree, lines, len(grid.size))))
+
+
+def build_projection(grid: Grid, degree: int, parts: Parts, sides: int = 0) -> Projection:
+    monomials, columns = monomials_of(grid, degree), len(grid.size)
+    weights, spans = [], []
+    for side in range(PLAIN, sides):
+        for span in parts.span:
+            index = np.arange(grid.nodes.shape[1])
+            weight = grid.weights * ((span[:, :1] <= index) & (index < span[:, 1:]))
+            if side != PLAIN:
+                weight[side // 2] *= leaving_speed(grid.nodes[side // 2], side)
+            weights.append(weight)
+            spans.append([_extent(weight[d]) for d in range(columns)])
+    tests = np.array(weights)[:, :, None] * grid.nodes[:, None] ** np.arange(degree)[:, None]
+    support = boxes(grid, np.array(spans))
+    along = aligned(tests[:, 0, :, : grid.vectors * WIDTH])
+    across = _across(grid, monomials, tests, support, len(unrolled(grid, degree).lines))
+    counts = len(parts.span), grid.functions, monomials.size
+    return Projection(along, across, support, monomials.lines, *counts)
+
+
+def _extent(weights: Array) -> tuple[int, int]:
+    used = np.flatnonzero(weights)
+    return (used[0], used[-1] + 1) if len(used) else (0, 0)
+
+
+def _across(grid: Grid, monomials: Monomials, tests: Array, support: Parts, lines: int) -> Array:
+    power = monomials.power[monomials.lines[:-1]]
+    across = np.zeros((len(tests), grid.rows, lines))
+    for table, test, rows in zip(across, tests, support.rows, strict=True):
+        node = grid.node_of[rows]
+        factors = [test[d][power[:, d], node[:, d, None]] for d in range(1, len(grid.size))]
+        table[:, : len(power)] = np.prod(factors, axis=0)
+    return across
+
+
+@inner
+def project(loops: Unrolled, projection: Projection, side: int, values: View, out: View) -> None:
+    """`out[part, function, k]`: the moments of a cell's values, or of their flux out of `side`.
+
+    The sums are factorised: across the rows first, then along them.
+    """
+    m, lines, size = len(loops.powers), len(loops.lines), projection.size
+    column, line_sums = scratch(1, lines), scratch(1, m)
+    vectors, height = projection.along.shape[2] // WIDTH, projection.across.shape[1]
+    count, support = projection.functions * size, projection.support
+    columns, moments = scratch(vectors, lines), scratch(1, count + m)
+    for part in range(projection.parts):
+        test, result = (side + 1) * projection.parts + part, window(out, part * count, count)
+        along = window(lanes(projection.along), test * m * vectors, m * vectors)
+        across = window(numbers(projection.across), test * height * lines, height * lines)
+        rows, span = row(numbers(support.rows), test), numbers(support.span)
+        first = span[test * support.span.shape[1], 0] // WIDTH
+        stop = (span[test * support.span.shape[1], 1] + WIDTH - 1) // WIDTH
+        if first == stop or support.crossed[test] == 0:
+            for k in range(count):
+                result[k] = 0.0
+            continue
+        for h in range(projection.functions):
+            for v in range(first, stop):
+                for t in range(lines):
+                    column[t] = 0.0
+                for n in range(support.crossed[test]):
+                    value = values[(h * vectors + v) * height + rows[n]]
+                    for t in range(lines):
+                        column[t] += value * across[n * lines + t]
+                for t in range(lines):
+                    columns[v, t] = column[t]
+            for t in range(len(projection.lines) - 1):
+                for p in range(m):
+                    line_sums[p] = 0.0
+                for v in range(first, stop):
+                    for p in range(m):
+                        line_sums[p] += columns[v, t] * along[p, v]
+                for p in range(m):  # those of too high a degree are overwritten by the next line
+                    moments[h * size + numbers(projection.lines)[t] + p] = line_sums[p]
+        totals(count, moments, result)
+
+
+@kernel
+def _project_cells(
+    loops: Unrolled, projection: Projection, side: int, values: Array, out: Array
+) -> None:
+    for n in range(len(values)):
+        project(loops, projection, side, row(lanes(values), n), row(numbers(out), n))
+
+
+def moments_of(loops: Unrolled, projection: Projection, values: Array, side: int = PLAIN) -> Array:
+    """`project` for every row of `values`."""
+    out = np.empty((len(values), projection.parts * projection.functions * projection.size))
+    _project_cells(loops, projection, side, np.ascontiguousarray(values), out)
+    return out
