@@ -28,6 +28,7 @@ class Display(Observer):
         self._case, self._ranks = case, ranks
         self._seconds = " s" if units_of(case).si else ""
         self._greeted = False
+        self._warned: set[str] = set()
         self._first: tuple[float, Position] | None = None
         self._bar: Any = None
         self._due = 0.0
@@ -45,7 +46,9 @@ class Display(Observer):
         self._say(text)
 
     def warn(self, text: str) -> None:
-        self._say(f"warning: {text}", sys.stderr)
+        if text not in self._warned:
+            self._warned.add(text)
+            self._say(f"warning: {text}", sys.stderr)
 
     def moved(self, position: Position) -> None:
         now = time.monotonic()
@@ -69,15 +72,17 @@ class Display(Observer):
             self._due = now + min(max(2.0, (now - begun) / 2), 60.0)
 
     def conclude(self, summary: dict[str, Any], folder: Path) -> None:
-        """The ending, the surface loads and the warnings."""
+        """The ending, the surface loads, and any warning not yet shown."""
         position = Position(summary["steps"], summary["time"], 1.0, summary.get("residual"))
         spent = ", ".join(f"{part} {value:.1f} s" for part, value in summary["seconds"].items())
         self._say(f"{_ENDINGS[summary['status']]} at {self._where(position)} ({spent})")
         self._say(self._loads(summary["boundaries"]))
         if fallbacks := summary["closure"].get("fallbacks"):
             self._say(f"{fallbacks:,} of {summary['closure']['solves']:,} closures used a fallback")
-        if summary["warnings"]:
-            self._say("Warnings:\n" + "\n".join(f"  - {text}" for text in summary["warnings"]))
+        for text in summary["warnings"]:
+            self.warn(text)
+        if count := len(summary["warnings"]):
+            self._say(f"The run gave {count} warning{'s' * (count > 1)}, also kept in summary.json")
         self._say(f"Results are in {folder}")
         if summary["status"] == "interrupted":
             self._say(f"The run was {summary['message']}. Continue it with --resume", sys.stderr)
