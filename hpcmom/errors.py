@@ -17,5 +17,9 @@ class StorageError(HpcmomError):
     """A file could not be written or read back whole."""
 
 
+class DamageError(StorageError):
+    """A file was read, and its content is bad."""
+
+
 class NumericalError(HpcmomError):
     """The scheme broke down while running."""

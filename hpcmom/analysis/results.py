@@ -17,8 +17,8 @@ from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
 from hpcmom.problem import FIELDS, Array, Axis
 from hpcmom.storage.folder import Folder
-from hpcmom.storage.reading import reading
-from hpcmom.storage.snapshot import FORMAT_VERSION
+from hpcmom.storage.reading import hdf5_file, reading
+from hpcmom.storage.snapshot import FORMAT_VERSION, read_case, read_values
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Results:
         self.files = _find_snapshots(self.path)
         self.folder = Folder(self.files[0].parent)
         with _opened(self.files[-1]) as file:
-            self.case_text = _text(file.attrs["case"])
+            self.case_text = read_case(file)
             self.case: dict[str, Any] = tomllib.loads(self.case_text)
             self.names = [name for name in FIELDS if name in file]
             mesh = self.case["mesh"]
@@ -52,7 +52,7 @@ class Results:
                     "xy", np.ravel(mesh["cells"]), np.resize(mesh["stretch"], 2), strict=False
                 )
             ]
-            self.centres = [file[name][()] for name in "xy"[: len(self.edges)]]
+            self.centres = [read_values(file, name) for name in "xy"[: len(self.edges)]]
             self.units = Units(len(self.edges), si="species" in self.case["gas"])
             self.steady = bool(self.case["time"]["steady"])
             self.title: str = self.case["title"] or self.folder.path.resolve().name
@@ -61,7 +61,7 @@ class Results:
         """The snapshot at that place in the series; a negative `index` counts from the end."""
         shape = tuple(len(axis) for axis in reversed(self.centres))
         with _opened(self.files[index]) as file:
-            fields = {name: file[name][()] for name in self.names}
+            fields = {name: read_values(file, name) for name in self.names}
             if any(values.shape != shape for values in fields.values()):
                 raise ValueError("its mesh is not that of the folder's last snapshot")
             return Snapshot(float(file.attrs["time"]), int(file.attrs["step"]), fields)
@@ -131,11 +131,10 @@ class Results:
 
 def _find_snapshots(path: Path) -> list[Path]:
     if path.is_file():
-        with reading(path):
-            if path.name.startswith("checkpoint") or not (
-                path.suffix == ".h5" or h5py.is_hdf5(path)
-            ):
-                raise CaseError(f"{path} is not a snapshot; give the results folder of a run")
+        with reading(path), open(path, "rb") as stream:
+            hdf5 = path.suffix == ".h5" or stream.read(4) == b"\x89HDF"
+        if path.name.startswith("checkpoint") or not hdf5:
+            raise CaseError(f"{path} is not a snapshot; give the results folder of a run")
         return [path]
     if not path.is_dir():
         guess = Path(f"{path}.out")
@@ -153,7 +152,7 @@ def _find_snapshots(path: Path) -> list[Path]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    with reading(path), h5py.File(path, "r", locking=False) as file:
+    with hdf5_file(path) as file:
         version = int(file.attrs["format_version"])
         if version > FORMAT_VERSION:
             raise CaseError(
@@ -161,7 +160,3 @@ def _opened(path: Path) -> Iterator[h5py.File]:
                 f"{FORMAT_VERSION}; upgrade hpcmom"
             )
         yield file
-
-
-def _text(value: str | bytes) -> str:
-    return value.decode() if isinstance(value, bytes) else value

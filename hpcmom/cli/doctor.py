@@ -58,7 +58,7 @@ def _describe(ranks: int, nodes: int) -> None:
     import h5py
 
     from hpcmom.compiled import cache
-    from hpcmom.parallel import files, memory
+    from hpcmom.parallel import memory
 
     libraries = ("numpy", "scipy", "numba", "mpi4py", "h5py")
     launch, folder = launcher.launch(), cache.configure()
@@ -74,7 +74,7 @@ def _describe(ranks: int, nodes: int) -> None:
         "MPI": library,
         "Launcher": started,
         "Ranks": f"{ranks} on {nodes} node{'s' * (nodes > 1)}",
-        "HDF5": f"{h5py.version.hdf5_version}, written in parallel by {files.method()}",
+        "HDF5": h5py.version.hdf5_version + ", with the mpio driver" * h5py.get_config().mpi,
         "Memory": f"{memory.available() / 1e9:.1f} GB available on this node",
         "Cache": f"{folder}, with {len(list(folder.rglob('*.nbc')))} compiled kernels",
     }

@@ -1,7 +1,6 @@
 """Where compiled kernels are kept, and how processes take turns to compile them."""
 
 import atexit
-import fcntl
 import functools
 import hashlib
 import os
@@ -12,9 +11,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from hpcmom.errors import SetupError
+from hpcmom.locking import Lock
 
 _KERNEL_PACKAGES = "compiled velocity closures collisions transport boundaries solvers"
 _LONGEST_WAIT = 900.0
@@ -47,23 +47,17 @@ def compile_once(
     done = folder / f"{_digest(label.encode())}.ready"
     if not done.exists():
         on_miss()
-        with open(folder / "lock", "a") as lock:
-            deadline = time.monotonic() + _LONGEST_WAIT
-            while not (done.exists() or _take(lock) or time.monotonic() > deadline):
+        lock, deadline = Lock(folder / "lock"), time.monotonic() + _LONGEST_WAIT
+        try:
+            while not (done.exists() or lock.attempt() or time.monotonic() > deadline):
                 time.sleep(0.1)
             if not done.exists():
                 work()
                 done.touch()
                 return
+        finally:
+            lock.release()
     work()
-
-
-def _take(lock: IO[str]) -> bool:
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def _digest(data: bytes) -> str:
@@ -93,7 +87,7 @@ def _choose(name: str) -> Path:
         except OSError as error:
             raise SetupError(
                 f"HPCMOM_CACHE={chosen} cannot hold compiled code ({error.strerror}). "
-                "Name a writable folder that supports file locks, or unset it"
+                "Name a writable folder, or unset it"
             ) from error
     for root in _roots():
         with suppress(OSError):
@@ -129,7 +123,6 @@ def _prepare(folder: Path) -> Path:
     with tempfile.TemporaryFile("w", dir=folder) as probe:
         probe.write("probe")
         probe.flush()
-        _take(probe)
     return folder
 
 

@@ -10,11 +10,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcmom.errors import CaseError, HpcmomError, NumericalError, SetupError, StorageError
+from hpcmom.errors import (
+    CaseError,
+    DamageError,
+    HpcmomError,
+    NumericalError,
+    SetupError,
+    StorageError,
+)
 
 T = TypeVar("T")
 
-_KINDS = (CaseError, SetupError, StorageError, NumericalError, HpcmomError)
+_KINDS = (CaseError, SetupError, DamageError, StorageError, NumericalError, HpcmomError)
 _BALLOT = 4
 _PATIENCE = 60.0
 _PATIENCE_WITH_A_BUG = 5.0
@@ -86,6 +93,22 @@ class Team:
                 raise
             raise shared from None
         self.vote()
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """`together` for a body that sends no message, and in which others may be slow.
+
+        A rank that fails waits for them however long they take, as when they flush a large file.
+        """
+        failure = None
+        try:
+            yield
+        except Exception as error:
+            failure = error
+        if self.vote(failure is not None)[0]:
+            with self.together():
+                if failure is not None:
+                    raise failure
 
     def on_root(self, work: Callable[[], T]) -> T:
         """Calls `work` on rank 0, and gives every rank its result or its exception."""

@@ -47,6 +47,7 @@ class Recorder:
             self.seconds = dict(state["seconds"])
 
         def prepare() -> None:
+            self._folder.confirm()
             if header:
                 self._index()
                 self._folder.rewind(header.path, len(self._snapshots))
@@ -72,6 +73,7 @@ class Recorder:
             with self.timed("output"), self._team.together():
                 values = {**self._totals(now), "time": now, "residual": residual}
                 if self._team.rank == 0:
+                    self._folder.confirm()
                     history.append(self._folder.history, step, values)
             self._last_row = step
 
@@ -85,6 +87,7 @@ class Recorder:
             if units.si:
                 for name in fields:
                     fields[name] = fields[name] * units.scale(name)
+            self._team.on_root(self._folder.confirm)
             snapshot.write(
                 self._folder.snapshot(len(self._snapshots)),
                 fields,
@@ -106,6 +109,7 @@ class Recorder:
             return
         with self.timed("output"):
             self._totals(now)
+            self._team.on_root(folder.confirm)
             self._team.on_root(lambda: history.flush(folder.history))
             arrays, scalars = self._solver.save()
             state = {
@@ -139,6 +143,8 @@ class Recorder:
 
     def summary(self, content: dict[str, Any]) -> None:
         """On rank 0: writes `summary.json`, and brings the XDMF index up to date."""
+        if self._team.rank == 0:
+            self._folder.confirm()
         atomic.write_text(self._folder.summary, json.dumps(content, indent=2) + "\n")
         self._index()
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from hpcmom.case import Case
-from hpcmom.errors import CaseError, SetupError, StorageError
+from hpcmom.errors import CaseError, DamageError, SetupError, StorageError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
@@ -38,9 +38,11 @@ def find(
             with team.together():
                 continued = continuation(header.record.case, case)
             arrays = checkpoint.read_block(header, block, team)
-        except StorageError as error:
+        except DamageError as error:
             damage.append(str(error))
             continue
+        except StorageError as error:
+            raise SetupError(f"{error}. Nothing was changed") from error
         if path != folder.checkpoint:
             cause = damage[0] if damage else f"{folder.checkpoint} is missing"
             warn(f"{cause}. Using the previous checkpoint, from step {header.record.step}")

@@ -1,17 +1,23 @@
 """A quick trial of everything a parallel run relies on, apart from the numerics."""
 
+import socket
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from hpcmom.case import Case, problem_of
+from hpcmom.compiled import cache
 from hpcmom.errors import SetupError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.parallel.team import Team
-from hpcmom.storage import checkpoint
+from hpcmom.storage import atomic, checkpoint, shared
 from hpcmom.storage.folder import Folder
+from hpcmom.storage.reading import open_afresh, reading
+
+_PART_BYTES = 1 << 16
 
 
 def self_test(scratch: Path, team: Team) -> Iterator[str]:
@@ -31,8 +37,8 @@ def self_test(scratch: Path, team: Team) -> Iterator[str]:
         with team.together():
             if not holds:
                 raise SetupError(
-                    f"the self-test of {what} gave a wrong result on rank {team.rank}. "
-                    "Try another MPI library or file system"
+                    f"the self-test of {what} gave a wrong result on rank {team.rank}, on "
+                    f"{socket.gethostname()}. Try another MPI library or file system"
                 )
         return what
 
@@ -46,14 +52,55 @@ def self_test(scratch: Path, team: Team) -> Iterator[str]:
     halo.finish()
     yield expect(np.array_equal(exchanged, numbers), "halo exchange")
 
+    with team.apart():
+        cache.configure()
+    yield "a folder for compiled code on every node"
+
+    with team.apart():
+        atomic.write_text(scratch / f"rank{team.rank}", "trial")
+    yield "writing and renaming a file on every rank"
+
+    joint = "writing one file from all ranks, replacing it and reading it back"
+    for turn in (1, 2):
+        expect(_write_jointly(scratch / "joint", turn, team), joint)
     folder = Folder(scratch)
-    try:
-        warnings = team.on_root(lambda: folder.claim(reuse=False))
-        record = checkpoint.Record(0.0, 0, "", {}, {})
-        checkpoint.write(folder.checkpoint, record, {"numbers": owned}, block, team)
-    finally:
-        folder.release()
+    record = checkpoint.Record(0.0, 0, "", {}, {})
+    checkpoint.write(folder.checkpoint, record, {"numbers": owned}, block, team)
     header = team.on_root(lambda: checkpoint.read_header(folder.checkpoint))
     read = checkpoint.read_block(header, block, team)["numbers"]
-    yield expect(np.array_equal(read, owned), "writing one file from all ranks and reading it")
-    yield f"carrying on, but {warnings[0]}" if warnings else "locking a results folder"
+    yield expect(np.array_equal(read, owned), joint)
+
+    nodes = block.gather(socket.gethostname())
+    rival = team.rank == nodes.index(nodes[team.rank])
+    with ExitStack() as stack:
+        stack.callback(folder.release)
+        warnings = team.on_root(lambda: folder.claim(reuse=True))
+        with team.apart():
+            refused = not rival or _is_refused(Folder(scratch))
+        passed = expect(refused, "keeping a second run out of a folder, from every node")
+    yield "; but ".join([passed, *warnings])
+
+
+def _write_jointly(path: Path, turn: int, team: Team) -> bool:
+    """Every rank writes a part, as only a large file would make it, and reads its neighbour's."""
+
+    def part(rank: int) -> bytes:
+        return np.full(_PART_BYTES // 8, turn * team.size + rank, "<i8").tobytes()
+
+    shared.write(path, [(team.rank * _PART_BYTES, part(team.rank))], team)
+    neighbour = (team.rank + 1) % team.size
+    with team.apart(), reading(path), open_afresh(path) as file:
+        file.seek(neighbour * _PART_BYTES)
+        found = file.read(_PART_BYTES)
+    return found == part(neighbour)
+
+
+def _is_refused(folder: Folder) -> bool:
+    try:
+        folder.claim(reuse=True)
+    except SetupError:
+        if not folder.lock.alive:
+            raise
+        return True
+    folder.release()
+    return False

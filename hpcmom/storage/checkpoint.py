@@ -2,21 +2,21 @@
 
 import hashlib
 import json
-import zlib
+import mmap
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
-from hpcmom.errors import CaseError
+from hpcmom.errors import CaseError, DamageError, StorageError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
-from hpcmom.storage import hdf5
-from hpcmom.storage.reading import reading
+from hpcmom.storage import checksums, hdf5
+from hpcmom.storage.reading import hdf5_file, open_afresh, reading
 from hpcmom.version import __version__
 
 FORMAT_VERSION = 1
@@ -58,10 +58,10 @@ def write(
     previous: Path | None = None,
 ) -> None:
     """Collective. `arrays` are local `(ny, nx, k)` blocks."""
-    checksums = _checksums(arrays, block)
+    sums = checksums.of_blocks(arrays, block)
 
     def describe(file: h5py.File) -> None:
-        text = json.dumps({**asdict(record), "checksums": checksums}).encode()
+        text = json.dumps({**asdict(record), "checksums": sums}).encode()
         # Fixed-length strings stay out of HDF5's heap, which it reads without a checksum.
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -78,13 +78,13 @@ def write(
 
 
 def read_header(path: Path | str) -> Header:
-    """Serial. Raises `StorageError` if the file is damaged."""
-    with reading(path), h5py.File(path, "r", locking=False) as file:
+    """Serial. Raises `DamageError` if the file is damaged."""
+    with hdf5_file(path) as file:
         version = int(file.attrs["format_version"])
         if version <= FORMAT_VERSION:
             text = bytes(file.attrs["record"])
-            if hashlib.sha256(text).hexdigest().encode() != file.attrs["record_sha256"]:
-                raise ValueError("its record does not match its checksum")
+            digest = hashlib.sha256(text).hexdigest().encode()
+            checksums.expect(digest, file.attrs["record_sha256"], "record")
             content = json.loads(text)
             datasets = {
                 name: _Dataset(int(file[name].id.get_offset()), file[name].shape, checksum)
@@ -99,12 +99,19 @@ def read_header(path: Path | str) -> Header:
 
 def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
     """Collective. This rank's verified cells, mapped from the file so that they take no memory."""
-    with team.together(), reading(header.path):
-        arrays = _map(header, block.rows, block.columns)
-    with reading(header.path):
-        for name, checksum in _checksums(arrays, block).items():
-            if checksum != header.datasets[name].checksum:
-                raise ValueError(f"its dataset {name!r} does not match its checksum")
+    try:
+        with team.apart(), reading(header.path), open_afresh(header.path) as file:
+            shares = _checksums(file, header, block.rows, block.columns)
+            arrays = _map(file, header, block.rows, block.columns)
+        _compare(header, block.sum(shares))
+    except DamageError as error:
+        if team.size == 1:
+            raise
+        team.on_root(lambda: _check_whole(header))
+        raise StorageError(
+            f"{header.path} is whole, but some node reads other bytes under its name, as one with "
+            "a stale cache does. Try again in a minute"
+        ) from error
     return arrays
 
 
@@ -113,27 +120,63 @@ def read_cell(header: Header, j: int, i: int) -> dict[str, Array]:
     for ny, nx, _ in (dataset.shape for dataset in header.datasets.values()):
         if not (0 <= j < ny and 0 <= i < nx):
             raise CaseError(f"{header.path} has no cell in row {j}, column {i}")
+    with reading(header.path), open(header.path, "rb") as file:
+        return {
+            name: _read(file, dataset, j, range(i, i + 1))[0]
+            for name, dataset in header.datasets.items()
+        }
+
+
+def _read(file: BinaryIO, dataset: _Dataset, row: int, columns: range) -> Array:
+    _, nx, depth = dataset.shape
+    file.seek(dataset.offset + 8 * depth * (row * nx + columns.start))
+    data = file.read(8 * depth * len(columns))
+    if len(data) < 8 * depth * len(columns):
+        raise ValueError("it is cut short")
+    return np.frombuffer(data, "<f8").reshape(-1, depth).copy()
+
+
+def _checksums(file: BinaryIO, header: Header, rows: range, columns: range) -> Array:
+    """Those cells' shares. They are read, since a disk's error in a mapped page is a crash."""
+    shares = np.zeros(len(header.datasets), np.int64)
+    for index, dataset in enumerate(header.datasets.values()):
+        _, nx, depth = dataset.shape
+        step = max(1, checksums.CHUNK_BYTES // (8 * depth))
+        for j in rows:
+            for i in range(0, len(columns), step):
+                cells = _read(file, dataset, j, columns[i : i + step])
+                shares[index] += checksums.of_cells(cells, j * nx + columns[i])
+    return shares
+
+
+def _compare(header: Header, found: Array) -> None:
     with reading(header.path):
-        arrays = _map(header, range(j, j + 1), range(i, i + 1))
-    return {name: array[0, 0].copy() for name, array in arrays.items()}
+        for (name, dataset), checksum in zip(header.datasets.items(), found, strict=True):
+            checksums.expect(checksum, dataset.checksum, f"dataset {name!r}")
 
 
-def _map(header: Header, rows: range, columns: range) -> dict[str, Array]:
+def _check_whole(header: Header) -> None:
+    ny, nx, _ = next(iter(header.datasets.values())).shape
+    with reading(header.path), open(header.path, "rb") as file:
+        _compare(header, _checksums(file, header, range(ny), range(nx)))
+
+
+def _map(file: BinaryIO, header: Header, rows: range, columns: range) -> dict[str, Array]:
+    """Read-only views of the file, or copies where the system will not map it."""
     arrays = {}
     for name, dataset in header.datasets.items():
         _, nx, depth = dataset.shape
-        start = dataset.offset + 8 * rows.start * nx * depth
-        band = np.memmap(header.path, "<f8", "c", start, (len(rows), nx, depth))
-        arrays[name] = np.asarray(band)[:, columns.start : columns.stop]
+        start, size = dataset.offset + 8 * rows.start * nx * depth, 8 * len(rows) * nx * depth
+        lead = start % mmap.ALLOCATIONGRANULARITY
+        try:
+            band = mmap.mmap(
+                file.fileno(), lead + size, mmap.MAP_PRIVATE, mmap.PROT_READ, offset=start - lead
+            )
+        except OSError:
+            arrays[name] = np.empty((len(rows), len(columns), depth))
+            for row, j in zip(arrays[name], rows, strict=True):
+                row[:] = _read(file, dataset, j, columns)
+        else:
+            values = np.frombuffer(band, "<f8", offset=lead).reshape(len(rows), nx, depth)
+            arrays[name] = values[:, columns.start : columns.stop]
     return arrays
-
-
-def _checksums(arrays: Mapping[str, Array], block: Block) -> dict[str, int]:
-    """Collective: the sum over cells of each cell's CRC-32, seeded with the cell's number."""
-    totals = np.zeros(len(arrays), np.int64)
-    for index, array in enumerate(arrays.values()):
-        for j, row in zip(block.rows, array, strict=True):
-            first = j * block.mesh_shape[1] + block.columns.start
-            cells: Any = np.ascontiguousarray(row, "<f8")
-            totals[index] += sum(map(zlib.crc32, cells, range(first, first + len(row))))
-    return dict(zip(arrays, block.sum(totals).tolist(), strict=True))

@@ -1,14 +1,15 @@
 """The names in a results folder, its lock, and what a run may remove from it."""
 
-import fcntl
 import os
 import re
 import time
 from contextlib import suppress
 from pathlib import Path
 
-from hpcmom.errors import SetupError
+from hpcmom.errors import SetupError, StorageError
+from hpcmom.locking import SILENCE, Lock
 from hpcmom.storage import atomic
+from hpcmom.storage.reading import reading
 
 CASE_HEADING = "# The case as hpcmom ran it, with every override and default filled in.\n"
 
@@ -33,8 +34,7 @@ class Folder:
         self.xdmf = path / "fields.xdmf"
         self.history = path / "history.csv"
         self.summary = path / "summary.json"
-        self._lock_path = path / ".hpcmom.lock"
-        self._lock: int | None = None
+        self.lock = Lock(path / ".hpcmom.lock")
         self._made: list[Path] = []
 
     def snapshot(self, number: int) -> Path:
@@ -67,20 +67,29 @@ class Folder:
             )
         return warnings
 
+    def confirm(self) -> None:
+        """Call it before writing: a run that has lost the folder must leave it to the other."""
+        with atomic.writing(self.path):
+            held = self.lock.held()
+        if not held:
+            raise StorageError(
+                f"{self.lock.path} was removed, or another run took it over while this one stood "
+                "still, so this one has stopped writing. If no other is going, run again with "
+                "--resume"
+            )
+
     def release(self) -> None:
         """Unlocks the folder, and takes it away again if it was made for nothing."""
-        if self._lock is not None:
-            with suppress(OSError):
-                self._lock_path.unlink()
-            os.close(self._lock)
-            self._lock = None
-            with suppress(OSError):
-                for path in self._made:
-                    path.rmdir()
+        self.lock.release()
+        with suppress(OSError):
+            while self._made:
+                self._made.pop(0).rmdir()
 
     def checkpoints(self) -> list[Path]:
-        """Those that exist, newest first."""
-        return [path for path in (self.checkpoint, self.previous_checkpoint) if path.exists()]
+        """Those that the folder lists, newest first, whether or not they can be opened."""
+        with reading(self.path):
+            listed = self._matching(_RESULT)
+        return [path for path in (self.checkpoint, self.previous_checkpoint) if path in listed]
 
     def clear(self) -> None:
         """Removes an earlier run, checkpoints first so that none outlives its snapshots."""
@@ -106,25 +115,18 @@ class Folder:
         return sorted(path for path in self.path.iterdir() if pattern.fullmatch(path.name))
 
     def _acquire(self) -> list[str]:
-        """The system drops the lock when its holder dies, so a killed run leaves none."""
         deadline = time.monotonic() + _LOCK_SECONDS
-        while time.monotonic() < deadline:
-            lock = os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o666)
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                if os.path.samestat(os.fstat(lock), os.stat(self._lock_path)):
-                    self._lock = lock
-                    return []
-            except (BlockingIOError, FileNotFoundError):
-                time.sleep(0.05)
-            except OSError as error:
-                self._lock = lock
-                return [
-                    f"{self.path} cannot be locked ({error.strerror}), so nothing stops a second "
-                    "run from writing into it"
-                ]
-            os.close(lock)
-        raise SetupError(
-            f"another run is writing to {self.path}. Wait for it to end, or choose another "
-            "folder with --output"
-        )
+        while not self.lock.attempt():
+            if self.lock.alive and time.monotonic() > deadline:
+                self._made = []
+                raise SetupError(
+                    f"another run is writing to {self.path}. Wait for it to end, or choose "
+                    "another folder with --output"
+                )
+            time.sleep(0.05)
+        if not self.lock.unsupported:
+            return []
+        return [
+            f"{self.path} cannot be locked ({self.lock.unsupported}), so a second run may take it "
+            f"over if this one stands still for {SILENCE:g} s"
+        ]

@@ -1,10 +1,9 @@
 """One HDF5 file from all ranks.
 
-Rank 0 lays the file out in memory, with room for contiguous datasets, and reserves that room on
-disk. A full disk therefore shows as a plain error on one rank, before any collective write begins.
+Rank 0 lays the file out in memory, with room for contiguous datasets. HDF5 never touches the disk:
+the ranks write its bytes together with their own.
 """
 
-import errno
 import io
 import os
 from collections.abc import Callable, Mapping
@@ -12,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from hpcmom.parallel import files
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
-from hpcmom.storage import atomic
+from hpcmom.storage import shared
 
 
 def reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
@@ -44,30 +44,20 @@ def write(
 
     A file already at `path` is kept as `previous`, if that is given.
     """
+    image = _SparseFile()
 
-    def lay_out() -> dict[str, int]:
-        image = _SparseFile()
+    def lay_out() -> tuple[dict[str, int], int]:
         with h5py.File(image, "w", libver=("v108", "v108")) as file:
             describe(file)
             offsets = {name: file[name].id.get_offset() for name in arrays}
-        with atomic.writing(path):
-            image.save(atomic.partial(path))
-        return offsets
+        return offsets, image.seek(0, os.SEEK_END)
 
-    def publish() -> None:
-        with atomic.writing(path):
-            if previous is not None and path.exists():
-                os.replace(path, previous)
-            atomic.publish(path)
-
-    try:
-        offsets = team.on_root(lay_out)
-        with team.together(), atomic.writing(path):
-            files.fill(atomic.partial(path), offsets, arrays, block)
-        team.on_root(publish)
-    finally:
-        if team.rank == 0:
-            atomic.discard(path)
+    offsets, size = team.on_root(lay_out)
+    pieces = image.pieces()
+    for name, array in arrays.items():
+        for first, row in files.rows(np.asarray(array, "<f8"), block):
+            pieces.append((offsets[name] + first * row[0].nbytes, row))
+    shared.write(path, files.stripes(size, pieces, block), team, previous)
 
 
 class _SparseFile(io.RawIOBase):
@@ -101,16 +91,7 @@ class _SparseFile(io.RawIOBase):
         self._at += len(result)
         return len(result)
 
-    def save(self, path: Path) -> None:
-        with open(path, "wb") as file:
-            for start, data in self._pieces:
-                file.seek(start)
-                file.write(data)
-            file.truncate(self._size)
-            try:
-                if hasattr(os, "posix_fallocate"):
-                    os.posix_fallocate(file.fileno(), 0, self._size)
-            except OSError as error:
-                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
-                    raise
-            os.fsync(file.fileno())
+    def pieces(self) -> list[files.Piece]:
+        """What was written, in order, less what was truncated away."""
+        kept = ((start, data[: max(self._size - start, 0)]) for start, data in self._pieces)
+        return [(start, np.frombuffer(data, np.uint8)[:, None]) for start, data in kept if data]

@@ -1,6 +1,5 @@
 """`history.csv`: one row of totals every so many steps. Only rank 0 touches it."""
 
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -37,4 +36,4 @@ def append(path: Path, step: int, values: Mapping[str, float]) -> None:
 def flush(path: Path) -> None:
     """Puts the rows on disk, so that a checkpoint is never ahead of them."""
     with atomic.writing(path), open(path, "ab") as file:
-        os.fsync(file.fileno())
+        atomic.flush(file.fileno())

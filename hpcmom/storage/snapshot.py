@@ -1,5 +1,6 @@
 """`fields_NNNNNN.h5`: the flow at one time, in the user's units."""
 
+import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import h5py
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
-from hpcmom.storage import hdf5
+from hpcmom.storage import checksums, hdf5
 from hpcmom.version import __version__
 
 FORMAT_VERSION = 1
@@ -27,19 +28,43 @@ def write(
 
     `centres` gives the cell centres along x and, on a 2D mesh, y. Only rank 0 calls it.
     """
+    sums = checksums.of_blocks(fields, block)
 
     def describe(file: h5py.File) -> None:
         file.attrs.update(attributes, format_version=FORMAT_VERSION, hpcmom_version=__version__)
+        if "case" in attributes:
+            file.attrs["case_checksum"] = zlib.crc32(str(attributes["case"]).encode())
         scales: list[h5py.Dataset] = []
         for name, values in zip("xy", centres(), strict=False):
             scale = file.create_dataset(name, data=values)
             scale.make_scale(name)
             scale.attrs["units"] = label("length")
+            scale.attrs["checksum"] = checksums.of_cells(values[:, None])
             scales.insert(0, scale)
         for name in fields:
             dataset = hdf5.reserve(file, name, tuple(scale.size for scale in scales))
             dataset.attrs["units"] = label(name)
+            dataset.attrs["checksum"] = sums[name]
             for dimension, scale in zip(dataset.dims, scales, strict=True):
                 dimension.attach_scale(scale)
 
     hdf5.write(path, describe, fields, block, team)
+
+
+def read_values(file: h5py.File, name: str) -> Array:
+    """A dataset, compared with its checksum. The earliest snapshots have none."""
+    dataset = file[name]
+    values = dataset[()]
+    if "checksum" in dataset.attrs:
+        found = checksums.of_cells(values.reshape(-1, 1))
+        checksums.expect(found, dataset.attrs["checksum"], f"dataset {name!r}")
+    return values
+
+
+def read_case(file: h5py.File) -> str:
+    """The case's TOML, likewise."""
+    text = file.attrs["case"]
+    data = text if isinstance(text, bytes) else text.encode()
+    if "case_checksum" in file.attrs:
+        checksums.expect(zlib.crc32(data), file.attrs["case_checksum"], "case")
+    return data.decode()

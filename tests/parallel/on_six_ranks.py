@@ -9,6 +9,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import run_support as support
@@ -16,7 +17,7 @@ from mpi4py import MPI
 from run_support import BOX, COUETTE, TUBE, after_step, make
 
 from hpcmom.case import problem_of
-from hpcmom.errors import NumericalError, StorageError
+from hpcmom.errors import NumericalError, SetupError, StorageError
 from hpcmom.parallel import files
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
@@ -97,10 +98,11 @@ def test_halos_equal_a_padded_global_array():
         np.testing.assert_array_equal(array, expected)
 
 
+@pytest.mark.parametrize("stripe", [100, 1001, 1 << 22])
 @pytest.mark.parametrize("cells", [(13,), (11, 7), (2, 17)])
-def test_files_hold_the_global_array(shared, monkeypatch, cells):
-    """CI runs this with and without h5py's mpio driver. The folder's name has a colon."""
-    monkeypatch.setattr(files, "_SLAB_BYTES", 1)  # one row at a time, so some slabs are empty
+def test_files_hold_the_global_array(shared, monkeypatch, cells, stripe):
+    """Stripes cut through rows, cells and numbers, and some ranks may get none."""
+    monkeypatch.setattr(files, "_STRIPE_BYTES", stripe)
     folder = shared / "a: é"
     folder.mkdir(exist_ok=True)
     block = block_of(cells)
@@ -168,19 +170,65 @@ def test_an_exception_on_a_middle_rank_reaches_all(shared, monkeypatch, kind):
     assert checkpoint.read_header(shared / "checkpoint.h5").record.step == 3
 
 
-def test_a_write_that_fails_on_one_rank_fails_on_all(shared, monkeypatch):
+@pytest.mark.parametrize("call", ["pwrite", "fsync"])
+def test_a_write_that_fails_on_one_rank_fails_on_all(shared, monkeypatch, call):
     run(make(TUBE), shared)
     before = {path: path.read_bytes() for path in shared.glob("*.h5")}
-    fill = files.fill
 
     def fill_the_disk(*arguments):
-        fill(*arguments)
         raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
 
+    monkeypatch.setattr(files, "_STRIPE_BYTES", 512)
     if WORLD.rank == 4:
-        monkeypatch.setattr(files, "fill", fill_the_disk)
+        monkeypatch.setattr(os, call, fill_the_disk)
     with pytest.raises(StorageError, match=r"fields_000002\.h5.*quota"):
         run(make(TUBE, "time.end=0.11"), shared, resume=True)
     rest()
     assert {path: path.read_bytes() for path in shared.glob("*.h5")} == before
     assert not list(shared.glob(".*"))
+
+
+def test_a_rank_that_fails_to_write_waits_for_slow_ones(monkeypatch):
+    monkeypatch.setattr("hpcmom.parallel.team._PATIENCE", 0.1)
+    with Team(WORLD) as team, pytest.raises(StorageError, match="full"), team.apart():
+        if WORLD.rank == 2:
+            raise StorageError("full")
+        time.sleep(0.5)
+
+
+def test_ranks_write_each_byte_once_and_share_no_page(shared, monkeypatch):
+    writes, pwrite = [], os.pwrite
+
+    def noted(file, data, position):
+        writes.append((position, position + len(data)))
+        return pwrite(file, data, position)
+
+    monkeypatch.setattr(files, "_STRIPE_BYTES", 4096)
+    monkeypatch.setattr(os, "pwrite", noted)
+    block, record = block_of((23, 19)), checkpoint.Record(0.5, 3, "", {}, {})
+    with Team(WORLD) as team:
+        checkpoint.write(shared / "c.h5", record, {"a": np.ones((*block.shape, 15))}, block, team)
+    starts, ends = np.array(sorted(itertools.chain(*WORLD.allgather(writes)))).T
+    assert writes and not (starts % 4096).any()
+    assert [*starts, (shared / "c.h5").stat().st_size] == [0, *ends]
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_a_checkpoint_is_damaged_only_if_rank_0_finds_it_so(shared, monkeypatch, damaged):
+    """One rank still gets the previous checkpoint under the name of the last."""
+    case = make(TUBE, "output.checkpoint_seconds=1e-9")
+    run(case, shared)
+    if damaged and WORLD.rank == 0:
+        with h5py.File(shared / "checkpoint.h5", "r+") as file:
+            file["moments"][0, -1, 0] += 1
+    rest()
+    if damaged:
+        assert "checkpoint.h5 is damaged" in run(case, shared, resume=True)["warnings"][0]
+        return
+    before = {path: path.read_bytes() for path in shared.glob("*.h5")}
+    if WORLD.rank == 3:
+        stale = shared / "checkpoint_previous.h5"
+        monkeypatch.setattr(checkpoint, "open_afresh", lambda path: stale.open("rb"))
+    with pytest.raises(SetupError, match=r"is whole.*Try again"):
+        run(case, shared, resume=True)
+    assert {path: path.read_bytes() for path in shared.glob("*.h5")} == before

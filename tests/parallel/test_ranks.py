@@ -75,5 +75,5 @@ def test_doctor_passes_on_two_ranks(launch, tmp_path):
     result = launch.hpcmom("doctor", ranks=2)
     assert result.returncode == 0, result.stderr
     assert "2 on 1 node" in result.stdout
-    assert result.stdout.count("\nok ") == 4
+    assert result.stdout.count("\nok ") == 6
     assert not list(tmp_path.iterdir())

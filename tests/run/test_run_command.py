@@ -147,7 +147,7 @@ def test_sigkill_at_random_moments_loses_nothing(launch, tmp_path):
         process = launch.start("-m", "hpcmom", "tube.toml", "--resume", *options, ranks=ranks)
         wait_for(folder / f"fields_{len(support.snapshots(folder)) + 1:06d}.h5", process)
         time.sleep(chance.uniform(0, 0.05))
-        while attempt % 2 and not list(folder.glob(".*.h5.partial")) and process.poll() is None:
+        while attempt % 2 and not list(folder.glob(".*.h5.partial.*")) and process.poll() is None:
             pass
         launch.kill(process)
         assert not (folder / "summary.json").exists()
