@@ -8,28 +8,38 @@ from pydantic import ValidationError
 
 from hpcmom import limits
 from hpcmom.case import schema, values
-from hpcmom.case.mistakes import Mistakes, nearest, show
+from hpcmom.case.mistakes import Mistakes, misspelt, show
 from hpcmom.problem import SIDES
 
 T = TypeVar("T", bound=schema.Table)
 
 _OTHER_NAMES = {
-    "kn": "knudsen",
-    "pr": "prandtl",
-    "rho": "density",
-    "p": "pressure",
-    "t": "temperature",
-    "theta": "temperature",
-    "u": "velocity",
-    "m": "moments",
-    "n": "nodes",
-    "nx": "cells",
-    "ny": "cells",
-    "dt": "cfl",
-    "kind": "type",
-    "gravity": "acceleration",
-    "force": "acceleration",
+    "knudsen": ("kn", "knudsen_number"),
+    "prandtl": ("pr", "prandtl_number"),
+    "collision": ("collision_model",),
+    "density": ("rho", "mass_density"),
+    "number_density": ("n", "nrho"),
+    "pressure": ("p", "static_pressure"),
+    "temperature": ("t", "static_temperature", "wall_temperature"),
+    "velocity": ("u", "wall_velocity"),
+    "moments": ("m",),
+    "nodes": ("n",),
+    "cells": ("nx", "ny"),
+    "end": ("t_end", "end_time", "final_time"),
+    "type": ("kind",),
+    "acceleration": ("gravity",),
 }
+"""Names that mean exactly what a key does, in that key's table."""
+_NEAR_NAMES = {
+    "dt": ("cfl", "the step follows from time.cfl, which is a Courant number and not a time"),
+    "force": ("acceleration", "gas.acceleration is the force per unit mass"),
+    "theta": ("temperature", "temperature is R T without gas.species, and in K with it"),
+}
+"""Names whose value would mean something else under the key that takes their place."""
+_MEANS_THE_SAME_ANYWHERE = (
+    *("knudsen", "species", "collision", "prandtl", "cells", "quadrature", "closure", "moments"),
+    *("order", "end", "cfl", "steady", "tolerance", "checkpoint_seconds"),
+)
 
 
 @dataclass
@@ -176,18 +186,31 @@ def _known(table: Any, names: Collection[str], path: str, mistakes: Mistakes) ->
     for key in table:
         if key in names:
             continue
-        word = _OTHER_NAMES.get(key) or key
-        homes = [
-            f"{name}.{word}"
-            for name, model in schema.SECTIONS.items()
-            if word in model.model_fields
-        ]
-        homes = [home for home in homes if not home.startswith(("boundary", "solid", f"{path}."))]
-        homes += ["title, above the first table"] * (word == "title")
-        guess = word if word in names else None if homes else nearest(word, names)
-        meant = prefix + guess if guess else homes[0] if homes else None
+        guess = _meant(key, names) or misspelt(key, names)
+        meant = prefix + guess if guess else _home(key, path)
         hint = f"did you mean {meant}?" if meant else f"the keys here are {', '.join(names)}"
+        if key in _NEAR_NAMES and _NEAR_NAMES[key][0] in names:
+            hint = _NEAR_NAMES[key][1]
         mistakes.report(prefix + show(key)[1:-1], f"unknown key; {hint}")
         if meant and guess not in table:
             mistakes.excuse(meant)
     return {key: value for key, value in table.items() if key in names}
+
+
+def _meant(key: str, names: Collection[str]) -> str | None:
+    return next((name for name in names if key in (name, *_OTHER_NAMES.get(name, ()))), None)
+
+
+def _home(key: str, path: str) -> str | None:
+    """Where a key in the wrong table belongs. A solid's velocity, say, is not the initial one."""
+    if key == "title":
+        return "title, above the first table"
+    if path.startswith(("boundary", "solid")) or len(key) == 1:
+        return None
+    for section, model in schema.SECTIONS.items():
+        name = _meant(key, model.model_fields)
+        if name in _MEANS_THE_SAME_ANYWHERE or (
+            name and section == "initial" and path in ("", "gas")
+        ):
+            return f"{section}.{name}"
+    return None

@@ -19,7 +19,7 @@ from hpcmom.case.functions import (
     either,
     negation,
 )
-from hpcmom.case.mistakes import nearest, show
+from hpcmom.case.mistakes import misspelt, show
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array
 
@@ -149,7 +149,8 @@ class _Parser:
             self.nested(self.disjunction)
             self.expect(")")
         elif token.isidentifier():
-            guess = "log" if token == "ln" else nearest(token, [*FUNCTIONS, *CONSTANTS])
+            guess = "log" if token == "ln" else misspelt(token, [*FUNCTIONS, *CONSTANTS])
+            guess = None if "cot" in token else guess  # arccot is no slip for arccos
             hint = f"did you mean {guess}?" if guess else "use x, y, t, pi and the usual functions"
             raise self.error(f"{show(token)} is not known; {hint}")
         else:

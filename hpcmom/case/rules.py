@@ -121,10 +121,18 @@ def _sides(draft: Draft, mistakes: Mistakes) -> None:
 
 def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) -> None:
     kind = state.type if isinstance(state, schema.Side) else "inflow"
-    if amounts := [name for name in schema.AMOUNT_KEYS if name in schema.BOUNDARY_KEYS[kind]]:
+    amounts = [name for name in schema.AMOUNT_KEYS if name in schema.BOUNDARY_KEYS[kind]]
+    if "number_density" in amounts and not draft.gas.species:
+        amounts.remove("number_density")
+        if state.number_density is not None:
+            text = "is in molecules per m^3, so it needs gas.species; without one, give density"
+            mistakes.add(f"{key}.number_density", text, needs=["gas.species"])
+            mistakes.excuse(f"{key}.number_density")
+            mistakes.excuse(f"{key}.density")
+    if amounts:
         _one_of(key, state, amounts, mistakes)
     _one_of(key, state, ["temperature"], mistakes)
-    entries = [(name, getattr(state, name)) for name in ("density", "pressure", "temperature")]
+    entries = [(name, getattr(state, name)) for name in (*schema.AMOUNT_KEYS, "temperature")]
     for name, value in entries + [("velocity", component) for component in state.velocity]:
         where = f"{key}.{name}"
         if not isinstance(value, Formula):

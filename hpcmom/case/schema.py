@@ -17,7 +17,7 @@ CLOSURES = ("l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
 STEADY_CLOSURES = ("weighted-l2", "l2", "dvm")
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
 BOUNDARY_KEYS = {
-    "inflow": ("density", "pressure", "velocity", "temperature"),
+    "inflow": ("density", "number_density", "pressure", "velocity", "temperature"),
     "wall": ("temperature", "velocity", "accommodation"),
     "pressure": ("pressure", "temperature"),
     "symmetry": (),
@@ -26,7 +26,18 @@ BOUNDARY_KEYS = {
     "vacuum": (),
 }
 RAREFACTION_KEYS = ("knudsen", "delta", "species")
-AMOUNT_KEYS = ("density", "pressure")
+AMOUNT_KEYS = ("density", "number_density", "pressure")
+NO_GAS_INSIDE = (
+    "for an empty region give a small positive value, such as a millionth of the largest in the "
+    "case"
+)
+NO_GAS_OUTSIDE = 'for a side through which nothing comes in, use type = "vacuum" and no other key'
+_NOT_TYPES = {
+    "^axi|wedge": "axisymmetric flow is not supported: a 2D mesh is planar",
+    "far|free": "a far field is an inflow with the state of the free stream",
+    "outlet|exit": "an outlet is a pressure side, or outflow if it is supersonic, or vacuum",
+    "inlet": "an inlet is an inflow if its whole state is known, or else a pressure side",
+}
 
 Positive = Annotated[float, Read(values.positive)]
 OptionalPositive = Annotated[float | None, Read(values.positive)]
@@ -34,6 +45,8 @@ Omega = Annotated[float | None, Read(between(0, 2))]
 Interval = Annotated[tuple[float, float], Read(values.interval)]
 OptionalInterval = Annotated[tuple[float, float] | None, Read(values.interval)]
 PositiveData = Annotated[Data | None, Read(values.data(values.positive))]
+AmountInside = Annotated[Data | None, Read(values.data(values.amount(NO_GAS_INSIDE)))]
+AmountOutside = Annotated[Data | None, Read(values.data(values.amount(NO_GAS_OUTSIDE)))]
 VectorData = Annotated[tuple[Data, ...], Read(one_or_two(values.data(values.number), "[vx, vy]"))]
 Accommodation = Annotated[float, Read(between(0, 1))]
 
@@ -125,14 +138,18 @@ class Method(Table):
 
 
 class Initial(Table):
-    density: PositiveData = None
-    pressure: PositiveData = None
+    density: AmountInside = None
+    number_density: AmountInside = None
+    pressure: AmountInside = None
     velocity: VectorData = ()
     temperature: PositiveData = None
 
 
 class Side(Initial):
-    type: Annotated[str, Read(choice(*BOUNDARY_KEYS))]
+    density: AmountOutside = None
+    number_density: AmountOutside = None
+    pressure: AmountOutside = None
+    type: Annotated[str, Read(choice(*BOUNDARY_KEYS, advice=_NOT_TYPES))]
     accommodation: Accommodation = 1.0
 
 

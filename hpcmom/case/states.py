@@ -33,7 +33,8 @@ class StateData:
         """Which of x, y and t the data depend on."""
         table = self.table
         used: set[str] = set()
-        for value in (table.density, table.pressure, table.temperature, *table.velocity):
+        amounts = (getattr(table, name) for name in schema.AMOUNT_KEYS)
+        for value in (*amounts, table.temperature, *table.velocity):
             if callable(value):
                 used |= value.variables if isinstance(value, Formula) else {"x", "y"}
         return used
@@ -52,6 +53,8 @@ class StateData:
             density = self._value("pressure", table.pressure, point) / temperature
         elif table.density is not None:
             density = self._value("density", table.density, point)
+        elif table.number_density is not None:
+            density = self._value("number_density", table.number_density, point)
         else:
             density = np.ones(())
         u, v = (self._value("velocity", part, point) for part in (*table.velocity, 0.0, 0.0)[:2])
@@ -75,9 +78,11 @@ class StateData:
                 for n, p in zip("xyt", place, strict=True)
                 if n in shown
             )
+            none = schema.NO_GAS_INSIDE if self.key == "initial" else schema.NO_GAS_OUTSIDE
+            hint = f"; {none}" if name in schema.AMOUNT_KEYS and value.flat[first] == 0 else ""
             raise DataError(
                 f"{self.key}.{name}: is {value.flat[first]:.6g} at {at}; "
-                f"it must be {'finite' if signed else 'positive and finite'} everywhere"
+                f"it must be {'finite' if signed else 'positive and finite'} everywhere{hint}"
             )
         return np.asarray(value / self.units.scale("velocity_x" if signed else name))
 

@@ -24,6 +24,8 @@ MESH_POINTS = {1: 2**18, 2: 2**9}
 """Cells read per axis at most; the solver checks the others when it fills them."""
 TIMES = 200
 MISSED = 0.05
+LIQUID = 1e28
+"""Molecules per m^3 beyond any gas: liquid argon has 2e28, and air at 1 bar 2.5e25."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
             continue
         kind = table.type if isinstance(table, schema.Side) else "initial"
         samples.append(Sample(key, kind, rows, mean))
+        _check_density(data, rows[:, 0].max(), mistakes)
         if kind == "wall" and key.startswith("boundary"):
             normal = SIDES.index(key.partition(".")[2]) // 2
             if rows[:, 1 + normal].any():
@@ -64,6 +67,18 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
                     f"0, as in {('[0, 0.1]', '[0.1, 0]')[normal]}; for gas coming in, use inflow",
                 )
     return samples
+
+
+def _check_density(data: StateData, density: float, mistakes: Mistakes) -> None:
+    """Inputs for DSMC count molecules, and such a count is easily given as a density."""
+    if data.units.si and density * data.units.scale("number_density") > LIQUID:
+        for name in schema.AMOUNT_KEYS:
+            if getattr(data.table, name) is not None:
+                mistakes.warn(
+                    f"{data.key}.{name}",
+                    f"gives {density:.3g} kg/m^3, which no gas can have; density is in kg/m^3, "
+                    "number_density in molecules per m^3 and pressure in Pa",
+                )
 
 
 Patch = list[Axis | float]

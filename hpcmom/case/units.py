@@ -56,6 +56,8 @@ class Units:
         """The user's value of `quantity` over the solver's."""
         if quantity == "temperature":
             return self.temperature
+        if quantity == "number_density":
+            return self.density * self.gas_constant / BOLTZMANN
         if quantity in _TOTALS:
             length, density, speed = self.axes, 1, _TOTALS[quantity][0]
         else:

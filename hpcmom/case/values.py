@@ -3,14 +3,14 @@
 import math
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
 from hpcmom import limits
 from hpcmom.case.formula import Formula
-from hpcmom.case.mistakes import nearest, show
+from hpcmom.case.mistakes import misspelt, show
 
 T = TypeVar("T")
 Reader = Callable[[Any], T]
@@ -42,6 +42,17 @@ def positive(value: Any) -> float:
     if result < 1 / limits.MAGNITUDE:
         raise ValueError(f"must be at least {1 / limits.MAGNITUDE:g}, not {result:g}")
     return result
+
+
+def amount(if_none: str) -> Reader[float]:
+    """How much gas there is. `if_none` says what to write in place of 0."""
+
+    def read(value: Any) -> float:
+        if number(value) == 0:
+            raise ValueError(f"must be positive, not 0; {if_none}")
+        return positive(value)
+
+    return read
 
 
 def positive_or_infinite(value: Any) -> float:
@@ -78,7 +89,9 @@ def plain(word: str) -> str:
     return re.sub(r"[\s_\u2010-\u2015-]+", "-", word.strip().lower())
 
 
-def choice(*options: T) -> Reader[T]:
+def choice(*options: T, advice: Mapping[str, str] | None = None) -> Reader[T]:
+    """`advice` is for words that are no option, by a pattern that they contain."""
+
     def read(value: Any) -> T:
         names = {str(option): option for option in options}
         word = plain(value) if isinstance(value, str) else show(value)
@@ -89,8 +102,10 @@ def choice(*options: T) -> Reader[T]:
                 name[0].isalpha() and word.replace("-", "") == name.replace("-", "")
             ):
                 return option
-        guess = nearest(word, names)
-        hint = f"; did you mean {guess}?" if guess else ""
+        guess = misspelt(word, names)
+        hints = [f"; did you mean {guess}?"] if guess else []
+        hints += [f"; {text}" for key, text in (advice or {}).items() if re.search(key, word)]
+        hint = "".join(hints[:1])
         raise ValueError(f"{show(value)} is not one of {', '.join(names)}{hint}")
 
     return read
