@@ -39,7 +39,8 @@ class Results:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self.files = _find_snapshots(self.path)
+        with reading(self.path):
+            self.files = _find_snapshots(self.path)
         self.folder = Folder(self.files[0].parent)
         with _opened(self.files[-1]) as file:
             self.case_text = read_case(file)
@@ -114,9 +115,9 @@ class Results:
 
     def status(self) -> str:
         """The status in `summary.json`, or "unknown" if there is none, as during a run."""
-        if not self.folder.summary.exists():
-            return "unknown"
         with reading(self.folder.summary):
+            if not self.folder.summary.exists():
+                return "unknown"
             return str(json.loads(self.folder.summary.read_bytes())["status"])
 
     def doubts(self) -> list[str]:
@@ -131,7 +132,7 @@ class Results:
 
 def _find_snapshots(path: Path) -> list[Path]:
     if path.is_file():
-        with reading(path), open(path, "rb") as stream:
+        with open(path, "rb") as stream:
             hdf5 = path.suffix == ".h5" or stream.read(4) == b"\x89HDF"
         if path.name.startswith("checkpoint") or not hdf5:
             raise CaseError(f"{path} is not a snapshot; give the results folder of a run")
@@ -140,8 +141,7 @@ def _find_snapshots(path: Path) -> list[Path]:
         guess = Path(f"{path}.out")
         mend = f"did you mean {guess}?" if guess.is_dir() else "give the results folder of a run"
         raise CaseError(f"there is no folder {path}; {mend}")
-    with reading(path):
-        named = [file for file in path.iterdir() if file.match("fields_*.h5")]
+    named = [file for file in path.iterdir() if file.match("fields_*.h5")]
     numbered = {int(file.stem[7:]): file for file in named if file.stem[7:].isdecimal()}
     if not numbered:
         raise CaseError(
