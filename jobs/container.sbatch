@@ -6,7 +6,6 @@
 # Submit it from the folder that holds jobs/, or set HPCMOM_JOBS to the path of jobs/.
 #
 #SBATCH --job-name=hpcmom
-#SBATCH --ntasks=4
 #SBATCH --time=1:00:00
 #SBATCH --signal=USR1@90
 #SBATCH --requeue
@@ -18,7 +17,6 @@ if (($# < 2)); then
     exit 2
 fi
 export HPCMOM_IMAGE=$1
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix}
 export PMIX_MCA_gds=hash # the host's PMIx and the image's need not share a memory layout
 
 exec bash "${HPCMOM_JOBS:-jobs}/run.sbatch" "${@:2}"

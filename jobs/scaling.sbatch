@@ -6,21 +6,21 @@
 # Submit it from the top of the checkout. Each rank count adds a row to scaling-JOB.csv.
 #
 #SBATCH --job-name=hpcmom-scaling
-#SBATCH --ntasks=64
 #SBATCH --time=1:00:00
 #SBATCH --exclusive
 set -eu
+unset HPCMOM_SERIAL # of the shell that submitted the job
 
-if [[ -z ${SLURM_MPI_TYPE:-} ]]; then
-    vendor=$(MPI4PY_RC_INITIALIZE=0 python -c 'from mpi4py import MPI; print(MPI.get_vendor()[0])')
-    if [[ $vendor == "Open MPI" ]]; then SLURM_MPI_TYPE=pmix; else SLURM_MPI_TYPE=pmi2; fi
-fi
+mpi=$(bash "${HPCMOM_JOBS:-jobs}/run.sbatch" --mpi-type)
+# SLURM_NTASKS is promised only to a job that gave --ntasks.
+most=${SLURM_NTASKS:-$(srun --mpi=none echo | wc -l)}
 
 counts=()
-for ((ranks = 1; ranks < SLURM_NTASKS; ranks *= 2)); do counts+=("$ranks"); done
+for ((ranks = 1; ranks < most; ranks *= 2)); do counts+=("$ranks"); done
+counts+=("$most")
 
-for ranks in "${counts[@]}" "$SLURM_NTASKS"; do
-    nodes=$(((ranks * SLURM_JOB_NUM_NODES + SLURM_NTASKS - 1) / SLURM_NTASKS))
-    srun --mpi="$SLURM_MPI_TYPE" --nodes="$nodes" --ntasks="$ranks" --kill-on-bad-exit \
+for ranks in "${counts[@]}"; do
+    nodes=$(((ranks * SLURM_JOB_NUM_NODES + most - 1) / most))
+    srun --mpi="$mpi" --nodes="$nodes" --ntasks="$ranks" --kill-on-bad-exit \
         python tools/scaling.py --output "scaling-$SLURM_JOB_ID.csv" "$@"
 done

@@ -1,12 +1,11 @@
 #!/bin/bash
 # One run for each value of a key, as a job array. Each requeues itself like run.sbatch.
 #
-#   sbatch --array=0-3 jobs/sweep.sbatch case.toml gas.knudsen 0.01 0.1 1 10
+#   sbatch --ntasks=4 --array=0-3 jobs/sweep.sbatch case.toml gas.knudsen 0.01 0.1 1 10
 #
 # Submit it from the folder that holds jobs/, or set HPCMOM_JOBS to the path of jobs/.
 #
 #SBATCH --job-name=hpcmom-sweep
-#SBATCH --ntasks=4
 #SBATCH --time=1:00:00
 #SBATCH --signal=USR1@90
 #SBATCH --requeue
