@@ -3,6 +3,7 @@
 import io
 import os
 import socket
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -54,6 +55,11 @@ def hdf5_file(path: Path | str) -> Iterator[h5py.File]:
         try:
             with h5py.File(source, "r") as file:
                 yield file
+        except BaseException as error:
+            # h5py's frames hold a property list that refers to `source`. If it lasts until HDF5
+            # tidies up, after Python has ended, the process crashes.
+            traceback.clear_frames(error.__traceback__)
+            raise
         finally:
             if source.failure:
                 raise source.failure
@@ -85,6 +91,6 @@ class _Source(io.FileIO):
                     break
                 rest, self._at = rest[count:], self._at + count
         except OSError as error:
-            self.failure = error
+            self.failure = error.with_traceback(None)  # which would keep HDF5's buffer
         rest[:] = bytes(len(rest))
         return size

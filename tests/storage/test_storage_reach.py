@@ -106,3 +106,16 @@ def test_a_changed_case_in_a_snapshot_is_noticed(folder):
     last.write_bytes(last.read_bytes().replace(b"knudsen = 0.1", b"knudsen = 0.3"))
     with pytest.raises(StorageError, match=r"damaged.*case does not match"):
         open_results(folder)
+
+
+def test_an_error_that_outlives_python_does_not_crash_it(launch, folder):
+    """HDF5 tidies up after Python has ended, and must find nothing of Python's left."""
+    support.snapshots(folder)[-1].write_bytes(b"\x89HDF")
+    script = (
+        "import gc, hpcmom\n"
+        "try: hpcmom.open_results('out')\n"
+        "except hpcmom.StorageError as error: error.itself = error; print(error)\n"
+        "gc.freeze()"
+    )
+    result = launch.python("-c", script)
+    assert result.returncode == 0 and "is damaged" in result.stdout
