@@ -1,4 +1,4 @@
-# hpcmom with Open MPI and parallel HDF5. BASE may be any Debian 12 or 13 image.
+# hpcmom with Open MPI. BASE may be any Debian 12 or 13 image.
 #
 #   docker build -t hpcmom .
 #   docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/case" hpcmom \
@@ -9,26 +9,20 @@ ARG BASE=debian:bookworm-slim
 # hadolint global ignore=DL3006,DL3008,DL3013
 
 FROM ${BASE} AS build
-SHELL ["/bin/bash", "-o", "pipefail", "-c"]
+# The compiler is for any dependency that has no wheel for this processor.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends \
-        ca-certificates g++ libhdf5-openmpi-dev openmpi-bin pkg-config python3-dev python3-venv \
+    && apt-get install -y --no-install-recommends ca-certificates g++ python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/* \
-    && dpkg --get-selections | grep -oE '^libhdf5-openmpi-(hl-)?[0-9][^:[:space:]]*' >/hdf5-packages \
     && python3 -m venv /opt/hpcmom
-ENV PATH=/opt/hpcmom/bin:$PATH PIP_NO_CACHE_DIR=1
 WORKDIR /source
-COPY tools/build_parallel_h5py.sh ./
-RUN ./build_parallel_h5py.sh
 COPY pyproject.toml README.md LICENSE ./
 COPY hpcmom hpcmom
-RUN pip install --no-cache-dir . && pip uninstall -y cython pkgconfig
+RUN /opt/hpcmom/bin/pip install --no-cache-dir .
 
 FROM ${BASE}
-COPY --from=build /hdf5-packages /tmp/
 RUN apt-get update \
-    && xargs -a /tmp/hdf5-packages apt-get install -y --no-install-recommends openmpi-bin python3 \
-    && rm -rf /var/lib/apt/lists/* /tmp/hdf5-packages \
+    && apt-get install -y --no-install-recommends openmpi-bin python3 \
+    && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 hpcmom \
     && install -d -o hpcmom -g hpcmom /case
 COPY --from=build /opt/hpcmom /opt/hpcmom

@@ -74,8 +74,8 @@ srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 "${python[@]}" -m hpcmom run --
 status=$?
 if ((status != 75)) || $terminated; then exit "$status"; fi
 
-# At the start of a grace time SLURM signals the ranks, but not this shell. It applies the site's
-# PreemptMode, to cancel or to requeue, only to a job that is still there when that time is up.
+# At the start of a grace time SLURM signals the ranks, but not this shell. Older releases apply
+# the site's PreemptMode, to cancel or requeue, only to a job that is still there when it is up.
 if [[ $(SLURM_TIME_FORMAT=standard scontrol show job "$job") == *[[:space:]]PreemptTime=[0-9]* ]]; then
     echo "Job $job was pre-empted. Unless SLURM requeues it, submit the same command again." >&2
     until $terminated; do sleep 1; done

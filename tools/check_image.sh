@@ -34,10 +34,10 @@ container=$("${buildah[@]}" from localhost/hpcmom)
 inside=("${buildah[@]}" run --volume "$work/case:/case" "$container" timeout 600)
 
 "${inside[@]}" mpirun -n 4 python -m hpcmom doctor | tee "$work/doctor.txt"
-grep -q "mpio driver" "$work/doctor.txt"
+grep -q "^MPI  *Open MPI" "$work/doctor.txt"
 "${inside[@]}" mpirun -n 4 python -m hpcmom bubble.toml --set 'mesh.cells=[40, 40]'
 grep -q '"status": "finished"' "$work/case/bubble.out/summary.json"
 grep -q '"ranks": 4' "$work/case/bubble.out/summary.json"
 [[ $(stat -c %u "$work/case/bubble.out/fields_000001.h5") == 1000 ]]
 "${buildah[@]}" images localhost/hpcmom
-echo "The image ran a case on 4 ranks, with parallel HDF5, as a user other than root."
+echo "The image ran a case on 4 ranks, as a user other than root."

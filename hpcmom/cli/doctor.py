@@ -74,7 +74,7 @@ def _describe(ranks: int, nodes: int) -> None:
         "MPI": library,
         "Launcher": started,
         "Ranks": f"{ranks} on {nodes} node{'s' * (nodes > 1)}",
-        "HDF5": h5py.version.hdf5_version + ", with the mpio driver" * h5py.get_config().mpi,
+        "HDF5": h5py.version.hdf5_version,
         "Memory": f"{memory.available() / 1e9:.1f} GB available on this node",
         "Cache": f"{folder}, with {len(list(folder.rglob('*.nbc')))} compiled kernels",
     }
