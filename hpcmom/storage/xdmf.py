@@ -64,6 +64,7 @@ def _attribute(grid: Element, name: str, kind: str) -> Element:
 
 
 def _add_vector(parent: Element, file: str, components: list[str], shape: list[int]) -> None:
+    """For Xdmf2 readers. Xdmf3's JOIN would concatenate, but its VTK reader skips functions."""
     terms = [f"${k}" if k < len(components) else "0 * $0" for k in range(3)]
     joined = SubElement(
         parent,

@@ -152,6 +152,15 @@ def test_an_inherited_size_of_one_is_not_believed(monkeypatch):
     assert "on 2 ranks" in log() and "error" not in log()
 
 
+def test_mpirun_in_an_allocation_has_its_own_size(monkeypatch):
+    for name in ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"):
+        monkeypatch.setenv(name, "1")
+    monkeypatch.setenv("OMPI_MCA_oob_tcp_if_include", "127.0.0.0/8")
+    mpirun = "mpirun", "--bind-to", "none", "-n", "2", sys.executable, "-m", "hpcmom", "tube.toml"
+    call("salloc", "--nodes=1", "--ntasks=3", *mpirun)
+    assert summary(Path("tube.out"))["ranks"] == 2
+
+
 @pytest.mark.parametrize("plugin", [lambda: "none", mpi_type], ids=["none", "fitting"])
 def test_a_command_typed_into_an_interactive_step_runs_alone(plugin):
     screen, terminal = pty.openpty()

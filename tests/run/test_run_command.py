@@ -79,6 +79,14 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, capsys, arguments, 
     assert support.contents(tmp_path) == before
 
 
+def test_a_warning_is_printed_once(tmp_path, capsys):
+    assert main(["tube.toml", "--set", "output.checkpoint_seconds=1e-9"]) == 0
+    (tmp_path / "tube.out" / "checkpoint.h5").unlink()
+    assert main(["tube.toml", "--resume"]) == 0
+    (warning,) = support.summary(tmp_path / "tube.out")["warnings"]
+    assert "".join(capsys.readouterr()).count(warning) == 1
+
+
 def test_a_users_own_case_file_is_never_replaced(tmp_path):
     (tmp_path / "case.toml").write_text(TUBE)
     assert main(["case.toml", "--output", ".", "--overwrite"]) == 2

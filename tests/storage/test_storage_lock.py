@@ -17,7 +17,9 @@ def first(launch, tmp_path, monkeypatch):
     """An endless run in `tube.out`. This process is then on a node that cannot see its lock."""
     (tmp_path / "tube.toml").write_text(TUBE)
     process = launch.start("-m", "hpcmom", "tube.toml", "--set", "time.end=1e6")
-    assert any(" step 0," in line for line in process.stdout), process.stderr.read()
+    support.wait_for(tmp_path / "tube.out" / "fields_000000.h5", process)
+    while len(support.history(tmp_path / "tube.out")) < 2:  # from then on it writes only rows
+        assert process.poll() is None, process.communicate()
     for call in ("flock", "lockf", "fcntl"):
         monkeypatch.setattr(fcntl, call, lambda *arguments: 0)
     monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
