@@ -15,6 +15,7 @@ QUARTER = {
     "boundary.bottom": {"type": "symmetry"},
 }
 MOST_MOMENTS = 13
+SPLIT_MOMENTS = (3, 4, 5)
 
 
 def unfold(quarter: Fields) -> Fields:
@@ -40,9 +41,10 @@ def reproduce(study: Study) -> None:
 
     shown = {"dvm": reference}
     for closure in CLOSURES:
-        for m in [5] if study.quick else PAPER:
+        for m in [5] if study.quick else SPLIT_MOMENTS if closure == "split-l2" else PAPER:
             errors(closure, m)
-            shown[f"{closure}, M = {m}"] = runs[closure, m]
+            if m in PAPER:
+                shown[f"{closure}, M = {m}"] = runs[closure, m]
     for paper_m, row in {} if study.quick else PAPER.items():
         odd = next((m for m in range(5, MOST_MOMENTS + 1, 2) if meets(m, row)), None)
         verdict = f"at M = {odd}" if odd else f"at no M to {MOST_MOMENTS}"
@@ -60,7 +62,7 @@ def draw(study: Study, shown: dict[str, Fields]) -> None:
     study.say(f"The DVM's density in the four central cells is {centre:.5f}.")
 
     figure, (maps, cuts) = panels(2, 3, width=11)
-    mapped = [label for label in shown if label != "weighted-l2, M = 3"][:3]
+    mapped = ["dvm", "l2, M = 5", "split-l2, M = 5"]
     top = max(shown[label]["density"].max() for label in mapped)
     bottom = min(shown[label]["density"].min() for label in mapped)
     for axes, label in zip(maps, mapped, strict=True):
@@ -72,5 +74,5 @@ def draw(study: Study, shown: dict[str, Fields]) -> None:
             style = {"color": "k", "lw": 2} if label == "dvm" else {"lw": 1}
             axes.plot(x, fields[name][middle].mean(axis=0), label=label, **style)
         axes.set(title=f"{name} along y = 1", xlabel="x")
-    figure.legend(*cuts[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*cuts[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     study.figure("paper-test4", figure)

@@ -17,7 +17,9 @@ from hpcmom.problem import Array
 
 Fields = dict[str, Array]
 
-CLOSURES = ("l2", "weighted-l2")
+CLOSURES = ("l2", "weighted-l2", "split-l2")
+"""The last has its `M` on each half-line or quadrant: two or four times as many moments."""
+COLUMNS = tuple(f"`{closure}`" for closure in CLOSURES)
 _PACKAGE = Path(hpcmom.__file__).parent
 
 
@@ -52,7 +54,8 @@ class Study:
             seconds, counts = summary["seconds"]["stepping"], summary["closure"]
             self.say(f"{name}: {seconds:.1f} s, {counts['fallbacks']} fallbacks")
             for warning in summary["warnings"]:
-                if (example, warning) not in self._told:
+                # Most of these methods are meant to be inaccurate, and the tables say by how much.
+                if "method.accuracy" not in warning and (example, warning) not in self._told:
                     self._told.add((example, warning))
                     self.say(f"  warning, not repeated for this test case: {warning}")
         results = Results(folder)

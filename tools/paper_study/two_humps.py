@@ -6,14 +6,13 @@ from hpcmom import NumericalError
 from hpcmom.closures.field import ClosureField
 from hpcmom.closures.ladder import Ladder
 from hpcmom.problem import Array, VelocitySpace
-from hpcmom.velocity.basis import conserved_weights
 from hpcmom.velocity.grid import build_grid
-from hpcmom.velocity.maxwellian import frames_holding
+from hpcmom.velocity.maxwellian import maxwellians_holding
 from paper_study.study import Study, panels
 
 ORDERS = range(3, 23)
 GRID = build_grid(VelocitySpace(1, ((-20.0, 20.0),), (40,), "gauss-legendre"))
-XI, WEIGHTS = GRID.x.nodes[:40], GRID.x.weights[:40]
+XI, WEIGHTS = GRID.along(0)
 PAPER = {("l2", 22): "8e-4", ("dg", 22): "about 8e-2"}
 
 
@@ -25,9 +24,11 @@ def given(xi: Array) -> Array:
 def closed(closure: str, m: int) -> Array:
     """By the dense solver: the compiled one would have to be built for each of twenty `M`."""
     moments = (WEIGHTS * given(XI) @ np.vander(XI, m, increasing=True))[None]
-    frame = frames_holding(GRID, moments @ conserved_weights(GRID, m))[0]
-    dual = ClosureField(closure, m, GRID, np.ones(1, np.bool_)).dual
-    rescue = Ladder(dual, GRID, frame, dual.cold[None]).climb(moments, may_blend=False)
+    field = ClosureField(closure, m, GRID, np.ones(1, np.bool_))
+    maxwellian = maxwellians_holding(GRID, moments @ field.conserved_weights)[0]
+    weight = np.r_[maxwellian, field.dual.rule.floor]
+    ladder = Ladder(field.dual, GRID, field.parts.span[0], weight, field.dual.cold[None])
+    rescue = ladder.climb(moments)
     if rescue is None:
         raise NumericalError(f"test case 1 has no {closure} closure at M = {m}")
     return rescue.values.ravel()
