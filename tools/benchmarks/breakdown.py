@@ -4,21 +4,26 @@ import cProfile
 import pstats
 
 from validation.report import Report
+from validation.runs import label, moments
 
-from benchmarks.common import MARCHING_CAVITY, marching, step_cost
+from benchmarks.common import MARCHING_CAVITY, SPLIT, marching, step_cost
 
 _PARTS = {
     "collide_moments": "Maxwellian and collisions",
     "close_cells": "Closure, with the fluxes at first order",
-    "emit_moments": "Boundaries, with the fluxes at second order",
-    "update_moments": "Update",
+    "transport": "Boundaries and update, with the fluxes at second order",
 }
 
 
 def study(report: Report) -> None:
-    columns = []
-    for name, settings, before in (("bubble", {}, 60), ("cavity", MARCHING_CAVITY, 150)):
+    header, columns = ["Part"], []
+    for name, settings, before in (
+        ("bubble", moments(5, "l2"), 60),
+        ("cavity", {**MARCHING_CAVITY, **moments(7)}, 150),
+        ("cavity", {**MARCHING_CAVITY, **SPLIT}, 150),
+    ):
         solver = marching(name, settings)
+        header.append(f"`{name}`: {label(settings)}, order {solver.problem.method.order}")
         step_cost(solver, before)
         with cProfile.Profile() as profile:
             step_cost(solver, 20)
@@ -26,4 +31,4 @@ def study(report: Report) -> None:
         shares = [times.func_profiles[part].tottime / times.total_tt for part in _PARTS]
         columns.append([f"{share:.0%}" for share in (*shares, 1 - sum(shares))])
     rows = zip([*_PARTS.values(), "Python"], *columns, strict=True)
-    report.whole_table(["Part", "Bubble: `l2`, M = 5, order 1", "Cavity: defaults"], list(rows))
+    report.whole_table(header, list(rows))

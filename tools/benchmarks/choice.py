@@ -23,6 +23,7 @@ def study(report: Report) -> None:
     series = {
         c: {m: {**moments(m, c), "velocity.nodes": 20} for m in (3, 5, 7, 9)} for c in _CLOSURES
     }
+    series["split-l2"] = {m: {**moments(m, "split-l2"), "velocity.nodes": 20} for m in (3, 4, 5, 6)}
     series["dvm"] = {n: {**DVM, "velocity.nodes": n} for n in (10, 12, 16, 20)}
     rows = []
     with report.figure("choice", "Error against time and memory", 2, 2) as axes:
@@ -48,4 +49,5 @@ def study(report: Report) -> None:
                 ]
                 rows.append([f"{knudsen}", f"`{name}`", *cells])
             pair[1].legend()
-    report.whole_table(["Kn", "Method", "M = 3 (N = 10)", "5 (12)", "7 (16)", "9 (20)"], rows)
+    sizes = ["M = 3 (split: M = 3; dvm: N = 10)", "5 (4; 12)", "7 (5; 16)", "9 (6; 20)"]
+    report.whole_table(["Kn", "Method", *sizes], rows)

@@ -10,21 +10,32 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from validation.runs import Settings, example
+from validation.runs import Settings, example, moments
 
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
+from hpcmom.problem import Problem
 from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.warmup import warm_up
 
+SPLIT = moments(4, "split-l2")
+"""What `auto` starts the cavity with."""
 MARCHING_CAVITY: Settings = {"time.steady": False, "time.end": 1000.0}
 WAVE: Settings = {"initial.density": "1 + 0.5 * sin(pi * x) * sin(pi * y)"}
 """For the bubble: data that disturb every cell, so that all cost alike."""
 
 
+def fixed_problem(name: str, settings: Settings) -> Problem:
+    """A shipped example whose closure is named: a solver by itself cannot act as `auto` does."""
+    problem = problem_of(example(name).with_overrides(settings))
+    if problem.method.automatic:
+        raise ValueError(f"a study of the {name} example must set method.closure")
+    return problem
+
+
 def marching(name: str, settings: Settings) -> Marching:
     """A shipped example on one process, compiled and ready to step."""
-    problem = problem_of(example(name).with_overrides(settings))
+    problem = fixed_problem(name, settings)
     warm_up(problem, False)
     return Marching(problem, Block(problem, None))
 
@@ -64,7 +75,4 @@ def stepping(summary: Mapping[str, Any]) -> float:
 
 def for_steps(name: str, settings: Settings, steps: int) -> Settings:
     """The settings, ending after so many steps."""
-    return {
-        **settings,
-        "time.end": steps * problem_of(example(name).with_overrides(settings)).time_step,
-    }
+    return {**settings, "time.end": steps * fixed_problem(name, settings).time_step}

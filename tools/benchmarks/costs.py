@@ -10,7 +10,7 @@ _NODES = (16, 24, 40, 64)
 
 def study(report: Report) -> None:
     rows = []
-    for method in (*map(moments, (3, 5, 7, 9)), DVM):
+    for method in (*map(moments, (3, 5, 7, 9)), *(moments(m, "split-l2") for m in (4, 5)), DVM):
         row = [label(method)]
         for nodes in _NODES:
             grid = {"mesh.cells": [48, 48], "velocity.nodes": nodes, "velocity.range": [-5.5, 5.5]}

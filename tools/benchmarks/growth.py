@@ -2,16 +2,19 @@
 
 from validation.report import Report
 
-from benchmarks.common import launch
+from benchmarks.common import SPLIT, launch
+
+_SOLVES_PER_CELL = 8
+"""In one evaluation of the scheme: two functions on each of four quadrants."""
 
 
 def study(report: Report) -> None:
-    launch("cavity", {"mesh.cells": [4, 4]})
+    launch("cavity", {**SPLIT, "mesh.cells": [4, 4]})
     rows, smallest = [], None
     for n, ranks in ((45, 1), (90, 1), (180, 1), (45, 4), (45, 16)):
-        run = launch("cavity", {"mesh.cells": [n, n]}, ranks)
+        run = launch("cavity", {**SPLIT, "mesh.cells": [n, n]}, ranks)
         smallest = smallest or run
-        evaluations = run["closure"]["solves"] / (2 * run["cells"])
+        evaluations = run["closure"]["solves"] / (_SOLVES_PER_CELL * run["cells"])
         time = f"{run['seconds']['stepping']:.0f}" if ranks == 1 else ""
         added = run["cells"] - smallest["cells"]
         memory = f"{(run['peak'] - smallest['peak']) / added / 1e3:.0f}" if added else ""

@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 from validation.report import Report
 
-from benchmarks.common import marching, seconds, step_cost
-from hpcmom.collisions.models import collision
-from hpcmom.parallel.balance import propose
-from hpcmom.parallel.decomposition import Cuts, split
+from benchmarks.common import SPLIT, marching, seconds, step_cost
+from hpcmom.collisions.models import Collision
+from hpcmom.parallel.balance import Layout, propose
+from hpcmom.parallel.decomposition import split
 from hpcmom.problem import Array
 from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.moment_scheme import MomentScheme
+from hpcmom.solvers.unknowns.moments import Moments
 
 _PATCH = 32
 """Cells whose closure is timed together."""
@@ -20,12 +20,11 @@ _PATCH = 32
 def cost_map(solver: Marching) -> Array:
     """Seconds per cell of the next step: its closure's own, and an equal share of the rest."""
     scheme, cells = solver.scheme, solver.scheme.mesh.owned
-    assert isinstance(scheme, MomentScheme)
-    closure, dt = scheme.closure, solver.problem.time_step
+    assert isinstance(scheme.unknowns, Moments)
+    closure, dt = scheme.unknowns.closure, solver.problem.time_step
     costs = np.full(scheme.mesh.size, np.inf)
     whole = seconds(lambda: solver.advance(dt))
-    step, frames = collision(solver.problem.gas, dt), closure.cells.frames
-    scheme.collide(step, scheme.state, frames, cells, scheme.state)
+    scheme.unknowns.collide(Collision(dt), scheme.state, cells, scheme.state)
     warm = closure.cells.multipliers.copy()
     for _ in range(3):
         closure.cells.multipliers[:] = warm
@@ -36,13 +35,13 @@ def cost_map(solver: Marching) -> Array:
     return np.nan_to_num(costs, posinf=0.0).reshape(scheme.mesh.shape)[scheme.mesh.inside]
 
 
-def loads(costs: Array, cuts: tuple[Cuts, Cuts]) -> Array:
+def loads(costs: Array, cuts: Layout) -> Array:
     rows, columns = ([slice(*pair) for pair in pairwise(along)] for along in cuts)
     return np.array([[costs[j, i].sum() for i in columns] for j in rows])
 
 
 def study(report: Report) -> None:
-    step = {"time.steady": False, "time.end": 1.0, "method.moments": 5}
+    step = {"time.steady": False, "time.end": 1.0, **SPLIT}
     rows = []
     for name, settings, steps in (
         ("bubble", {}, 100),
@@ -53,7 +52,8 @@ def study(report: Report) -> None:
         step_cost(solver, steps)
         costs, row = cost_map(solver), [f"`{name}`, step {steps}"]
         for ranks in (2, 4, 16):
-            cuts, excess = split(solver.problem, ranks), []
+            cuts: Layout = split(solver.problem, ranks)
+            excess = []
             for _ in range(5):
                 busy = loads(costs, cuts)
                 excess.append(busy.max() / busy.mean() - 1)

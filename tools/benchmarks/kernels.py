@@ -7,21 +7,20 @@ from validation.report import Checked, Report
 
 from benchmarks.common import marching, seconds, step_cost
 from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.moment_scheme import MomentScheme
-from hpcmom.velocity.grid import unpack
+from hpcmom.solvers.unknowns.moments import Moments
+from hpcmom.velocity.grid import outer, unpack
 
 
 def piqp_cost(solver: Marching, cell: int) -> float:
     """Microseconds for sparse PIQP, at its default tolerances, to solve a cell's two closures."""
-    scheme = solver.scheme
-    assert isinstance(scheme, MomentScheme)
-    dual, x = scheme.closure.dual, scheme.grid.x
-    legendre = np.polynomial.legendre.legvander(x.nodes / x.nodes.max(), scheme.degree - 1)
-    tests = legendre.T * x.weights
-    matrix = (tests[dual.q, :, None] * tests[dual.p, None, :]).reshape(len(dual.p), -1)
+    scheme, unknowns = solver.scheme, solver.scheme.unknowns
+    assert isinstance(unknowns, Moments)
+    monomials, (nodes, weights) = unknowns.monomials, scheme.grid.along(0)
+    legendre = np.polynomial.legendre.legvander(nodes / nodes.max(), monomials.degree - 1)
+    matrix = outer(list((legendre.T * weights)[monomials.power.T])).reshape(monomials.size, -1)
     nothing, sparse = np.zeros(matrix.shape[1]), csc_matrix(matrix)
     unit, spent = identity(len(nothing), format="csc"), 0.0
-    for values in unpack(scheme.grid, scheme.closure.values(scheme.mesh.owned[[cell]]))[0]:
+    for values in unpack(scheme.grid, unknowns.values(scheme.mesh.owned[[cell]]))[0]:
         options = {"A": sparse, "b": matrix @ values.ravel(), "lb": nothing, "solver": "piqp"}
         spent += seconds(lambda: solve_qp(unit, nothing, **options))  # type: ignore[arg-type] # noqa: B023
     return 1e6 * spent

@@ -2,19 +2,16 @@
 
 import numpy as np
 from validation.report import Checked, Report, within
-from validation.runs import example
+from validation.runs import DVM, Settings, label, moments
 
-from benchmarks.common import MARCHING_CAVITY, marching, seconds
-from hpcmom.case import problem_of
+from benchmarks.common import MARCHING_CAVITY, SPLIT, fixed_problem, marching, seconds
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.warmup import warm_up
 
 
-def solve(knudsen: float | None) -> tuple[Steady, float]:
-    problem = problem_of(
-        example("cavity").with_overrides({"gas.knudsen": knudsen} if knudsen else {})
-    )
+def solve(method: Settings, knudsen: float | None) -> tuple[Steady, float]:
+    problem = fixed_problem("cavity", {**method, **({"gas.knudsen": knudsen} if knudsen else {})})
     warm_up(problem, True)
     solver = Steady(problem, Block(problem, None), 1e-6)
     spent = seconds(solver.start)
@@ -24,19 +21,22 @@ def solve(knudsen: float | None) -> tuple[Steady, float]:
 
 
 def study(report: Report) -> None:
-    runs = {knudsen: solve(knudsen) for knudsen in (0.003, 0.03, None, 0.3, 3.0)}
-    report.whole_table(
-        ["Knudsen number", "Seconds", "Newton iterations", "Krylov iterations"],
-        [
-            [f"{s.problem.gas.knudsen:.3g}", f"{t:.1f}", s.step, s.evaluations]
-            for s, t in runs.values()
-        ],
-    )
+    def measured(method: Settings, knudsen: float | None = None) -> tuple[Steady, float]:
+        solver, spent = solve(method, knudsen)
+        where = f"{solver.problem.gas.knudsen:.3g}"
+        report.row(label(method), where, f"{spent:.1f}", solver.step, solver.evaluations)
+        return solver, spent
+
+    report.table("Method", "Knudsen number", "Seconds", "Newton iterations", "Krylov iterations")
+    runs = {knudsen: measured(SPLIT, knudsen) for knudsen in (0.003, 0.03, None, 0.3, 3.0)}
+    for method in (moments(7), DVM):
+        measured(method)
     times = [spent for _, spent in runs.values()]
     spread = max(times) / min(times)
 
     # March for 20 times as long, and see how far from settled that leaves the flow.
-    (steady, quick), solver, spent = runs[None], marching("cavity", MARCHING_CAVITY), 0.0
+    (steady, quick), spent = runs[None], 0.0
+    solver = marching("cavity", {**MARCHING_CAVITY, **SPLIT})
     dt = solver.problem.time_step
     while spent < 20 * quick:
         spent += seconds(lambda: solver.advance(dt))
@@ -45,7 +45,7 @@ def study(report: Report) -> None:
     rate, answer = solver.change(), steady.fields()["velocity_x"]
     away = np.linalg.norm(solver.fields()["velocity_x"] - answer) / np.linalg.norm(answer)
     report.table("Measure", "Value", "Target")
-    report.row("Slowest of these over the fastest", within(spread, 5, ".1f"), "at most 5")
+    report.row(f"Slowest over fastest of {label(SPLIT)}", within(spread, 5, ".1f"), "at most 5")
     report.row("Time reached by marching for 20 times the steady solve", f"{solver.time:.1f}", "")
     report.row("Its fields' relative rate of change then", f"{rate:.0e}", "")
     unfinished = Checked(f"{away:.0e}", bool(away > 1e-4 and rate > 1e-6))

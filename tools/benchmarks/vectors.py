@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from llvmlite import binding
+from numba import typeof
 from validation.report import Checked, Report
 
 from benchmarks.common import marching
@@ -11,9 +12,9 @@ from hpcmom.closures import sums
 from hpcmom.closures.close import close_cells
 from hpcmom.closures.expand import expand
 from hpcmom.compiled.jit import inner
-from hpcmom.transport.of_moments import emit_moments
 from hpcmom.transport.reconstruction import face_values
-from hpcmom.velocity.basis import project
+from hpcmom.transport.step import transport
+from hpcmom.velocity.projection import project
 
 _TARGETS = {
     "AVX-512": (
@@ -37,22 +38,23 @@ _TARGETS = {
 }
 
 
-def _at_five_moments(function: Any) -> Any:
-    """The signature for the bubble's M, among those that earlier studies may have compiled."""
-    signatures = function.signatures
-    return next((s for s in signatures if getattr(s[0], "count", None) == 5), signatures[-1])
+def _signature(function: Any, held: Any) -> Any:
+    """The one for the `M` of `held`, among those that earlier studies may have compiled."""
+    kinds, signatures = (typeof(held), typeof(held.loops)), function.signatures
+    return next((s for s in signatures if s[0] in kinds), signatures[-1])
 
 
 def study(report: Report) -> None:
     solver = marching("bubble", {"mesh.cells": [2, 2]})
     solver.advance(solver.problem.time_step)
-    for kernel in (close_cells, emit_moments):  # code from the cache cannot be inspected
-        inner(kernel.py_func).compile(_at_five_moments(kernel))
+    held = solver.scheme.unknowns.held()
+    for kernel in (close_cells, transport):  # code from the cache cannot be inspected
+        inner(kernel.py_func).compile(_signature(kernel, held))
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
     rows = []
     for loop in (sums.sum_values, sums.sum_slopes, expand, face_values, project):
-        code = loop.inspect_llvm(_at_five_moments(loop))
+        code = loop.inspect_llvm(_signature(loop, held))
         row: list[object] = [f"`{loop.__name__}`"]
         for triple, cpu, vector, scalar in _TARGETS.values():
             machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)
