@@ -16,9 +16,4 @@ SNAPSHOTS = 100_000
 
 LEAST_MOMENTS = 3
 LEAST_NODES = 4
-FINEST_ACCURACY = 1e-6
-
-AUTOMATIC_MOMENTS = (4, 8)
-"""The `M` of `auto`. Fewer do not hold the heat flux, and more cost as much as the nodes do."""
-GAIN_PER_MOMENT = {1: 2.5, 2: 1.7}
-"""By mesh axes, about how many times less a split closure errs with each further moment."""
+LEAST_ACCURACY = 1e-6

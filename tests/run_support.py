@@ -61,6 +61,11 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+def other_warnings(summary):
+    """All but that of a `velocity_error` above `method.accuracy`, which few moments mostly earn."""
+    return [text for text in summary["warnings"] if "above method.accuracy" not in text]
+
+
 def history(folder):
     return np.loadtxt(folder / "history.csv", delimiter=",", skiprows=1, ndmin=2)
 

@@ -8,7 +8,7 @@ import sys
 from validation.command import main
 
 STUDIES = (
-    *("rest", "plates", "strong", "cavity", "shock", "order"),
+    *("rest", "plates", "strong", "free", "cavity", "closures", "estimate", "shock", "order"),
     *("euler", "waves", "riemann", "sweep", "channel", "units", "gallery"),
 )
 """Modules of `validation`, each with a function `study(report)`."""

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from hpcmom import limits
 from hpcmom.problem import Problem, VelocitySpace
 from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side
 
 Difference = Callable[[Problem, Problem], float]
 """Of the first problem's answer from that of the second, which is a `dvm`."""
+
+AUTOMATIC_MOMENTS = (4, 8)
+"""The `M` of `auto`. Fewer do not hold the heat flux, and more cost as much as the nodes do."""
+GAIN_PER_MOMENT = {1: 2.5, 2: 1.7}
+"""By mesh axes, about how many times less a split closure errs with each further moment."""
 
 _REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
 """The `dvm` that a method is measured against has so many times its nodes and its range."""
@@ -63,8 +67,8 @@ def better(difference: Difference, finding: Finding) -> Problem | None:
 
 def _more_moments(problem: Problem, excess: float) -> Problem | None:
     """Enough to err `excess` times less, if `auto` takes so many."""
-    method, space, most = problem.method, problem.velocity, limits.AUTOMATIC_MOMENTS[1]
-    gain = limits.GAIN_PER_MOMENT[len(problem.axes)]
+    method, space, most = problem.method, problem.velocity, AUTOMATIC_MOMENTS[1]
+    gain = GAIN_PER_MOMENT[len(problem.axes)]
     needed = method.moments + max(math.ceil(math.log(excess, gain)), 1)
     # Each M is compiled, so only even ones are taken. The most are tried if they nearly do.
     moments = min(needed + needed % 2, most)

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom import limits
 from hpcmom.accuracy.departure import relative_changes
+from hpcmom.accuracy.escalation import GAIN_PER_MOMENT
 from hpcmom.analysis.comparison import Comparison
 from hpcmom.case import Case, problem_of, units_of
 from hpcmom.solvers import method
@@ -104,7 +104,7 @@ def _more_moments(case: Case) -> list[Trial]:
     settings: dict[str, Any] = {"method.moments": now + 2}
     factor = (now + 2) / 2
     if case.method.closure == "split-l2":  # its error falls geometrically
-        factor = 1 / (1 - limits.GAIN_PER_MOMENT[len(case.mesh.cells)] ** -2)
+        factor = 1 / (1 - GAIN_PER_MOMENT[len(case.mesh.cells)] ** -2)
         settings = {"method.closure": "split-l2", **settings}
     more = Variant("moments", settings)
     limit = Variant("dvm", {"method.closure": "dvm"})

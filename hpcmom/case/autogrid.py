@@ -9,7 +9,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainccinv, ndtr
 
 from hpcmom import limits
 from hpcmom.problem import Array
@@ -59,7 +58,8 @@ class Demand(NamedTuple):
 def choose_ranges(demand: Demand, directions: int) -> list[tuple[float, float]]:
     """Ranges, symmetric about zero, that hold the tails of all states."""
     # The heat conductivity is a sixth moment: leave out a tenth of the accuracy of that.
-    tail = max(TAIL, math.sqrt(2 * gammainccinv(3.5, 0.1 * demand.accuracy)))
+    tails = TAIL + 0.1 * np.arange(40)
+    tail = tails[np.argmax(2 * _tail_moments(tails, 7)[:, 6] / 15 <= 0.1 * demand.accuracy)]
     tail += TAIL_PER_MOMENT * max(0, demand.moments - PLAIN_MOMENTS)
     states = demand.expected
     reach = (abs(states[:, :directions]) + tail * np.sqrt(states[:, 2:])).max(axis=0)
@@ -145,11 +145,11 @@ def _error(
     )
 
 
-def _tail_moments(edge: Array) -> Array:
-    """The moments up to the fourth of a unit Gaussian beyond each `edge`."""
+def _tail_moments(edge: Array, count: int = len(_GAUSSIAN_MOMENTS)) -> Array:
+    """The first moments of a unit Gaussian beyond each `edge`."""
     height = np.exp(-0.5 * edge * edge) / math.sqrt(2 * math.pi)
-    moments = [ndtr(-edge), height]
-    for p in range(2, len(_GAUSSIAN_MOMENTS)):
+    moments = [0.5 * np.array(list(map(math.erfc, edge / math.sqrt(2)))), height]
+    for p in range(2, count):
         moments.append(edge ** (p - 1) * height + (p - 1) * moments[p - 2])
     return np.transpose(moments)
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from hpcmom import limits
+from hpcmom.accuracy.escalation import AUTOMATIC_MOMENTS, GAIN_PER_MOMENT
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.survey import Sample
@@ -45,10 +45,10 @@ def choose(method: schema.Method, delta: float, axes: int, room: float) -> Choic
     """
     if method.closure != "auto":
         return Choice(method.closure, method.moments)
-    least, most = limits.AUTOMATIC_MOMENTS
+    least, most = AUTOMATIC_MOMENTS
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
     for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
-        error = _ERROR_AT_ONE[axes] * limits.GAIN_PER_MOMENT[axes] ** (least - moments)
+        error = _ERROR_AT_ONE[axes] * GAIN_PER_MOMENT[axes] ** (least - moments)
         if error > 0.5 * method.accuracy * min(delta, 1e6) ** _FALL_WITH_DELTA:
             continue
         if moments > room:

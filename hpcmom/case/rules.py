@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from hpcmom import limits
+from hpcmom.accuracy.escalation import AUTOMATIC_MOMENTS
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.formula import Formula
@@ -11,7 +12,7 @@ from hpcmom.case.mistakes import Mistakes
 from hpcmom.problem import CFL_BOUND, SIDES
 
 MONATOMIC_PRANDTL = 2 / 3
-DEFAULT_MOMENTS = {"split-l2": 5, "auto": limits.AUTOMATIC_MOMENTS[0]}
+DEFAULT_MOMENTS = {"split-l2": 5, "auto": AUTOMATIC_MOMENTS[0]}
 
 State = TypeVar("State", bound=schema.Initial)
 

@@ -138,7 +138,7 @@ class Method(Table):
     closure: Annotated[str, Read(choice(*CLOSURES))] = "auto"
     moments: Annotated[int, Read(count(-(2**31), 2**31))] = 7
     order: Annotated[int, Read(choice(1, 2))] = 2
-    accuracy: Annotated[float, Read(between(limits.FINEST_ACCURACY, 1))] = 0.01
+    accuracy: Annotated[float, Read(between(limits.LEAST_ACCURACY, 1))] = 0.01
 
 
 class Initial(Table):

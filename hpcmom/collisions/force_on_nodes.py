@@ -11,12 +11,15 @@ from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import mixture_values
 from hpcmom.velocity.grid import Grid, Nodes, build_parts, contract, pack, unpack
 from hpcmom.velocity.interpolation import interpolation_matrix
-from hpcmom.velocity.maxwellian import exist, maxwellians_holding
+from hpcmom.velocity.maxwellian import exist, maxwellians_holding, primitive
 from hpcmom.velocity.monomials import LOW, conserved_weights
 from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
 _NUDGE = 1e-3
 """The change of velocity in the difference quotient for the Maxwellian's rate."""
+
+_STEEPEST = 50.0
+"""No value falls faster than a Maxwellian's does at so many thermal speeds from its peak."""
 
 
 class NodalForce:
@@ -38,7 +41,7 @@ class NodalForce:
         return moved if held and mend(self.grid, self.nodes, maxwellians, moved).all() else None
 
     def rate(self, values: Array) -> Array:
-        """The limit of `shifted` for a short time, without its mending of signs."""
+        """The limit of `shifted` for a short time."""
         conserved = self._conserved(values)
         time = _NUDGE / np.abs(self.acceleration).max()
         change = self._split(values, conserved, 0.1 * time)[1] / (0.1 * time)
@@ -46,7 +49,22 @@ class NodalForce:
         later, earlier = (
             self._values(maxwellians_holding(self.grid, conserved + g)) for g in (gain, -gain)
         )
-        return change + (later - earlier) / (2.0 * time)
+        return self._sparing(values, conserved, change + (later - earlier) / (2.0 * time))
+
+    def _sparing(self, values: Array, conserved: Array, rate: Array) -> Array:
+        """A rate that takes nothing from an empty node, or no steady state would be positive.
+
+        What that holds back is taken from the other nodes, in proportion to their values.
+        """
+        thermal = np.sqrt(np.abs(primitive(self.grid, conserved).temperature))
+        fastest = _STEEPEST * np.linalg.norm(self.acceleration) / thermal
+        spared = np.maximum(-fastest[:, None] * values - rate, 0.0)
+        if len(some := np.flatnonzero(spared.any(axis=1))):
+            tests, weight = self.nodes.conserved, self.nodes.weight
+            shapes = values[some, None] * (tests / np.where(weight, weight, 1.0))
+            amounts = (spared[some] @ tests.T)[:, None] @ np.linalg.pinv(shapes @ tests.T)
+            rate[some] += spared[some] - (amounts @ shapes)[:, 0]
+        return rate
 
     def _conserved(self, values: Array) -> Array:
         return moments_of(*self._low, values) @ self._weights

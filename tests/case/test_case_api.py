@@ -56,7 +56,7 @@ def test_with_overrides_chooses_again_and_leaves_the_original():
 def test_a_grid_can_be_pinned_while_the_end_moves():
     short = tube("gas.acceleration=1", 'boundary={left="periodic", right="periodic"}')
     assert short.with_overrides({"time.end": 2}).velocity != short.velocity
-    pins = {"velocity.range": short.velocity.range, "velocity.nodes": short.velocity.nodes}
+    pins = {f"velocity.{key}": value for key, value in short.to_dict()["velocity"].items()}
     assert problem_of(short.with_overrides({"time.end": 2, **pins})) == problem_of(short)
 
 

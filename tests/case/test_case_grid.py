@@ -7,13 +7,12 @@ from case_samples import box, tube
 from hpcmom import examples
 from hpcmom.case import Case, problem_of
 from hpcmom.case.riemann import star_states
-from hpcmom.velocity.quadrature import rule
+from hpcmom.velocity.quadrature import rules
 
 
 def error(case, velocity, theta, direction=0):
     """The grid's error in the mass and temperature of a Maxwellian."""
-    space = problem_of(case).velocity
-    nodes, weights = rule(space.quadrature, *space.ranges[direction], space.nodes[direction])
+    nodes, weights = rules(problem_of(case).velocity)[direction]
     square = (nodes - velocity) ** 2 / theta
     mass = weights * np.exp(-square / 2) / np.sqrt(2 * np.pi * theta)
     return max(abs(mass.sum() - 1), abs(mass @ square - 1))
@@ -86,12 +85,14 @@ def test_cooling_into_vacuum_is_resolved():
     assert error(tube("boundary.right.type=vacuum"), 2, 0.2) < 1e-4
 
 
-def test_a_body_force_is_allowed_for():
-    free = tube("gas.acceleration=[0, 8]", 'boundary={left="periodic", right="periodic"}')
-    assert error(free, 4, 1, direction=1) < 1e-4
-    overrides = ["gas.acceleration=[0, 0.1]", "gas.knudsen=0.01"]
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-4])
+def test_a_body_force_is_allowed_for(accuracy):
+    asked = f"method.accuracy={accuracy}"
+    free = tube("gas.acceleration=[0, 8]", 'boundary={left="periodic", right="periodic"}', asked)
+    assert error(free, 4, 1, direction=1) < accuracy
+    overrides = ["gas.acceleration=[0, 0.1]", "gas.knudsen=0.01", asked]
     channel = Case.from_toml(examples.text("poiseuille"), overrides=overrides)
-    assert error(channel, 1.25, 1.2, direction=1) < 1e-4
+    assert error(channel, 1.25, 1.2, direction=1) < accuracy
     assert channel.velocity.range[1][1] < 8
 
 
@@ -117,7 +118,7 @@ def test_a_fast_stream_widens_only_its_own_direction():
         (["velocity.nodes=[20, 1]"], (20, 1), 1),
         (["velocity.nodes=20"], (20, 20), 2),
         (["velocity.dimensions=1", "velocity.nodes=20"], (20,), 1),
-        (["initial.velocity=[0, 0.01]"], (32, 18), 2),
+        (["initial.velocity=[0, 0.01]"], (32, 10), 2),
     ],
 )
 def test_a_line_has_y_nodes_only_if_it_needs_or_asks_for_them(overrides, resolved, directions):
@@ -128,10 +129,32 @@ def test_a_line_has_y_nodes_only_if_it_needs_or_asks_for_them(overrides, resolve
 
 
 def test_more_moments_get_more_nodes_and_range_but_dvm_ignores_them():
-    plain, many = box().velocity, box("method.moments=13").velocity
+    plain, many = box("method.moments=7").velocity, box("method.moments=13").velocity
     assert min(many.nodes) >= 28
     assert many.range[0][1] > plain.range[0][1]
-    assert box("method.moments=13", "method.closure=dvm").velocity == plain
+    nodal = box("method.closure=dvm").velocity
+    assert box("method.moments=13", "method.closure=dvm").velocity == nodal
+
+
+def test_a_finer_accuracy_gets_more_nodes_and_range():
+    grids = [box("method.closure=dvm", f"method.accuracy={a}").velocity for a in (0.1, 1e-3, 1e-5)]
+    assert grids[0].nodes[0] < grids[1].nodes[0] < grids[2].nodes[0]
+    assert grids[0].range[0][1] < grids[1].range[0][1] < grids[2].range[0][1]
+
+
+def test_hot_beside_cold_gas_gets_a_graded_grid():
+    """300 K and 4 K, for which evenly spread nodes number 120 by 120."""
+    case = box("boundary.left.temperature=4 / 300")
+    assert case.velocity.core and max(case.velocity.nodes) <= 40
+    assert max(error(case, 0, theta, d) for theta in (1, 4 / 300) for d in (0, 1)) < 5e-3
+
+
+def test_so_does_a_hypersonic_stream():
+    speed = 10 * np.sqrt(5 / 3)
+    stream = f"{{type='inflow', density=1, temperature=1, velocity=[{speed}, 0]}}"
+    case = box(f"boundary.left={stream}", f"initial.velocity=[{speed}, 0]")
+    assert np.prod(case.velocity.nodes) < 120 * 120 / 4
+    assert max(error(case, speed, 1), error(case, 0, 1), error(case, 0, speed**2 / 5)) < 5e-3
 
 
 def test_refining_the_mesh_keeps_the_grid_but_a_narrow_spike_is_seen():

@@ -37,7 +37,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, ending):
         ("0.1", ".1"),
         ("[0.0, 1.0]", "[0., 1.]"),
         ("end = 0.5", "end\u00a0=\u00a00.5\nsteady = False"),
-        ("[time]", '[method]\nclosure = "Weighted_L2"\norder = 2.0\n[time]'),
+        ("[time]", '[method]\nclosure = "Auto"\norder = 2.0\n[time]'),
     ],
 )
 def test_spellings(clean, typed):
@@ -125,3 +125,7 @@ def test_a_forgotten_suffix_is_suggested(tmp_path):
     (tmp_path / "cavity.toml").touch()
     with pytest.raises(CaseError, match=r"Did you mean .*cavity\.toml"):
         load_case(tmp_path / "cavity")
+
+
+def test_a_choice_may_have_underscores():
+    assert tube("method.closure=Weighted_L2").method.closure == "weighted-l2"

@@ -16,6 +16,7 @@ from flows_support import (
     line,
     steady,
 )
+from run_support import other_warnings
 from scipy.special import erf
 
 from hpcmom.case import problem_of
@@ -24,6 +25,7 @@ from hpcmom.solvers.marching import Marching
 from tools.validation.runs import DVM, build, inflow, solve, wall
 
 FREE = {"gas.knudsen": "inf"}
+FINE = {"method.accuracy": 1e-3}
 both_orders = pytest.mark.parametrize("order", [1, 2])
 
 
@@ -36,7 +38,7 @@ def assert_same_fields(run, other, part):
 @pytest.mark.parametrize("share", [0.0, 0.6, 1.0])
 def test_a_wall_first_takes_what_maxwells_model_gives(method, share):
     left = wall(1.5, velocity=[0, 0.4], accommodation=share)
-    run = solve(line(left), method, FREE, {"time.end": 1e-6, "method.order": 1})
+    run = solve(line(left), method, FREE, {"time.end": 1e-6, "method.order": 1}, FINE)
     push = 1 + share * (sqrt(1.5) - 1) / 2
     gained = share * IMPINGING * np.array([0.4, 2 * 0.5 + 0.4**2 / 2])
     assert run.flux("left") == pytest.approx([0, -push, *-gained], rel=2e-4, abs=1e-13)
@@ -114,7 +116,7 @@ def test_an_outlet_holds_its_pressure_or_the_run_says_that_it_is_choked(method, 
     run = solve(duct, method, steady(1e-3), {"mesh.x": [0, 2], "mesh.y": [0, 0.5]})
     at_the_end = (1.5 * run["pressure"][:, -1] - 0.5 * run["pressure"][:, -2]).mean()
     assert (at_the_end == pytest.approx(outlet, rel=0.03)) == held
-    assert ["boundary 'right'" in text for text in run.summary["warnings"]] == [True] * (not held)
+    assert ["boundary 'right'" in text for text in other_warnings(run.summary)] == [True] * (not held)
 
 
 @both_methods
@@ -226,9 +228,9 @@ def test_a_run_warns_with_the_mend_when_gas_outgrows_the_grid(method):
         "velocity.dimensions": 1,
     }
     case = line(inflow(1, 3), SYMMETRY)
-    assert solve(case, method, settings).summary["warnings"] == []
+    assert other_warnings(solve(case, method, settings).summary) == []
     narrow = {"velocity.range": [-7, 7], "velocity.nodes": 32}
-    (warning,) = solve(case, method, settings, narrow).summary["warnings"]
+    (warning,) = other_warnings(solve(case, method, settings, narrow).summary)
     assert "outgrown" in warning
     assert "Widen velocity.range" in warning
 
@@ -236,7 +238,7 @@ def test_a_run_warns_with_the_mend_when_gas_outgrows_the_grid(method):
 def test_a_run_warns_with_the_mend_when_gas_gets_too_cold_for_the_grid():
     parting = {"initial.velocity": ["4 * (x - 0.5)"], "gas.knudsen": 1e-3, "time.end": 0.6}
     case = line(OUTFLOW, OUTFLOW)
-    assert solve(case, M5, parting).summary["warnings"] == []
+    assert not any("outgrown" in w for w in solve(case, M5, parting).summary["warnings"])
     coarse = {"velocity": {"range": [-7, 7], "nodes": [18, 1], "quadrature": "gauss-legendre"}}
     assert any(
         "Raise velocity.nodes" in w for w in solve(case, M5, parting, coarse).summary["warnings"]

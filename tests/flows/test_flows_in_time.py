@@ -131,6 +131,6 @@ def test_so_does_shakhov_with_more_heat_flux_than_its_target_can_carry(method):
 @pytest.mark.parametrize("closure", riemann.CLOSURES)
 def test_so_do_seeded_extreme_ones(closure):
     audit = Audit()
-    for seed, gas in product(range(4), sweep.GASES[:2]):
+    for seed, gas in product(range(4), ("line", "monatomic")):
         audit.add(sweep.draw(seed, gas, moments((5, 9)[seed % 2], closure), {"mesh.cells": [12]}))
     assert_sound(audit)

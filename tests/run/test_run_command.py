@@ -83,7 +83,7 @@ def test_a_warning_is_printed_once(tmp_path, capsys):
     assert main(["tube.toml", "--set", "output.checkpoint_seconds=1e-9"]) == 0
     (tmp_path / "tube.out" / "checkpoint.h5").unlink()
     assert main(["tube.toml", "--resume"]) == 0
-    (warning,) = support.summary(tmp_path / "tube.out")["warnings"]
+    (warning,) = support.other_warnings(support.summary(tmp_path / "tube.out"))
     assert "".join(capsys.readouterr()).count(warning) == 1
 
 
@@ -161,7 +161,7 @@ def test_sigkill_at_random_moments_loses_nothing(launch, tmp_path):
         assert not (folder / "summary.json").exists()
         for path in folder.glob("*.h5"):
             arrays, attributes = support.read(path)
-            assert attributes["format_version"] == 1
+            assert attributes["format_version"] == (1 if "density" in arrays else 2)
             assert arrays.get("density", support.history(folder)[:, 2]).min() > 0.5
         ElementTree.parse(folder / "fields.xdmf")
         assert run(make(TUBE, *settings), folder, resume=True, max_walltime=1e-3)["steps"] > 1

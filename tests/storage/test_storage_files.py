@@ -71,7 +71,7 @@ def test_cells_that_changed_places_are_noticed(path):
 
 def test_a_later_format_is_refused_rather_than_taken_for_damage(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = checkpoint.FORMAT_VERSION + 1
     with pytest.raises(CaseError, match="Upgrade"):
         load(path)
 

@@ -38,7 +38,7 @@ def refusal(number):
 
 
 def assert_resumes_from_the_last_checkpoint(folder):
-    assert run(LATER, folder, resume=True)["warnings"] == []
+    assert support.other_warnings(run(LATER, folder, resume=True)) == []
     assert not (folder / "checkpoint.damaged").exists()
     assert len(support.snapshots(folder)) == 3
 

@@ -30,7 +30,7 @@ class Audit:
     counts: Counter[str] = field(default_factory=Counter)
 
     def add(self, case: Case) -> "Audit":
-        """Run `case`, which has a 1D mesh, to its end."""
+        """Run `case`, which has no solids, to its end."""
         self.runs += 1
         solver = Marching(problem_of(case), Block(problem_of(case), None))
         try:
@@ -48,12 +48,13 @@ class Audit:
 
 
 def _march(solver: Marching, end: float) -> float:
-    start = _totals(solver)
+    start, lengths = _totals(solver), [axis.high - axis.low for axis in solver.problem.axes]
+    areas = np.repeat(np.prod(lengths) / np.array(lengths), 2)
     lost, steps = np.zeros(4), int(np.ceil(end / solver.problem.time_step))
     for step in range(steps):
         solver.advance(end / steps)
-        for flux in solver.surface_fluxes().values():
-            lost += np.r_[flux["mass_flux"], flux["momentum_flux"], flux["energy_flux"]]
+        for area, flux in zip(areas, solver.surface_fluxes().values(), strict=True):
+            lost += area * np.r_[flux["mass_flux"], flux["momentum_flux"], flux["energy_flux"]]
         if (steps - 1 - step) % 20 == 0:
             _check_signs(solver.fields())
     final = _totals(solver)

@@ -6,7 +6,7 @@ from scipy.interpolate import RectBivariateSpline
 from hpcmom.problem import Array
 
 from .report import Report, within
-from .runs import DVM, Run, example, label, moments, solve
+from .runs import AUTO, DVM, SPLIT, Run, example, label, solve
 
 LID, BOUND = 0.4002, 0.01
 
@@ -34,7 +34,7 @@ def centre_lines(run: Run, places: Array = PLACES) -> Array:
 def study(report: Report) -> None:
     report.table("Method", "Model", *(f"Largest difference in {line}" for line in LINES))
     runs = {}
-    for method, model in ((DVM, "shakhov"), (moments(7), "shakhov"), (moments(5), "es-bgk")):
+    for method, model in ((DVM, "shakhov"), (AUTO, "shakhov"), (SPLIT, "es-bgk")):
         run = solve(example("cavity-dsmc"), method, {"gas.collision": model})
         runs[f"{label(method)}, {model}"] = run
         u, v, temperature = abs(centre_lines(run) - DSMC).max(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .plates import PUBLISHED
 from .report import Report, against, within
-from .runs import DVM, Run, example, label, moments, solve
+from .runs import AUTO, DVM, Run, example, label, solve
 
 PRESSURE_BOUND, BALANCE_BOUND, RATE_BOUND = 0.002, 1e-5, 0.02
 
@@ -37,7 +37,7 @@ def study(report: Report) -> None:
         "Method", "Inlet pressure", "Outlet pressure", "Outflow / inflow - 1", "Poiseuille rate"
     )
     report.row("Set, or published", *SET, 0, published)
-    for method in (DVM, moments(7)):
+    for method in (DVM, AUTO):
         run = solve(example("channel"), method)
         ends = zip(end_pressures(run), SET, strict=True)
         report.row(

@@ -6,7 +6,7 @@ from hpcmom.problem import Array
 
 from .exact_euler import State, riemann
 from .report import Checked, Report
-from .runs import DVM, Run, Settings, example, jump, label, moments, solve
+from .runs import AUTO, DVM, Run, Settings, example, jump, label, solve
 
 TUBES: dict[str, tuple[State, State, float]] = {
     "Sod's": ((1, 0, 1), (0.125, 0, 0.8), 0.4),
@@ -42,7 +42,7 @@ def study(report: Report) -> None:
     report.table("Tube", "Method", *(f"{cells} cells" for cells in meshes))
     shown = {}
     for name in TUBES:
-        for method in (DVM, moments(7)):
+        for method in (DVM, AUTO):
             runs = [tube(name, cells, method) for cells in meshes]
             errors = [error(name, run) for run in runs]
             limits = np.append(np.inf, errors[:-1]) / GAIN
@@ -55,6 +55,6 @@ def study(report: Report) -> None:
         run = shown[name]
         for panel, field, values in zip(panels, FIELDS, exact(name, run, x), strict=True):
             panel.plot(x, values, "k", linewidth=0.7, label="Euler, exact")
-            panel.plot(run.x, run[field], label="M = 7, 400 cells")
+            panel.plot(run.x, run[field], label=f"auto: {run.used}, 400 cells")
             panel.set(xlabel="x", title=field)
         panels[0].legend()

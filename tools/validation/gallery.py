@@ -10,8 +10,9 @@ from scipy.optimize import curve_fit
 from hpcmom.problem import Array
 
 from .channel import BALANCE_BOUND, imbalance
+from .free import FREE, exact_duct
 from .report import Checked, Report, against, inside, within
-from .runs import Run, example, solve
+from .runs import DVM, Run, example, solve
 
 Finding = tuple[str, str, Checked]
 """A quantity, what is expected of it, and its value."""
@@ -31,20 +32,30 @@ def sound(run: Run) -> Iterator[Finding]:
 
 
 def creep(run: Run) -> Iterator[Finding]:
+    """By Onsager's reciprocity, Poiseuille flow's heat flux gives the pressure of creep."""
     middle = len(run.x) // 2
     u, pressure = run["velocity_x"][:, middle], run["pressure"].mean(axis=0)
     temperature = run["temperature"].mean(axis=0)
-    cold, hot = middle // 2, 3 * middle // 2
+    cold, hot = middle - middle // 4, middle + middle // 4
     exponent = log(pressure[hot] / pressure[cold]) / log(temperature[hot] / temperature[cold])
+    gas = {"gas.knudsen": run.case.gas.knudsen, "gas.collision": run.case.gas.collision}
+    driven = solve(example("poiseuille"), DVM, gas)
+    expected = -driven.mean(driven["heat_flux_y"]) / driven.mean(driven["velocity_y"])
     yield "Velocity at the wall", "towards the hot end", inside(u[0], 0, 1, ".5f")
     yield "Velocity on the axis", "towards the cold end", inside(u[-1], -1, 0, ".5f")
-    yield "d log p / d log T", "from 0 (continuum) to 1/2 (free)", inside(exponent, 0, 0.5)
+    yield "d log p / d log T", f"{expected:.4f}, to 3%", against(exponent, expected, 0.03, ".4f")
 
 
 def slit(run: Run) -> Iterator[Finding]:
-    """Without collisions the slit passes at most `1 / sqrt(2 pi)`; a choked nozzle, `0.726`."""
-    rate = 6 * run.flux("right")[0] * sqrt(2 * pi)
-    yield "Flow rate over effusion's", "under a choked nozzle's 1.82", inside(rate, 0, 1.82)
+    """Without collisions it is a duct an eighth as long as it is wide."""
+    rate, free = (6 * r.flux("right")[0] * sqrt(2 * pi) for r in (run, solve(run.case, FREE)))
+    exact = exact_duct(0.125)
+    yield (
+        "Rate over effusion's, no collisions",
+        f"{exact:.4f}, to 2%",
+        against(free, exact, 0.02, ".4f"),
+    )
+    yield "The same at `delta = 1`", "higher, by under 15%", inside(rate, exact, 1.15 * exact)
     yield "Outflow / inflow - 1", "0", within(imbalance(run), BALANCE_BOUND)
 
 

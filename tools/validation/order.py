@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from hpcmom.problem import Array
 
 from .report import Checked, Report
-from .runs import DVM, Run, Settings, example, label, moments, solve
+from .runs import DVM, SPLIT, Run, Settings, example, label, solve
 
 BOUND = 1.8
 
@@ -83,7 +83,7 @@ def study(report: Report) -> None:
         shown = ", ".join(f"{error:.1e}" for error in errors)
         report.row(name, label(method), refined, shown, cell, BOUND if bounded else "")
 
-    methods = (moments(7), DVM)
+    methods = (SPLIT, DVM)
     for name, (settings, bounded) in flows.items():
         for method in methods:
             row(name, method, "32 to 256 cells", differences(line, method, settings), bounded)

@@ -8,8 +8,9 @@ from scipy.interpolate import CubicSpline
 
 from hpcmom.problem import Array
 
-from .report import Report, against, inside
-from .runs import DVM, Run, Settings, example, label, moments, solve
+from .estimate import fine_twin
+from .report import Checked, Report, against, inside, within
+from .runs import AUTO, BOUND, DVM, SPLIT, Run, Settings, example, label, moments, solve
 
 PUBLISHED = {
     ("couette", "bgk"): {0.1: 0.92579682, 1: 0.60072919, 10: 0.14731246},
@@ -23,7 +24,10 @@ PUBLISHED = {
 LEAST_RATE, LEAST_AT = 1.538, 1.1
 """Knudsen's minimum of the Poiseuille rate, and its `delta`."""
 
-DVM_BOUND, MOMENT_BOUNDS = 0.002, {1.0: 0.02, 10.0: 0.003}
+DVM_BOUND = 0.002
+
+SPAN = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
+"""The `delta` at which the default is compared with a fine `dvm`."""
 
 NAMES = {"couette": "Couette stress", "fourier": "Heat flux", "poiseuille": "Poiseuille rate"}
 
@@ -43,15 +47,26 @@ def coefficient(flow: str, delta: float, *settings: Settings) -> float:
     return measure(flow, solve(example(flow), {"gas.delta": delta}, *settings))
 
 
+def beside_fine_nodes(flow: str, delta: float) -> Checked:
+    """The default's relative error, and the method that it took."""
+    run = solve(example(flow), {"gas.delta": delta})
+    error = within(measure(flow, run) / measure(flow, fine_twin(run)) - 1, BOUND, "+.2%")
+    on_moments = run.summary["method"]["closure"] != "dvm"
+    return Checked(f"{error.text} ({run.used})", error.met and (on_moments or delta < 10))
+
+
 def study(report: Report) -> None:
-    methods = (DVM, moments(9), moments(7))
+    methods, bounds = (AUTO, DVM, SPLIT, moments(7)), (BOUND, DVM_BOUND, None, None)
     report.table("Quantity", "Model", "delta", "Published", *map(label, methods))
     for (flow, model), values in PUBLISHED.items():
         for delta, published in values.items():
-            bounds = DVM_BOUND, MOMENT_BOUNDS.get(delta), None
             found = [coefficient(flow, delta, {"gas.collision": model}, m) for m in methods]
             cells = [against(v, published, bound) for v, bound in zip(found, bounds, strict=True)]
             report.row(NAMES[flow], model, delta, published, *cells)
+
+    report.table("`auto` against a fine `dvm`, at delta", *NAMES.values())
+    for delta in SPAN:
+        report.row(delta, *(beside_fine_nodes(flow, delta) for flow in NAMES))
 
     report.table("Knudsen's minimum", "Rate", "At delta")
     report.row("Published", LEAST_RATE, LEAST_AT)
@@ -62,14 +77,14 @@ def study(report: Report) -> None:
         values = [coefficient(flow, delta, methods[index]) for delta in deltas]
         return CubicSpline(np.log(deltas), values)(np.log(fine))
 
-    for index, bound in enumerate((DVM_BOUND, MOMENT_BOUNDS[1])):
+    for index, bound in enumerate(bounds[:2]):
         rates = curve("poiseuille", index)
         place = inside(fine[rates.argmin()], fine[0], fine[-1], ".2f")
         report.row(label(methods[index]), against(rates.min(), LEAST_RATE, bound, ".4f"), place)
 
     with report.figure("plates", "Stress, heat flux and flow rate against delta", 3) as panels:
         for panel, flow in zip(panels, NAMES, strict=True):
-            for index, style in enumerate(("-", "--")):
+            for index, style in ((0, "-"), (3, "--")):
                 panel.semilogx(fine, curve(flow, index), style, label=label(methods[index]))
             panel.plot(*zip(*PUBLISHED[flow, "bgk"].items(), strict=True), "ko", label="published")
             panel.set(xlabel="delta", title=NAMES[flow])

@@ -1,7 +1,7 @@
 """Gas at rest between walls at its own temperature stays at rest."""
 
 from .report import Report, within
-from .runs import DVM, Run, example, label, moments, solve, wall
+from .runs import AUTO, DVM, Run, example, label, moments, solve, wall
 
 BOUND = 1e-10
 
@@ -27,6 +27,11 @@ def drift(run: Run) -> float:
 
 def study(report: Report) -> None:
     report.table("Method", "Between plates, t = 5", "In a box, t = 1", "Bound")
-    for method, bound in ((moments(7), BOUND), (DVM, BOUND), (moments(7, "l2"), None)):
+    for method, bound in (
+        (AUTO, BOUND),
+        (DVM, BOUND),
+        (moments(7), BOUND),
+        (moments(7, "l2"), None),
+    ):
         runs = [solve(example("rest"), method, shape) for shape in ({}, BOX)]
         report.row(label(method), *(within(drift(run), bound) for run in runs), bound or "none")

@@ -8,7 +8,7 @@ from hpcmom import Case
 from .audit import HEADINGS, Audit
 from .exact_euler import State
 from .report import Report
-from .runs import Settings, build, example, inflow, jump, moments
+from .runs import Settings, build, example, inflow, jump, moments, wall
 
 
 class Tube(NamedTuple):
@@ -35,7 +35,10 @@ TUBES = (
     Tube((1, 0, 10), (1, 0, 1), 0.1, 16, 80, 0.12),
 )
 
-CLOSURES = ("weighted-l2", "l2")
+CLOSURES = ("split-l2", "weighted-l2", "l2")
+
+SLANT = "x + 0.3 * y"
+"""On a 2D mesh the states meet where this is zero, between a rough wall and a mirror."""
 
 VARIANTS: dict[str, Settings] = {
     "line, first order": {
@@ -45,6 +48,7 @@ VARIANTS: dict[str, Settings] = {
     },
     "line": {"velocity.dimensions": 1},
     "planar": {"mesh.cells": [16]},
+    "2D mesh": {"mesh.y": [-0.5, 0.5], "mesh.cells": [12, 4]},
 }
 
 
@@ -53,6 +57,9 @@ def between(left: State, right: State, *settings: Settings) -> Case:
         "initial": jump(left, right),
         "boundary": {"left": inflow(*left), "right": inflow(*right)},
     }
+    if any("mesh.y" in some for some in settings):
+        states["initial"] = jump(left, right, SLANT)
+        states["boundary"] |= {"bottom": wall(right[2], accommodation=0.5), "top": "symmetry"}
     return build(example("expansion"), states, *settings)
 
 
@@ -68,11 +75,17 @@ def case_of(tube: Tube, variant: str, method: Settings, *settings: Settings) -> 
     return between(tube.left, tube.right, own, VARIANTS[variant], method, *settings)
 
 
+def counts(closure: str) -> range:
+    return range(3, 9 if closure == "split-l2" else 10)
+
+
 def study(report: Report) -> None:
     report.table("Left / right (density, velocity, temperature)", "Closure", *HEADINGS)
     for tube, closure in product(TUBES, CLOSURES):
         audit = Audit()
-        for variant, count in product(VARIANTS, range(3, 10)):
+        for variant, count in product(VARIANTS, counts(closure)):
+            if variant == "2D mesh" and closure != "split-l2":
+                continue
             # There l2 spends many minutes a run in its fallbacks.
             if (closure, variant) == ("l2", "planar") and tube.nodes > 100 and count > 5:
                 continue

@@ -3,28 +3,39 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import hpcmom
 from hpcmom import Case, examples
+from hpcmom.analysis.refinement import as_run
 from hpcmom.analysis.results import Results, Snapshot
 from hpcmom.problem import Array
+from hpcmom.storage.folder import Folder
 
 Settings = Mapping[str, Any]
 """Overrides by dotted key."""
 
+AUTO: Settings = {"method.closure": "auto"}
 DVM: Settings = {"method.closure": "dvm"}
+
+BOUND = 0.01
+"""On the default method's errors: its own `method.accuracy`."""
 
 
 def moments(count: int, closure: str = "weighted-l2") -> Settings:
     return {"method.closure": closure, "method.moments": count}
 
 
+SPLIT = moments(4, "split-l2")
+"""The moments with which `auto` starts."""
+
+
 def label(method: Settings) -> str:
     closure = method["method.closure"]
-    return closure if closure == "dvm" else f"{closure}, M = {method['method.moments']}"
+    return closure if closure in ("auto", "dvm") else f"{closure}, M = {method['method.moments']}"
 
 
 def wall(temperature: Any = 1.0, **more: Any) -> dict[str, Any]:
@@ -36,10 +47,10 @@ def inflow(density: Any = 1.0, velocity: Any = 0.0, temperature: Any = 1.0) -> d
     return {"type": "inflow", **state}
 
 
-def jump(left: Sequence[float], right: Sequence[float]) -> dict[str, Any]:
-    """Initial data that jump at `x = 0` between two `(density, velocity, temperature)`."""
+def jump(left: Sequence[float], right: Sequence[float], along: str = "x") -> dict[str, Any]:
+    """Initial data that jump where `along` is 0, between two `(density, velocity, temperature)`."""
     density, velocity, temperature = (
-        f"where(x < 0, {a}, {b})" for a, b in zip(left, right, strict=True)
+        f"where({along} < 0, {a}, {b})" for a, b in zip(left, right, strict=True)
     )
     return {"density": density, "velocity": [velocity], "temperature": temperature}
 
@@ -50,9 +61,10 @@ def example(name: str) -> Case:
 
 @dataclass(frozen=True)
 class Run:
-    """Indexing gives a field of the last snapshot."""
+    """Indexing gives a field of the last snapshot. `held` has the method that `auto` ended on."""
 
     case: Case
+    held: Case
     summary: dict[str, Any]
     snapshots: list[Snapshot]
     history: dict[str, Array]
@@ -65,6 +77,12 @@ class Run:
     @property
     def x(self) -> Array:
         return self.centres[0]
+
+    @property
+    def used(self) -> str:
+        """The method of the answer, in short: its `M`, or `dvm`."""
+        method = self.summary["method"]
+        return f"M = {method['moments']}" if method["moments"] else "dvm"
 
     @property
     def times(self) -> Array:
@@ -105,7 +123,10 @@ def attempt(case: Case | Mapping[str, Any], *settings: Settings) -> Run:
             raise KeyboardInterrupt
         results = Results(folder)
         snapshots = [results.read(index) for index in range(len(results.files))]
-        return Run(case, summary, snapshots, results.history(), results.centres, results.edges)
+        held = as_run(case, Folder(Path(folder)))
+        return Run(
+            case, held, summary, snapshots, results.history(), results.centres, results.edges
+        )
 
 
 def solve(case: Case | Mapping[str, Any], *settings: Settings) -> Run:

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from hpcmom.problem import Array
 
 from .report import Report, against, within
-from .runs import DVM, Run, Settings, example, label, moments, solve
+from .runs import AUTO, DVM, Run, Settings, example, label, solve
 
 MEASURED = {2.0: (0.208, 0.208), 3.8: (0.267, 0.280)}
 """By Mach number, the span of inverse thicknesses in Alsmeyer, J. Fluid Mech. 74 (1976)."""
@@ -66,7 +66,7 @@ def study(report: Report) -> None:
     spans = (" to ".join(f"{v:.3f}" for v in sorted(set(span))) for span in MEASURED.values())
     report.row("Alsmeyer", "experiment", *spans, "")
     curves = []
-    shakhov = [(method, "shakhov") for method in (DVM, moments(7))]
+    shakhov = [(method, "shakhov") for method in (DVM, AUTO)]
     for method, model in (*shakhov, (DVM, "es-bgk"), (DVM, "bgk")):
         runs = {mach: standing(mach, method, {"gas.collision": model}) for mach in MEASURED}
         cells = [

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .report import Report, against
-from .runs import DVM, Settings, example, label, moments, solve
+from .runs import AUTO, BOUND, DVM, SPLIT, Settings, example, label, moments, solve
 
 PUBLISHED = {8.86227: (0.200543, 0.139217, 1.181606), 0.886227: (0.536519, 0.519621, 1.282112)}
 """By `delta`, the `QUANTITIES` from Reasonia-TK/GSIS-Sim."""
 
 QUANTITIES = ("Heat flux", "Stress", "Centre temperature")
 
-DVM_BOUND, MOMENT_BOUND = 0.003, 0.02
+DVM_BOUND = 0.003
 
 
 def measure(delta: float, *settings: Settings) -> tuple[float, float, float]:
@@ -23,7 +23,7 @@ def measure(delta: float, *settings: Settings) -> tuple[float, float, float]:
 
 
 def study(report: Report) -> None:
-    methods, bounds = (DVM, moments(9), moments(7)), (DVM_BOUND, MOMENT_BOUND, None)
+    methods, bounds = (AUTO, DVM, SPLIT, moments(7)), (BOUND, DVM_BOUND, None, None)
     report.table("Quantity", "delta", "GSIS-Sim", *map(label, methods))
     for delta, published in PUBLISHED.items():
         found = [measure(delta, method) for method in methods]

@@ -8,11 +8,16 @@ from hpcmom import Case
 
 from .audit import HEADINGS, Audit
 from .report import Report
-from .riemann import CLOSURES, between
+from .riemann import CLOSURES, between, counts
 from .runs import Settings, moments
 
-GASES = ("line", "monatomic", "planar")
-"""The one-dimensional gas; a monatomic gas with nodes along x alone; and along x and y."""
+GASES = {
+    "line": range(42),
+    "monatomic": range(42, 84),
+    "planar": range(84, 91),
+    "2D mesh": range(91, 103),
+}
+"""Their seeds: the one-dimensional gas; a monatomic one with nodes along x alone, then y too."""
 
 
 def draw(seed: int, gas: str, *settings: Settings) -> Case:
@@ -38,16 +43,18 @@ def draw(seed: int, gas: str, *settings: Settings) -> Case:
     }
     if gas == "planar":
         own["boundary.left.velocity"] = [left[1], 0.1]
+    if gas == "2D mesh":
+        own |= {"mesh.y": [-0.5, 0.5], "mesh.cells": [10, 4]}
     return between(left, right, own, *settings)
 
 
 def study(report: Report) -> None:
     report.table("Gas", "Closure", *HEADINGS)
-    for gas, seeds in zip(GASES, (range(42), range(42, 84), range(84, 91)), strict=True):
-        for closure in CLOSURES:
+    for gas, seeds in GASES.items():
+        for closure in CLOSURES[:1] if gas == "2D mesh" else CLOSURES:
             audit = Audit()
             # On planar grids this wide, l2 above M = 5 spends minutes a run in its fallbacks.
             for seed in seeds[:3] if (gas, closure) == ("planar", "l2") else seeds:
-                audit.add(draw(seed, gas, moments(3 + seed % 7, closure)))
+                audit.add(draw(seed, gas, moments(3 + seed % len(counts(closure)), closure)))
             report.row(gas, closure, *audit.cells())
             report.misses += audit.failures

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .report import Report, within
-from .runs import DVM, Run, Settings, label, moments, solve, wall
+from .runs import AUTO, DVM, Run, Settings, label, solve, wall
 
 BOUND, TOLERANCE = 1e-9, 1e-7
 """Marched twins agree within the bound, and steady ones within their tolerance."""
@@ -56,7 +56,7 @@ def mismatch(si: Run, twin: Run) -> tuple[float, float]:
 
 def study(report: Report) -> None:
     report.table("Method", "Solver", "Fields", "Surface fluxes")
-    for method in (DVM, moments(7)):
+    for method in (DVM, AUTO):
         for steady in (False, True):
             cells = [
                 within(value, TOLERANCE if steady else BOUND)

@@ -5,7 +5,7 @@ import numpy as np
 from hpcmom.problem import Array
 
 from .report import Report, against
-from .runs import DVM, Run, example, label, moments, solve
+from .runs import AUTO, DVM, Run, example, label, solve
 
 BOUND = 0.01
 
@@ -32,7 +32,7 @@ def study(report: Report) -> None:
     report.table("Model", "Prandtl number set", "Method", "Viscosity / set", "Prandtl number")
     for model, prandtl in MODELS:
         gas = {"gas.collision": model} | ({} if model == "bgk" else {"gas.prandtl": prandtl})
-        for method in (DVM, moments(7)):
+        for method in (DVM, AUTO):
             viscosity, found = transport(solve(example("diffusion"), gas, method))
             cells = against(viscosity, 1, BOUND, ".4f"), against(found, prandtl, BOUND, ".4f")
             report.row(model, f"{prandtl:.4g}", label(method), *cells)
