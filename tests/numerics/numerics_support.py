@@ -7,17 +7,19 @@ from numerics_oracle import Velocities
 
 from hpcmom import Case, close
 from hpcmom.case import problem_of
+from hpcmom.closures.field import ClosureField
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.marching import Marching
+from hpcmom.velocity.grid import unpack
 
-CLOSURES = ("l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
+CLOSURES = ("l2", "weighted-l2", "split-l2", "entropy", "dg", "grad", "dvm")
 SIDES = ("left", "right", "bottom", "top")
 
 LINE = Velocities([(-6.0, 7.0)], [30])
 PLANE = Velocities([(-5.0, 6.0), (-6.0, 5.5)], [13, 11])
 
 
-def solver_for(cells, initial, changes=None):
+def problem_for(cells, initial, changes=None):
     """By default a periodic unit box and the paper's method, in 1D with the paper's 1D gas."""
     planar = len(cells) == 2
     tables = {
@@ -34,8 +36,17 @@ def solver_for(cells, initial, changes=None):
         "boundary": {side: {"type": "periodic"} for side in SIDES[: 2 * len(cells)]},
         "time": {"end": 1.0},
     }
-    problem = problem_of(Case(tables, overrides=changes or {}))
+    return problem_of(Case(tables, overrides=changes or {}))
+
+
+def solver_for(cells, initial, changes=None):
+    problem = problem_for(cells, initial, changes)
     return Marching(problem, Block(problem, None))
+
+
+def using(closure):
+    """The changes that choose a closure. `split-l2` takes the `M` that `auto` starts with."""
+    return {"method.closure": closure, "method.moments": 4 if closure == "split-l2" else 5}
 
 
 def march(solver, steps):
@@ -62,7 +73,7 @@ def _stored_order(solver):
 
 
 def moments_of(solver):
-    """`[row, column, function, moment]`, degree by degree."""
+    """`[row, column, function, moment]`, degree by degree; if split, each part's functions."""
     stored, order = solver.save()[0]["moments"], _stored_order(solver)
     return stored.reshape(*stored.shape[:2], -1, len(order))[..., np.argsort(order)]
 
@@ -73,11 +84,30 @@ def set_moments(solver, moments):
     solver.restore({**arrays, "moments": stored}, scalars)
 
 
+def nodal_values(solver):
+    """`[cell, function, node]` of the stored state."""
+    scheme = solver.scheme
+    stored = scheme.unknowns.to_values(scheme.state[scheme.mesh.owned], scheme.breakdown)
+    return unpack(scheme.grid, stored).reshape(len(stored), scheme.grid.functions, -1)
+
+
 def closed(space, moments, closure):
     """`hpcmom.close` on the oracle's grid, with the nodes flattened."""
     grid = {"range": space.ranges, "nodes": space.counts, "quadrature": "gauss-legendre"}
     values = close(moments, closure=closure, **grid).values
     return values.reshape(*np.shape(moments)[:-1], -1)
+
+
+def watch_counts(monkeypatch):
+    """Kept up to date with the closure statistics of the last call to `hpcmom.close`."""
+    seen, original = {}, ClosureField.close
+
+    def watched(self, *arguments):
+        original(self, *arguments)
+        seen.update(self.counts())
+
+    monkeypatch.setattr(ClosureField, "close", watched)
+    return seen
 
 
 def mixtures(space, seed, count):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numerics_oracle import Velocities
-from numerics_support import LINE, PLANE, closed, march, mixtures, solver_for, spikes
+from numerics_support import LINE, PLANE, closed, march, mixtures, solver_for, spikes, watch_counts
 
 import hpcmom
 from hpcmom.closures.field import ClosureField
@@ -14,19 +14,6 @@ from hpcmom.velocity.maxwellian import Primitive, maxwellians
 
 POSITIVE = pytest.mark.parametrize("closure", ["l2", "weighted-l2"])
 SPACES = pytest.mark.parametrize("space", [LINE, PLANE], ids=["line", "plane"])
-
-
-@pytest.fixture
-def counts(monkeypatch):
-    """The closure statistics of the last call to `hpcmom.close`."""
-    seen, original = {}, ClosureField.close
-
-    def watched(self, *arguments):
-        original(self, *arguments)
-        seen.update(self.counts())
-
-    monkeypatch.setattr(ClosureField, "close", watched)
-    return seen
 
 
 def assert_equals_quadprog(space, moments, m, closure):
@@ -41,7 +28,8 @@ def assert_equals_quadprog(space, moments, m, closure):
 @POSITIVE
 @SPACES
 @pytest.mark.parametrize("m", [3, 5, 9])
-def test_the_compiled_closure_equals_quadprog(counts, closure, space, m):
+def test_the_compiled_closure_equals_quadprog(monkeypatch, closure, space, m):
+    counts = watch_counts(monkeypatch)
     if min(space.counts) < 2 * m:  # the paper advises 2 M nodes or more
         space = Velocities(space.ranges, [2 * m + 2, 2 * m])
     moments = space.moments(mixtures(space, m, 11), m)

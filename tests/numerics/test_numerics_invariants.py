@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from numerics_support import CLOSURES, SIDES, assert_same_fields, march, march_to, solver_for
+from numerics_support import (
+    CLOSURES,
+    SIDES,
+    assert_same_fields,
+    march,
+    march_to,
+    moments_of,
+    nodal_values,
+    solver_for,
+    using,
+    velocities_of,
+)
 from scipy.special import erfc
 
 EVERY_CLOSURE = pytest.mark.parametrize("closure", CLOSURES)
@@ -16,7 +27,7 @@ GASES = {
 
 
 def method(closure, order, collision="bgk"):
-    return {"method.closure": closure, "method.order": order, "gas.collision": collision}
+    return {**using(closure), "method.order": order, "gas.collision": collision}
 
 
 def waves(x="x", y="y"):
@@ -48,7 +59,7 @@ def test_a_stretched_periodic_box_conserves(closure, order, collision, gas):
     assert abs(solver.fields()["density"] - density).max() > 0.05
 
 
-@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "dvm"])
+@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "split-l2", "dvm"])
 def test_round_off_does_not_build_up(closure):
     solver = solver_for([8], waves_along_x(), {**method(closure, 2), "gas.knudsen": 1e-4})
     before = solver.totals()
@@ -66,6 +77,50 @@ def test_uniform_gas_between_inflows_stays_uniform(closure, order, gas):
     before = solver.fields()
     assert_same_fields(march(solver, 30).fields(), before, 1e-9)
     assert before["temperature"] == pytest.approx(1.2, abs=1e-13)
+
+
+@pytest.mark.parametrize("closure", ["weighted-l2", "split-l2", "dvm"])
+@BOTH_ORDERS
+@EVERY_MODEL
+@pytest.mark.parametrize("gas", GASES)
+def test_gas_at_rest_between_walls_stays_a_maxwellian(closure, order, collision, gas):
+    cells, grid = GASES[gas]
+    wall = {"type": "wall", "temperature": 1.2, "accommodation": 0.8}
+    changes = {f"boundary.{side}": wall for side in SIDES[: 2 * len(cells)]}
+    changes |= {**grid, **method(closure, order, collision), "velocity.range": [-9, 9]}
+    changes["velocity.nodes"] = [40, 1] if gas == "one direction" else 40
+    solver = solver_for(cells, {"density": 2.0, "temperature": 1.2}, changes)
+    found = nodal_values(march(solver, 20))
+    space = velocities_of(solver)
+    maxwellian = space.maxwellian(2.0, [0.0] * space.directions, 1.2)
+    assert abs(found - maxwellian).max() < 1e-9
+
+
+@pytest.mark.parametrize("closure", ["weighted-l2", "split-l2", "dvm"])
+@BOTH_ORDERS
+@EVERY_MODEL
+@pytest.mark.parametrize("gas", GASES)
+def test_a_force_gives_its_momentum_and_energy_and_keeps_f_positive(closure, order, collision, gas):
+    cells, grid = GASES[gas]
+    force = np.array([1.5, -2.0 * (len(cells) == 2)])
+    changes = {**grid, **method(closure, order, collision), "gas.knudsen": 0.5}
+    changes["gas.acceleration"] = force[: len(cells)].tolist()
+    solver = solver_for(cells, waves() if len(cells) == 2 else waves_along_x(), changes)
+    mass, *momentum, energy = solver.totals().values()
+    gain = march(solver, 30).time * force
+    expected = mass, *(momentum + mass * gain), energy + (momentum + mass * gain / 2) @ gain
+    assert list(solver.totals().values()) == pytest.approx(expected, rel=0, abs=1e-10)
+    assert nodal_values(solver).min() >= 0 and solver.counts().get("blends", 0) == 0
+
+
+@BOTH_ORDERS
+def test_a_force_carries_molecules_from_part_to_part(order):
+    changes = {**method("split-l2", order), "gas.knudsen": np.inf, "gas.acceleration": [2.0, -1.0]}
+    changes["velocity"] = {"range": [-7, 7], "nodes": 32, "quadrature": "half-range"}
+    solver = march_to(solver_for([2, 2], {}, changes), 0.4)
+    along, across = erfc((solver.time - solver.lag) * np.array([2.0, -1.0]) / np.sqrt(2)) / 2
+    expected = np.outer([across, 1 - across], [along, 1 - along]).ravel()
+    np.testing.assert_allclose(moments_of(solver)[0, 0, ::2, 0], expected, rtol=0, atol=1e-3)
 
 
 @EVERY_CLOSURE
@@ -98,7 +153,7 @@ def test_swapping_the_axes_transposes_the_flow(closure, order, collision):
 
 
 @BOTH_ORDERS
-@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "dvm"])
+@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "split-l2", "dvm"])
 @pytest.mark.parametrize("cells", [[2100], [37, 135]], ids=["line", "plane"])
 def test_a_shifted_flow_does_not_feel_the_tiles(closure, order, cells):
     """Both meshes span more than two of the sweep's tiles along each axis."""
@@ -174,7 +229,7 @@ def test_the_dvm_converges_to_the_collisionless_shock_tube(order):
     assert (errors[:-1] / errors[1:] > 1.8).all() and errors[-1] < 0.03
 
 
-@pytest.mark.parametrize("closure", ["dvm", "weighted-l2"])
+@pytest.mark.parametrize("closure", ["dvm", "weighted-l2", "split-l2"])
 @pytest.mark.parametrize(("speed", "heat", "held"), [(25, 1, True), (60, 20, False)])
 def test_a_beams_heat_flux_decays_at_the_prandtl_number_or_the_run_warns(
     closure, speed, heat, held
@@ -184,7 +239,7 @@ def test_a_beams_heat_flux_decays_at_the_prandtl_number_or_the_run_warns(
         "velocity": [f"where(x < 0.5, 0, {speed})"],
         "temperature": f"where(x < 0.5, 1, {heat})",
     }
-    changes = {"gas.collision": "shakhov", "method.closure": closure, "velocity": {}}
+    changes = {"gas.collision": "shakhov", **using(closure), "velocity": {}}
     solver = solver_for([1], beam, changes)
     before = solver.fields()
     after = march(solver, 1).fields()

@@ -11,38 +11,42 @@ def inflow(density, velocity, temperature):
     return {"type": "inflow", "density": density, "velocity": velocity, "temperature": temperature}
 
 
-def paper_step(space, moments, outside, widths, dt, knudsen, omega):
-    """One step of `moments[row, column, function, k]`, with the Maxwellian `outside[side]`."""
+def paper_step(space, split, moments, outside, widths, dt, knudsen, omega):
+    """One step of `moments[row, column, function, part, k]`, with Maxwellians `outside[side]`."""
 
     def optimise(cell):
-        return np.array([space.l2(function, M) for function in cell])
+        return space.split_l2(cell, M) if split else np.array([space.l2(f[0], M) for f in cell])
 
-    rows, columns, functions, _ = moments.shape
+    def project(values):
+        return space.split_moments(values, M) if split else space.moments(values, M)[..., None, :]
+
+    rows, columns, functions = moments.shape[:3]
     collided, values = moments.copy(), np.zeros((rows + 2, columns + 2, functions, len(space.w)))
     for j, i in np.ndindex(rows, columns):
-        density, velocity, temperature = space.state(moments[j, i])
-        maxwellian = space.moments(space.maxwellian(density, velocity, temperature), M)
+        density, velocity, temperature = space.state(moments[j, i].sum(axis=1))
+        maxwellian = project(space.maxwellian(density, velocity, temperature))
         ratio = dt * density * temperature ** (1 - omega) / knudsen
         collided[j, i] = (moments[j, i] + ratio * maxwellian) / (1 + ratio)
         values[j + 1, i + 1] = optimise(collided[j, i])
     ghosts = values[:, 0], values[:, -1], values[0], values[-1]
     for ghost, state in zip(ghosts, outside, strict=False):
-        ghost[:] = optimise(space.moments(space.maxwellian(*state), M))
+        ghost[:] = optimise(project(space.maxwellian(*state)))
     faces = (values[1:-1, :-1], values[1:-1, 1:]), (values[:-1, 1:-1], values[1:, 1:-1])
     for axis, (xi, width, (below, above)) in enumerate(zip(space.xi, widths, faces, strict=False)):
-        flux = space.moments((xi + abs(xi)) * below + (xi - abs(xi)) * above, M) / 2
+        flux = project((xi + abs(xi)) * below + (xi - abs(xi)) * above) / 2
         collided -= dt / width * np.diff(flux, axis=1 - axis)
     return collided
 
 
 @pytest.mark.parametrize("cells", [[7], [3, 2]], ids=["line", "plane"])
-def test_first_order_is_the_papers_four_steps(cells):
+@pytest.mark.parametrize("closure", ["l2", "split-l2"])
+def test_first_order_is_the_papers_four_steps(closure, cells):
     axes = len(cells)
     states = [(3, [0.4, 0.1], 1.1), (1, [-0.3, 0], 0.9), (2, [0, 0.5], 1), (0.5, [0.2, 0], 1.3)]
     outside = [(density, velocity[:axes], theta) for density, velocity, theta in states[: 2 * axes]]
     changes = {f"boundary.{s}": inflow(*state) for s, state in zip(SIDES, outside, strict=False)}
     changes |= {"gas.knudsen": 0.03, "gas.omega": 0.7, "velocity.range": [-5, 5.5]}
-    changes["velocity.nodes"] = [13, 12] if axes == 2 else 30
+    changes |= {"method.closure": closure, "velocity.nodes": [13, 12] if axes == 2 else 30}
     along = "x + 2 * y" if axes == 2 else "x"
     initial = {
         "density": f"2 + sin(5 * ({along}))",
@@ -53,10 +57,15 @@ def test_first_order_is_the_papers_four_steps(cells):
     space, widths = velocities_of(solver), [1 / count for count in cells]
     dt = 0.5 / (5.5 * sum(cells))
     assert solver.problem.time_step == pytest.approx(dt, rel=1e-15)
-    expected = moments_of(solver)
+
+    def by_part(solver):
+        moments = moments_of(solver)
+        return moments.reshape(*moments.shape[:2], -1, axes, moments.shape[-1]).swapaxes(2, 3)
+
+    split, expected = closure == "split-l2", by_part(solver)
     for _ in range(3):
-        expected = paper_step(space, expected, outside, widths, dt, 0.03, 0.7)
-        np.testing.assert_allclose(moments_of(march(solver, 1)), expected, rtol=1e-9, atol=1e-9)
+        expected = paper_step(space, split, expected, outside, widths, dt, 0.03, 0.7)
+        np.testing.assert_allclose(by_part(march(solver, 1)), expected, rtol=1e-9, atol=1e-9)
 
 
 def test_initial_moments_are_cell_averages():
@@ -69,7 +78,13 @@ def test_initial_moments_are_cell_averages():
 
 def least_margin(solver):
     space, moments = velocities_of(solver), moments_of(solver)
-    return min(space.margin(row, M) for row in moments.reshape(-1, moments.shape[-1]))
+    parts = [part for _, part in space.parts()] if solver.problem.method.split else [space]
+    rows = moments.reshape(-1, len(parts), solver.scheme.grid.functions, moments.shape[-1])
+    return min(
+        part.margin(row, M)
+        for part, own in zip(parts, rows.swapaxes(0, 1), strict=True)
+        for row in np.concatenate(own)
+    )
 
 
 def fast_slab(cells, changes):
@@ -79,7 +94,7 @@ def fast_slab(cells, changes):
     return solver_for(cells, initial, changes)
 
 
-@pytest.mark.parametrize("closure", ["l2", "weighted-l2"])
+@pytest.mark.parametrize("closure", ["l2", "weighted-l2", "split-l2"])
 @pytest.mark.parametrize("cells", [[10], [4, 2]], ids=["line", "plane"])
 @pytest.mark.parametrize(("order", "cfl"), [(1, 1.0), (2, 0.5)])
 @pytest.mark.parametrize("knudsen", [np.inf, 1e-3])
@@ -97,29 +112,38 @@ def test_moments_do_not_stay_realisable_well_beyond_it():
     assert least_margin(solver) < -1e-4
 
 
-@pytest.mark.parametrize("closure", ["l2", "weighted-l2"])
 @pytest.mark.parametrize("knudsen", [np.inf, 0.1, 1e-8])
-def test_the_papers_energy_bound(closure, knudsen):
+def test_the_papers_energy_bound(knudsen):
+    """In the closure's own norm `sum W^2`, which needs none of the paper's condition numbers.
+
+    Collisions and upwinding both take convex combinations, and the closure only lowers the norm.
+    """
     changes = {"boundary.left": inflow(7, [0], 1), "boundary.right": inflow(1, [0], 1)}
-    changes |= {"method.closure": closure, "gas.knudsen": knudsen}
+    changes["gas.knudsen"] = knudsen
     solver = solver_for([20], {"density": "where(x < 0.5, 7, 1)"}, changes)
-    space, dt, nodes = velocities_of(solver), solver.problem.time_step, 30
-    singular = np.linalg.svd(space.vandermonde(M) * np.sqrt(space.w), compute_uv=False)
-    largest, kappa = singular[0], singular[0] / singular[-1]
-    entering = space.gaussian(np.where(space.xi[0] > 0, 7, 1), 0, 1)
-    from_boundary = largest**2 * (abs(space.xi[0]) * space.w) @ entering**2
+    space, dt = velocities_of(solver), solver.problem.time_step
+    xi, courant = space.xi[0], 20 * dt * space.xi[0]
+
+    def squares(rows):
+        return np.array([space.l2(row, M) ** 2 for row in rows])
+
+    def maxwellians(rows):
+        return np.array([space.moments(space.maxwellian(*state), M)[0] for state in rows])
+
+    left, right = squares(maxwellians([(7, [0], 1), (1, [0], 1)]))
     for _ in range(30):
         moments = moments_of(solver)[0, :, 0]
-        ratio = dt * moments[:, 0] / knudsen
-        from_before = 2 * kappa**2 * ((moments**2).sum(axis=1) / (1 + ratio) ** 2).sum()
-        growth = nodes**3 * np.exp(2 * nodes * solver.time)
-        from_maxwellian = 2 * (kappa * largest) ** 2 * ((ratio / (1 + ratio)) ** 2).sum() * growth
-        energy = (moments_of(march(solver, 1)) ** 2).sum()
-        assert energy <= from_before + from_maxwellian + from_boundary
+        targets = maxwellians(space.state(row[None]) for row in moments)
+        kept = 1 / (1 + dt * moments[:, :1] / knudsen)
+        collided = kept * squares(moments) + (1 - kept) * squares(targets)
+        crossing = np.where(xi > 0, left - collided[-1], collided[0] - right)
+        bound = collided.sum() + courant @ crossing
+        energy = squares(moments_of(march(solver, 1))[0, :, 0]).sum()
+        assert 0.99 * bound < energy <= bound
 
 
 def test_free_flight_lowers_the_norm_that_l2_minimises():
-    """The sharp form of that bound: upwinding lowers `sum W^2`, and the closure lowers it again."""
+    """In a periodic box upwinding lowers `sum W^2`, and the closure lowers it again."""
     initial = {"density": "where(x < 0.5, 7, 1)", "velocity": ["sin(2 * pi * x)"]}
     solver = solver_for([12], initial, {"gas.knudsen": np.inf, "time.cfl": 1.0})
     space, norms = velocities_of(solver), []
