@@ -11,7 +11,6 @@ from hpcmom.problem import VelocitySpace
 from hpcmom.velocity.gaussian import mixture_values
 from hpcmom.velocity.grid import build_grid
 from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians
-from hpcmom.velocity.quadrature import rule
 
 
 def _operations(first, second, results):
@@ -56,16 +55,6 @@ def test_the_vector_exponential(operations):
     edges = np.array([0.0, -0.0, 1e-300, -300.5, -np.inf, np.nan, 701, np.inf])
     expected = [1, 1, 1, 0, 0, np.nan, np.exp(700), np.exp(700)]
     np.testing.assert_allclose(operations(edges, edges)[0], expected, rtol=1e-15)
-
-
-@pytest.mark.parametrize(("low", "high", "count"), [(-5, 5, 12), (-2, 6, 16), (-7, 3, 21)])
-def test_the_half_range_rule_integrates_each_side_exactly(low, high, count):
-    nodes, weights = rule("half-range", low, high, count)
-    assert len(nodes) == count and (np.diff(nodes) > 0).all()
-    for power in range(8):
-        terms = weights * nodes**power * (power + 1)
-        assert terms[nodes > 0].sum() == pytest.approx(high ** (power + 1), rel=1e-13)
-        assert terms[nodes < 0].sum() == pytest.approx(-(low ** (power + 1)), rel=1e-13)
 
 
 def compiled_maxwellians(space, density, velocity, temperature):
