@@ -1,0 +1,120 @@
+"""The steady solver's preconditioner: a wrong one still finds the answer, only slowly."""
+
+import numpy as np
+import pytest
+from numerics_support import SIDES, problem_for, using
+
+from hpcmom.parallel.decomposition import Block
+from hpcmom.solvers.steady import Steady
+from hpcmom.solvers.steady.jacobian import assemble
+from hpcmom.velocity.maxwellian import Primitive, maxwellians
+
+SHIFT = 0.7
+WALL = {"type": "wall", "temperature": 1.2}
+REST = {"density": 1.5, "temperature": 1.2}
+STIRRED = {
+    "density": "2 + sin(5 * x + 3 * y)",
+    "velocity": ["0.4 * cos(4 * x - y)", "0.3 * x - 0.2 * y"],
+    "temperature": "1 + 0.4 * x * y",
+}
+
+
+def started(cells, initial, changes):
+    problem = problem_for(cells, initial, changes)
+    solver = Steady(problem, Block(problem, None), 1e-6)
+    solver.start()
+    return solver
+
+
+def assembled(solver):
+    """`shift - dR/dU` as `[cell, k, cell, l]`, with the mesh's neighbours worked out afresh."""
+    blocks = assemble(solver.equations, SHIFT, np.float64)
+    (rows, columns), width = blocks.shape, blocks.diagonal.shape[-2]
+    size, matrix = blocks.outflow.shape[-2], np.zeros((rows, columns, width) * 2)
+    for j, i in np.ndindex(rows, columns):
+        matrix[j, i, :, j, i] += blocks.diagonal[j, i, :, :width].T
+        for side, (dj, di) in enumerate([(0, -1), (0, 1), (-1, 0), (1, 0)][: blocks.sides]):
+            for h, block in enumerate(blocks.side(side)[j, i]):
+                own = slice(h * size, (h + 1) * size)
+                matrix[(j + dj) % rows, (i + di) % columns, own, j, i, own] -= block.T
+    return matrix.reshape(rows * columns, width, rows * columns, width)
+
+
+def assert_is_the_derivative(solver, changes):
+    """Along each of some `changes[n, cell, k]` of the moments."""
+    equations, matrix = solver.equations, assembled(solver)
+    state, forward = solver.scheme.state[equations.cells], equations.space.reference.forward
+    for change in changes:
+        more, less = (equations.rate(state + step * change) for step in (1e-6, -1e-6))
+        expected = (SHIFT * change - (more - less) / 2e-6) @ forward.T * equations.volume[:, None]
+        found = np.tensordot(matrix, change @ forward.T / equations.density[:, None])
+        assert abs(found - expected).max() < 1e-6 * abs(expected).max()
+
+
+def any_changes(solver):
+    """Of every Hermite moment of every cell."""
+    back, cells = solver.equations.space.reference.back, len(solver.equations.cells)
+    return 0.01 * np.random.default_rng(0).normal(size=(4, cells, len(back))) @ back.T
+
+
+@pytest.mark.parametrize(
+    "sides",
+    [
+        [WALL, {**WALL, "accommodation": 0.7}, WALL, {**WALL, "velocity": [0.3, 0]}],
+        [{"type": "inflow", **REST}, {"type": "outflow"}, {"type": "symmetry"}, {"type": "vacuum"}],
+        [{"type": "periodic"}, {"type": "periodic"}, WALL, WALL],
+    ],
+    ids=["walls", "open", "channel"],
+)
+def test_the_jacobian_is_exact_under_l2(sides):
+    """That closure's weight is fixed, so nothing is left out, however stirred the gas."""
+    changes = {"boundary": dict(zip(SIDES, sides, strict=True)), "mesh.stretch": [2.0, 1.0]}
+    changes |= {"gas.omega": 0.7, "gas.acceleration": [0.3, -0.2]}
+    solver = started([3, 2], STIRRED, changes)
+    assert_is_the_derivative(solver, any_changes(solver))
+
+
+@pytest.mark.parametrize("cells", [[4], [3, 2]], ids=["line", "plane"])
+def test_the_jacobian_is_exact_at_equilibrium_under_weighted_l2(cells):
+    changes = {f"boundary.{side}": WALL for side in SIDES[: 2 * len(cells)]}
+    solver = started(cells, REST, {**changes, **using("weighted-l2")})
+    assert_is_the_derivative(solver, any_changes(solver))
+
+
+@pytest.mark.parametrize("opening", SIDES)
+def test_a_pressure_sides_jacobian_is_exact_for_a_change_of_maxwellian(opening):
+    """It models the molecules that leave by the cell's mass, momentum and energy alone."""
+    changes = {f"boundary.{side}": WALL for side in SIDES}
+    changes[f"boundary.{opening}"] = {"type": "pressure", "pressure": 1.8, "temperature": 1.2}
+    changes |= {**using("weighted-l2"), "velocity.range": [-9, 9], "velocity.nodes": 40}
+    solver = started([3, 2], REST, changes)
+
+    def moments(change):
+        gas = Primitive(1.5 + change[0], change[1:3], 1.2 + change[3])
+        gaussians = maxwellians(solver.scheme.grid, gas)[:, None]
+        return solver.scheme.unknowns.equilibrium(gaussians, np.ones(1))
+
+    nudges = np.random.default_rng(1).normal(0, 1e-5, (4, 4, 6))
+    assert_is_the_derivative(solver, [(moments(n) - moments(-n)) / 2e-4 for n in nudges])
+
+
+@pytest.mark.parametrize(
+    ("closure", "knudsen", "most"),
+    [
+        ("split-l2", 0.01, 42),
+        ("split-l2", 1.0, 36),
+        ("weighted-l2", 0.01, 42),
+        ("weighted-l2", 1.0, 52),
+        ("dvm", 0.01, 40),
+        ("dvm", 1.0, 62),
+    ],
+)
+def test_a_cavity_takes_few_krylov_iterations(closure, knudsen, most):
+    """The mesh is large enough for a coarser level. Each bound has a quarter to spare."""
+    changes = {f"boundary.{side}": WALL for side in SIDES[:3]}
+    changes["boundary.top"] = {**WALL, "velocity": [0.2, 0]}
+    changes |= {**using(closure), "method.order": 2, "gas.knudsen": knudsen}
+    solver = started([16, 16], REST, {**changes, "velocity.quadrature": "half-range"})
+    while not solver.is_answer and solver.step < 12:
+        solver.advance()
+    assert solver.converged and solver.evaluations <= most, (solver.step, solver.evaluations)
