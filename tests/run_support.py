@@ -43,6 +43,16 @@ boundary.right = { type = "wall", temperature = 1.1, velocity = [0, 0.2] }
 time = { steady = true, tolerance = 1e-8 }
 """
 
+THINNED = """
+# The initial gas is dense, and moments suit it. But most of it leaves, and then they do not.
+gas.knudsen = 0.02
+mesh = { x = [0, 1], cells = [12] }
+initial = { density = 1, temperature = 1 }
+boundary.left = { type = "inflow", density = 0.01, temperature = 1 }
+boundary.right = { type = "inflow", density = 0.005, temperature = 2 }
+time.steady = true
+"""
+
 
 def make(text, *overrides):
     return Case.from_toml(text, overrides=overrides)

@@ -11,8 +11,8 @@ from hpcmom.problem import Problem
 
 _SHARE = 0.15
 """Of the run's own work."""
-_ALLOWANCE = 0.25
-"""Seconds that any run may spend besides: a tenth of what it takes to start."""
+_ALLOWANCE = 0.45
+"""Seconds that any run may spend besides: a sixth of what it takes to start."""
 
 _PER_STEP, _PER_CELL, _PER_VALUE = 100e-6, 1.2e-6, 4e-9
 """The seconds of a `dvm` step on a 2 GHz core."""

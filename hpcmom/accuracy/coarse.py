@@ -51,18 +51,27 @@ def coarse_meshes(problem: Problem, factor: float) -> list[Problem]:
 
 def coarsened(problem: Problem, factor: float, fewest: int) -> Problem:
     """With about `factor` times fewer cells along each axis, but no fewer than `fewest`."""
-    count, axes = len(problem.axes), []
-    for axis, cuts in zip(problem.axes, problem.patches()[0][::-1], strict=False):
-        share, kept = max(1 / factor, fewest / axis.cells), [0]
-        for first, stop in pairwise(cuts.tolist()):
-            cells = min(max(round(share * (stop - first)), _FEWEST_BETWEEN), stop - first)
-            kept += np.linspace(first, stop, cells + 1).round().astype(int)[1:].tolist()
-        axes.append(Merged(axis.low, axis.high, len(kept) - 1, fine=axis, kept=tuple(kept)))
-    solids = []
-    for solid in problem.solids:
-        spans = [tuple(map(a.kept.index, span)) for a, span in zip(axes, solid.spans, strict=False)]
-        solids.append(replace(solid, spans=(*spans, *solid.spans[count:])))  # type: ignore[arg-type]
+    axes, spans = [], [list(solid.spans) for solid in problem.solids]
+    for a, (axis, cuts) in enumerate(zip(problem.axes, problem.patches()[0][::-1], strict=False)):
+        coarse, kept = _thinned(axis, cuts.tolist(), max(1 / factor, fewest / axis.cells))
+        axes.append(coarse)
+        for own in spans:
+            own[a] = kept[own[a][0]], kept[own[a][1]]
+    solids = (replace(s, spans=tuple(own)) for s, own in zip(problem.solids, spans, strict=True))
     return replace(problem, axes=tuple(axes), solids=tuple(solids))
+
+
+def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int, int]]:
+    """With that `share` of the cells, and the new numbers of the grid lines `cuts`."""
+    if len(cuts) == 2:  # an even count keeps the middle, where initial data often jump
+        cells = min(2 * round(0.5 * share * axis.cells), axis.cells) or 1
+        return replace(axis, cells=cells), {0: 0, axis.cells: cells}
+    kept = [0]
+    for first, stop in pairwise(cuts):
+        cells = min(max(round(share * (stop - first)), _FEWEST_BETWEEN), stop - first)
+        kept += np.linspace(first, stop, cells + 1).round().astype(int)[1:].tolist()
+    merged = Merged(axis.low, axis.high, len(kept) - 1, fine=axis, kept=tuple(kept))
+    return merged, {cut: kept.index(cut) for cut in cuts}
 
 
 def averages(solver: Solver, coarse: Problem) -> Array:

@@ -7,16 +7,19 @@ This is defect correction (Stetter, Numer. Math. 29, 1978), stopped once its siz
 
 import numpy as np
 
+from hpcmom.collisions.models import Collision
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.handover import hand_over
+from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
 from hpcmom.velocity.grid import build_parts
+from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.monomials import conserved_weights
 from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
@@ -35,6 +38,30 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
     response = inverse.response(moments_of(*whole, _defect(equations, state)))
     change = response @ inverse.reference.back.T @ conserved_weights(grid, degree)
     return answer.invariants.levelled(scheme.conserved(equations.cells) + change)
+
+
+def corrected_in_flight(answer: Marching, finer: Problem, team: Team) -> Array:
+    """Collective. The same for a marched state, as if its last step's defect had always acted."""
+    with team.together():
+        own, scheme = Scheme(answer.problem, answer.block), Scheme(finer, answer.block)
+    own.state[:], cells, dt = answer.scheme.state, scheme.mesh.owned, finer.time_step
+    own.time = scheme.time = answer.time
+    with team.together():
+        hand_over(own, scheme)
+    values = scheme.state[cells]
+    for each in (own, scheme):
+        with team.together():
+            each.step(Collision(dt), dt, each.state)
+    defect = scheme.state[cells]
+    with team.together():
+        hand_over(own, scheme)
+    defect -= scheme.state[cells]
+    gas = primitive(scheme.grid, scheme.conserved(cells))
+    # Where a front is passing, the defect has acted only for as long as the density took to rise.
+    recent = abs(np.log(gas.density / answer.conserved()[:, 0])) / dt
+    loss = Equations(scheme).frequency_of(gas) + recent + 1.0 / answer.time
+    change = _swept(scheme, loss, defect / dt)
+    return answer.conserved() + scheme.unknowns.conserved(np.maximum(change, -0.5 * values))
 
 
 def _defect(equations: Equations, state: Array) -> Array:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.accuracy.defect import corrected
+from hpcmom.accuracy.defect import corrected, corrected_in_flight
 from hpcmom.accuracy.departure import relative_changes
+from hpcmom.accuracy.escalation import reference_of
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
@@ -26,10 +27,11 @@ _TOLERANCE = 1e-3
 """A steady pilot's, over the accuracy: a weak field is a hundredth of the strongest."""
 _ITERATIONS = 100
 
-_TRENDS = (0.0, 2.0)
-"""The powers of the cell count at which an error is taken to grow. A fall is not relied on."""
-_TRUST = 0.75
-"""Every trend ends once its cause is resolved, so this share of the power is followed."""
+_BLURRED = 1.5
+"""A first-order sweep finds from a quarter of the rays' error to all of it."""
+
+_NEGLIGIBLE = 1e-7
+"""An error that may be noise, and so shows no trend."""
 
 
 class Stopped(Exception):
@@ -75,7 +77,7 @@ class Pilot:
 
 
 class MarchingPilot(Pilot):
-    """Both methods take the same steps to the time `end`."""
+    """Both methods take the same steps to the time `end`: those of the first one's reference."""
 
     def __init__(self, coarse: Problem, crew: Crew, end: float) -> None:
         super().__init__(coarse, crew)
@@ -83,10 +85,14 @@ class MarchingPilot(Pilot):
         self._marched: dict[object, Marching] = {}
 
     def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
-        steps = math.ceil(self._end / min(one.time_step, nodal.time_step))
-        keys = [(problem.method, problem.velocity, steps) for problem in (one, nodal)]
+        reference = reference_of(one)
+        steps = math.ceil(self._end / reference.time_step)
+        keys = [
+            (0 if p.method.nodal else p.method.moments, p.velocity, steps)
+            for p in (one, nodal, reference)
+        ]
         self._marched = {key: solver for key, solver in self._marched.items() if key in keys}
-        for key, problem in zip(keys, (one, nodal), strict=True):
+        for key, problem in zip(keys, (one, nodal), strict=False):
             if key not in self._marched:
                 self._marched[key] = self._march(problem, steps)
         return self._marched[keys[0]], self._marched[keys[1]].conserved()
@@ -130,11 +136,31 @@ class SteadyPilot(Pilot):
         return self._answer, corrected(self._answer, nodal, self.crew.team)
 
 
+class FlightPilot(Pilot):
+    """Has the end of a marching run, and finds the rays in it that coarser meshes would blur."""
+
+    def __init__(self, answer: Marching, crew: Crew) -> None:
+        super().__init__(answer.problem, crew, answer.block)
+        self._answer = answer
+
+    def difference(self, one: Problem, nodal: Problem) -> float:
+        return _BLURRED * super().difference(one, nodal)
+
+    def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
+        return self._answer, corrected_in_flight(self._answer, nodal, self.crew.team)
+
+
 def extrapolated(pilots: Sequence[Pilot], one: Problem, nodal: Problem) -> float:
-    """The `difference` on the mesh of `one`, from that of a pilot and perhaps a coarser one."""
+    """The `difference` on the mesh of `one`, from that of a pilot and perhaps a coarser one.
+
+    A mesh damps what it cannot resolve by `exp(-depth)`, and the depth is taken to fall as a power
+    of the cell count. So a tiny error may grow steeply, and a large one hardly. A fall is not
+    relied on.
+    """
     sizes = [math.prod(p.shape) ** (1 / len(p.axes)) for p in (one, *(p.coarse for p in pilots))]
     found = [pilot.difference(one, nodal) for pilot in pilots]
-    if len(found) == 1 or not min(found):
+    if len(found) == 1 or found[0] <= max(found[1], _NEGLIGIBLE):
         return found[0]
-    trend = np.clip(math.log(found[0] / found[1], sizes[1] / sizes[2]), *_TRENDS)
-    return float(found[0] * (sizes[0] / sizes[1]) ** (_TRUST * trend))
+    depths = [math.log1p(1 / max(error, _NEGLIGIBLE)) for error in found]
+    power = math.log(depths[1] / depths[0], sizes[1] / sizes[2])
+    return 1 / math.expm1(depths[0] * (sizes[1] / sizes[0]) ** power)

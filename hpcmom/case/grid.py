@@ -147,7 +147,7 @@ def settle_grid(
     velocity, axes = draft.velocity, len(mesh.extents)
     delta = method.rarefaction(draft, mesh, samples[0], viscosity)
     space = given = given_grid(draft)
-    choice = method.choose(draft.method, delta, axes, _room(given, count_directions(draft)))
+    choice = method.choose(draft, delta, axes, _room(given, count_directions(draft)))
     if not (given.ranges and given.nodes) or (choice.reason and velocity.quadrature == _LEAN):
         with np.errstate(all="ignore"):
             expected = forecast(draft, mesh, samples, viscosity)

@@ -13,6 +13,8 @@ _ERROR_AT_ONE = {1: 0.012, 2: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
 _FALL_WITH_DELTA = 1.3
 """The power of `delta` at which it falls, in those flows."""
+_PLUME = 0.5
+"""However dense its source, gas that expands into vacuum is as hard as a cavity at this `delta`."""
 
 
 class Choice(NamedTuple):
@@ -38,15 +40,17 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
     return length * math.sqrt(initial.mean[1] / 2) / viscosity
 
 
-def choose(method: schema.Method, delta: float, axes: int, room: float) -> Choice:
+def choose(draft: Draft, delta: float, axes: int, room: float) -> Choice:
     """The fewest moments that are expected to leave half the accuracy to the grid, or else nodes.
 
     They are at least `method.moments`. A given grid has `room` for so many on a part.
     """
-    if method.closure != "auto":
+    if (method := draft.method).closure != "auto":
         return Choice(method.closure, method.moments)
     least, most = AUTOMATIC_MOMENTS
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
+    if delta > _PLUME and any(side.type == "vacuum" for side in draft.sides.values()):
+        delta, here = _PLUME, "beside a vacuum"
     for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
         error = _ERROR_AT_ONE[axes] * GAIN_PER_MOMENT[axes] ** (least - moments)
         if error > 0.5 * method.accuracy * min(delta, 1e6) ** _FALL_WITH_DELTA:

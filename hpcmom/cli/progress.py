@@ -60,7 +60,8 @@ class Display(Observer):
             self._bar = _open_bar() if _on_terminal() else None
         begun, first = self._first
         where, left = self._where(position), ""
-        if first.done < position.done < 1:
+        telling = 0.0 if position.residual is None else 0.05  # a residual wanders at first
+        if first.done + telling < position.done < 1:
             rest = (now - begun) * (1 - position.done) / (position.done - first.done)
             left = f"about {_duration(rest)} left"
         if self._bar:

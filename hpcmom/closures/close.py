@@ -139,8 +139,9 @@ def close_cells(
                 mass, a = moments[own + h, 0], row(multipliers, own + h)
                 empty = vacant | _empty(dual, count, grid.functions, moments, mass, h)
                 gaussian.mass[h] = where(empty, 0.0, mass)
-                for k in range(size):
-                    target[k], a[k] = moments[own + h, k], where(empty, 0.0, a[k])
+                for k in range(size):  # an empty part still needs a finite weight
+                    target[k] = where(empty, 0.0 if k else 1.0, moments[own + h, k])
+                    a[k] = where(empty, 0.0, a[k])
                 standardise(dual.monomials, target, gaussian)
                 if h == 0:
                     floor = weight_floor(dual, grid, span, gaussian, target)

@@ -51,10 +51,11 @@ def _tabulate(rule: Rule, grid: Grid, span: View, weight: View, terms: _Terms) -
 
 @inner
 def _tabulate_rows(
-    grid: Grid, closed: Closed, part: int, terms: _Terms, s: View, r: View, monomial: View
-) -> None:
+    loops: Unrolled, grid: Grid, closed: Closed, part: int, terms: _Terms, s: View, r: View,
+    monomial: View,
+) -> None:  # fmt: skip
     """For the n-th row of the part: its share `s[n]`, `r[n]` and each line's `monomial[n]`."""
-    lines, m = len(closed.lines) - 1, closed.lines[1]
+    lines, m = len(closed.lines) - 1, len(loops.powers)
     powers = scratch_numbers(len(grid.size), m)
     for n in range(closed.parts.crossed[part]):
         s[n], r[n] = 1.0, 0.0 if closed.rule.weight == EXPONENTIAL else 1.0
@@ -101,7 +102,7 @@ def expand(loops: Unrolled, grid: Grid, closed: Closed, cell: int, out: View) ->
             row(numbers(closed.weights), cell), part * weight_size(grid), weight_size(grid)
         )
         _tabulate(rule, grid, span, weight, terms)
-        _tabulate_rows(grid, closed, part, terms, s, r, monomial)
+        _tabulate_rows(loops, grid, closed, part, terms, s, r, monomial)
         for h in range(grid.functions):
             first = (part * grid.functions + h) * size
             a = window(row(numbers(closed.multipliers), cell), first, size)

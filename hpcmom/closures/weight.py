@@ -43,7 +43,7 @@ def fit_part(
     for d in range(len(grid.size)):
         gaussian.u[d], gaussian.sigma[d] = 0.0, 1.0
         gaussian.a[d], gaussian.b[d], gaussian.n[d] = 0.0, 0.0, 0.0
-    inverse = 1.0 / moments[0]
+    inverse = where(wanted, 1.0 / moments[0], 0.0)
     for d in range(grid.directions):
         first = monomials.raised[d, 0]
         square = moments[monomials.raised[d, first]] * inverse
@@ -58,7 +58,7 @@ def fit_part(
         gaussian.a[d], gaussian.b[d] = where(abs(tilt) * spread < 2.0 * sqrt(spread), tilt, 0.0), b
         gaussian.a[d] = where(b < stiffest, gaussian.a[d], 0.0)
         found = refine(grid, span, gaussian, d, d + 1, 0, spread, wanted)
-        if bits(wanted & ~found):
+        if bits(~found):
             gaussian.a[d] = where(found, gaussian.a[d], 0.0)
             gaussian.b[d] = where(found, gaussian.b[d], minimum(1.0, stiffest))
             refine(grid, span, gaussian, d, d + 1, 0, spread, found & ~found)

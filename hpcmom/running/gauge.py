@@ -16,6 +16,7 @@ from hpcmom.solvers.memory import fits_a_defect
 
 if TYPE_CHECKING:
     from hpcmom.accuracy.pilot import Crew, Pilot
+    from hpcmom.solvers.marching import Marching
     from hpcmom.solvers.steady import Steady
 
 Plan = Callable[[Difference, Finding], list[Finding]]
@@ -25,6 +26,8 @@ _COARSENING = 3.0
 """Of a steady run whose own mesh is too large. Its pilots then take a tenth of its work."""
 
 _CELLS_PER_RANK = 8
+_FLIGHT_STEPS = 100
+"""In fewer, molecules cross too few cells for rays to form."""
 _STEPS_AHEAD = 10_000
 """The pilots that choose a marching run's method follow at most so many of its steps."""
 
@@ -59,8 +62,24 @@ class Gauge:
             self.forget()
         return problem
 
-    def after_marching(self, problem: Problem, end: float, stop: Callable[[], bool]) -> None:
-        self._march(problem, end, stop, lambda difference, own: [own])
+    def after_marching(self, solver: "Marching", stop: Callable[[], bool]) -> None:
+        """Nodes on a plane send rays from every corner, which only the run's own mesh shows."""
+        from hpcmom.accuracy.budget import pilot_meshes
+        from hpcmom.accuracy.pilot import FlightPilot
+
+        problem = solver.problem
+        if not self.current:
+            self._march(problem, solver.time, stop, _keep)
+        blurred = pilot_meshes(problem, solver.time)[0].shape != problem.shape
+        rays = problem.method.nodal and len(problem.axes) > 1 and solver.step >= _FLIGHT_STEPS
+        if (
+            (coarse := self.error) is not None
+            and blurred
+            and rays
+            and fits_a_defect(problem, False)
+        ):
+            self._consult(problem, [], lambda crew: [FlightPilot(solver, crew)], stop, _keep)
+            self.error = self.error and max(self.error, coarse)
 
     def after_settling(self, solver: "Steady", stop: Callable[[], bool]) -> Problem:
         """The problem to go on with: the steady solver's own, unless `auto` knows a better."""
@@ -68,7 +87,7 @@ class Gauge:
         from hpcmom.accuracy.pilot import SteadyPilot
 
         problem = solver.problem
-        meshes = [] if fits_a_defect(problem) else coarse_meshes(problem, _COARSENING)
+        meshes = [] if fits_a_defect(problem, True) else coarse_meshes(problem, _COARSENING)
         starts = [(mesh, averages(solver, mesh)) for mesh in meshes]
 
         def pilots(crew: "Crew") -> list["Pilot"]:
@@ -127,6 +146,10 @@ class Gauge:
                     self._prepare(candidate, self._block, team)
                 return candidate
         return problem
+
+
+def _keep(difference: Difference, own: Finding) -> list[Finding]:
+    return [own]
 
 
 def _climb(difference: Difference, own: Finding) -> list[Finding]:

@@ -192,9 +192,9 @@ class Job:
         self._collect_warnings()
         solver = self.course.solver
         if self.course.ending() in ("finished", "converged"):
-            if not self.gauge.current:
+            if isinstance(self.course, MarchingCourse):
                 with self.recorder.timed("output"):
-                    self.gauge.after_marching(solver.problem, solver.time, stop)
+                    self.gauge.after_marching(self.course.solver, stop)
             for text in self.gauge.warnings(solver.problem):
                 self._warn(text)
         self.balancer.measure(self.course.solver.block)

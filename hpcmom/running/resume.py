@@ -64,7 +64,7 @@ def continuation(stored: str, case: Case) -> Case:
     """
     old = _flatten(stored)
     defaulted = [key for key in _GRID if not gives(case, key)]
-    if _began_with_default_method(old, case):
+    if case.method.closure == "auto":
         defaulted += [key for key in _METHOD if not gives(case, key)]
     if _changes(old, case):
         with suppress(CaseError):  # fill in the defaults of keys newer than the checkpoint
@@ -87,13 +87,6 @@ def continuation(stored: str, case: Case) -> Case:
             + "Undo that, or start a new run with --output or --overwrite"
         )
     return case
-
-
-def _began_with_default_method(old: dict[str, Any], case: Case) -> bool:
-    """Format 1 has no `method.accuracy`, and its default was `weighted-l2` with 7 moments."""
-    method = tuple(old[key] for key in _METHOD)
-    earlier = "method.accuracy" not in old and method == ("weighted-l2", 7)
-    return case.method.closure == "auto" and (earlier or method[0] == "auto")
 
 
 def _changes(old: dict[str, Any], case: Case) -> dict[str, str]:

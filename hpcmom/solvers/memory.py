@@ -33,11 +33,11 @@ def estimate(problem: Problem, steady: bool, cells: int) -> int:
     return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)
 
 
-def fits_a_defect(problem: Problem) -> bool:
-    """Whether a steady run can measure its error on its own mesh, in about its own memory."""
+def fits_a_defect(problem: Problem, steady: bool) -> bool:
+    """Whether a run can measure its error on its own mesh, in about its own memory."""
     cells = math.prod(problem.shape)
     return _DEFECT * _values(problem) * cells <= max(
-        estimate(problem, True, cells) - _PROGRAM, _SPARE
+        estimate(problem, steady, cells) - _PROGRAM, _SPARE
     )
 
 

@@ -4,11 +4,11 @@ from math import pi, sqrt
 
 import pytest
 
-from tools.validation.runs import DVM, label, moments, wall
+from tools.validation.runs import DVM, SPLIT, label, moments, wall
 
 M5, M9 = moments(5), moments(9)
 
-both_methods = pytest.mark.parametrize("method", [DVM, M5], ids=label)
+each_method = pytest.mark.parametrize("method", [DVM, M5, SPLIT], ids=label)
 
 IMPINGING = 1 / sqrt(2 * pi)
 """The mass flux through a plane, one way, in a resting gas of unit density and temperature."""

@@ -11,8 +11,8 @@ from flows_support import (
     PERIODIC,
     SYMMETRY,
     VACUUM,
-    both_methods,
     box,
+    each_method,
     line,
     steady,
 )
@@ -34,7 +34,7 @@ def assert_same_fields(run, other, part):
         np.testing.assert_allclose(run[name], other[name][part], rtol=0, atol=1e-9, err_msg=name)
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("share", [0.0, 0.6, 1.0])
 def test_a_wall_first_takes_what_maxwells_model_gives(method, share):
     left = wall(1.5, velocity=[0, 0.4], accommodation=share)
@@ -57,7 +57,7 @@ def test_a_wall_that_varies_in_time_and_space_gives_the_exact_impulse_and_heat()
     assert gained[[1, 3]] == pytest.approx(IMPINGING * np.array([impulse, heat]), rel=2e-3)
 
 
-@both_methods
+@each_method
 def test_an_oscillating_wall_drives_stokes_layer(method):
     """With first-order slip, whose coefficient for BGK is 1.016191."""
     viscosity, rate, end = 0.01, 2.0, 2 * pi
@@ -87,7 +87,7 @@ def test_gas_effuses_into_vacuum():
     assert errors[1] < min(errors[0] / 3, 1e-3)
 
 
-@both_methods
+@each_method
 def test_a_supersonic_pulse_leaves_through_an_outflow_side(method):
     pulse = {"density": "1 + 0.2 * exp(-200 * (x - 0.6)^2)", "velocity": [5], "temperature": 1}
     settings = {"initial": pulse, "gas.knudsen": 0.01, "time.end": 0.3}
@@ -96,7 +96,7 @@ def test_a_supersonic_pulse_leaves_through_an_outflow_side(method):
     assert run.flux("right") == pytest.approx([5, 26, 0, 75], rel=1e-4)
 
 
-@both_methods
+@each_method
 def test_a_closed_tube_fills_to_the_pressure_at_its_mouth(method):
     mouth = {"type": "pressure", "pressure": 1.3, "temperature": 1}
     run = solve(
@@ -108,7 +108,7 @@ def test_a_closed_tube_fills_to_the_pressure_at_its_mouth(method):
     assert abs(run["velocity_x"]).max() < 1e-3
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize(("outlet", "held"), [(0.6, True), (0.05, False)])
 def test_an_outlet_holds_its_pressure_or_the_run_says_that_it_is_choked(method, outlet, held):
     left, right = ({"type": "pressure", "pressure": p, "temperature": 1} for p in (1, outlet))
@@ -116,10 +116,11 @@ def test_an_outlet_holds_its_pressure_or_the_run_says_that_it_is_choked(method, 
     run = solve(duct, method, steady(1e-3), {"mesh.x": [0, 2], "mesh.y": [0, 0.5]})
     at_the_end = (1.5 * run["pressure"][:, -1] - 0.5 * run["pressure"][:, -2]).mean()
     assert (at_the_end == pytest.approx(outlet, rel=0.03)) == held
-    assert ["boundary 'right'" in text for text in other_warnings(run.summary)] == [True] * (not held)
+    warnings = other_warnings(run.summary)
+    assert ["boundary 'right'" in text for text in warnings] == [True] * (not held)
 
 
-@both_methods
+@each_method
 @both_orders
 def test_planes_of_symmetry_give_a_quarter_of_the_whole(method, order):
     hot = wall("1.2 + 0.1 * cos(x * y)", accommodation=0.7)
@@ -138,7 +139,7 @@ def test_planes_of_symmetry_give_a_quarter_of_the_whole(method, order):
     assert quarter.flux("right")[[1, 3]] == pytest.approx(whole.flux("right")[[1, 3]], abs=1e-9)
 
 
-@both_methods
+@each_method
 @both_orders
 def test_solid_blocks_act_as_the_same_walls_on_sides(method, order):
     warm = {"temperature": "1.1 + 0.2 * y + t", "accommodation": 0.8}
@@ -159,7 +160,7 @@ def test_solid_blocks_act_as_the_same_walls_on_sides(method, order):
         assert solids.flux(name) == pytest.approx(sides.flux(side), abs=1e-9)
 
 
-@both_methods
+@each_method
 @both_orders
 @pytest.mark.parametrize(
     "sides",
@@ -184,7 +185,7 @@ def test_surface_fluxes_account_for_the_change_of_the_totals(method, order, side
     assert list(solver.totals().values()) == pytest.approx(expected, abs=1e-13)
 
 
-@both_methods
+@each_method
 def test_periodic_sides_report_the_fluxes_of_a_uniform_stream(method):
     case = box((4, 3), left=PERIODIC, right=PERIODIC, bottom=PERIODIC, top=PERIODIC)
     density, u, v, temperature = 2, 0.5, -0.3, 1.2
@@ -197,7 +198,7 @@ def test_periodic_sides_report_the_fluxes_of_a_uniform_stream(method):
         assert run.flux(name) == pytest.approx(flux, rel=1e-4)
 
 
-@both_methods
+@each_method
 @both_orders
 @pytest.mark.parametrize("force", [(0.8, 0.0), (-0.5, 1.0)])
 def test_a_force_accelerates_free_gas_without_heating_it(method, order, force):
@@ -209,7 +210,7 @@ def test_a_force_accelerates_free_gas_without_heating_it(method, order, force):
     assert abs(run["heat_flux_x"]).max() < 1e-4
 
 
-@both_methods
+@each_method
 def test_an_atmosphere_stays_hydrostatic_to_second_order(method):
     settings = {"gas.acceleration": [-1, 0], "initial.density": "exp(-x)", "time.end": 1.0}
     runs = [solve(line(cells=cells), method, settings) for cells in (16, 32)]
@@ -219,7 +220,7 @@ def test_an_atmosphere_stays_hydrostatic_to_second_order(method):
     assert weight == pytest.approx(np.exp(-1) - 1, rel=2e-3)
 
 
-@both_methods
+@each_method
 def test_a_run_warns_with_the_mend_when_gas_outgrows_the_grid(method):
     settings = {
         "gas.knudsen": 0.01,

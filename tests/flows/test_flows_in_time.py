@@ -4,15 +4,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from flows_support import M5, M9, both_methods
+from flows_support import M5, M9, each_method
 
 from tools.validation import euler, gallery, order, rest, riemann, shock, sweep, units, waves
 from tools.validation.audit import BOUND, Audit
 from tools.validation.exact_euler import riemann as exact_riemann
-from tools.validation.runs import DVM, example, label, moments, solve
+from tools.validation.runs import DVM, SPLIT, example, label, moments, solve
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("shape", [{"time.end": 1.0}, rest.BOX | {"time.end": 0.2}])
 def test_gas_at_rest_between_walls_stays_at_rest(method, shape):
     assert rest.drift(solve(example("rest"), method, shape)) < rest.BOUND
@@ -22,20 +22,20 @@ def test_the_plain_l2_closure_does_not():
     assert rest.drift(solve(example("rest"), moments(5, "l2"), {"time.end": 1.0})) > 0.01
 
 
-@pytest.mark.parametrize("method", [DVM, M9], ids=label)
+@pytest.mark.parametrize("method", [DVM, M9, SPLIT], ids=label)
 @pytest.mark.parametrize("stretch", [1, 4])
 def test_a_smooth_flow_converges_at_second_order(method, stretch):
     errors = order.differences((24, 48, 96), method, {"mesh.stretch": stretch})
     assert order.orders(errors)[0] > order.BOUND
 
 
-@both_methods
+@each_method
 def test_so_does_one_in_a_plane(method):
     errors = order.differences((8, 16, 32), method, order.PLANE, axes=2)
     assert order.orders(errors)[0] > order.BOUND
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("model", ["bgk", "shakhov", "es-bgk"])
 def test_stress_relaxes_exactly_to_second_order_in_time(method, model):
     errors = order.relaxation_errors((20, 40), method, {"gas.collision": model})
@@ -56,7 +56,7 @@ def test_the_exact_euler_solution_matches_toros_table(left, right, speed, expect
     assert (density, velocity, density * temperature) == pytest.approx(expected, rel=2e-5)
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("dimensions", [1, 3])
 def test_a_shock_tube_approaches_eulers_solution(method, dimensions):
     gas = {"velocity.dimensions": dimensions}
@@ -64,7 +64,7 @@ def test_a_shock_tube_approaches_eulers_solution(method, dimensions):
     assert fine < min(coarse / euler.GAIN**2, euler.BOUND)
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize(("model", "prandtl"), waves.MODELS[:3])
 def test_decaying_waves_give_the_viscosity_and_prandtl_number(method, model, prandtl):
     small = {
@@ -98,7 +98,7 @@ def test_the_gas_ahead_of_a_shock_comes_to_rest_without_ripples(mach):
     assert ahead.min() > 0.995
 
 
-@both_methods
+@each_method
 def test_an_si_case_equals_its_twin(method):
     assert max(units.mismatch(*units.twins(False, method))) < units.BOUND
 
@@ -106,20 +106,21 @@ def test_an_si_case_equals_its_twin(method):
 def assert_sound(audit):
     assert audit.failures == []
     assert audit.imbalance < BOUND
-    assert audit.counts["solves"] > audit.counts["fallbacks"]
+    assert audit.counts["fallbacks"] < 0.2 * audit.counts["solves"]
+    assert audit.counts["blends"] < 0.01 * audit.counts["solves"]
 
 
 @pytest.mark.parametrize("closure", riemann.CLOSURES)
 @pytest.mark.parametrize("tube", riemann.TUBES, ids=str)
 def test_hard_riemann_problems_stay_positive_and_conservative(tube, closure):
     audit = Audit()
-    for variant, count in zip(riemann.VARIANTS, (9, 9, 5), strict=True):
-        cells = {"mesh.cells": [6 if variant == "planar" else 16]}
-        audit.add(riemann.case_of(tube, variant, moments(count, closure), cells))
+    counts = (4, 4, 4, 4) if closure == "split-l2" else (9, 9, 5)
+    for variant, count, cells in zip(riemann.VARIANTS, counts, (16, 16, 6, [6, 2]), strict=False):
+        audit.add(riemann.case_of(tube, variant, moments(count, closure), {"mesh.cells": cells}))
     assert_sound(audit)
 
 
-@both_methods
+@each_method
 def test_so_does_shakhov_with_more_heat_flux_than_its_target_can_carry(method):
     case = sweep.draw(36, "monatomic", method)
     assert case.gas.collision == "shakhov"
@@ -132,5 +133,8 @@ def test_so_does_shakhov_with_more_heat_flux_than_its_target_can_carry(method):
 def test_so_do_seeded_extreme_ones(closure):
     audit = Audit()
     for seed, gas in product(range(4), ("line", "monatomic")):
-        audit.add(sweep.draw(seed, gas, moments((5, 9)[seed % 2], closure), {"mesh.cells": [12]}))
+        count = 4 if closure == "split-l2" else (5, 9)[seed % 2]
+        audit.add(sweep.draw(seed, gas, moments(count, closure), {"mesh.cells": [12]}))
+    if closure == "split-l2":
+        audit.add(sweep.draw(91, "2D mesh", SPLIT, {"mesh.cells": [4, 2]}))
     assert_sound(audit)

@@ -114,6 +114,20 @@ def test_a_force_gives_its_momentum_and_energy_and_keeps_f_positive(closure, ord
 
 
 @BOTH_ORDERS
+@pytest.mark.parametrize("cells", [[6], [3, 2]], ids=["line", "plane"])
+def test_a_stream_too_fast_for_any_molecule_to_fly_back_conserves(order, cells):
+    """Its backward parts are exactly empty."""
+    changes = {**method("split-l2", order), "velocity.quadrature": "half-range"}
+    changes["velocity.range"] = [[-4, 36], [-6, 6]] if len(cells) == 2 else [-4, 36]
+    changes["velocity.nodes"] = [80, 16] if len(cells) == 2 else 80
+    solver = solver_for(cells, {"density": "2 + sin(2 * pi * x)", "velocity": [30]}, changes)
+    before = solver.totals()
+    assert not moments_of(solver)[:, :, 0].any()
+    assert march(solver, 10).totals() == pytest.approx(before, rel=1e-13, abs=1e-12)
+    assert nodal_values(solver).min() >= 0
+
+
+@BOTH_ORDERS
 def test_a_force_carries_molecules_from_part_to_part(order):
     changes = {**method("split-l2", order), "gas.knudsen": np.inf, "gas.acceleration": [2.0, -1.0]}
     changes["velocity"] = {"range": [-7, 7], "nodes": 32, "quadrature": "half-range"}

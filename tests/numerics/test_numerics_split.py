@@ -63,7 +63,7 @@ def test_it_equals_quadprog_where_nodes_are_clipped(space, m):
 
 
 @SPACES
-@pytest.mark.parametrize("share", [1e-8, 1e-11, 2e-14, 5e-15, 1e-200])
+@pytest.mark.parametrize("share", [1e-8, 1e-11, 2e-14, 5e-15, 1e-200, 0.0])
 def test_a_nearly_empty_part_is_closed_to_its_own_scale_or_left_empty(space, share):
     values, parts = mixtures(space, 6, 12), [at for at, _ in space.parts()]
     for n, row in enumerate(values):
@@ -72,6 +72,12 @@ def test_a_nearly_empty_part_is_closed_to_its_own_scale_or_left_empty(space, sha
     found = assert_equals_quadprog(space, values, 4)
     for n, row in enumerate(found):
         assert row[parts[n % len(parts)]].any() == (share > 1e-14)
+
+
+@SPACES
+def test_all_the_gas_may_be_in_one_part(space):
+    values, parts = mixtures(space, 7, 8), [at for at, _ in space.parts()]
+    assert_equals_quadprog(space, values * (parts * 4)[:8], 4)
 
 
 @SPACES

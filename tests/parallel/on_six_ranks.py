@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import run_support as support
 from mpi4py import MPI
-from run_support import BOX, COUETTE, TUBE, after_step, make
+from run_support import BOX, COUETTE, THINNED, TUBE, after_step, make
 
 from hpcmom.case import problem_of
 from hpcmom.errors import NumericalError, SetupError, StorageError
@@ -31,6 +31,7 @@ WORLD = MPI.COMM_WORLD
 
 SOLID = '[[solid]]\nname = "step"\nx = [0.25, 0.75]\ny = [0.25, 0.75]\ntemperature = 1.2\n'
 PERIODIC = [f'boundary.{side}={{type="periodic"}}' for side in ("left", "right")]
+SPLIT = ("method.closure=split-l2", "method.moments=4")
 CASES = {
     "1D, order 1": (TUBE,),
     "2D, order 1": (BOX, "method.closure=l2", "method.order=1"),
@@ -38,6 +39,8 @@ CASES = {
     "2D, order 2, a solid": (BOX + SOLID, "mesh.cells=[12, 8]"),
     "2D, periodic, stretched": (BOX, *PERIODIC, "mesh.stretch=[1, 2]", "time.end=0.04"),
     "dvm": (BOX + SOLID, "mesh.cells=[12, 8]", "method.closure=dvm"),
+    "split": (BOX + SOLID, "mesh.cells=[12, 8]", *SPLIT, "time.end=0.03"),
+    "auto": (TUBE, "method={}", "velocity={}", "time.end=0.03"),
 }
 
 
@@ -127,13 +130,23 @@ def test_fields_agree_on_any_rank_count(shared, name):
         support.assert_same_run(shared / "1", shared / str(WORLD.rank + 1))
 
 
-@pytest.mark.parametrize("text", [COUETTE, BOX.replace("end = 0.08", "steady = true")], ids="12")
-def test_steady_states_agree_on_any_rank_count(shared, text):
-    case = make(text)
+STEADY_CASES = {
+    "1D": (COUETTE,),
+    "2D": (BOX, "time.steady=true"),
+    "split": (BOX, "time.steady=true", *SPLIT),
+    "auto, which goes on to nodes": (THINNED,),
+}
+
+
+@pytest.mark.parametrize("name", STEADY_CASES)
+def test_steady_states_agree_on_any_rank_count(shared, name):
+    case = make(*STEADY_CASES[name])
     run_on_each_rank_count(case, shared)
     if WORLD.rank + 1 in (2, 3, 4, 6):
         folders = shared / "1", shared / str(WORLD.rank + 1)
-        assert [support.summary(folder)["status"] for folder in folders] == ["converged"] * 2
+        one, many = map(support.summary, folders)
+        assert (one["status"], one["method"]) == ("converged", many["method"])
+        assert many["velocity_error"] == pytest.approx(one["velocity_error"], rel=0.3)
         latest = (support.snapshots(folder)[-1] for folder in folders)
         support.assert_same_fields(*latest, case.time.tolerance)
 

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 import run_support as support
-from run_support import BOX, COUETTE, TUBE, after_step, make
+from run_support import BOX, COUETTE, THINNED, TUBE, after_step, make
 
 from hpcmom.case import load_case
 from hpcmom.errors import CaseError, NumericalError, SetupError
@@ -164,6 +164,23 @@ def test_a_steady_run_resumes_to_the_same_state(tmp_path, monkeypatch):
     assert rows[-1, -1] <= case.time.tolerance < rows[0, -1]
     latest = (tmp_path / name / "fields_000001.h5" for name in ("unbroken", "resumed"))
     support.assert_same_fields(*latest, case.time.tolerance)
+
+
+@pytest.mark.parametrize("text", [THINNED, TUBE], ids=["steady", "marching"])
+def test_an_automatic_run_stopped_after_every_step_ends_on_the_same_method(tmp_path, text):
+    case = make(text, "method={}", "velocity={}")
+    unbroken = run(case, tmp_path / "unbroken")
+    for _ in range(unbroken["steps"] + 10):
+        summary = run(case, tmp_path / "broken", resume=True, max_walltime=1e-3)
+        if summary["status"] != "interrupted":
+            break
+    summary = run(case, tmp_path / "broken", resume=True)
+    assert [summary[key] for key in ("status", "method", "warnings")] == [
+        unbroken[key] for key in ("status", "method", "warnings")
+    ]
+    assert summary["velocity_error"] <= case.method.accuracy
+    latest = (support.snapshots(tmp_path / name)[-1] for name in ("unbroken", "broken"))
+    support.assert_same_fields(*latest, 1e-5 if case.time.steady else 1e-12)
 
 
 def test_overwrite_replaces_a_run_and_nothing_else(tmp_path):

@@ -1,0 +1,37 @@
+"""Runs that a release began and stopped, which every later one must finish. Never remake them.
+
+Beside a run's own files, each folder has the case as it was written, `user.toml`, and the last
+snapshot of the same release's unbroken run.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import run_support as support
+
+from hpcmom import load_case, open_results, run
+
+METHODS = {
+    "version1_defaults/marching": ("weighted-l2", 7),
+    "version1_defaults/steady": ("weighted-l2", 7),
+    "version2/split": ("split-l2", 4),
+    "version2/graded": ("dvm", None),
+    "version2/steady": ("dvm", None),
+}
+
+
+@pytest.mark.parametrize("case_file", ["user.toml", "case.toml"])
+@pytest.mark.parametrize("name", METHODS)
+def test_it_resumes_with_the_method_that_it_had(name, case_file, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / name, tmp_path / "out")
+    assert open_results(folder).time.values.tolist() == [0.0]
+    case = load_case(folder / case_file)
+    summary = run(case, folder, resume=True)
+    assert (summary["method"]["closure"], summary["method"]["moments"]) == METHODS[name]
+    assert summary["velocity_error"] > 0
+    assert np.all(np.diff(support.history(folder)[:, 0]) > 0)
+    bound = 1e-5 if case.time.steady else 1e-8
+    support.assert_same_fields(support.snapshots(folder)[-1], folder / "unbroken.h5", bound)
+    assert run(case, folder, resume=True)["method"] == summary["method"]
