@@ -10,7 +10,7 @@ from validation.command import main
 
 STUDIES = (
     *("kernels", "cavity", "resources", "ranks", "start", "vectors", "breakdown"),
-    *("costs", "choice", "imbalance", "model", "steady", "growth"),
+    *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth"),
 )
 """Modules of `benchmarks`, each with a function `study(report)`."""
 

@@ -15,8 +15,8 @@ from hpcmom.velocity.maxwellian import exist, maxwellians_holding, primitive
 from hpcmom.velocity.monomials import LOW, conserved_weights
 from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
-_NUDGE = 1e-3
-"""The change of velocity in the difference quotient for the Maxwellian's rate."""
+_NUDGE = 2e-4
+"""The change of velocity in the rate's difference quotients, over the grid's top speed."""
 
 _STEEPEST = 50.0
 """No value falls faster than a Maxwellian's does at so many thermal speeds from its peak."""
@@ -43,7 +43,7 @@ class NodalForce:
     def rate(self, values: Array) -> Array:
         """The limit of `shifted` for a short time."""
         conserved = self._conserved(values)
-        time = _NUDGE / np.abs(self.acceleration).max()
+        time = _NUDGE * np.abs(self.grid.nodes).max() / np.abs(self.acceleration).max()
         change = self._split(values, conserved, 0.1 * time)[1] / (0.1 * time)
         gain = time * (self._gain(conserved) - self._conserved(change))
         later, earlier = (

@@ -92,8 +92,8 @@ def test_free_molecules_pass_a_square_duct_with_clausings_probability(method):
 
 def test_a_force_leaves_a_steady_state_positive_on_few_nodes():
     """Interpolation alone would drain the nodes in the tails below zero."""
-    run = solve(lid(0.2), DVM, steady(1e-8), {"gas.acceleration": [0.5, 0], "velocity": {}})
-    assert run.summary["steps"] < 15
+    run = solve(lid(0.2), DVM, steady(), {"gas.acceleration": [0.5, 0], "velocity": {}})
+    assert run.summary["steps"] < 10
 
 
 @each_method

@@ -4,9 +4,9 @@ import cProfile
 import pstats
 
 from validation.report import Report
-from validation.runs import label, moments
+from validation.runs import SPLIT, label, moments
 
-from benchmarks.common import MARCHING_CAVITY, SPLIT, marching, step_cost
+from benchmarks.common import MARCHING_CAVITY, marching, step_cost
 
 _PARTS = {
     "collide_moments": "Maxwellian and collisions",

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from validation.runs import Settings, example, moments
+from validation.runs import Settings, example
 
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
@@ -18,8 +18,6 @@ from hpcmom.problem import Problem
 from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.warmup import warm_up
 
-SPLIT = moments(4, "split-l2")
-"""What `auto` starts the cavity with."""
 MARCHING_CAVITY: Settings = {"time.steady": False, "time.end": 1000.0}
 WAVE: Settings = {"initial.density": "1 + 0.5 * sin(pi * x) * sin(pi * y)"}
 """For the bubble: data that disturb every cell, so that all cost alike."""

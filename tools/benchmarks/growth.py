@@ -1,8 +1,9 @@
 """How the steady solver's time and memory grow with the mesh, and its work with the ranks."""
 
 from validation.report import Report
+from validation.runs import SPLIT
 
-from benchmarks.common import SPLIT, launch
+from benchmarks.common import launch
 
 _SOLVES_PER_CELL = 8
 """In one evaluation of the scheme: two functions on each of four quadrants."""

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 from validation.report import Report
+from validation.runs import SPLIT
 
-from benchmarks.common import SPLIT, marching, seconds, step_cost
+from benchmarks.common import marching, seconds, step_cost
 from hpcmom.collisions.models import Collision
 from hpcmom.parallel.balance import Layout, propose
 from hpcmom.parallel.decomposition import split

@@ -2,9 +2,9 @@
 
 import numpy as np
 from validation.report import Checked, Report, within
-from validation.runs import DVM, Settings, label, moments
+from validation.runs import DVM, SPLIT, Settings, label, moments
 
-from benchmarks.common import MARCHING_CAVITY, SPLIT, fixed_problem, marching, seconds
+from benchmarks.common import MARCHING_CAVITY, fixed_problem, marching, seconds
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.warmup import warm_up

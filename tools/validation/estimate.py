@@ -26,6 +26,7 @@ _SMALLER: dict[str, Settings] = {
     "bubble": {"mesh.cells": [50, 50]},
     "channel": {"mesh.cells": [30, 10]},
     "microchannel": {"mesh.cells": [48, 10]},
+    "slit": {"mesh.cells": [20, 12], "solid.0.x": [0, 0.25]},
     "sod": {"mesh.cells": [250]},
 }
 _CHOSEN: Settings = {"method": {}, "velocity": {}}

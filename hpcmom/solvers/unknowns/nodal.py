@@ -19,7 +19,7 @@ from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
 _TILE_WIDTH = 8
 _EARLY_CELLS = 128
-_BATCH_VALUES = 1 << 17
+_BATCH_VALUES = 1 << 18
 """Enough to hide the cost of calling a kernel, and few enough to stay in cache."""
 
 
