@@ -110,13 +110,16 @@ def choose_nodes(
 def choose_cores(
     demand: Demand, ranges: list[tuple[float, float]], counts: list[int], kind: str, graded: bool
 ) -> list[float]:
-    """The mildest grading that meets the demand, or else the one that comes nearest."""
+    """The mildest grading that meets the demand, or else the one that comes nearest.
 
-    def excess(d: int, core: float) -> float:
+    The given states come first: a forecast one may be beyond every grading.
+    """
+
+    def excess(d: int, core: float) -> list[float]:
         axes = demand.axes if d < demand.axes else 2
         pairs = (demand.given, GIVEN_SHARE[axes]), (demand.expected, EXPECTED_SHARE[axes])
         errors = (_error(kind, ranges[d], counts[d], core, s, d) / share for s, share in pairs)
-        return max(*errors, demand.accuracy)
+        return [max(error, demand.accuracy) for error in errors]
 
     return [min(_cores(ends, graded), key=partial(excess, d)) for d, ends in enumerate(ranges)]
 

@@ -60,8 +60,8 @@ class NodalForce:
         fastest = _STEEPEST * np.linalg.norm(self.acceleration) / thermal
         spared = np.maximum(-fastest[:, None] * values - rate, 0.0)
         if len(some := np.flatnonzero(spared.any(axis=1))):
-            tests, weight = self.nodes.conserved, self.nodes.weight
-            shapes = values[some, None] * (tests / np.where(weight, weight, 1.0))
+            tests, speed = self.nodes.conserved, self.nodes.speed
+            shapes = values[some, None] * np.array([speed[0] ** 0, *speed, (speed**2).sum(axis=0)])
             amounts = (spared[some] @ tests.T)[:, None] @ np.linalg.pinv(shapes @ tests.T)
             rate[some] += spared[some] - (amounts @ shapes)[:, 0]
         return rate

@@ -81,6 +81,13 @@ def test_seeded_hard_jumps_get_a_grid_that_holds_their_data():
         assert max(error(case, u, theta) for _, u, theta in states) < 1e-4
 
 
+def test_a_forecast_that_no_grid_resolves_does_not_cost_the_data_their_nodes():
+    states = (1, 72.27530662635513, 20), (1e-8, -12.395610670712573, 1)
+    case = jump(*states, "velocity.dimensions=1", "method.closure=weighted-l2", "method.moments=9")
+    assert case.warnings == []
+    assert max(error(case, u, theta) for _, u, theta in states) < 1e-4
+
+
 def test_cooling_into_vacuum_is_resolved():
     assert error(tube("boundary.right.type=vacuum"), 2, 0.2) < 1e-4
 
