@@ -48,7 +48,8 @@ def creep(run: Run) -> Iterator[Finding]:
 
 def slit(run: Run) -> Iterator[Finding]:
     """Without collisions it is a duct an eighth as long as it is wide."""
-    rate, free = (6 * r.flux("right")[0] * sqrt(2 * pi) for r in (run, solve(run.case, FREE)))
+    runs = run, solve(run.case, FREE, DVM)
+    rate, free = (6 * each.flux("right")[0] * sqrt(2 * pi) for each in runs)
     exact = exact_duct(0.125)
     yield (
         "Rate over effusion's, no collisions",
