@@ -60,11 +60,11 @@ class Launcher:
     def hpcmom(self, *arguments, **options):
         return self.python("-m", "hpcmom", *arguments, **options)
 
-    def pytest(self, file, ranks, timeout=600):
+    def pytest(self, file, *options, ranks, timeout=600):
         """Runs a file of pytest-mpi tests, and checks that they ran and passed."""
         flags = ["-x", "-q", "--with-mpi", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
         result = self.python(
-            *("-m", "mpi4py", "-m", "pytest", *flags, file),
+            *("-m", "mpi4py", "-m", "pytest", *flags, *options, file),
             ranks=ranks,
             timeout=timeout,
             env={"SHARED_FOLDER": str(self.folder)},

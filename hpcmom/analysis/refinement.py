@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcmom import limits
 from hpcmom.accuracy.departure import relative_changes
 from hpcmom.accuracy.escalation import GAIN_PER_MOMENT
 from hpcmom.analysis.comparison import Comparison
@@ -106,12 +107,10 @@ def _more_moments(case: Case) -> list[Trial]:
     if case.method.closure == "split-l2":  # its error falls geometrically
         factor = 1 / (1 - GAIN_PER_MOMENT[len(case.mesh.cells)] ** -2)
         settings = {"method.closure": "split-l2", **settings}
-    more = Variant("moments", settings)
-    limit = Variant("dvm", {"method.closure": "dvm"})
-    return [
-        Trial("moments", f"{now} to {now + 2}", BASE, more, factor),
-        Trial("moments", f"{now} to dvm", BASE, limit, 1.0),
-    ]
+    more = Trial("moments", f"{now} to {now + 2}", BASE, Variant("moments", settings), factor)
+    limit = Trial("moments", f"{now} to dvm", BASE, Variant("dvm", {"method.closure": "dvm"}), 1.0)
+    most = limits.SPLIT_MOMENTS if case.method.closure == "split-l2" else limits.MOMENTS
+    return [more, limit] if now + 2 <= most[len(problem_of(case).velocity.nodes)] else [limit]
 
 
 def _more_nodes(case: Case) -> list[Trial]:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import hpcmom
+from hpcmom import examples
 from hpcmom.analysis import refinement
 from hpcmom.analysis.plots import distribution
 from hpcmom.analysis.results import Results
@@ -157,3 +158,13 @@ def test_each_trial_changes_its_own_setting_alone(boxed):
             assert problem_of(fine).time_step == pytest.approx(
                 problem_of(coarse).time_step, rel=1e-12
             )
+
+
+@pytest.mark.parametrize(("closure", "most"), [("split-l2", 9), ("weighted-l2", 13)])
+def test_converge_plans_no_run_beyond_the_limit_on_moments(closure, most):
+    for moments, planned in ((most - 2, ["moments", "dvm"]), (most - 1, ["dvm"])):
+        method = {"method.closure": closure, "method.moments": moments, "velocity.nodes": 32}
+        case = hpcmom.Case.from_toml(examples.text("cavity"), overrides=method)
+        variants = [trial.fine for trial in refinement.plan(case, ["moments"])]
+        assert [variant.name for variant in variants] == planned
+        assert all(variant.of(case).velocity.nodes == (32, 32) for variant in variants)

@@ -25,8 +25,12 @@ sys.exit(main(["tube.toml", "--set", "output.checkpoint_seconds=1e-9"]))
 """
 
 
-def test_on_six_ranks(launch):
-    launch.pytest(Path(__file__).with_name("on_six_ranks.py"), ranks=6)
+LONG = "(any_rank_count or a_signal) and not (fields_agree and split)"
+
+
+@pytest.mark.parametrize("chosen", [f"not ({LONG})", pytest.param(LONG, marks=pytest.mark.crowded)])
+def test_on_six_ranks(launch, chosen):
+    launch.pytest(Path(__file__).with_name("on_six_ranks.py"), "-k", chosen, ranks=6)
 
 
 def test_moving_the_cuts(launch):
