@@ -6,6 +6,7 @@ FORMULA_NESTING = 50
 MAGNITUDE = 1e100
 CELLS_PER_AXIS = 10_000_000
 STRETCH = 1e6
+GRID_LINES = 10_000
 SOLIDS = 1000
 MOMENTS = {1: 24, 2: 13}
 """By the number of velocity directions that have nodes."""

@@ -75,7 +75,10 @@ class Axis:
 
     def edges(self, start: int = 0, stop: int | None = None) -> Array:
         """The `stop - start + 1` edges of cells `start` to `stop - 1`."""
-        index = np.arange(start, (self.cells if stop is None else stop) + 1)
+        return self.edges_at(np.arange(start, (self.cells if stop is None else stop) + 1))
+
+    def edges_at(self, index: Array) -> Array:
+        """The lower edges of the given cells; that of cell `cells` is the axis's upper end."""
         return self.low + (self.high - self.low) * self._distance(index) / self._total()
 
     def centres(self, start: int = 0, stop: int | None = None) -> Array:
@@ -92,9 +95,13 @@ class Axis:
         from_end = np.minimum(index, self.cells - 1 - index)
         return (self.high - self.low) * np.exp(self._growth() * from_end) / self._total()
 
+    def extreme_widths(self) -> Array:
+        """Some widths, among them the least and the greatest."""
+        return self.widths(np.array([0, self.cells // 2]))
+
     @property
     def smallest_width(self) -> float:
-        return float(self.widths(np.array([0, self.cells // 2])).min())
+        return float(self.extreme_widths().min())
 
     def _growth(self) -> float:
         return float(np.log(self.stretch)) / ((self.cells - 1) // 2) if self.cells > 2 else 0.0

@@ -1,11 +1,12 @@
 """A problem on a much coarser mesh, which keeps the solids where they are."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from hpcmom.mesh.graded import Graded, through
 from hpcmom.problem import Array, Axis, Problem
 from hpcmom.solvers.solver import Solver
 
@@ -13,30 +14,11 @@ _FEWEST = {1: 8, 2: 4}
 """By mesh axes, the cells along an axis that are kept however small the mesh is."""
 _FEWEST_BETWEEN = 2
 """The same between two faces of solids: a gap needs two cells for its Knudsen layers."""
+_MOST_LINES = 8
+"""A graded axis keeps its given grid lines, if they are so few. Initial data often jump there."""
 _MOST_CELLS = 128 * 128
 _DISTINCT = 1.4
 """Two meshes show a trend if one has so many times the other's cells along each axis."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Merged(Axis):
-    """The cells of the `fine` axis, merged between those of its edges that are `kept`."""
-
-    fine: Axis
-    kept: tuple[int, ...]
-
-    def widths(self, index: Array) -> Array:
-        return np.diff(self.edges())[index]
-
-    @property
-    def smallest_width(self) -> float:
-        return float(np.diff(self.edges()).min())
-
-    def _total(self) -> float:
-        return self.fine._total()
-
-    def _distance(self, index: Array) -> Array:
-        return self.fine._distance(np.take(self.kept, index))
 
 
 def coarse_meshes(problem: Problem, factor: float) -> list[Problem]:
@@ -63,14 +45,17 @@ def coarsened(problem: Problem, factor: float, fewest: int) -> Problem:
 
 def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int, int]]:
     """With that `share` of the cells, and the new numbers of the grid lines `cuts`."""
-    if len(cuts) == 2:  # an even count keeps the middle, where initial data often jump
+    if isinstance(axis, Graded):
+        cuts = sorted({*cuts, *axis.numbers}) if len(axis.numbers) <= _MOST_LINES else cuts
+    elif len(cuts) == 2:  # an even count keeps the middle, where initial data often jump
         cells = min(2 * round(0.5 * share * axis.cells), axis.cells) or 1
         return replace(axis, cells=cells), {0: 0, axis.cells: cells}
     kept = [0]
     for first, stop in pairwise(cuts):
         cells = min(max(round(share * (stop - first)), _FEWEST_BETWEEN), stop - first)
         kept += np.linspace(first, stop, cells + 1).round().astype(int)[1:].tolist()
-    merged = Merged(axis.low, axis.high, len(kept) - 1, fine=axis, kept=tuple(kept))
+    one = np.ones(len(kept) - 1)
+    merged = through(axis.edges_at(np.array(kept)).tolist(), one, one)
     return merged, {cut: kept.index(cut) for cut in cuts}
 
 

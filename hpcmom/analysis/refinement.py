@@ -143,6 +143,10 @@ def _wider_range(case: Case) -> list[Trial]:
 
 def _finer_mesh(case: Case) -> list[Trial]:
     """Splits every cell. Assumes first order, since shocks and walls hold even order 2 near it."""
+    if case.mesh.spacing:
+        halved = [[0.5 * width for width in widths] for widths in case.mesh.spacing]
+        description = f"{_counts(case.mesh.cells)} at half the spacing"
+        return [Trial("mesh", description, BASE, Variant("mesh", {"mesh.spacing": halved}), 2.0)]
     axes = problem_of(case).axes
     cells = [2 * axis.cells for axis in axes]
     # Taking the root of the ratio between neighbours keeps the old grid lines, and so the solids.

@@ -13,9 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from hpcmom.case.mesh import mesh_axes
+from hpcmom.case.schema import Mesh
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
-from hpcmom.problem import FIELDS, Array, Axis
+from hpcmom.problem import FIELDS, Array
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import hdf5_file, reading
 from hpcmom.storage.snapshot import FORMAT_VERSION, read_case, read_values
@@ -46,13 +48,7 @@ class Results:
             self.case_text = read_case(file)
             self.case: dict[str, Any] = tomllib.loads(self.case_text)
             self.names = [name for name in FIELDS if name in file]
-            mesh = self.case["mesh"]
-            self.edges = [
-                Axis(mesh[name][0], mesh[name][1], int(cells), float(stretch)).edges()
-                for name, cells, stretch in zip(
-                    "xy", np.ravel(mesh["cells"]), np.resize(mesh["stretch"], 2), strict=False
-                )
-            ]
+            self.edges = [axis.edges() for axis in mesh_axes(Mesh(**self.case["mesh"]))]
             self.centres = [read_values(file, name) for name in "xy"[: len(self.edges)]]
             self.units = Units(len(self.edges), si="species" in self.case["gas"])
             self.steady = bool(self.case["time"]["steady"])

@@ -25,6 +25,7 @@ _OTHER_NAMES = {
     "moments": ("m",),
     "nodes": ("n",),
     "cells": ("nx", "ny"),
+    "spacing": ("cell_size", "cell_width"),
     "end": ("t_end", "end_time", "final_time"),
     "type": ("kind",),
     "acceleration": ("gravity",),
@@ -169,7 +170,6 @@ def _missing(name: str) -> str:
     forms = {
         "type": "one of " + ", ".join(schema.BOUNDARY_KEYS),
         "x": "[min, max]",
-        "cells": "[nx] or [nx, ny]",
         "name": "text, which labels its loads in the summary",
         "mass": "a molecule's, in kg",
         "viscosity": "Pa s at reference_temperature",

@@ -1,25 +1,17 @@
-"""The mesh's axes, and where solids lie on them."""
+"""Where solids lie on the mesh."""
 
 import numpy as np
 
 from hpcmom.case import schema
+from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes, show
+from hpcmom.mesh.graded import Graded
 from hpcmom.problem import SIDES, Axis
 
 ON_LINE = 1e-3
 """How far a solid's face may be from a grid line, in cell widths: enough for rounded decimals."""
 
 Span = tuple[int, int]
-
-
-def mesh_axes(mesh: schema.Mesh, length: float = 1.0) -> tuple[Axis, ...]:
-    """The axes, in units of `length`."""
-    return tuple(
-        Axis(low / length, high / length, cells, stretch)
-        for (low, high), cells, stretch in zip(
-            mesh.extents, mesh.cells, mesh.stretch * 2, strict=False
-        )
-    )
 
 
 def place_solids(
@@ -45,7 +37,7 @@ def place_solids(
         for index, extent in enumerate((solid.x, solid.y)):
             if extent:
                 try:
-                    spans[index] = _span(extent, axes[index], edges[index])
+                    spans[index] = _span(extent, axes[index], edges[index], "xy"[index])
                 except ValueError as error:
                     mistakes.add(f"{key}.{'xy'[index]}", f"{show(solid.name)} {error}")
         if not mistakes.sound(f"{key}.x", f"{key}.y"):
@@ -66,8 +58,8 @@ def place_solids(
     return placed
 
 
-def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray) -> Span:
-    lines = []
+def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray, name: str) -> Span:
+    lines, graded = [], isinstance(axis, Graded)
     for face in extent:
         cell = int(np.clip(np.searchsorted(edges, face) - 1, 0, axis.cells - 1))
         low, high = edges[cell : cell + 2]
@@ -75,11 +67,13 @@ def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray) -> Span:
         if not -ON_LINE <= fraction <= 1 + ON_LINE:
             raise ValueError(f"reaches {face:g}, outside the mesh's [{axis.low:g}, {axis.high:g}]")
         if abs(fraction - round(fraction)) > ON_LINE:
+            mend = f"add it to mesh.{name}" if graded else "change mesh.cells"
             raise ValueError(
                 f"has a face at {face:.10g}, between the grid lines at {low:.10g} and {high:.10g}; "
-                "move it onto one, or change mesh.cells"
+                f"move it onto one, or {mend}"
             )
         lines.append(cell + round(fraction))
     if lines[0] == lines[1]:
-        raise ValueError("is thinner than a cell; widen it, or raise mesh.cells")
+        mend = f"add its faces to mesh.{name}" if graded else "raise mesh.cells"
+        raise ValueError(f"is thinner than a cell; widen it, or {mend}")
     return lines[0], lines[1]

@@ -102,6 +102,8 @@ def _displaced(table: dict[str, Any], prefix: str, name: str, value: object) -> 
         return [*schema.RAREFACTION_KEYS, *["omega"] * (inherited and name == "species")]
     if prefix == "gas." and (name, word) == ("collision", "bgk"):
         return ["prandtl"]
+    if prefix == "mesh." and name in ("cells", "spacing"):
+        return ["cells", "stretch"] if name == "spacing" else ["spacing"]
     if prefix == "time." and name == "end":
         return ["steady"]
     if name in schema.AMOUNT_KEYS:

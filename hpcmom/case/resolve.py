@@ -5,7 +5,9 @@ import dataclasses
 from hpcmom import problem
 from hpcmom.case import grid, rules, schema
 from hpcmom.case.draft import Draft
-from hpcmom.case.geometry import Span, mesh_axes, place_solids
+from hpcmom.case.geometry import Span, place_solids
+from hpcmom.case.mesh import KEYS as MESH_KEYS
+from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.method import Choice
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.states import StateData
@@ -20,7 +22,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     rules.settle(draft, mistakes)
     grid.check_settings(draft, mistakes)
     mesh = draft.mesh
-    if mesh is None or not mistakes.sound("mesh.y", "mesh.cells", "mesh.stretch"):
+    if mesh is None or not mistakes.sound(*MESH_KEYS):
         mistakes.raise_any()
     assert mesh is not None
     placed = place_solids(draft.solids, mesh, mistakes)

@@ -8,6 +8,7 @@ from hpcmom.accuracy.escalation import AUTOMATIC_MOMENTS
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.formula import Formula
+from hpcmom.case.mesh import settle_mesh
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.problem import CFL_BOUND, SIDES
 
@@ -20,7 +21,7 @@ State = TypeVar("State", bound=schema.Initial)
 def settle(draft: Draft, mistakes: Mistakes) -> None:
     """Check the draft and fill in its defaults, all but the velocity grid."""
     _gas(draft, mistakes)
-    _mesh(draft, mistakes)
+    draft.mesh = draft.mesh and settle_mesh(draft.mesh, mistakes)
     _sides(draft, mistakes)
     for key, state in draft.states.items():
         _state(key, state, draft, mistakes)
@@ -77,23 +78,6 @@ def _gas(draft: Draft, mistakes: Mistakes) -> None:
         prandtl = MONATOMIC_PRANDTL
     filled = {"omega": omega, "collision": collision, "prandtl": prandtl}
     draft.gas = gas.model_copy(update=filled | {"acceleration": (*gas.acceleration, 0.0, 0.0)[:2]})
-
-
-def _mesh(draft: Draft, mistakes: Mistakes) -> None:
-    mesh = draft.mesh
-    if mesh is None:
-        return
-    count = len(mesh.extents)
-    if len(mesh.cells) != count:
-        text = (
-            "a mesh with mesh.y needs [nx, ny]"
-            if mesh.y
-            else "a 1D mesh needs [nx]; for 2D add mesh.y"
-        )
-        mistakes.add("mesh.cells", text, needs=["mesh.y"])
-    if len(mesh.stretch) > count:
-        mistakes.add("mesh.stretch", "a 1D mesh takes one number", needs=["mesh.y", "mesh.cells"])
-    draft.mesh = mesh.model_copy(update={"stretch": (mesh.stretch * 2)[:count]})
 
 
 def _sides(draft: Draft, mistakes: Mistakes) -> None:

@@ -106,20 +106,26 @@ class Gas(Table):
 
 
 class Mesh(Table):
-    x: Interval
-    y: OptionalInterval = None
+    x: Annotated[tuple[float, ...], Read(values.positions)]
+    y: Annotated[tuple[float, ...] | None, Read(values.positions)] = None
     cells: Annotated[
         tuple[int, ...], Read(one_or_two(count(1, limits.CELLS_PER_AXIS), "[nx] or [nx, ny]"))
-    ]
+    ] = ()
+    spacing: Annotated[tuple[tuple[float, ...], ...] | None, Read(values.spacing)] = None
     stretch: Annotated[
         tuple[float, ...],
         Read(one_or_two(between(1 / limits.STRETCH, limits.STRETCH), "one number per axis")),
     ] = (1.0,)
 
     @property
+    def lines(self) -> tuple[tuple[float, ...], ...]:
+        """The given positions along each axis."""
+        return (self.x,) if self.y is None else (self.x, self.y)
+
+    @property
     def extents(self) -> tuple[tuple[float, float], ...]:
         """`[min, max]` of each axis."""
-        return (self.x,) if self.y is None else (self.x, self.y)
+        return tuple((lines[0], lines[-1]) for lines in self.lines)
 
 
 class Velocity(Table):

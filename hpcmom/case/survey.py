@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
-from hpcmom.case.geometry import mesh_axes
+from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.states import DataError, StateData
 from hpcmom.case.units import Units

@@ -18,6 +18,8 @@ Reader = Callable[[Any], T]
 Data = float | Formula | Callable[..., Any]
 """An initial or boundary value."""
 
+DECIMAL_COMMA = "if it has a decimal comma, write a point"
+
 PYTHON_FUNCTION = "<Python function>"
 """Stands in a written case for initial data that were given as a callable."""
 
@@ -137,8 +139,7 @@ def as_list(value: Any) -> list[Any]:
 
 def _wrong_length(items: list[Any], form: str) -> ValueError:
     split = len(items) > 2 and any(type(item) is int for item in items)
-    hint = "; if it has a decimal comma, write a point" if split else ""
-    return ValueError(f"must be {form}, not {show(items)}{hint}")
+    return ValueError(f"must be {form}, not {show(items)}{f'; {DECIMAL_COMMA}' * split}")
 
 
 def one_or_two(read: Reader[T], form: str) -> Reader[tuple[T, ...]]:
@@ -160,9 +161,34 @@ def interval(value: Any) -> tuple[float, float]:
     if len(items) != 2:
         raise _wrong_length(items, "[min, max]")
     low, high = map(number, items)
-    if not high - low > max(1e-12 * abs(low), 1 / limits.MAGNITUDE):
+    if not _apart(low, high):
         raise ValueError(f"must be [min, max] with min below max, not {show(items)}")
     return low, high
+
+
+def _apart(low: float, high: float) -> bool:
+    return high - low > max(1e-12 * abs(low), 1 / limits.MAGNITUDE)
+
+
+def positions(value: Any) -> tuple[float, ...]:
+    """The ends of a mesh axis, and any grid lines between."""
+    items = as_list(value)
+    if len(items) <= 2:
+        return interval(items)
+    if len(items) > limits.GRID_LINES:
+        raise ValueError(f"has {len(items)} positions, above the limit of {limits.GRID_LINES}")
+    lines = tuple(map(number, items))
+    if not all(map(_apart, lines, lines[1:])):
+        raise _wrong_length(items, "[min, max], or rising positions")
+    return lines
+
+
+def spacing(value: Any) -> tuple[tuple[float, ...], ...]:
+    """Each entry, a width or a list of them, as a tuple."""
+    entries = tuple(tuple(map(positive, as_list(item))) for item in as_list(value))
+    if not entries or not all(entries):
+        raise ValueError("is empty; give a cell width, or a list of widths for each axis")
+    return entries
 
 
 def intervals(value: Any) -> tuple[tuple[float, float], ...]:

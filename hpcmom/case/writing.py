@@ -32,6 +32,8 @@ def to_tables(draft: Draft) -> dict[str, Any]:
             tables[name] = _plain(tuple(draft.solids.values()))
     if draft.gas.collision == "bgk":
         del tables["gas"]["prandtl"]
+    if "spacing" in tables["mesh"]:
+        del tables["mesh"]["cells"], tables["mesh"]["stretch"]
     if not draft.velocity.core:
         del tables["velocity"]["core"]
     if len(set(draft.velocity.range)) == 1:

@@ -77,7 +77,7 @@ def _rarefaction(case: Case) -> str:
 def _grids(case: Case) -> str:
     problem = problem_of(case)
     space = problem.velocity
-    widths = [w for axis in problem.axes for w in axis.widths(np.array([0, axis.cells // 2]))]
+    widths = [w for axis in problem.axes for w in axis.extreme_widths()]
     rows = [
         ["cells", f"{_by(case.mesh.cells)}, of width {_amount(case, 'length', *widths)}"],
         [

@@ -62,6 +62,7 @@ class _Study:
         self.folder = results_folder(case, default if args.output is None else args.output)
         self.table = self.folder / "convergence.csv"
         self.trials = refinement.plan(case, args.refine or SETTINGS)
+        self.keys = SETTINGS | ({"mesh": "mesh.spacing"} if case.mesh.spacing else {})
         self.failures: dict[str, str] = {}
         self.statuses: dict[str, str] = {}
         if not self.trials:
@@ -133,7 +134,7 @@ class _Study:
             ]
             rows += [[""] * (len(groups) + 1), ["Estimated error from", *groups]]
             rows += [
-                [SETTINGS[name], *map(_percent, each.values())] for name, each in errors.items()
+                [self.keys[name], *map(_percent, each.values())] for name, each in errors.items()
             ]
             print(table([["Change on refining", *groups], *rows]))
             print("\nEach is relative to that field's departure from a uniform gas at rest.")
@@ -142,7 +143,7 @@ class _Study:
         if self.case.method.closure == "dvm" and "moments" in (self.args.refine or SETTINGS):
             print("The dvm keeps every node, so it has no error from moments.")
         missing = [
-            SETTINGS[name] for name in {t.setting: 0 for t in self.trials} if name not in errors
+            self.keys[name] for name in {t.setting: 0 for t in self.trials} if name not in errors
         ]
         if errors:
             print(self._advice(errors))
@@ -158,7 +159,7 @@ class _Study:
 
     def _write_table(self, errors: dict[str, dict[str, float]], groups: list[str]) -> None:
         text = io.StringIO()
-        rows = ([SETTINGS[name], *each.values()] for name, each in errors.items())
+        rows = ([self.keys[name], *each.values()] for name, each in errors.items())
         csv.writer(text, lineterminator="\n").writerows([["setting", *groups], *rows])
         atomic.write_text(self.table, text.getvalue())
 
@@ -177,7 +178,7 @@ class _Study:
         ]
         options = "\n".join(f"  {trial.fine.options()}" for trial in trials)
         return (
-            f"Refine {SETTINGS[setting]} first: it causes the largest error, about "
+            f"Refine {self.keys[setting]} first: it causes the largest error, about "
             f"{_percent(error)} in {group}. Try{' one of' * (len(trials) > 1)}\n{options}"
         )
 
