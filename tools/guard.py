@@ -38,7 +38,6 @@ _SMALL: dict[str, Settings] = {
 _ALSO_WITH_DVM = ("cavity-dsmc", "channel", "poiseuille", "riemann", "smooth")
 _STIRRED: Settings = {
     "mesh.cells": [6, 5],
-    "mesh.stretch": 1.5,
     "gas.collision": "es-bgk",
     "gas.acceleration": [0.2, -0.3],
     "boundary.bottom.accommodation": 0.6,

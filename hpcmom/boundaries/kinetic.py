@@ -55,19 +55,20 @@ def cross(
 @inner
 def ghost(
     grid: Grid, nodes: Nodes, faces: Faces, face: int, axis: int, cell: View, behind: View,
-    source: View, out: View,
+    closeness: float, source: View, out: View,
 ) -> None:  # fmt: skip
-    """Values beyond a face that give `cell` a second-order slope; `behind` is its other neighbour.
+    """Values beyond a face that give `cell` a second-order slope.
 
-    Values are extrapolated, except that at a pinned face the entering ones pass through the
-    boundary's value. A specular face mirrors the cell.
+    They are extrapolated from `behind`, its other neighbour, which has that `closeness`. But at a
+    pinned face the entering ones pass through the boundary's value, and a specular face mirrors.
     """
     count = len(nodes.weight) >> 3
     for n in range(count):
-        out[n] = 1.5 * cell[n] - 0.5 * behind[n]
+        out[n] = cell[n] + (0.5 * closeness) * (cell[n] - behind[n])
     if faces.pinned[face]:
         _diffuse(grid, nodes, faces, face, out, cell, source, out)
     for n in range(count):
         leaves = outward(grid, nodes, faces, face, n) > 0.0
-        out[n] = where(leaves, 2.0 * cell[n] - behind[n], 2.0 * out[n] - cell[n])
+        extrapolated = cell[n] + closeness * (cell[n] - behind[n])
+        out[n] = where(leaves, extrapolated, 2.0 * out[n] - cell[n])
     _mix_mirror(nodes, axis, faces.specular[face], cell, out)

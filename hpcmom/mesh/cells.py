@@ -22,6 +22,7 @@ class Links(NamedTuple):
 
     `beyond[cell, side]` is the gas cell across a side, and `face[cell, side]` its number among
     the faces that lie on a surface; either may be `NONE`. A periodic side has both.
+    `closeness[cell, side]` is the cell's width over the distance to the centre beyond that side.
     """
 
     axes: tuple[int, ...]
@@ -29,6 +30,7 @@ class Links(NamedTuple):
     beyond: Array
     face: Array
     inverse_width: Array
+    closeness: Array
 
 
 class Mesh:
@@ -106,7 +108,7 @@ class Mesh:
         """Also lists the faces: each one's `face_cell`, `face_side` and `face_surface`."""
         beyond = np.full((self.size, 2 * len(self.axes)), NONE, np.int32)
         face, inverse_width = beyond.copy(), np.zeros((self.size, len(self.axes)))
-        beyond[cells] = cells[:, None]
+        beyond[cells], closeness = cells[:, None], np.ones(beyond.shape)
         surface = np.full((len(cells), self.sides), GAS, np.int32)
         for side in range(self.sides):
             axis, upper = divmod(side, 2)
@@ -114,16 +116,19 @@ class Mesh:
                 self.layers(cells)[axis],
                 cells + (2 * upper - 1) * self.strides[axis],
             )
-            inverse_width[cells, axis] = 1.0 / self._widths[axis][layer]
+            own, other = (self._widths[axis][at] for at in (layer, layer + 2 * upper - 1))
+            inverse_width[cells, axis] = 1.0 / own
             surface[:, side] = self.surface[neighbours]
             in_gas = surface[:, side] == GAS
             beyond[cells, side] = np.where(in_gas, neighbours, NONE)
+            closeness[cells, side] = np.where(in_gas, 2.0 * own / (own + other), 1.0)
             at_end = self.index[axis][layer] == upper * (self.axes[axis].cells - 1)
             surface[in_gas & at_end, side] = side
         which, self.face_side = map(np.ascontiguousarray, (surface != GAS).nonzero())
         self.face_cell, self.face_surface = cells[which], surface[which, self.face_side]
         face[self.face_cell, self.face_side] = np.arange(len(which))
-        return Links(tuple(range(len(self.axes))), self.sides, beyond, face, inverse_width)
+        axes = tuple(range(len(self.axes)))
+        return Links(axes, self.sides, beyond, face, inverse_width, closeness)
 
     def _surfaces(self) -> Array:
         solid = self.problem.solid_at(*self.index[::-1])

@@ -23,17 +23,16 @@ _TINY = 1e-60
 
 
 @formula
-def _half_slope(below: Lanes, value: Lanes, above: Lanes, square: Lanes) -> tuple[Lanes, Lanes]:
+def _half_slope(left: Lanes, right: Lanes, square: Lanes) -> tuple[Lanes, Lanes]:
     """The limited slope over `value^2`, as a numerator and a denominator.
 
-    It is van Albada's slope times `value^2 / (value^2 + steep / 8)`. That factor is 1 to second
-    order in smooth flow, and holds half the slope within `value / 2`. Nothing has a kink, which
-    would stall the steady solver.
+    It is van Albada's mean of the one-sided slopes `left` and `right`, both per width of the cell,
+    times `value^2 / (value^2 + steep / 8)`. That factor is 1 to second order in smooth flow, and
+    holds half the slope within `value / 2`. Nothing has a kink, which would stall Newton's method.
     """
-    left, right, smooth = value - below, above - value, SMOOTH**2 * square + _TINY
-    steep = left * left + right * right
+    smooth, steep = SMOOTH**2 * square + _TINY, left * left + right * right
     over = (steep + 2.0 * smooth) * (square + (0.125 * steep + _TINY))
-    return (above - below) * (left * right + smooth), over
+    return (left + right) * (left * right + smooth), over
 
 
 @inner
@@ -51,11 +50,15 @@ def face_values(
         other = min(one + 1, axes - 1)
         below, above, first = around[2 * one], around[2 * one + 1], leaving[one]
         behind, ahead, second = around[2 * other], around[2 * other + 1], leaving[other]
+        a, b = links.closeness[cell, 2 * one], links.closeness[cell, 2 * one + 1]
+        c, d = links.closeness[cell, 2 * other], links.closeness[cell, 2 * other + 1]
         for n in range(count):
             value = own[n]
             square = maximum(value * value - _TINY, 0.0)
-            rise, over = _half_slope(below[n], value, above[n], square)
-            other_rise, other_over = _half_slope(behind[n], value, ahead[n], square)
+            rise, over = _half_slope(a * (value - below[n]), b * (above[n] - value), square)
+            other_rise, other_over = _half_slope(
+                c * (value - behind[n]), d * (ahead[n] - value), square
+            )
             inverse = 0.5 * square / (over * other_over)
             first[n], second[n] = (rise * other_over) * inverse, (other_rise * over) * inverse
     for axis in range(axes):

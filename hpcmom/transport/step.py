@@ -56,7 +56,8 @@ def _reconstruct(
         if links.beyond[cell, side] < 0:
             behind = outside[side ^ 1] if links.beyond[cell, side ^ 1] >= 0 else own
             face, around[side] = links.face[cell, side], _work(work, GHOST, side)
-            ghost(grid, nodes, faces, face, side >> 1, own, behind, outside[side], around[side])
+            near, source = links.closeness[cell, side ^ 1], outside[side]
+            ghost(grid, nodes, faces, face, side >> 1, own, behind, near, source, around[side])
     face_values(nodes, links, cell, dt, own, around, leaving)
 
 

@@ -49,9 +49,17 @@ def _averaged(fine: Run, onto: Run) -> Array:
     return values
 
 
-def differences(cells: Sequence[int], *settings: Settings, axes: int = 1) -> Array:
+def differences(
+    cells: Sequence[int], *settings: Settings, axes: int = 1, graded: bool = False
+) -> Array:
     """The mean difference between each mesh's solution and the next's, at a fixed `cfl`."""
-    runs = [solve(example("smooth"), *settings, {"mesh.cells": [n] * axes}) for n in cells]
+
+    def mesh(n: int) -> Settings:
+        if graded:
+            return {"mesh": {"x": [0, 0.3, 1], "spacing": [1.6 / n, 0.4 / n, 1.6 / n]}}
+        return {"mesh.cells": [n] * axes}
+
+    runs = [solve(example("smooth"), *settings, mesh(n)) for n in cells]
     return np.array([abs(_conserved(a) - _averaged(b, a)).mean() for a, b in pairwise(runs)])
 
 
@@ -87,6 +95,9 @@ def study(report: Report) -> None:
     for name, (settings, bounded) in flows.items():
         for method in methods:
             row(name, method, "32 to 256 cells", differences(line, method, settings), bounded)
+    for method in methods:
+        errors = differences(line, method, graded=True)
+        row("Mesh graded by 4", method, "spacing halved thrice", errors, True)
     for method in methods:
         errors = differences((8, 16, 32, 64), method, PLANE, {"mesh.stretch": [2, 1]}, axes=2)
         row("2D, stretched by 2 along x", method, "8² to 64² cells", errors, True)
