@@ -159,6 +159,8 @@ class SteadyCourse:
         report: dict[str, Any] = {
             "residual": self._residual if math.isfinite(self._residual) else None
         }
-        if math.isfinite(self._residual) and self.ending() == "not-converged":
-            report["message"] = self.solver.advice
+        if math.isfinite(self._residual):
+            report["balances"] = self.solver.balances
+            if self.ending() == "not-converged":
+                report["message"] = self.solver.advice
         return report

@@ -1,16 +1,20 @@
 """A pressure-driven channel reaches its set pressures, and carries the flow that theory gives."""
 
+from itertools import product
 from math import sqrt
 
 import numpy as np
 
 from .plates import PUBLISHED
 from .report import Report, against, within
-from .runs import AUTO, DVM, Run, example, label, solve
+from .runs import AUTO, DVM, Run, Settings, example, label, solve
 
 PRESSURE_BOUND, BALANCE_BOUND, RATE_BOUND = 0.002, 1e-5, 0.02
 
 SET = (1.1, 0.9)
+
+LONG: Settings = {"mesh.x": [0, 5000], "initial": {"density": 1, "temperature": 1}}
+"""From a uniform gas."""
 
 
 def end_pressures(run: Run) -> tuple[float, float]:
@@ -37,11 +41,11 @@ def study(report: Report) -> None:
         "Method", "Inlet pressure", "Outlet pressure", "Outflow / inflow - 1", "Poiseuille rate"
     )
     report.row("Set, or published", *SET, 0, published)
-    for method in (DVM, AUTO):
-        run = solve(example("channel"), method)
+    for shape, method in product(({}, LONG), (DVM, AUTO)):
+        run = solve(example("channel"), shape, method)
         ends = zip(end_pressures(run), SET, strict=True)
         report.row(
-            label(method),
+            label(method) + ", 5000 heights long" * bool(shape),
             *(against(found, wanted, PRESSURE_BOUND, ".4f") for found, wanted in ends),
             within(imbalance(run), BALANCE_BOUND),
             against(reduced_rate(run), published, RATE_BOUND, ".4f"),

@@ -7,8 +7,12 @@ since it may well rise on the way to the steady state.
 
 import numpy as np
 
-LEAST_SHIFT = 1e-5
+from hpcmom.problem import Problem
+
+_LEAST_SHIFT = 1e-5
 """It makes the system of a closed domain regular."""
+_SLENDER = 10.0
+"""Beyond this ratio of the sides the least shift falls, as does the rate of diffusion."""
 _DAMPED, _SAFE = 0.1, 1.0
 """The least shift after a step that fitted badly, and after one that was refused."""
 _FASTEST_FALL, _FASTEST_RISE, _AFTER_REFUSAL = 0.05, 2.0, 3.0
@@ -33,8 +37,10 @@ class Continuation:
     It is all but zero while Newton's steps succeed, and grows when they do not.
     """
 
-    def __init__(self) -> None:
-        self.shift, self._misfit, self._aim = LEAST_SHIFT, 1.0, _BOLD
+    def __init__(self, problem: Problem) -> None:
+        sides = [axis.high - axis.low for axis in problem.axes]
+        self.least = _LEAST_SHIFT * min(_SLENDER * min(sides) / max(sides), 1.0) ** 2
+        self.shift, self._misfit, self._aim = self.least, 1.0, _BOLD
 
     def resume(self, shift: float) -> None:
         self.shift = min(shift, _SAFE)
@@ -62,7 +68,7 @@ class Continuation:
             max(self._aim * (1.0 if left < _GAIN else _GAIN), _CAUTIOUS),
         )
         factor = float(np.clip(misfit / self._aim, _FASTEST_FALL, _FASTEST_RISE))
-        self.shift = max(self.shift * factor, _DAMPED if factor > 1.0 else LEAST_SHIFT)
+        self.shift = max(self.shift * factor, _DAMPED if factor > 1.0 else self.least)
 
     def failed(self) -> None:
         self.shift, self._misfit = max(_AFTER_REFUSAL * self.shift, _SAFE), 1.0

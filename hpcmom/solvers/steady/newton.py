@@ -14,7 +14,8 @@ from hpcmom.errors import HpcmomError, NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.solver import Solver
-from hpcmom.solvers.steady.continuation import LEAST_SHIFT, Continuation
+from hpcmom.solvers.steady.balances import balances
+from hpcmom.solvers.steady.continuation import Continuation
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.steady.krylov import gmres
@@ -50,7 +51,10 @@ _NO_DRAG = (
 
 
 class Steady(Solver):
-    """After `start` and each `advance`, `residual`, `converged` and `stalled` are current."""
+    """After `start` and each `advance`, `residual`, `converged` and `stalled` are current.
+
+    `residual` is the larger of the cells' own and the worst of the `balances`.
+    """
 
     steady = True
 
@@ -60,9 +64,10 @@ class Steady(Solver):
         super().__init__(problem, block, ROUND_OFF, start)
         self.tolerance, self.residual = tolerance, np.nan
         self.converged, self.advice = False, ""
+        self.balances: dict[str, float] = {}
         self.evaluations = 0
         """Krylov iterations so far: each is about one evaluation of the scheme."""
-        self._continuation, self._built_at = Continuation(), np.zeros(0)
+        self._continuation, self._built_at = Continuation(problem), np.zeros(0)
         self._best, self._waited, self._retreats = np.inf, 0, 0
         self._preconditioner: Preconditioner | None = None
 
@@ -81,7 +86,7 @@ class Steady(Solver):
 
     def undamped_inverse(self) -> Preconditioner:
         """Collective. A preconditioner for the present state, with next to no shift."""
-        return self._approximate_inverse(LEAST_SHIFT * self.equations.crossing_rate)
+        return self._approximate_inverse(self._continuation.least * self.equations.crossing_rate)
 
     def succeed(self, other: "Steady") -> None:
         """Collective. Count on from the solver whose gas this one started with."""
@@ -108,8 +113,8 @@ class Steady(Solver):
             self._retreat()
         else:
             self.advice = _GAVE_UP
-        gained = self.residual < 0.5 * self._best
-        self._best, self._waited = (self.residual, 0) if gained else (self._best, self._waited + 1)
+        gained = self._local < 0.5 * self._best
+        self._best, self._waited = (self._local, 0) if gained else (self._best, self._waited + 1)
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays, scalars = super().save()
@@ -129,10 +134,13 @@ class Steady(Solver):
         self._state, self._rate, self._earlier_fluxes = scheme.state[equations.cells], rate, None
         equations.rescale(self._state)
         self._size = equations.norm(equations.scaled(rate))
-        self.residual = equations.relative(self._size)
+        self._local, self.balances = equations.relative(self._size), balances(scheme)
+        worst = max(self._local, *self.balances.values())
+        self.residual = worst if self._local else 0.0
         self.converged = self.residual <= self.tolerance
         driven = equations.drive > _DRIVEN * equations.noise
-        if self.converged and self._size > 2.0 * self.tolerance * equations.drive and driven:
+        short = self._size > 2.0 * self.tolerance * equations.drive or worst > self.tolerance
+        if self.converged and short and driven:
             self.warn(_AT_ROUND_OFF)
         return True
 

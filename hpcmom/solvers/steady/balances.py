@@ -1,0 +1,52 @@
+"""How far what enters the gas is from what leaves it.
+
+A small residual does not bound this. In a long channel each cell may be all but steady, while
+together they store a good part of the little that flows.
+"""
+
+import numpy as np
+
+from hpcmom.solvers.scheme import Scheme
+from hpcmom.velocity.maxwellian import primitive
+
+_ROUND_OFF = 10 * np.finfo(float).eps
+
+
+def balances(scheme: Scheme) -> dict[str, float]:
+    """Collective. The net gain of mass, momentum and energy, over what the flow carries: 0 to 1.
+
+    That is the largest of the mass and the energy that cross the surfaces and the mass that the gas
+    moves along, in thermal units. For momentum it is the loads, less a uniform pressure, if larger.
+    The fluxes are those of the scheme's last step.
+    """
+    mesh, total, force = scheme.mesh, scheme.block.sum, scheme.unknowns.acceleration
+    volumes, conserved = mesh.volumes(mesh.owned), scheme.conserved(mesh.owned)
+    gas, momenta = primitive(scheme.grid, conserved), conserved[:, 1:-1]
+    densities = gas.density, gas.density * gas.temperature, np.linalg.norm(momenta, axis=1)
+    mass, heat, motion, work = total(volumes @ np.c_[*densities, momenta @ force])
+    thermal = np.sqrt(heat / mass)
+    unit = thermal ** np.r_[0, np.ones(len(force)), 2]
+
+    # What leaves through one periodic side enters through the other.
+    bounding = mesh.links.beyond[mesh.face_cell, mesh.face_side] < 0
+    faces = np.flatnonzero(bounding & (mesh.reach[mesh.face_cell] == 0))
+    area, normal = scheme.boundaries.area[faces], scheme.boundaries.faces.normal[faces]
+    net = scheme.net[faces] / unit
+    wetted, pressing = total([area.sum(), area @ (net[:, 1:-1] * normal).sum(axis=1)])
+    net[:, 1:-1] -= normal * (pressing / wetted if wetted else 0.0)
+    gain = np.r_[0.0, mass * force, work] / unit - total(area @ net)
+    crossing = 0.5 * total(area @ np.abs(net))
+
+    longest = max(axis.high - axis.low for axis in scheme.problem.axes)
+    flow = max(crossing[0], crossing[-1], motion / longest)
+    loads = max(flow, np.linalg.norm(crossing[1:-1]))
+    noise = _ROUND_OFF * (pressing + motion / longest)
+    found = {
+        "mass": (abs(gain[0]), flow),
+        "momentum": (np.linalg.norm(gain[1:-1]), loads),
+        "energy": (abs(gain[-1]), flow),
+    }
+    return {
+        name: float((size - noise) / (size + carried)) if size > noise else 0.0
+        for name, (size, carried) in found.items()
+    }
