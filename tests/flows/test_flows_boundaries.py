@@ -58,6 +58,7 @@ def test_a_wall_that_varies_in_time_and_space_gives_the_exact_impulse_and_heat()
 
 
 @each_method
+@pytest.mark.long
 def test_an_oscillating_wall_drives_stokes_layer(method):
     """With first-order slip, whose coefficient for BGK is 1.016191."""
     viscosity, rate, end = 0.01, 2.0, 2 * pi
@@ -97,6 +98,7 @@ def test_a_supersonic_pulse_leaves_through_an_outflow_side(method):
 
 
 @each_method
+@pytest.mark.long
 def test_a_closed_tube_fills_to_the_pressure_at_its_mouth(method):
     mouth = {"type": "pressure", "pressure": 1.3, "temperature": 1}
     run = solve(
@@ -211,6 +213,7 @@ def test_a_force_accelerates_free_gas_without_heating_it(method, order, force):
 
 
 @each_method
+@pytest.mark.long
 def test_an_atmosphere_stays_hydrostatic_to_second_order(method):
     settings = {"gas.acceleration": [-1, 0], "initial.density": "exp(-x)", "time.end": 1.0}
     runs = [solve(line(cells=cells), method, settings) for cells in (16, 32)]

@@ -15,6 +15,7 @@ COARSE = {"mesh.cells": [30]}
 
 @pytest.mark.parametrize("flow", plates.NAMES)
 @pytest.mark.parametrize("delta", [0.01, 0.3, 10, 100])
+@pytest.mark.long
 def test_flow_between_plates_is_within_the_accuracy_of_a_fine_grid(flow, delta):
     run = solve(example(flow), COARSE, {"gas.delta": delta})
     fine = estimate.fine_twin(run)
@@ -58,6 +59,7 @@ FEW_NODES = DVM | {"velocity": {"range": [-6, 6], "nodes": 10}}
 
 @pytest.mark.parametrize("method", [SPLIT, M5, FEW_NODES], ids=["split", "whole", "nodes"])
 @pytest.mark.parametrize("flow", RAREFIED)
+@pytest.mark.long
 def test_a_poor_method_has_its_error_measured_and_is_warned_of(flow, method):
     run = solve(RAREFIED[flow], method, {"time.cfl": 0.35, "method.accuracy": 0.001})
     true = estimate.errors(run, estimate.fine_twin(run)).max()

@@ -22,7 +22,9 @@ def test_the_plain_l2_closure_does_not():
     assert rest.drift(solve(example("rest"), moments(5, "l2"), {"time.end": 1.0})) > 0.01
 
 
-@pytest.mark.parametrize("method", [DVM, M9, SPLIT], ids=label)
+@pytest.mark.parametrize(
+    "method", [DVM, pytest.param(M9, marks=pytest.mark.long), SPLIT], ids=label
+)
 @pytest.mark.parametrize("stretch", [1, 4])
 def test_a_smooth_flow_converges_at_second_order(method, stretch):
     errors = order.differences((24, 48, 96), method, {"mesh.stretch": stretch})
@@ -58,6 +60,7 @@ def test_the_exact_euler_solution_matches_toros_table(left, right, speed, expect
 
 @each_method
 @pytest.mark.parametrize("dimensions", [1, 3])
+@pytest.mark.long
 def test_a_shock_tube_approaches_eulers_solution(method, dimensions):
     gas = {"velocity.dimensions": dimensions}
     coarse, fine = (euler.error("Sod's", euler.tube("Sod's", n, method, gas)) for n in (100, 400))
@@ -83,6 +86,7 @@ def test_sound_has_its_speed_and_damping():
 
 
 @pytest.mark.parametrize("method", [DVM, M9], ids=label)
+@pytest.mark.long
 def test_a_standing_shock_carries_constant_fluxes_and_is_about_as_thick_as_in_argon(method):
     run = shock.standing(2.0, method, {"mesh.cells": [100], "time.end": 30})
     assert shock.flux_error(run, 2.0) < shock.BOUND
@@ -90,6 +94,7 @@ def test_a_standing_shock_carries_constant_fluxes_and_is_about_as_thick_as_in_ar
 
 
 @pytest.mark.parametrize("mach", [1.6, 2.5])
+@pytest.mark.long
 def test_the_gas_ahead_of_a_shock_comes_to_rest_without_ripples(mach):
     mesh = {"mesh.x": [-14, 6], "mesh.cells": [100], "time.end": 12, "output.interval": 1}
     run = shock.standing(mach, M9, mesh)
@@ -112,6 +117,7 @@ def assert_sound(audit):
 
 @pytest.mark.parametrize("closure", riemann.CLOSURES)
 @pytest.mark.parametrize("tube", riemann.TUBES, ids=str)
+@pytest.mark.long
 def test_hard_riemann_problems_stay_positive_and_conservative(tube, closure):
     audit = Audit()
     counts = (4, 4, 4, 4) if closure == "split-l2" else (9, 9, 5)

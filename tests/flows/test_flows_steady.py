@@ -53,6 +53,7 @@ def test_flow_between_plates_matches_kinetic_theory(flow, delta, method, bound):
 
 
 @pytest.mark.parametrize(("method", "bound"), [(DVM, strong.DVM_BOUND), (M9, 0.02)], ids=str)
+@pytest.mark.long
 def test_strongly_driven_shakhov_flows_match_another_code(method, bound):
     found = strong.measure(0.886227, method, {"mesh.cells": [20]})
     assert found == pytest.approx(strong.PUBLISHED[0.886227], rel=bound)
@@ -104,6 +105,7 @@ def test_a_uniform_gas_settles_into_a_hydrostatic_atmosphere(method):
 
 @each_method
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.long
 def test_marching_ends_at_the_steady_state_but_for_its_time_error(method, order):
     case, scheme = line(wall(1.3), wall(0.8), cells=6), {"method.order": order}
     settled = solve(case, method, scheme, steady(1e-9))
@@ -162,6 +164,7 @@ FLOWS = {
 @pytest.mark.parametrize("method", [DVM, M5, SPLIT, moments(5, "l2")], ids=label)
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("flow", FLOWS)
+@pytest.mark.long
 def test_every_boundary_model_and_scheme_converges_to_balanced_fluxes(flow, order, method):
     model, sides = FLOWS[flow]
     run = solve(
@@ -187,6 +190,7 @@ RESTLESS = {
 
 
 @pytest.mark.parametrize(("flow", "method"), [("speeding", DVM), ("warming", M5)])
+@pytest.mark.long
 def test_a_flow_without_a_steady_state_ends_with_status_3(flow, method, launch, tmp_path):
     case = build(RESTLESS[flow], method, steady())
     (tmp_path / "case.toml").write_text(case.to_toml())

@@ -19,6 +19,8 @@ from hpcmom.velocity.maxwellian import Primitive, maxwellians, maxwellians_holdi
 from hpcmom.velocity.monomials import monomials_of
 from hpcmom.velocity.projection import PLAIN, build_projection, moments_of, unrolled
 
+pytestmark = pytest.mark.long
+
 M = 4
 CUBE = Velocities(((-4.5, 5.0), (-5.0, 4.5), (-4.0, 4.2)), (11, 10, 9))
 SPACE = VelocitySpace(3, CUBE.ranges, CUBE.counts, "gauss-legendre")

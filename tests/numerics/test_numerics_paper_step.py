@@ -98,6 +98,7 @@ def fast_slab(cells, changes):
 @pytest.mark.parametrize("cells", [[10], [4, 2]], ids=["line", "plane"])
 @pytest.mark.parametrize(("order", "cfl"), [(1, 1.0), (2, 0.5)])
 @pytest.mark.parametrize("knudsen", [np.inf, 1e-3])
+@pytest.mark.long
 def test_moments_stay_realisable_at_the_cfl_limit(closure, cells, order, cfl, knudsen):
     method = {"closure": closure, "moments": M, "order": order}
     solver = fast_slab(cells, {"method": method, "time.cfl": cfl, "gas.knudsen": knudsen})
@@ -113,6 +114,7 @@ def test_moments_do_not_stay_realisable_well_beyond_it():
 
 
 @pytest.mark.parametrize("knudsen", [np.inf, 0.1, 1e-8])
+@pytest.mark.long
 def test_the_papers_energy_bound(knudsen):
     """In the closure's own norm `sum W^2`, which needs none of the paper's condition numbers.
 

@@ -33,6 +33,7 @@ def test_on_six_ranks(launch, chosen):
     launch.pytest(Path(__file__).with_name("on_six_ranks.py"), "-k", chosen, ranks=6)
 
 
+@pytest.mark.crowded
 def test_moving_the_cuts(launch):
     launch.pytest(Path(__file__).with_name("on_four_ranks.py"), ranks=4)
 

@@ -33,6 +33,7 @@ def test_a_log_has_plain_lines_and_the_surface_loads(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.long
 def test_a_terminal_gets_a_bar(launch, ranks):
     reader, writer = pty.openpty()
     env = {"TERM": "xterm", "PYTHONUTF8": "1"}
@@ -146,6 +147,7 @@ def test_a_running_job_locks_its_folder_and_a_signal_gives_75(launch, tmp_path, 
     assert checkpoint.read_header("tube.out/checkpoint.h5").record.step == summary["steps"]
 
 
+@pytest.mark.long
 def test_sigkill_at_random_moments_loses_nothing(launch, tmp_path):
     """The run writes a checkpoint after every step, so most kills land inside a write."""
     settings = ["time.end=1.5", "output.interval=0.1"]

@@ -167,6 +167,7 @@ def test_a_steady_run_resumes_to_the_same_state(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("text", [THINNED, TUBE], ids=["steady", "marching"])
+@pytest.mark.long
 def test_an_automatic_run_stopped_after_every_step_ends_on_the_same_method(tmp_path, text):
     case = make(text, "method={}", "velocity={}")
     unbroken = run(case, tmp_path / "unbroken")
