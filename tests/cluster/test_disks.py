@@ -116,7 +116,7 @@ def test_nodes_that_remember_names_spoil_no_checkpoint(solve, imitate, tmp_path)
     result = solve(TUBE, folder, *LONG, EVERY_STEP, env=imitate("stale-names"))
     assert_as_on_a_plain_disk(result, folder, tmp_path, TUBE, *LONG)
     (folder / "checkpoint.h5").unlink()
-    (warning,) = run(make(TUBE, *LONG), folder, resume=True)["warnings"]
+    (warning,) = support.other_warnings(run(make(TUBE, *LONG), folder, resume=True))
     assert "Using the previous checkpoint" in warning
 
 
