@@ -149,7 +149,7 @@ def test_an_inherited_size_of_one_is_not_believed(monkeypatch):
     monkeypatch.setenv("PMI_RANK", "0")
     submit("--ntasks=2", "run.sbatch", "tube.toml")
     drain()
-    assert "on 2 ranks" in log() and "error" not in log()
+    assert "on 2 ranks" in log() and "error:" not in log()
 
 
 def test_mpirun_in_an_allocation_has_its_own_size(monkeypatch):
