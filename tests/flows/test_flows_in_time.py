@@ -22,16 +22,16 @@ def test_the_plain_l2_closure_does_not():
     assert rest.drift(solve(example("rest"), moments(5, "l2"), {"time.end": 1.0})) > 0.01
 
 
-@pytest.mark.parametrize(
-    "method", [DVM, pytest.param(M9, marks=pytest.mark.long), SPLIT], ids=label
-)
+@pytest.mark.parametrize("method", [DVM, M9, SPLIT], ids=label)
 @pytest.mark.parametrize("stretch", [1, 4])
+@pytest.mark.long
 def test_a_smooth_flow_converges_at_second_order(method, stretch):
     errors = order.differences((24, 48, 96), method, {"mesh.stretch": stretch})
     assert order.orders(errors)[0] > order.BOUND
 
 
 @each_method
+@pytest.mark.long
 def test_so_does_one_in_a_plane(method):
     errors = order.differences((8, 16, 32), method, order.PLANE, axes=2)
     assert order.orders(errors)[0] > order.BOUND
@@ -69,6 +69,7 @@ def test_a_shock_tube_approaches_eulers_solution(method, dimensions):
 
 @each_method
 @pytest.mark.parametrize(("model", "prandtl"), waves.MODELS[:3])
+@pytest.mark.long
 def test_decaying_waves_give_the_viscosity_and_prandtl_number(method, model, prandtl):
     small = {
         "mesh.cells": [48],
@@ -136,6 +137,7 @@ def test_so_does_shakhov_with_more_heat_flux_than_its_target_can_carry(method):
 
 
 @pytest.mark.parametrize("closure", riemann.CLOSURES)
+@pytest.mark.long
 def test_so_do_seeded_extreme_ones(closure):
     audit = Audit()
     for seed, gas in product(range(4), ("line", "monatomic")):

@@ -80,6 +80,7 @@ def test_gas_creeps_towards_the_hot_end():
 
 @pytest.mark.parametrize("method", [DVM, SPLIT, AUTO], ids=label)
 @pytest.mark.parametrize("shares", [(1.0, 1.0), (0.8, 0.5)])
+@pytest.mark.long
 def test_free_molecules_carry_the_exact_stress_and_heat_between_maxwell_walls(shares, method):
     found = free.gap(shares, method, {"method.accuracy": 1e-3})
     assert found == pytest.approx(free.exact_gap(shares), rel=2e-4)

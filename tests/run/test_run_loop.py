@@ -74,6 +74,7 @@ def test_an_si_run_writes_si(tmp_path):
 
 
 @pytest.mark.parametrize("text", [TUBE, BOX], ids=["1D", "2D"])
+@pytest.mark.long
 def test_a_run_stopped_after_every_step_equals_an_unbroken_one(tmp_path, text):
     case = make(text, "output.interval=0.03", "time.end=0.07")
     unbroken = run(case, tmp_path / "unbroken")
