@@ -66,6 +66,11 @@ class Mesh:
     def gas_within(self, reach: int) -> Array:
         return np.flatnonzero((self.surface == GAS) & (self.reach <= reach)).astype(np.int32)
 
+    def bounding_faces(self) -> Array:
+        """The owned cells' faces with no gas beyond, which leaves out periodic sides."""
+        bounding = self.links.beyond[self.face_cell, self.face_side] < 0
+        return np.flatnonzero(bounding & (self.reach[self.face_cell] == 0))
+
     def layers(self, cells: Array) -> tuple[Array, ...]:
         """By axis, the layer that each cell lies in, counted with the ghosts."""
         return np.unravel_index(cells, self.shape)[::-1]

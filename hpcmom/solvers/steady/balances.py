@@ -7,9 +7,8 @@ together they store a good part of the little that flows.
 import numpy as np
 
 from hpcmom.solvers.scheme import Scheme
+from hpcmom.solvers.steady.equations import NOISE
 from hpcmom.velocity.maxwellian import primitive
-
-_ROUND_OFF = 10 * np.finfo(float).eps
 
 
 def balances(scheme: Scheme) -> dict[str, float]:
@@ -28,8 +27,7 @@ def balances(scheme: Scheme) -> dict[str, float]:
     unit = thermal ** np.r_[0, np.ones(len(force)), 2]
 
     # What leaves through one periodic side enters through the other.
-    bounding = mesh.links.beyond[mesh.face_cell, mesh.face_side] < 0
-    faces = np.flatnonzero(bounding & (mesh.reach[mesh.face_cell] == 0))
+    faces = mesh.bounding_faces()
     area, normal = scheme.boundaries.area[faces], scheme.boundaries.faces.normal[faces]
     net = scheme.net[faces] / unit
     wetted, pressing = total([area.sum(), area @ (net[:, 1:-1] * normal).sum(axis=1)])
@@ -40,7 +38,7 @@ def balances(scheme: Scheme) -> dict[str, float]:
     longest = max(axis.high - axis.low for axis in scheme.problem.axes)
     flow = max(crossing[0], crossing[-1], motion / longest)
     loads = max(flow, np.linalg.norm(crossing[1:-1]))
-    noise = _ROUND_OFF * (pressing + motion / longest)
+    noise = NOISE * (pressing + motion / longest)
     found = {
         "mass": (abs(gain[0]), flow),
         "momentum": (np.linalg.norm(gain[1:-1]), loads),

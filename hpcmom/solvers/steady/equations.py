@@ -14,7 +14,8 @@ from hpcmom.velocity.maxwellian import Primitive, maxwellians, primitive
 _PROBE = 3e-7
 """The largest relative change of any cell in the finite difference for the Jacobian's product."""
 
-_ROUND_OFF = 10 * np.finfo(float).eps
+NOISE = 10 * np.finfo(float).eps
+"""The round-off in a sum of fluxes, relative to their size."""
 
 _FORCE_NOISE = 1e4
 """The force on nodal values is itself a difference quotient, which magnifies round-off."""
@@ -79,7 +80,7 @@ class Equations:
         speed, per_width = np.sqrt(gas.temperature), scheme.mesh.links.inverse_width[self.cells]
         fastest = self.frequency + speed * per_width.sum(axis=1)
         fastest += _FORCE_NOISE * np.linalg.norm(unknowns.acceleration) / speed
-        self.noise = _ROUND_OFF * self.norm(self.scaled(np.abs(state) * fastest[:, None], True))
+        self.noise = NOISE * self.norm(self.scaled(np.abs(state) * fastest[:, None], True))
 
     def scaled(self, vector: Array, bound: bool = False) -> Array:
         """If `bound`, with no cancellation: what round-off in `vector` could amount to."""

@@ -17,8 +17,7 @@ class Invariants:
         index = map(np.take, mesh.index, mesh.layers(mesh.owned))
         patch = (np.searchsorted(c, i, "right") - 1 for c, i in zip(cuts[::-1], index, strict=True))
         self.region, self.volume = labels[tuple(patch)[::-1]], mesh.volumes(mesh.owned)
-        bounding = mesh.links.beyond[mesh.face_cell, mesh.face_side] < 0
-        own = bounding & (mesh.reach[mesh.face_cell] == 0)
+        own = mesh.bounding_faces()
         losses = _losses(
             scheme.boundaries.kinds, mesh.face_surface[own], scheme.boundaries.faces.normal[own]
         )
