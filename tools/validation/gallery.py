@@ -56,11 +56,7 @@ def slit(run: Run) -> Iterator[Finding]:
         f"{exact:.4f}, to 2%",
         against(free, exact, 0.02, ".4f"),
     )
-    yield (
-        "The same at `delta = 1`",
-        "more, but under a choked nozzle's 1.82",
-        inside(rate, free, 1.82),
-    )
+    yield "The same at `delta = 1`", "higher, by under 15%", inside(rate, free, 1.15 * exact)
     yield "Outflow / inflow - 1", "0", within(imbalance(run), BALANCE_BOUND)
 
 
