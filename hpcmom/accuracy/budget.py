@@ -17,7 +17,7 @@ _ALLOWANCE = 0.45
 _PER_STEP, _PER_CELL, _PER_VALUE = 100e-6, 1.2e-6, 4e-9
 """The seconds of a `dvm` step on a 2 GHz core."""
 _CLOSURE = 2.0
-"""A step of moments, over that."""
+"""A step of moments, over that. A first-order step on the whole grid costs no more than `dvm`'s."""
 _STRIDE = 1.1
 
 
@@ -40,5 +40,6 @@ def pilot_meshes(problem: Problem, end: float) -> list[Problem]:
 
 def _step_seconds(mesh: Problem, method: Problem) -> float:
     values = method.velocity.functions * math.prod(method.velocity.nodes)
-    per_cell = (_PER_CELL + _PER_VALUE * values) * (1.0 if method.method.nodal else _CLOSURE)
+    cheap = method.method.nodal or (method.method.order == 1 and not method.method.split)
+    per_cell = (_PER_CELL + _PER_VALUE * values) * (1.0 if cheap else _CLOSURE)
     return _PER_STEP + per_cell * math.prod(mesh.shape)

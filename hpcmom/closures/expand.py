@@ -12,19 +12,18 @@ from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_nu
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import gaussian_size, named, span_of
 from hpcmom.velocity.grid import Grid, Parts
-from hpcmom.velocity.projection import Unrolled
+from hpcmom.velocity.projection import Unrolled, line_lengths, line_table
 
 
 class Closed(NamedTuple):
     """Closed cells. Where `listed[cell] >= 0` a fallback left the nodal `values` in that row.
 
-    `lines` and `power` are those of the `Monomials`.
+    A function has `size` multipliers on each part.
     """
 
     rule: Rule
     parts: Parts
-    lines: Array
-    power: Array
+    size: int
     multipliers: Array
     weights: Array
     listed: Array
@@ -55,7 +54,7 @@ def _tabulate_rows(
     monomial: View,
 ) -> None:  # fmt: skip
     """For the n-th row of the part: its share `s[n]`, `r[n]` and each line's `monomial[n]`."""
-    lines, m = len(closed.lines) - 1, len(loops.powers)
+    m = len(loops.powers)
     powers = scratch_numbers(len(grid.size), m)
     for n in range(closed.parts.crossed[part]):
         s[n], r[n] = 1.0, 0.0 if closed.rule.weight == EXPONENTIAL else 1.0
@@ -67,11 +66,22 @@ def _tabulate_rows(
             for p in range(m):
                 powers[d, p] = power
                 power *= c
-        for line in range(lines):
+        for line in range(len(loops.lines)):
             product = 1.0
             for d in range(1, len(grid.size)):
-                product *= powers[d, closed.power[closed.lines[line], d]]
+                product *= powers[d, line_table(loops)[line, d]]
             monomial[n, line] = product
+
+
+@formula
+def _along_lines(loops: Unrolled, size: int, a: View, c: Lanes, b: View) -> None:
+    """`b[line]`: the sum over each line of `a . P`, without its powers of the other directions."""
+    for line in range(len(loops.lines)):
+        first, b[line] = line_table(loops)[line, 0], 0.0
+        if first < size:  # a direction without nodes has no lines of its own
+            for p in range(len(loops.powers) - 1, -1, -1):
+                if p < line_lengths(loops)[line]:
+                    b[line] = b[line] * c + a[first + p]
 
 
 @formula
@@ -85,7 +95,7 @@ def _polynomial(loops: Unrolled, b: View, monomial: View, n: int) -> Lanes:
 @inner
 def expand(loops: Unrolled, grid: Grid, closed: Closed, cell: int, out: View) -> None:
     rule, parts, height, lines = closed.rule, closed.parts, grid.rows, len(loops.lines)
-    b, size, vectors = scratch(1, lines), len(closed.power), grid.nodes.shape[1] // WIDTH
+    b, size, vectors = scratch(1, lines), closed.size, grid.nodes.shape[1] // WIDTH
     count = len(grid.size)
     terms = _Terms(scratch(count, vectors), scratch(count, vectors), scratch(count, vectors))
     s, r = scratch_numbers(1, height), scratch_numbers(1, height)
@@ -94,8 +104,6 @@ def expand(loops: Unrolled, grid: Grid, closed: Closed, cell: int, out: View) ->
         for n in range(grid.functions * grid.vectors * height):
             out[n] = lanes(closed.values)[closed.listed[cell], n]
         return
-    for k in range(height * lines if len(closed.lines) <= lines else 0):
-        monomial[k] = 0.0  # a direction without nodes has no lines of its own
     for part in range(len(parts.crossed)):
         span, rows = span_of(grid, parts, part), row(numbers(parts.rows), part)
         weight = window(
@@ -109,12 +117,7 @@ def expand(loops: Unrolled, grid: Grid, closed: Closed, cell: int, out: View) ->
             for v in range(span[0, 0] // WIDTH, (span[0, 1] + WIDTH - 1) // WIDTH):
                 cx, rx = terms.c[0, v], terms.r[0, v]
                 sx = terms.s[0, v] * named(grid, weight).mass[h]
-                for line in range(lines):
-                    coefficient = splat(0.0)
-                    if line < len(closed.lines) - 1:
-                        for k in range(closed.lines[line + 1] - 1, closed.lines[line] - 1, -1):
-                            coefficient = coefficient * cx + a[k]
-                    b[line] = coefficient
+                _along_lines(loops, size, a, cx, b)
                 column = window(out, (h * grid.vectors + v) * height, height)
                 # Parts are taken in order, so lanes below this one's first node are done.
                 done = lanes(grid.nodes)[0, v] < grid.nodes[0, span[0, 0]]

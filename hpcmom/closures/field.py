@@ -72,7 +72,7 @@ class ClosureField:
         weights = np.zeros((count, parts * (no_gaussians(self.grid).size + 1)))
         self.cells = Cells(np.zeros(multipliers.shape), multipliers, weights, counted)
         listed, values = np.full(count, -1, np.int32), aligned_zeros(0, self.grid.values)
-        basis = self.parts, self.dual.monomials.lines, self.dual.monomials.power
+        basis = self.parts, self.dual.monomials.size
         self.closed = Closed(self.dual.rule, *basis, multipliers, weights, listed, values)
         self._tally = np.zeros(3, np.int64)
         self._fallbacks = dict.fromkeys(FALLBACKS, 0)

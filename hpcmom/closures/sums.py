@@ -10,9 +10,9 @@ from hpcmom.closures.dual import Dual
 from hpcmom.closures.rules import EXPONENTIAL, joined
 from hpcmom.closures.tables import GROUP, Across, Along
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import Lanes, bits, exp, mask_of, maximum, splat, where
+from hpcmom.compiled.lanes import WIDTH, Lanes, bits, exp, mask_of, maximum, splat, where
 from hpcmom.compiled.views import View, numbers, row, scratch
-from hpcmom.velocity.projection import Unrolled
+from hpcmom.velocity.projection import Unrolled, line_lengths, line_table
 
 
 class Rows(NamedTuple):
@@ -48,16 +48,15 @@ def _across(loops: Unrolled, table: View, entry: View, power: View) -> Lanes:
 @formula
 def _along_row(loops: Unrolled, dual: Dual, across: Across, entry: View, a: View, b: View) -> Lanes:
     """On the row at `entry`: return its share of `r`, and leave `a . P = sum_p b[p] c_x^p`."""
-    m, lines, power = len(loops.powers), dual.monomials.lines, numbers(dual.monomials.power)
+    m, lines = len(loops.powers), line_table(loops)
     for p in range(m):
         b[p] = a[p]
-    for line in range(1, len(lines) - 1):
-        first, length = lines[line], lines[line + 1] - lines[line]
-        factor = _across(loops, across.power, entry, row(power, first))
-        for p in range(m - 1):
-            if p == length:
-                break
-            b[p] += a[first + p] * factor
+    if dual.monomials.size > m:  # a direction without nodes has no lines of its own
+        for line in range(1, len(loops.lines)):
+            factor = _across(loops, across.power, entry, row(lines, line))
+            for p in range(m - 1):
+                if p < line_lengths(loops)[line]:
+                    b[p] += a[lines[line, 0] + p] * factor
     r = across.r[entry[0]]
     for d in range(2, len(loops.directions)):
         r = joined(dual.rule, r, across.r[entry[d - 1]])
@@ -118,13 +117,25 @@ def sum_values(
     rows.count[0] = count
 
 
+@formula
+def _all_active(flags: View, count: int) -> bool:
+    i = 0
+    while i < count and flags[i] == 2**WIDTH - 1:
+        i += 1
+    return i == count
+
+
 @inner
 def sum_slopes(
     loops: Unrolled, dual: Dual, along: Along, across: Across, a: View, rows: Rows
 ) -> None:
     """Give `rows.sums` the rows' moments of `dW / d(a . P)` below degree `2 M - 1`."""
     m = len(loops.powers)
-    b, moment = scratch(1, m), scratch(1, 2 * m - 1)
+    b, moment, unclipped = scratch(1, m), scratch(1, 2 * m - 1), scratch(1, 2 * m - 1)
+    for p in range(2 * m - 1):
+        unclipped[p] = 0.0
+    for i in range(along.ends[1]):
+        _add_node(loops, along, i, splat(1.0), 2 * m - 1, unclipped)
     for n in range(rows.count[0]):
         for p in range(2 * m - 1):
             moment[p] = 0.0
@@ -133,6 +144,9 @@ def sum_slopes(
             for i in range(along.ends[1]):
                 value = exp(along.r[i] + r + _horner(loops, b, along.c[i]))
                 _add_node(loops, along, i, value, 2 * m - 1, moment)
+        elif _all_active(row(rows.active, n), along.ends[1]):
+            for p in range(2 * m - 1):
+                moment[p] = unclipped[p]
         else:
             flags = row(rows.active, n)
             for i in range(along.ends[1]):

@@ -12,6 +12,8 @@ import numba
 from numba.extending import overload
 
 from hpcmom.compiled.cache import CHECKED, configure
+from hpcmom.compiled.linking import InnerCompiler, KernelCompiler
+from hpcmom.compiled.views import numbers
 
 _FLAGS: Any = {
     "error_model": "numpy",
@@ -20,18 +22,18 @@ _FLAGS: Any = {
     "no_cfunc_wrapper": True,
     "boundscheck": CHECKED or None,
 }
+_INNER: Any = {**_FLAGS, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 configure()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it in hpcmom's own cache folder."""
-    return numba.njit(cache=True, **_FLAGS)(function)
+    return numba.njit(cache=True, pipeline_class=KernelCompiler, **_FLAGS)(function)
 
 
 def inner(function: Callable[..., Any], inline: bool = False) -> Any:
     """Compile a function that only kernels call; it may take and return `Lanes` and `View`s."""
-    flags: Any = {"no_cpython_wrapper": True, "forceinline": inline, **_FLAGS}
-    compiled: Any = numba.njit(**flags)(function)
+    compiled: Any = numba.njit(**{**_INNER, "forceinline": inline})(function)
     template = compiled.get_call_template
     # Left alone, numba compiles a function again for every literal and width of integer.
     compiled.get_call_template = lambda kinds, named: template(tuple(map(_plain, kinds)), named)
@@ -56,10 +58,27 @@ class Generic:
         def choose(*kinds: Any) -> Callable[..., Any]:
             return self._by_class[kinds[0].instance_class]
 
-        overload(stub, jit_options={**_FLAGS, "forceinline": True}, strict=False)(choose)
+        overload(stub, jit_options={**_INNER, "forceinline": True}, strict=False)(choose)
 
     def register(self, cls: type) -> Callable[[Any], Any]:
         return lambda function: self._by_class.setdefault(cls, function)
+
+
+def constant(function: Callable[..., Any]) -> Any:
+    """A function of a tuple of tuples, which is given their lengths when its caller is compiled.
+
+    It returns an array, which the caller sees as a view. That is part of the code, so loops over
+    it unroll and need no look-ups.
+    """
+
+    def stub(tuples: Any) -> None: ...
+
+    def choose(tuples: Any) -> Callable[..., Any]:
+        value = function(*map(len, tuples))
+        return lambda tuples: numbers(value)
+
+    overload(stub, jit_options={**_INNER, "forceinline": True}, strict=False)(choose)
+    return stub
 
 
 def _plain(kind: Any) -> Any:

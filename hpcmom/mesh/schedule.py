@@ -31,9 +31,8 @@ class Schedule(NamedTuple):
     slot: Array
     slots: int
 
-    def stage(self, which: int, first: int, stop: int) -> Array:
-        """The cells of one stage of the tiles from `first` up to `stop`."""
-        return self.cells[self.bounds[which, first] : self.bounds[which, stop]]
+    def stage(self, which: int, tile: int) -> Array:
+        return self.cells[self.bounds[which, tile] : self.bounds[which, tile + 1]]
 
     @property
     def tiles(self) -> int:

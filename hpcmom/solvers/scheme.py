@@ -9,14 +9,13 @@ from hpcmom.collisions.models import Collision
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.cells import Mesh
-from hpcmom.mesh.schedule import PREPARE
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.unknowns.base import OffTheGrid, Unknowns
 from hpcmom.solvers.unknowns.moments import Moments, SplitMoments
 from hpcmom.solvers.unknowns.nodal import NodalValues
-from hpcmom.transport.step import ENTERING, transport
+from hpcmom.transport.step import ENTERING, Flight
 
 
 class Scheme:
@@ -50,26 +49,18 @@ class Scheme:
                 self._accelerate(self.state, self.mesh.owned, collision.behind + collision.ahead)
             finally:
                 self.halo.start(self.mesh.padded(self.state))
-            self._prepare(collision, schedule.stage(PREPARE, 0, 1), out)
+            unknowns.prepare(collision, 0, out, self.breakdown)
         finally:
             self.halo.finish()
         faces = self.boundaries.faces
         for changed in self.boundaries.refresh(self.time, self._velocity):
             unknowns.close_sources(faces, changed, self.breakdown)
         duration = 1.0 if collision.as_rate else dt
-        where = (
-            self.problem.method.order,
-            self.grid,
-            unknowns.nodes,
-            self.mesh.links,
-            faces,
-            schedule,
+        order, links = self.problem.method.order, self.mesh.links
+        where = self.grid, unknowns.nodes, links, faces, schedule
+        unknowns.advance(
+            collision, Flight(order, *where, dt, duration, self._work), out, self.breakdown
         )
-        for first in range(1, schedule.tiles, unknowns.batch):
-            stop = min(first + unknowns.batch, schedule.tiles)
-            self._prepare(collision, schedule.stage(PREPARE, first, stop), out)
-            when = first, stop, dt, duration
-            transport(unknowns.held(), *where, *when, self._work, unknowns.emitted, out)
 
     def observed(self, cells: Array, lag: float) -> Array:
         """The low moments of a copy of some cells, after force and collisions over `lag`."""
@@ -105,12 +96,6 @@ class Scheme:
             mend = f'The {closure} closure does not keep f positive: use "split-l2" or "dvm".'
         place = f"{mesh.locate(cell)} at {self._when()}"
         return NumericalError(f"The scheme broke down in {place}: {cause}. {mend}")
-
-    def _prepare(self, collision: Collision, cells: Array, out: Array) -> None:
-        """Steps 1 to 3: the discrete Maxwellian, collisions and the closure."""
-        if (broken := self.unknowns.collide(collision, self.state, cells, out)) >= 0:
-            raise self.breakdown(broken)
-        self.unknowns.close(cells, self.breakdown)
 
     def _accelerate(
         self, rows: Array, chosen: Array, time: float, refuse: Refusal | None = None

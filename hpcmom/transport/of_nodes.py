@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hpcmom.compiled.lanes import WIDTH, bits, where
-from hpcmom.compiled.views import View, lanes, numbers, row, scratch_numbers, scratch_views
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_views
 from hpcmom.mesh.cells import Links
 from hpcmom.problem import Array
 from hpcmom.transport.emitted import SEND, UPDATE_CELL, VALUES_OF, Emitted, received, sent
@@ -32,7 +32,7 @@ def _update(
     """A node leaves through one side of each axis, and enters through the other."""
     axes, speed, values = len(links.axes), lanes(nodes.speed), row(lanes(out), cell)
     leaving, entering = scratch_views(1, axes), scratch_views(axes, 2)
-    courant = scratch_numbers(1, axes)
+    courant, across = scratch(1, axes), numbers(nodes.speed)
     for axis in range(axes):
         courant[axis], leaving[axis] = (
             dt * links.inverse_width[cell, axis],
@@ -48,7 +48,8 @@ def _update(
         for n in range(first, first + grid.rows):
             change = courant_x * (leaving[0][n] - where(forward, behind[n], ahead[n]))
             for axis in range(1, axes):
-                across = numbers(nodes.speed)[axis, WIDTH * (n - first)]
-                upwind = entering[axis, 0] if across > 0.0 else entering[axis, 1]
-                change += courant[axis] * abs(across) * (leaving[axis][n] - upwind[n])
+                up = across[axis, WIDTH * (n - first)] > 0.0
+                upwind = entering[axis, 0] if up else entering[axis, 1]
+                nu = courant[axis] * abs(speed[axis, n - first])
+                change += nu * (leaving[axis][n] - upwind[n])
             values[n] -= change

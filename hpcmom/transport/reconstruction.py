@@ -10,9 +10,9 @@ Astrophys. 108 (1982).
 
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, maximum, where
-from hpcmom.compiled.views import View, lanes, scratch
+from hpcmom.compiled.views import View, lanes, scratch, scratch_views
 from hpcmom.mesh.cells import Links
-from hpcmom.velocity.grid import Nodes
+from hpcmom.velocity.grid import Grid, Nodes
 
 SMOOTH = 0.01
 """Differences below this share of the value are hardly limited, so smooth extrema keep second
@@ -31,20 +31,21 @@ def _half_slope(left: Lanes, right: Lanes, square: Lanes) -> tuple[Lanes, Lanes]
     holds half the slope within `value / 2`. Nothing has a kink, which would stall Newton's method.
     """
     smooth, steep = SMOOTH**2 * square + _TINY, left * left + right * right
-    over = (steep + 2.0 * smooth) * (square + (0.125 * steep + _TINY))
+    over = (steep + 2.0 * smooth) * (0.125 * steep + (square + _TINY))
     return (left + right) * (left * right + smooth), over
 
 
 @inner
 def face_values(
-    nodes: Nodes, links: Links, cell: int, dt: float, own: View, around: View, leaving: View
-) -> None:
+    grid: Grid, nodes: Nodes, links: Links, cell: int, dt: float, own: View, around: View,
+    leaving: View,
+) -> None:  # fmt: skip
     """`leaving[axis]`: the values that a cell emits along each axis, half a step `dt` ahead.
 
     It has the values `own`, and `around[side]` are those beyond it.
     """
     axes, count, speed = len(links.axes), len(nodes.weight) >> 3, lanes(nodes.speed)
-    courant, slope = scratch(1, axes), scratch(1, axes)
+    courant, slope, out = scratch(1, axes), scratch(1, axes), scratch_views(1, axes)
     # Two axes at a time share one division. Two short loops overlap better than one long one.
     for one in range(0, axes, 2):
         other = min(one + 1, axes - 1)
@@ -62,11 +63,14 @@ def face_values(
             inverse = 0.5 * square / (over * other_over)
             first[n], second[n] = (rise * other_over) * inverse, (other_rise * over) * inverse
     for axis in range(axes):
-        courant[axis] = dt * links.inverse_width[cell, axis]
-    for n in range(count):
-        later = own[n]
-        for axis in range(axes):
-            slope[axis] = leaving[axis][n]
-            later -= courant[axis] * speed[axis, n] * slope[axis]
-        for axis in range(axes):
-            leaving[axis][n] = later + where(speed[axis, n] > 0.0, slope[axis], -slope[axis])
+        courant[axis], out[axis] = dt * links.inverse_width[cell, axis], leaving[axis]
+    for start in range(0, count, grid.rows):
+        along = speed[0, start]
+        for n in range(start, start + grid.rows):
+            later = own[n]
+            for axis in range(axes):
+                slope[axis], xi = out[axis][n], speed[axis, n - start] if axis else along
+                later -= courant[axis] * xi * slope[axis]
+                slope[axis] = where(xi > 0.0, slope[axis], -slope[axis])
+            for axis in range(axes):
+                out[axis][n] = later + slope[axis]

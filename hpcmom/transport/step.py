@@ -3,7 +3,7 @@
 Each node's flux through a face is its speed times its value on the upwind side.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from hpcmom.boundaries.kinds import NO_SOURCE
 from hpcmom.boundaries.kinetic import cross, ghost
@@ -21,6 +21,20 @@ from hpcmom.velocity.grid import Grid, Nodes
 
 SOURCE, GHOST, LEAVING, ENTERING = range(4)
 """The kinds of nodal values in the work space, which has a row of each for every side."""
+
+
+class Flight(NamedTuple):
+    """The face values are taken `dt / 2` ahead, and cells lose the fluxes over `duration`."""
+
+    order: int
+    grid: Grid
+    nodes: Nodes
+    links: Links
+    faces: Faces
+    schedule: Schedule
+    dt: float
+    duration: float
+    work: Array
 
 
 @formula
@@ -58,74 +72,59 @@ def _reconstruct(
             face, around[side] = links.face[cell, side], _work(work, GHOST, side)
             near, source = links.closeness[cell, side ^ 1], outside[side]
             ghost(grid, nodes, faces, face, side >> 1, own, behind, near, source, around[side])
-    face_values(nodes, links, cell, dt, own, around, leaving)
+    face_values(grid, nodes, links, cell, dt, own, around, leaving)
+
+
+@formula
+def _emit(
+    held: Any, flight: Flight, emitted: Emitted, cell: int, outside: View, leaving: View
+) -> None:
+    """What a cell sends through each side, and what its boundaries send back."""
+    order, grid, nodes, links, faces, _, dt, _, work = flight
+    axes, own = len(links.axes), values_of(held, grid, cell)
+    for side in range(2 * axes):
+        other, face = links.beyond[cell, side], links.face[cell, side]
+        boundary = other < 0 <= face
+        if boundary and not faces.closed[face]:
+            outside[side] = _source(grid, faces, face, _work(work, SOURCE, side))
+        elif boundary or order == 2:
+            outside[side] = values_of(held, grid, other if other >= 0 else len(links.face) + face)
+        else:
+            outside[side] = own
+
+    for axis in range(axes):
+        kept = sent(emitted, cell, 2 * axis)
+        leaving[axis] = kept if emitted.nodal else _work(work, LEAVING, axis) if order == 2 else own
+    if order == 2:
+        _reconstruct(grid, nodes, links, faces, cell, dt, work, own, outside, leaving)
+    elif emitted.nodal:
+        copy = leaving[0]
+        for n in range(len(nodes.weight) // WIDTH):
+            copy[n] = own[n]
+
+    for side in range(links.sides):
+        face, values = links.face[cell, side], leaving[side >> 1]
+        if order == 2 or links.beyond[cell, side] < 0:
+            send(held, side, values, sent(emitted, cell, side))
+        if face >= 0:
+            kept = row(lanes(emitted.rows), emitted.boundary + face)
+            entering = kept if emitted.nodal else _work(work, ENTERING, side)
+            net, source = numbers(emitted.net[face]), outside[side]
+            cross(grid, nodes, faces, face, side >> 1, values, own, source, entering, net)
+            send(held, side ^ 1, entering, kept)
 
 
 @kernel
-def transport(
-    held: Any, order: int, grid: Grid, nodes: Nodes, links: Links, faces: Faces, schedule: Schedule,
-    first: int, stop: int, dt: float, duration: float, work: Array, emitted: Emitted, out: Array,
-) -> None:  # fmt: skip
-    """Emit and update the tiles from `first` up to `stop`, whose cells are prepared.
+def transport(held: Any, flight: Flight, emitted: Emitted, tile: int, out: Array) -> None:
+    """Emit and update the cells of a tile, which are prepared.
 
-    The face values are taken `dt / 2` ahead, and `out` loses the fluxes over `duration`. The
-    closed sources follow the mesh's cells in `held`. At first order a closure has already
+    The closed sources follow the mesh's cells in `held`. At first order a closure has already
     given the fluxes between cells.
     """
-    axes = len(links.axes)
-    outside, leaving = scratch_views(1, 2 * axes), scratch_views(1, axes)
-    for tile in range(first, stop):
-        for cell in schedule.cells[schedule.bounds[EMIT, tile] : schedule.bounds[EMIT, tile + 1]]:
-            if not (order == 2 or emitted.nodal or _touches_surface(links, cell)):
-                continue
-            own = values_of(held, grid, cell)
-            for side in range(2 * axes):
-                other, face = links.beyond[cell, side], links.face[cell, side]
-                boundary = other < 0 <= face
-                if boundary and not faces.closed[face]:
-                    outside[side] = _source(grid, faces, face, _work(work, SOURCE, side))
-                elif boundary or order == 2:
-                    outside[side] = values_of(
-                        held, grid, other if other >= 0 else len(links.face) + face
-                    )
-                else:
-                    outside[side] = own
-
-            for axis in range(axes):
-                kept = sent(emitted, cell, 2 * axis)
-                leaving[axis] = (
-                    kept if emitted.nodal else _work(work, LEAVING, axis) if order == 2 else own
-                )
-            if order == 2:
-                _reconstruct(grid, nodes, links, faces, cell, dt, work, own, outside, leaving)
-            elif emitted.nodal:
-                for n in range(len(nodes.weight) // WIDTH):
-                    leaving[0][n] = own[n]
-
-            for side in range(links.sides):
-                face, values = links.face[cell, side], leaving[side >> 1]
-                if order == 2 or links.beyond[cell, side] < 0:
-                    send(held, side, values, sent(emitted, cell, side))
-                if face >= 0:
-                    kept, net = (
-                        row(lanes(emitted.rows), emitted.boundary + face),
-                        numbers(emitted.net[face]),
-                    )
-                    entering = kept if emitted.nodal else _work(work, ENTERING, side)
-                    cross(
-                        grid,
-                        nodes,
-                        faces,
-                        face,
-                        side >> 1,
-                        values,
-                        own,
-                        outside[side],
-                        entering,
-                        net,
-                    )
-                    send(held, side ^ 1, entering, kept)
-        for cell in schedule.cells[
-            schedule.bounds[UPDATE, tile] : schedule.bounds[UPDATE, tile + 1]
-        ]:
-            update(held, grid, nodes, links, emitted, cell, duration, out)
+    links, cells, bounds = flight.links, flight.schedule.cells, flight.schedule.bounds
+    outside, leaving = scratch_views(1, 2 * len(links.axes)), scratch_views(1, len(links.axes))
+    for cell in cells[bounds[EMIT, tile] : bounds[EMIT, tile + 1]]:
+        if flight.order == 2 or emitted.nodal or _touches_surface(links, cell):
+            _emit(held, flight, emitted, cell, outside, leaving)
+    for cell in cells[bounds[UPDATE, tile] : bounds[UPDATE, tile + 1]]:
+        update(held, flight.grid, flight.nodes, links, emitted, cell, flight.duration, out)

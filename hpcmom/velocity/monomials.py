@@ -51,11 +51,12 @@ class Monomials(NamedTuple):
 
 
 def monomials_of(grid: Grid, degree: int) -> Monomials:
-    return _monomials(degree, grid.directions, len(grid.size))
+    return monomials_in(degree, grid.directions, len(grid.size))
 
 
 @functools.cache
-def _monomials(degree: int, directions: int, columns: int) -> Monomials:
+def monomials_in(degree: int, directions: int, columns: int) -> Monomials:
+    """Of the first so many `directions`, among the `columns` of a grid."""
     bounds = [range(degree if d < directions else 1) for d in range(columns)]
     power = np.array([p[::-1] for p in product(*bounds[::-1]) if sum(p) < degree])
     lines = np.r_[np.flatnonzero(power[:, 0] == 0), len(power)]

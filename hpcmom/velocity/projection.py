@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.compiled.jit import inner, kernel
+from hpcmom.compiled.jit import constant, inner, kernel
 from hpcmom.compiled.lanes import WIDTH
 from hpcmom.compiled.transpose import totals
 from hpcmom.compiled.views import View, aligned, lanes, numbers, row, scratch, window
 from hpcmom.problem import Array
 from hpcmom.velocity.grid import Grid, Parts, boxes, leaving_speed
-from hpcmom.velocity.monomials import Monomials, monomials_of
+from hpcmom.velocity.monomials import Monomials, monomials_in, monomials_of
 
 PLAIN = -1
 """In place of a side: the moments of the values themselves."""
@@ -48,6 +48,19 @@ class Projection(NamedTuple):
 def unrolled(grid: Grid, degree: int) -> Unrolled:
     lines = math.comb(degree + len(grid.size) - 2, degree - 1)
     return Unrolled(*(tuple(range(count)) for count in (degree, lines, len(grid.size))))
+
+
+@constant
+def line_table(degree: int, lines: int, directions: int) -> Array:
+    """Of `Unrolled` loops: each line's first monomial, and then its powers of `xi_y` onwards."""
+    monomials = monomials_in(degree, directions, directions)
+    first = monomials.lines[:-1]
+    return np.c_[first, monomials.power[first, 1:]]
+
+
+@constant
+def line_lengths(degree: int, lines: int, directions: int) -> Array:
+    return np.diff(monomials_in(degree, directions, directions).lines)
 
 
 def build_projection(grid: Grid, degree: int, parts: Parts, sides: int = 0) -> Projection:

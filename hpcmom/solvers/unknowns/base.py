@@ -14,9 +14,10 @@ from hpcmom.collisions.models import Collision, build_model
 from hpcmom.compiled.views import aligned_zeros, padded
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.cells import Mesh
-from hpcmom.mesh.schedule import Schedule
+from hpcmom.mesh.schedule import PREPARE, Schedule
 from hpcmom.problem import Array
 from hpcmom.transport.emitted import Emitted
+from hpcmom.transport.step import Flight, transport
 from hpcmom.velocity.grid import build_grid, build_nodes
 from hpcmom.velocity.monomials import LOW, conserved_weights, monomials_of
 
@@ -32,14 +33,13 @@ class Unknowns(ABC):
     """`state[cell]` holds a cell's unknowns. `moments(rows)` has those of the `monomials`.
 
     They can follow a jump at zero velocity if `jumps`, and hold a Maxwellian's own nodal values if
-    `exact`. A step takes `batch` tiles of the `schedule` at a time.
+    `exact`.
     """
 
     state: Array
     jumps = True
     exact = True
     schedule: Schedule
-    batch = 1
     emitted: Emitted
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
@@ -61,6 +61,19 @@ class Unknowns(ABC):
     def conserved(self, rows: Array) -> Array:
         """The mass, momenta and energy of state rows, per volume."""
         return self.moments(rows) @ self._conserved_weights
+
+    def prepare(self, collision: Collision, tile: int, out: Array, refuse: Refusal) -> None:
+        """Steps 1 to 3 for a tile: the discrete Maxwellian, collisions and the closure."""
+        cells = self.schedule.stage(PREPARE, tile)
+        if (broken := self.collide(collision, self.state, cells, out)) >= 0:
+            raise refuse(broken)
+        self.close(cells, refuse)
+
+    def advance(self, collision: Collision, flight: Flight, out: Array, refuse: Refusal) -> None:
+        """Prepare and transport the tiles after the first, one at a time."""
+        for tile in range(1, self.schedule.tiles):
+            self.prepare(collision, tile, out, refuse)
+            transport(self.held(), flight, self.emitted, tile, out)
 
     def counts(self) -> dict[str, int]:
         """This rank's closure statistics."""

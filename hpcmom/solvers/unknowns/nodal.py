@@ -1,17 +1,22 @@
 """The discrete velocity method: a cell holds every nodal value."""
 
+from typing import Any
+
 import numpy as np
 
 from hpcmom.boundaries.sources import Faces
 from hpcmom.closures.field import Refusal
 from hpcmom.collisions.models import Collision
 from hpcmom.collisions.on_nodes import collide_nodes
+from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.mesh.cells import Mesh
-from hpcmom.mesh.schedule import plan
+from hpcmom.mesh.schedule import PREPARE, plan
 from hpcmom.problem import Array
 from hpcmom.solvers.unknowns.base import Unknowns
+from hpcmom.transport.emitted import Emitted
 from hpcmom.transport.of_nodes import HeldNodes
+from hpcmom.transport.step import Flight, transport
 from hpcmom.velocity.gaussian import mixture_values
 from hpcmom.velocity.grid import build_parts, pack
 from hpcmom.velocity.monomials import LOW
@@ -19,8 +24,24 @@ from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
 _TILE_WIDTH = 8
 _EARLY_CELLS = 128
-_BATCH_VALUES = 1 << 18
-"""Enough to hide the cost of calling a kernel, and few enough to stay in cache."""
+
+_collide, _transport = inner(collide_nodes.py_func), inner(transport.py_func)
+
+
+@kernel
+def _advance(
+    collides: bool, gas: Any, weakened: Array, held: HeldNodes, flight: Flight, emitted: Emitted,
+    out: Array,
+) -> int:  # fmt: skip
+    """`Unknowns.advance`, compiled: a tile that stays in cache is too small for Python to call."""
+    cells, bounds = flight.schedule.cells, flight.schedule.bounds[PREPARE]
+    for tile in range(1, len(bounds) - 1):
+        chosen = cells[bounds[tile] : bounds[tile + 1]]
+        broken = _collide(*gas, held.values, chosen, out, weakened) if collides else -1
+        if broken >= 0:
+            return int(broken)
+        _transport(held, flight, emitted, tile, out)
+    return -1
 
 
 class NodalValues(Unknowns):
@@ -29,7 +50,6 @@ class NodalValues(Unknowns):
         grid, axes = self.grid, len(mesh.axes)
         self.state = aligned_zeros(mesh.size, grid.values)
         self.schedule = plan(mesh, (_TILE_WIDTH,) * (axes - 1) + (1,), _EARLY_CELLS)
-        self.batch = max(_BATCH_VALUES // (grid.values * _TILE_WIDTH ** (axes - 1)), 1)
         # At second order a cell emits one set of values along each axis.
         second = mesh.problem.method.order == 2
         self.emitted = self._emitted(True, np.arange(2 * axes) // 2 * second)
@@ -58,11 +78,21 @@ class NodalValues(Unknowns):
 
     def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:
         if self.model.frequency and any(collision):
-            gas = self.model, collision, self.grid, self.nodes, self.low, *self._low
-            return int(collide_nodes(*gas, rows, chosen, out, self.weakened))
+            return int(collide_nodes(*self._gas(collision), rows, chosen, out, self.weakened))
         if collision.as_rate:
             out[chosen] = 0.0
         return -1
+
+    def advance(self, collision: Collision, flight: Flight, out: Array, refuse: Refusal) -> None:
+        collides, gas = bool(self.model.frequency and any(collision)), self._gas(collision)
+        if collision.as_rate and not collides:
+            out[:] = 0.0
+        broken = _advance(collides, gas, self.weakened, self.held(), flight, self.emitted, out)
+        if broken >= 0:
+            raise refuse(broken)
+
+    def _gas(self, collision: Collision) -> tuple[Any, ...]:
+        return self.model, collision, self.grid, self.nodes, self.low, *self._low
 
     def close(self, cells: Array, refuse: Refusal) -> None:
         """They are their own nodal values."""

@@ -1,0 +1,65 @@
+"""Optimise and generate machine code once for each kernel, and not for each function inside it.
+
+Left alone, numba does both for every function, and again in each of its callers. That takes a
+third of the compile time. It also unrolls a loop before the caller has fixed its length, which
+leaves sums in memory that belong in registers. This module uses private parts of numba.
+"""
+
+from typing import Any
+
+from llvmlite import binding
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+def optimise(module: Any, machine: Any) -> None:
+    """LLVM's highest level, but for its vectorisers: kernels say in `Lanes` what is a vector."""
+    tuning = binding.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = tuning.slp_vectorization = False
+    builder = binding.create_pass_builder(machine, tuning)
+    # These two turn numba's iterators into plain counted loops.
+    early = binding.create_new_module_pass_manager()
+    early.add_sroa_pass()
+    early.add_jump_threading_pass()
+    early.run(module, builder)
+    builder.getModulePassManager().run(module, builder)
+
+
+class _KernelCode(JITCodeLibrary):
+    _codegen: Any
+    _final_module: Any
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = "internal"  # so that calls pass only what is used of a tuple
+        optimise(self._final_module, self._codegen._tm)
+
+
+class _InnerCode(_KernelCode):
+    _get_module_for_linking: Any
+
+    def _optimize_final_module(self) -> None:
+        """Callers link the code as it is. Only the environments, which numba sets, are loaded."""
+        self._finalized = True
+        self._get_module_for_linking()
+        self._finalized = False
+        names = (variable.name for variable in self._final_module.global_variables)
+        kept = (f'@"{name}" = common global i64 0' for name in names if "NumbaEnv" in name)
+        self._final_module = binding.parse_assembly("\n".join(kept))
+
+
+class KernelCompiler(Compiler):
+    code = _KernelCode
+
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        library = self.code(target.codegen(), "hpcmom")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *others)
+
+
+class InnerCompiler(KernelCompiler):
+    code = _InnerCode
