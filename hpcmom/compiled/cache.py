@@ -80,7 +80,7 @@ def _fingerprint() -> str:
     with suppress(RuntimeError):  # LLVM cannot list them on every platform
         features = binding.get_host_cpu_features().flatten()
     tools = (numba.__version__, sys.implementation.cache_tag, features)
-    options = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "BOUNDSCHECK", "OPT")]
+    options = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "BOUNDSCHECK")]
     sources = b"\0".join(path.read_bytes() for path in sorted(files))
     digest = _digest(repr((tools, options, CHECKED)).encode() + sources)
     return f"{binding.get_host_cpu_name()}-{digest}"

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from hpcmom.closures.expand import Closed, expand
 from hpcmom.compiled.lanes import WIDTH
-from hpcmom.compiled.views import View, lanes, lanes_at, numbers, row, scratch
+from hpcmom.compiled.rows import add
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch
 from hpcmom.mesh.cells import Links
 from hpcmom.problem import Array
 from hpcmom.transport.emitted import SEND, UPDATE_CELL, VALUES_OF, Emitted, received, sent
@@ -54,8 +55,4 @@ def _update(
         factor = dt * links.inverse_width[cell, side >> 1]
         for v in range(vectors):
             change[v] += factor * (leaving[v] - entering[v])
-    moments, whole = row(numbers(out), cell), out.shape[1] // WIDTH
-    for v in range(whole):
-        lanes_at(moments, WIDTH * v)[0] -= change[v]
-    for k in range(WIDTH * whole, out.shape[1]):
-        moments[k] -= numbers(change)[k]
+    add(out.shape[1], -1.0, numbers(change), row(numbers(out), cell))

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,13 +53,14 @@ def step_cost(solver: Marching, steps: int = 1) -> float:
 
 
 def launch(
-    name: str, settings: Settings, ranks: int = 1, environment: Mapping[str, str] | None = None
-) -> dict[str, Any]:
+    name: str, settings: Settings, ranks: int = 1, environment: Mapping[str, str] | None = None,
+    program: Sequence[str] = ("-m", "hpcmom"),
+) -> dict[str, Any]:  # fmt: skip
     """Run an example from the command line: its summary, with `wall` seconds and `peak` bytes."""
     with tempfile.TemporaryDirectory() as folder:
         case, out = Path(folder, "case.toml"), Path(folder, "out")
         case.write_text(example(name).with_overrides(settings).to_toml())
-        command = [sys.executable, "-m", "hpcmom", str(case), "--output", str(out)]
+        command = [sys.executable, *program, str(case), "--output", str(out)]
         command = ["mpirun", "-n", str(ranks), *command] if ranks > 1 else command
         metered = [sys.executable, str(Path(__file__).with_name("meter.py")), *command]
         measured = subprocess.check_output(metered, env={**os.environ, **(environment or {})})

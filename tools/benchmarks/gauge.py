@@ -1,14 +1,12 @@
 """What measuring `velocity_error` adds to a run, and what `auto` spends on finding its method."""
 
-import time
-from typing import Any
-from unittest.mock import patch
+from pathlib import Path
 
 from validation.report import Report, within
-from validation.runs import AUTO, DVM, SPLIT, Settings, example, label, moments, solve
+from validation.runs import AUTO, DVM, SPLIT, Settings, label, moments
 
-from benchmarks.common import launch
-from hpcmom.running.gauge import Gauge
+from benchmarks.common import fixed_problem, launch
+from hpcmom.solvers.warmup import warm_up
 
 _MARCHED: Settings = {"time.end": 1.0}
 _RUNS: tuple[tuple[str, Settings, Settings], ...] = (
@@ -22,26 +20,13 @@ _RUNS: tuple[tuple[str, Settings, Settings], ...] = (
 )
 
 
-def measuring(name: str, settings: Settings) -> float:
-    """The seconds that a run spends on pilots and defects."""
-    consult, spent = Gauge._consult, []
-
-    def timed(*arguments: Any) -> Any:
-        started = time.perf_counter()
-        found = consult(*arguments)
-        spent.append(time.perf_counter() - started)
-        return found
-
-    with patch.object(Gauge, "_consult", timed):
-        solve(example(name), settings)
-    return sum(spent)
-
-
 def study(report: Report) -> None:
+    for method in (DVM, moments(5), moments(7), *(moments(m, "split-l2") for m in (4, 6, 8))):
+        warm_up(fixed_problem("cavity", method), True)
     report.table("Example", "Method", "Seconds", "Of those, measuring", "Added", "`velocity_error`")
     for name, flow, method in _RUNS:
-        spent = min(measuring(name, {**flow, **method}) for _ in range(2))
-        run = launch(name, {**flow, **method})
+        run = launch(name, {**flow, **method}, program=[str(Path(__file__).with_name("gauged.py"))])
+        spent = run["measuring"]
         used = f": M = {run['method']['moments']}" if method is AUTO else ""
         report.row(
             f"`{name}`{', marched' * bool(flow)}",

@@ -12,6 +12,7 @@ from hpcmom.closures import sums
 from hpcmom.closures.close import close_cells
 from hpcmom.closures.expand import expand
 from hpcmom.compiled.jit import inner
+from hpcmom.compiled.linking import optimise
 from hpcmom.transport.reconstruction import face_values
 from hpcmom.transport.step import transport
 from hpcmom.velocity.projection import project
@@ -44,6 +45,14 @@ def _signature(function: Any, held: Any) -> Any:
     return next((s for s in signatures if s[0] in kinds), signatures[-1])
 
 
+def _optimised(compiled: Any) -> str:
+    """The function by itself, as the kernels that hold it are optimised."""
+    module = compiled.library._get_module_for_linking().clone()
+    module.get_function(compiled.fndesc.mangled_name).linkage = "external"
+    optimise(module, compiled.library.codegen._tm)
+    return str(module)
+
+
 def study(report: Report) -> None:
     solver = marching("bubble", {"mesh.cells": [2, 2]})
     solver.advance(solver.problem.time_step)
@@ -54,7 +63,7 @@ def study(report: Report) -> None:
     binding.initialize_all_asmprinters()
     rows = []
     for loop in (sums.sum_values, sums.sum_slopes, expand, face_values, project):
-        code = loop.inspect_llvm(_signature(loop, held))
+        code = _optimised(loop.overloads[_signature(loop, held)])
         row: list[object] = [f"`{loop.__name__}`"]
         for triple, cpu, vector, scalar in _TARGETS.values():
             machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, opt=3)

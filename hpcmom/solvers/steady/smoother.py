@@ -2,6 +2,7 @@
 
 from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.rows import add, copy
 from hpcmom.compiled.views import View, numbers, row, scratch, scratch_numbers, widened, window
 from hpcmom.problem import Array
 
@@ -43,18 +44,14 @@ def relax(
             for k in range(width):
                 received[k] = 0.0
             for side in range(len(offset)):
-                flux = numbers(sent[place[cell] + offset[side], side ^ 1])
-                for k in range(width):
-                    received[k] += flux[k]
-            for k in range(width):
-                load[k] = numbers(right)[cell, k] + received[k]
+                add(width, 1.0, numbers(sent[place[cell] + offset[side], side ^ 1]), received)
+            copy(width, received, load)
+            add(width, 1.0, row(numbers(right), cell), load)
             multiply(width, inverse.shape[2] // WIDTH, numbers(inverse[cell]), load, result)
-            for k in range(width):
-                unknown[k] = numbers(result)[k]
+            copy(width, numbers(result), unknown)
         for h in range(functions):
             own = window(unknown, h * size, size)
             multiply(size, columns // WIDTH, numbers(outflow[cell, h]), own, result)
             for side in range(len(offset)):
-                flux = numbers(sent[place[cell], side])
-                for k in range(size):
-                    flux[h * size + k] = numbers(result)[side * size + k]
+                flux = window(numbers(sent[place[cell], side]), h * size, size)
+                copy(size, window(numbers(result), side * size, size), flux)

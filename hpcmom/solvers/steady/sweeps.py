@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcmom.compiled.jit import kernel
 from hpcmom.compiled.lanes import WIDTH, bits, splat, where
+from hpcmom.compiled.rows import add, copy
 from hpcmom.compiled.views import lanes, numbers, row, scratch, scratch_numbers, scratch_views
 from hpcmom.mesh.cells import Mesh
 from hpcmom.problem import Array
@@ -87,15 +88,13 @@ def sweep_parts(upwind: Upwind, blocks: Array, x: Array, sent: Array) -> None:
         for cell in upwind.order[octant]:
             for h in range(functions):
                 own = numbers(x[cell, part, h])
-                for k in range(size):
-                    gain[k] = own[k]
+                copy(size, own, gain)
                 for a in range(axes):
                     source, rate = upwind.source[octant, cell, a], upwind.rate[octant, cell, a]
-                    for k in range(size if source >= 0 else 0):
-                        gain[k] += rate * sent[source, h, a, k]
+                    if source >= 0:
+                        add(size, rate, numbers(sent[source, h, a]), gain)
                 multiply(size, vectors, numbers(blocks[part, cell, 0]), gain, result)
-                for k in range(size):
-                    own[k] = numbers(result)[k]
+                copy(size, numbers(result), own)
                 for a in range(axes):
                     flux = lanes(sent[upwind.place[cell], h, a])
                     multiply(size, vectors, numbers(blocks[part, cell, 1 + a]), gain, flux)

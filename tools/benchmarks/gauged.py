@@ -1,0 +1,27 @@
+"""Runs a case as `hpcmom` does, and adds the seconds spent `measuring` to its summary."""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from hpcmom.parallel.launcher import limit_threads
+
+if __name__ == "__main__":
+    limit_threads()
+    from hpcmom.cli.main import main
+    from hpcmom.running.gauge import Gauge
+
+    consult, spent = Gauge._consult, []
+
+    def timed(*arguments: Any) -> Any:
+        started = time.perf_counter()
+        found = consult(*arguments)
+        spent.append(time.perf_counter() - started)
+        return found
+
+    Gauge._consult = timed  # type: ignore[method-assign, assignment]
+    status, summary = main(), Path(sys.argv[-1], "summary.json")
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"measuring": sum(spent)}))
+    sys.exit(status)
