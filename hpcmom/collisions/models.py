@@ -10,11 +10,12 @@ the first are orthogonal to mass, momentum and energy, so every target conserves
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
+from hpcmom.compiled.jit import formula
 from hpcmom.problem import Array, Gas
 from hpcmom.velocity.grid import Grid
 
@@ -24,13 +25,18 @@ _MEHLER_TERMS = 7
 """Cut after so many, the series leaves every moment below twice that degree as it is."""
 
 Term = tuple[Array, Array, float, float]
-"""`degree`, `count`, and the `factor` for `f` itself and for the reduced functions."""
+"""`degree`, `count`, and the `factor` for `f` itself and for the reduced functions.
+
+The drivers are Shakhov's `A` along each direction, and then the correlation of each pair of them.
+"""
 
 
 class Model(NamedTuple):
     """A gas's collisions. Its target needs `polynomials` of the `P` in each direction.
 
-    The terms from `lines[t]` up to `lines[t + 1]` differ in their degree along x alone.
+    The terms from `lines[t]` up to `lines[t + 1]` differ in their degree along x alone. The first
+    `own_lines` are the model's own, and need `own_polynomials`. With the others the target can
+    carry both a stress and a heat flux, as it must when a step over-relaxes them.
     """
 
     kind: int
@@ -42,48 +48,57 @@ class Model(NamedTuple):
     factor: Array
     lines: Array
     polynomials: int
+    own_lines: int
+    own_polynomials: int
 
 
 class Collision(NamedTuple):
     """A collision step, or if `as_rate` the collision term itself.
 
-    The step is implicit over the time `behind` and explicit over the time `ahead`.
+    The step is implicit over the time `behind` and explicit over the time `ahead`. It is `second`
+    if only one step has gone before, which could not yet over-relax.
     """
 
     behind: float = 0.0
     ahead: float = 0.0
     as_rate: bool = False
+    second: bool = False
 
 
 RATE = Collision(as_rate=True)
 
 
-def _maxwellian(unit: Array) -> Iterator[Term]:
-    """Bhatnagar, Gross and Krook, Phys. Rev. 94 (1954)."""
-    yield 0 * unit[0], np.zeros(0, int), 1.0, 1.0
+@formula
+def in_use(model: Model, over_relaxed: bool) -> Model:
+    """With its own terms alone, unless the step is `over_relaxed`."""
+    lines = model.lines[: len(model.lines) if over_relaxed else model.own_lines + 1]
+    return Model(
+        model.kind, model.frequency, model.omega, model.prandtl, model.degree[: lines[-1]],
+        model.counts, model.factor, lines,
+        model.polynomials if over_relaxed else model.own_polynomials, model.own_lines,
+        model.own_polynomials,
+    )  # fmt: skip
 
 
-def _shakhov(unit: Array) -> Iterator[Term]:
-    """`1 + A . c (c^2 - D - 2)` in Hermite form, with the drivers `A`: Fluid Dyn. 3 (1968)."""
-    drivers = np.eye(len(unit), dtype=int)
-    yield 0 * unit[0], 0 * drivers[0], 1.0, 1.0
-    for d, driver in enumerate(drivers):
-        yield unit[d], driver, 0.0, 2.0
-        for degree in unit[d] + 2 * unit:
+def _heat_flux(unit: Array, drivers: Array) -> Iterator[Term]:
+    """`A . c (c^2 - D - 2)` in Hermite form: Shakhov, Fluid Dyn. 3 (1968)."""
+    for along, driver in zip(unit, drivers, strict=False):
+        yield along, driver, 0.0, 2.0
+        for degree in along + 2 * unit:
             yield degree, driver, _norm(degree), _norm(degree)
 
 
-def _ellipsoid(unit: Array) -> Iterator[Term]:
-    """Holway's Gaussian, Phys. Fluids 9 (1966), whose correlations are the drivers.
+def _shear(unit: Array, drivers: Array, terms: int) -> Iterator[Term]:
+    """The correlations of Holway's Gaussian, Phys. Fluids 9 (1966).
 
     They enter by Mehler's series, as Kibble extended it: Proc. Camb. Phil. Soc. 41 (1945).
     """
     pairs = np.array([a + b for a, b in combinations(unit, 2)], int).reshape(-1, unit.shape[1])
-    for powers in product(range(_MEHLER_TERMS), repeat=len(pairs)):
-        if sum(powers) < _MEHLER_TERMS:
+    for powers in product(range(terms), repeat=len(pairs)):
+        if 0 < sum(powers) < terms:
             count = np.array(powers, int)
             factor = _norm(count @ pairs) / _norm(count) ** 2
-            yield count @ pairs, count, factor, factor
+            yield count @ pairs, count @ drivers[len(unit) :], factor, factor
 
 
 def _norm(degree: Array) -> float:
@@ -91,15 +106,23 @@ def _norm(degree: Array) -> float:
     return math.sqrt(math.prod(map(math.factorial, degree)))
 
 
-MODELS = {"bgk": (BGK, _maxwellian), "shakhov": (SHAKHOV, _shakhov), "es-bgk": (ES_BGK, _ellipsoid)}
+MODELS = {"bgk": BGK, "shakhov": SHAKHOV, "es-bgk": ES_BGK}
+"""The first has the Gaussian alone: Bhatnagar, Gross and Krook, Phys. Rev. 94 (1954)."""
 
 
 def build_model(gas: Gas, grid: Grid) -> Model:
-    kind, terms_of = MODELS[gas.collision]
-    terms = terms_of(np.eye(len(grid.size), dtype=int)[: grid.directions])
-    in_lines = sorted(terms, key=lambda term: tuple(term[0][::-1]))
-    degree, counts, own, reduced = map(np.array, zip(*in_lines, strict=True))
-    factor = np.array([own, *[reduced] * (grid.functions - 1)])
-    lines = np.flatnonzero(np.r_[True, np.diff(degree[:, 1:], axis=0).any(axis=1), True])
+    kind, unit = MODELS[gas.collision], np.eye(len(grid.size), dtype=int)[: grid.directions]
+    drivers = np.eye(math.comb(len(unit) + 1, 2), dtype=int)
+    own: list[Term] = [(0 * unit[0], 0 * drivers[0], 1.0, 1.0)]
+    others: list[Term] = []
+    (own if kind == SHAKHOV else others).extend(_heat_flux(unit, drivers))
+    terms = _MEHLER_TERMS if kind == ES_BGK else 2
+    (own if kind == ES_BGK else others).extend(_shear(unit, drivers, terms))
+    in_lines = (sorted(each, key=lambda term: tuple(term[0][::-1])) for each in (own, others))
+    degree, counts, plain, reduced = map(np.array, zip(*chain(*in_lines), strict=True))
+    factor = np.array([plain, *[reduced] * (grid.functions - 1)])
+    starts = np.r_[True, np.diff(degree[:, 1:], axis=0).any(axis=1), True]
+    starts[len(own)] = True
     rates = 1.0 / gas.knudsen, float(gas.omega), float(gas.prandtl)
-    return Model(kind, *rates, degree, counts, factor, lines, int(degree.max()) + 1)
+    sizes = degree.max() + 1, starts[: len(own)].sum(), degree[: len(own)].max() + 1
+    return Model(kind, *rates, degree, counts, factor, np.flatnonzero(starts), *map(int, sizes))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hpcmom.collisions.models import ES_BGK, SHAKHOV, Collision, Model
+from hpcmom.collisions.models import ES_BGK, Collision, Model, in_use
 from hpcmom.collisions.relaxation import Target, relaxation
 from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
@@ -84,15 +84,17 @@ def _may_be_unrealisable(model: Model, grid: Grid, split: bool, target: Target) 
     of a Gaussian over the whole grid, but not on each part.
     """
     maxwellian, size, far = named(grid, target.maxwellian), splat(0.0), splat(4.0)
+    shear = splat(0.0)
     for j in range(model.counts.shape[1]):
-        size += abs(target.drivers[j])
-    if model.kind != SHAKHOV:
-        return int(bits(size > 0.0)) if model.kind == ES_BGK and split else 0
+        if model.kind == ES_BGK and j >= grid.directions:
+            shear += abs(target.drivers[j])
+        else:
+            size += abs(target.drivers[j])
     for d in range(grid.directions):
         u, theta = maxwellian.u[d], maxwellian.sigma[d] * maxwellian.sigma[d]
         reach = maximum(grid.nodes[d, grid.size[d] - 1] - u, u - grid.nodes[d, 0])
         far += reach * reach / theta
-    return int(bits(6.0**0.5 * size * far * sqrt(far) > 2.0))
+    return int(bits(6.0**0.5 * size * far * sqrt(far) > 2.0) | (bits(shear > 0.0) if split else 0))
 
 
 @inner
@@ -150,14 +152,15 @@ def collide_moments(
     for first in range(0, len(chosen), WIDTH):
         gather(numbers(state), chosen, first, 0, width, moments)
         _low_moments(grid, held, moments, low_moments)
-        share, found = relaxation(model, collision, grid, low, low_moments, heat_flux, target)
+        share, found, over = relaxation(model, collision, grid, low, low_moments, heat_flux, target)
         if bits(~found):
             return int(chosen[first + first_lane(~found)])
-        _target_moments(model, grid, held, target, goal)
-        doubtful = _may_be_unrealisable(model, grid, split, target) if model.frequency else 0
+        terms = in_use(model, over)
+        _target_moments(terms, grid, held, target, goal)
+        doubtful = _may_be_unrealisable(terms, grid, split, target) if model.frequency else 0
         for lane in range(min(WIDTH, len(chosen) - first)):
             if doubtful >> lane & 1:
-                outcome = target_values(model, grid, nodes, target, lane, values)
+                outcome = target_values(terms, grid, nodes, target, lane, values)
                 if outcome == BEYOND_MENDING:
                     return int(chosen[first + lane])
                 weakened[0] |= outcome == WEAKENED

@@ -1,6 +1,6 @@
 """The collision step on nodal values, for the discrete velocity method."""
 
-from hpcmom.collisions.models import Collision, Model
+from hpcmom.collisions.models import Collision, Model, in_use
 from hpcmom.collisions.relaxation import Target, relaxation
 from hpcmom.collisions.target_values import BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import kernel
@@ -39,11 +39,11 @@ def collide_nodes(
                 project(loops, projection, PLAIN, row(lanes(state), cells[lane]), one_cell)
             for k in range(width):
                 numbers(moments)[k, lane] = one_cell[k]
-        shares[0], found = relaxation(model, collision, grid, low, moments, True, target)
+        shares[0], found, over = relaxation(model, collision, grid, low, moments, True, target)
         if bits(~found):
             return int(cells[first_lane(~found)])
         for lane in range(len(cells)):
-            outcome = target_values(model, grid, nodes, target, lane, values)
+            outcome = target_values(in_use(model, over), grid, nodes, target, lane, values)
             if outcome == BEYOND_MENDING:
                 return int(cells[lane])
             weakened[0] |= outcome == WEAKENED

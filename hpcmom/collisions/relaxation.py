@@ -2,15 +2,21 @@
 
 from typing import NamedTuple
 
-from hpcmom.collisions.models import BGK, ES_BGK, SHAKHOV, Collision, Model
+import numpy as np
+
+from hpcmom.collisions.drivers import departure, heat_flux_drivers, stress_drivers
+from hpcmom.collisions.models import BGK, ES_BGK, Collision, Model, in_use
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import Lanes, Mask, exp, log, maximum, splat, sqrt, where
-from hpcmom.compiled.views import View, row, scratch, scratch_integers, window
-from hpcmom.velocity.fitting import fit
+from hpcmom.compiled.lanes import Lanes, Mask, bits, exp, log, maximum, minimum, splat, sqrt, where
+from hpcmom.compiled.views import View, row, scratch, window
 from hpcmom.velocity.gaussian import Gaussian, exponent, gaussian_size, named
 from hpcmom.velocity.grid import Grid
-from hpcmom.velocity.maxwellian import maxwellian_of, span_whole
+from hpcmom.velocity.maxwellian import maxwellian_of
 from hpcmom.velocity.monomials import Monomials, dilate, translate
+
+_FURTHEST = 0.005
+"""The most stress or heat flux, in thermal units, that over-relaxing gives a target. A flow that
+the mesh resolves needs less, and a shock is left the viscosity that keeps it from ringing."""
 
 
 class Target(NamedTuple):
@@ -29,13 +35,17 @@ class Target(NamedTuple):
 def _decayed(collision: Collision, rate: Lanes) -> Lanes:
     """The share of a moment relaxing at `rate` that the step removes.
 
-    Equal times `behind` and `ahead` give the trapezoidal rule, whose viscosity is exact. The cap
-    at one keeps the step a convex combination when the step is longer than `2 tau`.
+    Equal times `behind` and `ahead` give the trapezoidal rule, whose viscosity is exact. In a step
+    longer than `2 tau` the share exceeds one: it *over-relaxes*. The first step has nothing to
+    over-relax, and the second allows for that, or the moment would swing from step to step.
     """
     if collision.as_rate:
         return rate
-    share = rate * (collision.behind + collision.ahead) / (1.0 + rate * collision.behind)
-    return where(share > 1.0, 1.0, share)
+    behind, ahead = rate * collision.behind, rate * collision.ahead
+    share = rate * (collision.behind + collision.ahead) / (1.0 + behind)
+    if collision.second:
+        return where(behind > 1.0, 1.0 + (ahead - 1.0) / (2.0 * behind), share)
+    return share if collision.behind else minimum(1.0, share)
 
 
 @inner
@@ -73,55 +83,23 @@ def _standardise(grid: Grid, low: Monomials, maxwellian: Gaussian, moments: View
 
 
 @inner
-def _heat_flux_drivers(grid: Grid, low: Monomials, standard: View, kept: Lanes, out: View) -> None:
-    """Shakhov's `A`, which carries `kept` of the heat flux."""
-    for d in range(grid.directions):
-        along, flux = low.raised[d, 0], splat(0.0)
-        for e in range(grid.directions):
-            flux += standard[0, low.raised[e, low.raised[e, along]]]
-        for h in range(1, grid.functions):
-            flux += standard[h, along]
-        out[d] = 0.5 * kept / (grid.freedom + 2) * flux
-
-
-@inner
-def _stress_drivers(
-    grid: Grid, low: Monomials, standard: View, kept: Lanes, gaussian: Gaussian, out: View
-) -> Mask:
-    """Turn the Maxwellian into the Gaussian that carries `kept` of the stress, if there is one.
-
-    `out` gets its correlations.
-    """
-    span, spread = scratch_integers(len(grid.size), 2), scratch(1, len(grid.size))
-    span_whole(grid, span)
-    found, pair = gaussian.mass[0] > 0.0, 0
-    for d in range(grid.directions):
-        spread[d] = 1.0 + kept * (standard[0, low.raised[d, low.raised[d, 0]]] - 1.0)
-        found = found & fit(grid, span, gaussian, d, d + 1, 0, spread[d])
-    for h in range(1, grid.functions):
-        heat = gaussian.mass[0] * gaussian.sigma[0] * gaussian.sigma[0]
-        gaussian.mass[h] = heat * (grid.carried[h] + kept * (standard[h, 0] - grid.carried[h]))
-    for d in range(grid.directions):
-        for e in range(d + 1, grid.directions):
-            covariance = kept * standard[0, low.raised[e, low.raised[d, 0]]]
-            out[pair] = covariance / sqrt(spread[d] * spread[e])
-            pair += 1
-    return found
-
-
-@inner
 def relaxation(
     model: Model, collision: Collision, grid: Grid, low: Monomials, moments: View, heat_flux: bool,
     target: Target,
-) -> tuple[Lanes, Mask]:  # fmt: skip
-    """Fill in `target`; return the `share` in `f += share (T - f)`, and where `T` exists.
+) -> tuple[Lanes, Mask, bool]:  # fmt: skip
+    """Fill in `target`; return the `share` in `f += share (T - f)`, where `T` exists, and whether
+    it has all the model's terms.
 
     `moments[function, k]` are the `low` ones, and are used up; they hold the `heat_flux` if so
     told. Stress decays at `1 / tau` and heat flux at `prandtl / tau`. The model relaxes `f` at one
     of these rates, and its target keeps just so much of the other moment that the same time
     integration holds for both.
+
+    The share stops at one, so the step is a convex combination. To over-relax, the target takes
+    the opposite stress and heat flux, as in regularised lattice Boltzmann schemes (Latt and
+    Chopard, Math. Comput. Simul. 72, 2006).
     """
-    items, count = scratch(1, gaussian_size(grid)), model.polynomials
+    items, drivers = scratch(1, gaussian_size(grid)), target.drivers
     found, gaussian = maxwellian_of(grid, low, moments, named(grid, items)), named(grid, items)
     for k in range(gaussian_size(grid)):
         target.maxwellian[k] = items[k]
@@ -129,14 +107,37 @@ def relaxation(
     if model.omega != 1.0:
         rate *= exp(2.0 * (1.0 - model.omega) * log(gaussian.sigma[0]))
     stress, heat = _decayed(collision, rate), _decayed(collision, model.prandtl * rate)
-    share, other = (heat, stress) if model.kind == ES_BGK else (stress, heat)
-    kept = 1.0 - other / maximum(share, 1e-300)
-    if model.kind != BGK:
+    most = splat(np.inf if collision.as_rate else 1.0)
+    share, over = (
+        minimum(most, heat if model.kind == ES_BGK else stress),
+        maximum(stress, heat) > most,
+    )
+    over_relaxed = bits(over) != 0
+    for j in range(model.counts.shape[1]):
+        drivers[j] = 0.0
+    if model.kind != BGK or over_relaxed:
         _standardise(grid, low, gaussian, moments)
-    if model.kind == SHAKHOV:
-        _heat_flux_drivers(grid, low, moments, kept if heat_flux else splat(0.0), target.drivers)
-    if model.kind == ES_BGK:
-        found = found & _stress_drivers(grid, low, moments, kept, gaussian, target.drivers)
+        if heat_flux:
+            heat_flux_drivers(grid, low, moments, drivers)
+        if over_relaxed:
+            size = (maximum(stress, heat) - 1.0) * departure(grid, low, moments, drivers)
+            allowed = _FURTHEST / maximum(size, _FURTHEST)
+            stress = where(stress > 1.0, 1.0 + allowed * (stress - 1.0), stress)
+            heat = where(heat > 1.0, 1.0 + allowed * (heat - 1.0), heat)
+        for d in range(grid.directions):
+            drivers[d] *= 1.0 - heat / maximum(share, 1e-300)
+    if model.kind == ES_BGK or over_relaxed:
+        kept, ellipsoid = 1.0 - stress / maximum(share, 1e-300), model.kind == ES_BGK
+        fitted = stress_drivers(grid, low, moments, kept, ellipsoid, gaussian, drivers)
+        found = found & (fitted if ellipsoid else fitted | ~over)
+        for k in range(0 if ellipsoid else gaussian_size(grid)):
+            items[k] = where(over, items[k], target.maxwellian[k])
+    _tabulate(in_use(model, over_relaxed), grid, gaussian, target)
+    return share, found, over_relaxed
+
+
+@inner
+def _tabulate(model: Model, grid: Grid, gaussian: Gaussian, target: Target) -> None:
     for n in range(len(model.degree)):
         driven = splat(1.0)
         for j in range(model.counts.shape[1]):
@@ -144,7 +145,6 @@ def relaxation(
                 driven *= target.drivers[j]
         for h in range(grid.functions):
             target.coefficient[h, n] = gaussian.mass[h] * model.factor[h, n] * driven
+    size = model.polynomials * grid.nodes.shape[1]
     for d in range(len(grid.size)):
-        table = window(target.factors, d * count * grid.nodes.shape[1], count * grid.nodes.shape[1])
-        _orthonormal(grid, gaussian, d, count, table)
-    return share, found
+        _orthonormal(grid, gaussian, d, model.polynomials, window(target.factors, d * size, size))

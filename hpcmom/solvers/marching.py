@@ -12,6 +12,7 @@ import numpy as np
 from hpcmom.collisions.models import Collision
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
+from hpcmom.solvers.dissipation import viscosity_warnings
 from hpcmom.solvers.solver import Solver
 
 
@@ -25,9 +26,14 @@ class Marching(Solver):
         scheme, second = self.scheme, self.problem.method.order == 2
         behind, ahead = (self.lag, 0.5 * dt) if second else (dt, 0.0)
         scheme.time = self.time + ahead
-        scheme.step(Collision(float(behind), float(ahead)), float(dt), scheme.state)
+        collision = Collision(float(behind), float(ahead), second=second and self.step == 1)
+        scheme.step(collision, float(dt), scheme.state)
         self.time, self.step, self.lag = self.time + dt, self.step + 1, ahead
         scheme.time, self._earlier_fluxes = self.time, None
+
+    def warnings(self) -> list[str]:
+        self.warn(*viscosity_warnings(self.scheme, self.time))
+        return super().warnings()
 
     def change(self) -> float:
         """Collective. The conserved fields' relative rate of change since the last call (rms)."""

@@ -80,7 +80,7 @@ def study(report: Report) -> None:
         "Uniform mesh": ({}, True),
         "Mesh stretched by 4": ({"mesh.stretch": 4}, True),
         "ES-BGK and a body force": ({"gas.collision": "es-bgk", "gas.acceleration": [1, 0]}, True),
-        "`knudsen = 1e-6`": ({"gas.knudsen": 1e-6}, False),
+        "`knudsen = 1e-6`": ({"gas.knudsen": 1e-6}, True),
         "`order = 1`": ({"method.order": 1}, False),
     }
     report.table("Flow", "Method", "Refined", "Errors", "Order", "At least")

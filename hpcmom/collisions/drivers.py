@@ -1,0 +1,68 @@
+"""The stress and heat flux of eight cells, as the drivers of their collision targets.
+
+`standard[function, k]` are the `low` moments of `c` per unit density.
+"""
+
+from hpcmom.compiled.jit import inner
+from hpcmom.compiled.lanes import Lanes, Mask, splat, sqrt
+from hpcmom.compiled.views import View, scratch, scratch_integers
+from hpcmom.velocity.fitting import fit
+from hpcmom.velocity.gaussian import Gaussian, factor_moments
+from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.maxwellian import span_whole
+from hpcmom.velocity.monomials import Monomials
+
+
+@inner
+def heat_flux_drivers(grid: Grid, low: Monomials, standard: View, drivers: View) -> None:
+    """Shakhov's `A` for the whole of the heat flux."""
+    for d in range(grid.directions):
+        along, flux = low.raised[d, 0], splat(0.0)
+        for e in range(grid.directions):
+            flux += standard[0, low.raised[e, low.raised[e, along]]]
+        for h in range(1, grid.functions):
+            flux += standard[h, along]
+        drivers[d] = 0.5 / (grid.freedom + 2) * flux
+
+
+@inner
+def departure(grid: Grid, low: Monomials, standard: View, drivers: View) -> Lanes:
+    """The size of the stress and of the heat flux in `drivers`, together."""
+    square = splat(0.0)
+    for d in range(grid.directions):
+        flux = (grid.freedom + 2) * drivers[d]
+        square += flux * flux
+        for e in range(grid.directions):
+            stress = standard[0, low.raised[e, low.raised[d, 0]]] - 1.0 * (d == e)
+            square += stress * stress
+    return sqrt(square)
+
+
+@inner
+def stress_drivers(
+    grid: Grid, low: Monomials, standard: View, kept: Lanes, ellipsoid: bool, gaussian: Gaussian,
+    drivers: View,
+) -> Mask:  # fmt: skip
+    """Turn the Maxwellian into the Gaussian that carries `kept` of the stress, if there is one.
+
+    The stress counts from the discrete Maxwellian's own, or for Holway's `ellipsoid` from none.
+    """
+    span, spread = scratch_integers(len(grid.size), 2), scratch(1, len(grid.size))
+    span_whole(grid, span)
+    found, pair, own = gaussian.mass[0] > 0.0, grid.directions, scratch(1, 3)
+    for d in range(grid.directions):
+        own[2] = 1.0
+        if not ellipsoid:
+            factor_moments(grid, span, gaussian, d, 3, own)
+        spread[d] = own[2] + kept * (standard[0, low.raised[d, low.raised[d, 0]]] - own[2])
+        found = found & fit(grid, span, gaussian, d, d + 1, 0, spread[d])
+    for h in range(1, grid.functions):
+        heat = gaussian.mass[0] * gaussian.sigma[0] * gaussian.sigma[0]
+        rest = splat(grid.carried[h]) if ellipsoid else gaussian.mass[h] / heat
+        gaussian.mass[h] = heat * (rest + kept * (standard[h, 0] - rest))
+    for d in range(grid.directions):
+        for e in range(d + 1, grid.directions):
+            covariance = kept * standard[0, low.raised[e, low.raised[d, 0]]]
+            drivers[pair] = covariance / sqrt(spread[d] * spread[e])
+            pair += 1
+    return found
