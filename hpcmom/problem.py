@@ -159,7 +159,8 @@ class VelocitySpace:
 class Method:
     """`accuracy` is the error allowed from velocity space. A run may change an `automatic` method.
 
-    `reason` says why that one was chosen.
+    `reason` says why that one was chosen. If `step` is not zero, a run marches by implicit steps of
+    that length, which are solved to the `tolerance`.
     """
 
     closure: str = "weighted-l2"
@@ -168,6 +169,8 @@ class Method:
     cfl: float = 0.5
     accuracy: float = 0.01
     reason: str = field(default="", compare=False)
+    step: float = 0.0
+    tolerance: float = 1e-6
 
     @property
     def automatic(self) -> bool:
@@ -232,12 +235,17 @@ class Problem:
 
     @property
     def time_step(self) -> float:
-        """`cfl / sum over mesh axes of (largest speed / smallest cell width)`."""
+        """An explicit step: `cfl / sum over mesh axes of (largest speed / smallest cell width)`."""
         rate = sum(
             max(map(abs, limits)) / axis.smallest_width
             for axis, limits in zip(self.axes, self.velocity.ranges, strict=False)
         )
         return self.method.cfl / rate
+
+    @property
+    def marching_step(self) -> float:
+        """The step that a run takes, implicit or explicit."""
+        return self.method.step or self.time_step
 
     @property
     def unknowns(self) -> int:

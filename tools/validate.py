@@ -9,7 +9,7 @@ from validation.command import main
 
 STUDIES = (
     *("rest", "plates", "strong", "free", "cavity", "closures", "estimate", "shock", "order"),
-    *("euler", "waves", "riemann", "sweep", "channel", "units", "gallery"),
+    *("euler", "waves", "dense", "implicit", "riemann", "sweep", "channel", "units", "gallery"),
 )
 """Modules of `validation`, each with a function `study(report)`."""
 

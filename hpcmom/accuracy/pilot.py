@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmom.accuracy.budget import pilot_steps
 from hpcmom.accuracy.defect import corrected, corrected_in_flight
 from hpcmom.accuracy.departure import relative_changes
 from hpcmom.accuracy.escalation import reference_of
@@ -18,7 +19,9 @@ from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array, Problem
+from hpcmom.solvers.implicit import marcher
 from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.origin import Origin
 from hpcmom.solvers.solver import Solver
 from hpcmom.solvers.steady import Steady
 from hpcmom.velocity.maxwellian import primitive
@@ -77,16 +80,15 @@ class Pilot:
 
 
 class MarchingPilot(Pilot):
-    """Both methods take the same steps to the time `end`: those of the first one's reference."""
+    """Both methods take the same steps to the time `end`, from the run's `origin` if it has one."""
 
-    def __init__(self, coarse: Problem, crew: Crew, end: float) -> None:
+    def __init__(self, coarse: Problem, crew: Crew, end: float, origin: Origin | None) -> None:
         super().__init__(coarse, crew)
-        self._end = end
+        self._end, self._origin = end, origin
         self._marched: dict[object, Marching] = {}
 
     def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
-        reference = reference_of(one)
-        steps = math.ceil(self._end / reference.time_step)
+        reference, steps = reference_of(one), pilot_steps(one, self._end)
         keys = [
             (0 if p.method.nodal else p.method.moments, p.velocity, steps)
             for p in (one, nodal, reference)
@@ -101,7 +103,9 @@ class MarchingPilot(Pilot):
         team = self.crew.team
         self.crew.prepare(problem, self.block, team)
         with team.together():
-            solver = Marching(problem, self.block)
+            solver = marcher(problem, self.block)
+        if self._origin:
+            self._origin.hand_to(solver, team)
         with team.together():
             for _ in range(steps):
                 solver.advance(self._end / steps)

@@ -1,4 +1,4 @@
-"""Estimates a case's errors by refining its moments, velocity nodes, range and mesh in turn.
+"""Estimates a case's errors by refining its moments, velocity nodes, range, mesh and step in turn.
 
 This extends the procedure by which Sarna's paper settles its reference solution.
 """
@@ -26,6 +26,7 @@ SETTINGS = {
     "nodes": "velocity.nodes",
     "range": "velocity.range",
     "mesh": "mesh.cells",
+    "step": "time.step",
 }
 GROUPS = ("density", "velocity", "temperature", "stress", "heat_flux")
 
@@ -93,6 +94,7 @@ def plan(case: Case, settings: Collection[str]) -> list[Trial]:
         "nodes": _more_nodes,
         "range": _wider_range,
         "mesh": _finer_mesh,
+        "step": _shorter_steps,
     }
     return [trial for name, make in makers.items() if name in settings for trial in make(case)]
 
@@ -130,7 +132,7 @@ def _wider_range(case: Case) -> list[Trial]:
     nodes = _scaled_nodes(case, _MORE_NODES * _WIDER)
     wide = Variant("range", {"velocity.range": ranges, "velocity.nodes": nodes})
     narrow = _more_nodes(case)[0].fine
-    if not case.time.steady:
+    if not (case.time.steady or case.time.step):
         widths = [axis.smallest_width for axis in problem_of(case).axes]
         before, after = (
             sum(max(map(abs, ends)) / width for ends, width in zip(each, widths, strict=False))
@@ -157,6 +159,15 @@ def _finer_mesh(case: Case) -> list[Trial]:
     stretched = {"mesh.stretch": stretch} if any(axis.stretch != 1 for axis in axes) else {}
     finer = Variant("mesh", {"mesh.cells": cells, **stretched})
     return [Trial("mesh", f"{_counts(case.mesh.cells)} to {_counts(cells)}", BASE, finer, 2.0)]
+
+
+def _shorter_steps(case: Case) -> list[Trial]:
+    """Implicit ones, which are of second order. Explicit steps shorten with the mesh."""
+    if not case.time.step or not case.time.end:
+        return []
+    step = min(case.time.step, case.time.end, case.output.interval or math.inf)
+    shorter = Variant("step", {"time.step": 0.5 * step})
+    return [Trial("step", f"{step:g} to {0.5 * step:g}", BASE, shorter, 4 / 3)]
 
 
 def _scaled_nodes(case: Case, factor: float) -> list[int]:

@@ -41,6 +41,7 @@ class Boundaries:
         pinned, self._supersonic = (strength != NO_MASS_FLUX) | jumps, np.zeros(len(normal), bool)
         rules = strength, specular, copied, closed & (not exact), pinned
         self.faces = Faces(*rules, normal, no_gaussians(grid, len(normal)), self._supersonic.copy())
+        self._time = np.nan
         self._stale = [
             (index, np.flatnonzero(mesh.face_surface == index))
             for index, surface in enumerate(mesh.surfaces)
@@ -56,6 +57,9 @@ class Boundaries:
         for index, faces in self._stale:
             surface, follow = self.mesh.surfaces[index], self.kinds[index].follow
             assert surface.state is not None
+            if time == self._time and not follow:
+                still_stale.append((index, faces))
+                continue
             source = sample(self.grid, surface.state, self.centres[:, faces], time)
             if follow:
                 beside = self.faces.normal[faces].T, velocity(self.mesh.face_cell[faces])
@@ -70,7 +74,7 @@ class Boundaries:
             changed.append(faces)
             if follow or surface.state.varies_in_time:
                 still_stale.append((index, faces))
-        self._stale = still_stale
+        self._stale, self._time = still_stale, time
         return changed
 
     def choked(self) -> Array:

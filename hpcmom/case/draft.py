@@ -32,7 +32,10 @@ _OTHER_NAMES = {
 }
 """Names that mean exactly what a key does, in that key's table."""
 _NEAR_NAMES = {
-    "dt": ("cfl", "the step follows from time.cfl, which is a Courant number and not a time"),
+    "dt": (
+        "cfl",
+        "explicit steps follow from the Courant number time.cfl; time.step sets implicit ones",
+    ),
     "force": ("acceleration", "gas.acceleration is the force per unit mass"),
     "theta": ("temperature", "temperature is R T without gas.species, and in K with it"),
 }

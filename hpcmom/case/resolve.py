@@ -43,9 +43,10 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     mistakes.raise_any()
 
     built = _build(draft, mesh, placed, units, choice, space)
-    steps = (draft.time.end or 0.0) / built.time_unit / built.time_step
+    steps = (draft.time.end or 0.0) / built.time_unit / built.marching_step
     if steps > MANY_STEPS:
-        mistakes.warn("time.end", f"takes {steps:.2g} steps; shorten it, or set time.steady = true")
+        mend = "shorten it, take long implicit steps with time.step, or set time.steady = true"
+        mistakes.warn("time.end", f"takes {steps:.2g} steps; {mend}")
     return built, units
 
 
@@ -94,6 +95,8 @@ def _build(
             draft.time.cfl,
             method.accuracy,
             choice.reason,
+            (draft.time.step or 0.0) / units.scale("time"),
+            draft.time.tolerance,
         ),
         initial=state("initial", draft.initial),
         sides=tuple(boundary(f"boundary.{name}", name, side) for name, side in draft.sides.items()),

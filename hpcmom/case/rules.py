@@ -158,8 +158,15 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
             f"must be at least {limits.LEAST_MOMENTS}, to hold mass, momentum and energy, "
             f"not {method.moments}",
         )
+    if (time.steady or time.step) and method.closure not in schema.STEADY_CLOSURES:
+        key, mend = ("steady", "march to a time.end") if time.steady else ("step", "leave it out")
+        mistakes.add(
+            "method.closure",
+            f"time.{key} works with {', '.join(schema.STEADY_CLOSURES)}; "
+            f"for {method.closure}, {mend}",
+        )
     if time.steady:
-        draft.time = time.model_copy(update={"end": None})
+        draft.time = time.model_copy(update={"end": None, "step": None})
         _steady(draft, mistakes)
     elif time.end is None:
         mistakes.add(
@@ -174,12 +181,6 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
 
 
 def _steady(draft: Draft, mistakes: Mistakes) -> None:
-    if draft.method.closure not in schema.STEADY_CLOSURES:
-        mistakes.add(
-            "method.closure",
-            f"time.steady works with {', '.join(schema.STEADY_CLOSURES)}; "
-            f"for {draft.method.closure}, march to a time.end",
-        )
     if draft.output.interval:
         mistakes.warn("output.interval", "is ignored, since a steady run has no simulated time")
     slippery = all(

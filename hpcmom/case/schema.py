@@ -181,6 +181,7 @@ class Solid(Table):
 class Time(Table):
     end: Annotated[float | None, Read(values.positive)] = None
     cfl: Positive = 0.5
+    step: OptionalPositive = None
     steady: Annotated[bool, Read(values.flag)] = False
     tolerance: Annotated[float, Read(between(1e-300, 1))] = 1e-6
 

@@ -114,13 +114,17 @@ def _time(case: Case) -> str:
         rows = [["steps", f"as many as the steady residual needs to reach {case.time.tolerance:g}"]]
     else:
         assert case.time.end is not None
-        step = problem.time_step * problem.time_unit
+        step = problem.marching_step * problem.time_unit
         interval = min(case.output.interval or math.inf, case.time.end)
         whole = math.ceil(case.time.end / interval - 1e-9) - 1
         last = case.time.end - whole * interval
         steps = whole * math.ceil(interval / step - 1e-9) + math.ceil(last / step - 1e-9)
         snapshots = whole + 2
-        rows = [["steps", f"{steps:,}, each at most {_amount(case, 'time', problem.time_step)}"]]
+        length = _amount(case, "time", problem.marching_step)
+        rows = [["steps", f"{steps:,}, each at most {length}"]]
+        if problem.method.step:
+            ratio = problem.method.step / problem.time_step
+            rows.append(["", f"they are implicit, and {ratio:.3g} times as long as explicit ones"])
         rows += _collision_time(case)
     size = 8 * math.prod(problem.shape) * len(problem.velocity.fields)
     rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
@@ -133,13 +137,10 @@ def _collision_time(case: Case) -> list[list[str]]:
         return []
     times = regime.collision_times(problem)
     rows = [["collision time", f"{_amount(case, 'time', *times)} at the start"]]
-    if (excess := problem.time_step / (2 * min(times))) > 1:
-        rows.append(
-            [
-                "",
-                f"a step is over twice that, so the viscosity is up to {excess:.3g} times too high",
-            ]
-        )
+    explicit = problem.method.order == 1 and not problem.method.step
+    if explicit and (excess := problem.time_step / (2 * min(times))) > 1:
+        text = f"so at order 1 the viscosity is over {excess:.3g} times too high"
+        rows.append(["", f"a step is over twice that, {text}"])
     return rows
 
 

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=str.lower,
         choices=list(SETTINGS),
-        help="study only this setting; repeatable (default: all four)",
+        help="study only this setting; repeatable (default: all)",
     )
     arguments.add_run_options(parser)
 
@@ -66,7 +66,10 @@ class _Study:
         self.failures: dict[str, str] = {}
         self.statuses: dict[str, str] = {}
         if not self.trials:
-            raise CaseError("the dvm has no moments; give --refine nodes, range or mesh")
+            lacking = (
+                "the dvm has no moments" if "moments" in args.refine else "no time.step is set"
+            )
+            raise CaseError(f"{lacking}; give --refine nodes, range or mesh")
 
     def conduct(self) -> int:
         """The exit status."""

@@ -12,6 +12,9 @@ _EXIT_STATUS = {"finished": 0, "converged": 0, "not-converged": 3, "interrupted"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_case(parser)
     parser.add_argument("--output", metavar="DIR", help="results folder (default: <case name>.out)")
+    parser.add_argument(
+        "--start-from", metavar="DIR", help="start from the last state of the run in that folder"
+    )
     arguments.add_run_options(parser)
 
 
@@ -26,7 +29,9 @@ def execute(args: argparse.Namespace) -> int:
 
         with Team(comm) as team, team.together():
             case = load_case(args.case, args.set)
-        options = Options(args.resume, args.overwrite, args.max_walltime, args.started)
+        options = Options(
+            args.resume, args.overwrite, args.max_walltime, args.started, start_from=args.start_from
+        )
         with Display(case, team.size) as display:
             summary = watched_run(case, args.output, comm, options, display)
         if team.rank == 0:

@@ -57,7 +57,7 @@ class MarchingCourse:
 
     def __init__(self, case: Case, solver: "Marching", state: dict[str, Any]) -> None:
         self.solver, self._unit = solver, solver.problem.time_unit
-        self._dt = solver.problem.time_step
+        self._dt = solver.problem.marching_step
         assert case.time.end is not None
         self._clock = Clock(self._dt * self._unit, case.time.end, case.output.interval, **state)
         self._landed = solver.step == 0

@@ -33,6 +33,7 @@ class Options:
     max_walltime: float | str | None
     started: float
     spent: float = 0.0
+    start_from: str | os.PathLike[str] | None = None
 
 
 def run(
@@ -43,6 +44,7 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     max_walltime: float | str | None = None,
+    start_from: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Runs `case` (a `Case` or a case file) and returns the content of its `summary.json`.
 
@@ -53,7 +55,7 @@ def run(
     by `max_walltime` returns `interrupted`, and a steady one may return `not-converged`. Bad input
     and failures raise an `HpcmomError` on every rank.
     """
-    options = Options(resume, overwrite, max_walltime, time.monotonic())
+    options = Options(resume, overwrite, max_walltime, time.monotonic(), start_from=start_from)
     return watched_run(case, output, comm, options, Observer())
 
 
@@ -70,6 +72,7 @@ def watched_run(
     if comm is not None and not (hasattr(comm, "Get_rank") and comm):
         raise CaseError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
     limit = math.inf if options.max_walltime is None else walltime.parse(options.max_walltime)
+    origin = None if options.start_from is None else _start_folder(options.start_from)
     with ExitStack() as stack:
         request = stack.enter_context(stop_requests())
         team = stack.enter_context(Team(launcher.world() if comm is None else comm))
@@ -85,7 +88,7 @@ def watched_run(
         deadline = walltime.Deadline(options.started - options.spent, limit)
         job = Job(case, folder, team, observer if team.rank == 0 else Observer())
         with team.together():
-            job.set_up(options.resume, options.overwrite, request, deadline)
+            job.set_up(options.resume, options.overwrite, origin, request, deadline)
         return job.execute(request, options.started, deadline)
 
 
@@ -95,3 +98,9 @@ def results_folder(case: Case, output: str | os.PathLike[str] | None) -> Path:
     if output is not None and not os.fspath(output):
         raise CaseError("--output is empty. Name a folder, or leave the option out")
     return Path(f"{case.name}.out" if output is None else os.path.expanduser(output))
+
+
+def _start_folder(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in str(given):
+        raise CaseError(f"--start-from must be the path of a results folder, not {given!r:.60}")
+    return Path(os.path.expanduser(given))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcmom.accuracy.escalation import Difference, Finding, better, measure
@@ -17,6 +18,7 @@ from hpcmom.solvers.memory import fits_a_defect
 if TYPE_CHECKING:
     from hpcmom.accuracy.pilot import Crew, Pilot
     from hpcmom.solvers.marching import Marching
+    from hpcmom.solvers.origin import Origin
     from hpcmom.solvers.steady import Steady
 
 Plan = Callable[[Difference, Finding], list[Finding]]
@@ -27,7 +29,7 @@ _COARSENING = 3.0
 
 _CELLS_PER_RANK = 8
 _FLIGHT_STEPS = 100
-"""In fewer, molecules cross too few cells for rays to form."""
+"""In fewer explicit steps, molecules cross too few cells for rays to form."""
 _STEPS_AHEAD = 10_000
 """The pilots that choose a marching run's method follow at most so many of its steps."""
 
@@ -48,7 +50,13 @@ class Gauge:
         self, block: Block, team: Team, prepare: Callable[[Problem, Block, Team], None]
     ) -> None:
         self._block, self._team, self._prepare = block, team, prepare
+        self.origin: Origin | None = None
+        self._lost: Path | None = None
         self.forget()
+
+    def lose_origin(self, path: Path) -> None:
+        """The run started from this folder, which can no longer be read."""
+        self._lost = path
 
     def forget(self) -> None:
         self.error: float | None = None
@@ -56,7 +64,7 @@ class Gauge:
 
     def look_ahead(self, problem: Problem, end: float, stop: Callable[[], bool]) -> Problem:
         """Before an automatic run marches to `end`: the problem with the method to take."""
-        horizon = min(end, _STEPS_AHEAD * problem.time_step)
+        horizon = min(end, _STEPS_AHEAD * problem.marching_step)
         problem = self._march(problem, horizon, stop, _climb)
         if horizon < end:
             self.forget()
@@ -71,7 +79,8 @@ class Gauge:
         if not self.current:
             self._march(problem, solver.time, stop, _keep)
         blurred = pilot_meshes(problem, solver.time)[0].shape != problem.shape
-        rays = problem.method.nodal and len(problem.axes) > 1 and solver.step >= _FLIGHT_STEPS
+        steps = solver.time / problem.time_step if problem.method.step else solver.step
+        rays = problem.method.nodal and len(problem.axes) > 1 and steps >= _FLIGHT_STEPS
         if (
             (coarse := self.error) is not None
             and blurred
@@ -112,9 +121,13 @@ class Gauge:
         from hpcmom.accuracy.pilot import MarchingPilot
 
         meshes = pilot_meshes(problem, end)
-        return self._consult(
-            problem, meshes, lambda crew: [MarchingPilot(m, crew, end) for m in meshes], stop, plan
-        )
+
+        def pilots(crew: "Crew") -> list["Pilot"]:
+            if self._lost:
+                raise SetupError(f"it starts from {self._lost}, which cannot be read any more")
+            return [MarchingPilot(mesh, crew, end, self.origin) for mesh in meshes]
+
+        return self._consult(problem, meshes, pilots, stop, plan)
 
     def _consult(
         self, problem: Problem, meshes: list[Problem], pilots: Callable[["Crew"], list["Pilot"]],

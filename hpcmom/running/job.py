@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hpcmom.accuracy.escalation import on_nodes
 from hpcmom.case import Case, problem_of
@@ -23,9 +24,13 @@ from hpcmom.running.courses import MarchingCourse, SteadyCourse
 from hpcmom.running.gauge import Gauge
 from hpcmom.running.observer import Observer
 from hpcmom.running.recorder import Recorder
+from hpcmom.running.start_from import open_origin
 from hpcmom.solvers import method
 from hpcmom.solvers.memory import estimate
 from hpcmom.storage.folder import Folder
+
+if TYPE_CHECKING:
+    from hpcmom.solvers.origin import Origin
 
 _LOOK_AHEAD_SECONDS = 60.0
 """For so long the choice of a method outlasts the wall-time limit: the result depends on it."""
@@ -45,8 +50,9 @@ class Job:
         self.warnings: list[str] = []
 
     def set_up(
-        self, resume: bool, overwrite: bool, request: StopRequest, deadline: walltime.Deadline
-    ) -> None:
+        self, resume: bool, overwrite: bool, start_from: Path | None, request: StopRequest,
+        deadline: walltime.Deadline,
+    ) -> None:  # fmt: skip
         """Everything that can refuse the run. No earlier result is touched yet."""
         team, steady = self.team, self.case.time.steady
         for text in self.case.warnings:
@@ -60,7 +66,9 @@ class Job:
         saved = resuming.find(self.folder, self.case, block, team, self._warn) if resume else None
         if saved:
             self.case, problem = saved.case, _resumed(problem, saved)
+            start_from = saved.start_from
         self.gauge = Gauge(block, team, self._prepare)
+        origin = self._open(start_from, bool(saved and saved.header.record.step))
         if problem.method.automatic and not steady and not (saved and saved.header.record.step):
             assert self.case.time.end is not None
             end = self.case.time.end / problem.time_unit
@@ -76,10 +84,39 @@ class Job:
         begun = time.monotonic()
         self.course = startup.build_course(self.case, problem, block, team, saved)
         self.balancer = Balancer(team, time.monotonic() - begun, self._warn)
+        if origin and not saved:
+            self._begin_with(origin, start_from)
         self.header = saved.header if saved else None
-        self.recorder = Recorder(self.case, self.course.solver, self.folder, team)
+        self.recorder = Recorder(self.case, self.course.solver, self.folder, team, start_from)
         self.cells = math.prod(problem.shape)
         self.course.start()
+
+    def _open(self, path: Path | None, under_way: bool) -> "Origin | None":
+        """A run that is `under_way` needs its origin only for the pilots of a marching run."""
+        if path is None or (under_way and self.case.time.steady):
+            return None
+        try:
+            origin = open_origin(path, self.case, self.folder, self.team)
+        except (CaseError, SetupError):
+            if not under_way:
+                raise
+            self.gauge.lose_origin(path)
+            return None
+        with self.team.together():
+            startup.load_kernels(origin.problem, False, self.observer)
+        self.gauge.origin = origin
+        return origin
+
+    def _begin_with(self, origin: "Origin", path: Path | None) -> None:
+        solver = self.course.solver
+        missed = origin.hand_to(solver, self.team)
+        if missed == solver.block.sum([len(solver.scheme.mesh.owned)])[0]:
+            raise CaseError(
+                f"--start-from: the run in {path} has no gas anywhere in this mesh. Check mesh.x "
+                "and mesh.y, or leave the option out"
+            )
+        if missed:
+            self._warn(f"{missed} cells lie outside the gas of {path}, and start from [initial].")
 
     def execute(
         self, request: StopRequest, started: float, deadline: walltime.Deadline
@@ -179,7 +216,9 @@ class Job:
 
     def _rebalance(self, deadline: walltime.Deadline) -> None:
         course = self.course
-        if self.balancer.due and isinstance(course, MarchingCourse):
+        # The ranks wait for each other within an implicit step, so its time says little of them.
+        explicit = not course.solver.problem.method.step
+        if self.balancer.due and isinstance(course, MarchingCourse) and explicit:
             with self.recorder.timed("stepping"):
                 left = course.steps_left, deadline.left()
                 course.solver = self.balancer.rebalance(course.solver, *left)

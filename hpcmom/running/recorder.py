@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +26,10 @@ _MEND = "Try a lower time.cfl, a wider velocity.range, or the default closure"
 class Recorder:
     """All methods but `follow` and `summary` are collective. `seconds` adds up over resumes."""
 
-    def __init__(self, case: Case, solver: "Solver", folder: Folder, team: Team) -> None:
+    def __init__(
+        self, case: Case, solver: "Solver", folder: Folder, team: Team, start_from: Path | None
+    ) -> None:
+        self._start_from = {"start_from": str(start_from.absolute())} if start_from else {}
         self._solver, self._folder, self._team = solver, folder, team
         self._text, self._title, self._units = case.to_toml(), case.title, units_of(case)
         self._axes, self._field_names = solver.problem.axes, solver.problem.velocity.fields
@@ -118,6 +122,7 @@ class Recorder:
                 "fields": self._field_names,
                 "last_row": self._last_row,
                 "seconds": self.seconds,
+                **self._start_from,
             }
             record = checkpoint.Record(now, step, self._text, scalars, state)
             checkpoint.write(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hpcmom.case import Case, gives
@@ -27,6 +28,12 @@ class Saved:
     header: checkpoint.Header
     arrays: dict[str, Array]
     case: Case
+
+    @property
+    def start_from(self) -> Path | None:
+        """The folder from which its run started, if any."""
+        path = self.header.record.run.get("start_from")
+        return Path(path) if path else None
 
 
 def find(

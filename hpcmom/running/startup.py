@@ -24,10 +24,11 @@ def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
     """Serial. Of all the processes that call this at once, one compiles."""
     from hpcmom.solvers.warmup import kernels_of, warm_up
 
+    newton = steady or bool(problem.method.step)
     try:
         cache.compile_once(
-            kernels_of(problem, steady),
-            lambda: warm_up(problem, steady),
+            kernels_of(problem, newton),
+            lambda: warm_up(problem, newton),
             lambda: observer.note(
                 f"Preparing compiled code for {_held(problem)}, which later runs reuse"
             ),
@@ -55,10 +56,10 @@ def build_course(
         _restore(steady, team, saved)
         return SteadyCourse(case, steady)
 
-    from hpcmom.solvers.marching import Marching
+    from hpcmom.solvers.implicit import marcher
 
     with team.together():
-        marching = Marching(problem, block)
+        marching = marcher(problem, block)
     _restore(marching, team, saved)
     return MarchingCourse(case, marching, saved.header.record.run["loop"] if saved else {})
 

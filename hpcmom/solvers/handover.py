@@ -25,13 +25,25 @@ def hand_over(old: Scheme, new: Scheme) -> None:
     cells, volumes = old.mesh.owned, old.mesh.volumes(old.mesh.owned)
     conserved = old.conserved(cells)
     mean = primitive(old.grid, old.block.sum(volumes @ (conserved / conserved[:, :1]))[None])
-    matrices = [_matrix(old.grid, new.grid, d, mean) for d in range(len(old.grid.size))]
+    regrid = Regridding(old.grid, new.unknowns, mean)
     for some in new.unknowns.chunks(np.arange(len(cells)), new.grid.values):
         values = old.unknowns.to_values(old.state[cells[some]], among(cells[some], old.breakdown))
         if new.problem.velocity != old.problem.velocity:
-            departure = unpack(old.grid, values) - _maxwellians(old.grid, conserved[some])
-            values = _rebuilt(new.unknowns, conserved[some], contract(departure, matrices))
+            values = regrid(values, conserved[some])
         new.state[cells[some]] = new.unknowns.from_values(values)
+
+
+class Regridding:
+    """From the `old` grid to that of some unknowns, for a flow whose `mean` gas is as given."""
+
+    def __init__(self, old: Grid, new: Unknowns, mean: Primitive) -> None:
+        self._old, self._new = old, new
+        self._matrices = [_matrix(old, new.grid, d, mean) for d in range(len(old.size))]
+
+    def __call__(self, values: Array, conserved: Array) -> Array:
+        """For rows of nodal values that have this mass, momentum and energy."""
+        departure = unpack(self._old, values) - _maxwellians(self._old, conserved)
+        return _rebuilt(self._new, conserved, contract(departure, self._matrices))
 
 
 def _maxwellians(grid: Grid, conserved: Array) -> Array:

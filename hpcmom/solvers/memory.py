@@ -7,7 +7,7 @@ from hpcmom.problem import Problem
 _PROGRAM = 250e6
 """Python, the libraries and the compiled kernels."""
 
-_PER_CELL = 400
+_PER_CELL = 430
 """Bytes beside the unknowns: the cell's Maxwellian, the mesh's tables and a snapshot."""
 
 _PER_PART = 100
@@ -28,7 +28,7 @@ def estimate(problem: Problem, steady: bool, cells: int) -> int:
         unknowns, emitted = values, (8 * side + 64) * method.order * values
     else:
         unknowns, emitted = 16 * problem.unknowns + _PER_PART * 4 * method.split, 70 * values
-    if steady:
+    if steady or method.step:
         unknowns += _steady(problem, values)
     return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)
 

@@ -12,9 +12,8 @@ from hpcmom.mesh.cells import Mesh
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Array, Problem
-from hpcmom.solvers.unknowns.base import OffTheGrid, Unknowns
-from hpcmom.solvers.unknowns.moments import Moments, SplitMoments
-from hpcmom.solvers.unknowns.nodal import NodalValues
+from hpcmom.solvers.unknowns import unknowns_of
+from hpcmom.solvers.unknowns.base import OffTheGrid
 from hpcmom.transport.step import ENTERING, Flight
 
 
@@ -28,8 +27,7 @@ class Scheme:
         self.problem, self.block, method = problem, block, problem.method
         self.mesh = mesh = Mesh(problem, block.spans, method.order)
         self.halo = Halo(block, method.order)
-        moments = SplitMoments if method.split else Moments
-        self.unknowns: Unknowns = NodalValues(mesh) if method.nodal else moments(mesh, aim)
+        self.unknowns = unknowns_of(mesh, aim)
         self.grid, self.state = self.unknowns.grid, self.unknowns.state
         self.net, self.forced = self.unknowns.emitted.net, bool(self.unknowns.acceleration.any())
         self.boundaries = Boundaries(mesh, self.grid, self.unknowns.jumps, self.unknowns.exact)

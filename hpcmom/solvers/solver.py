@@ -1,5 +1,6 @@
 """What marching and the steady solver share: a scheme, and the reports and checkpoints of it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,12 @@ class Solver:
     """
 
     steady = False
+    aim = TOLERANCE
+    """The residual at which its closures stop."""
 
-    def __init__(
-        self, problem: Problem, block: Block, aim: float = TOLERANCE, start: Array | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, block: Block, start: Array | None = None) -> None:
         self.problem, self.block = problem, block
-        self.scheme = Scheme(problem, block, aim)
+        self.scheme = Scheme(problem, block, self.aim)
         self.time, self.step = 0.0, 0
         self.lag = 0.0
         """For how long collisions and the force have yet to act on the state to reach `time`."""
@@ -44,6 +45,10 @@ class Solver:
             initialise(self.scheme)
         else:
             take_over(self.scheme, start)
+
+    def begin_with(self, fill: Callable[[Scheme], None]) -> None:
+        """Collective. Let `fill` replace the initial gas, before the first step."""
+        fill(self.scheme)
 
     @property
     def is_answer(self) -> bool:

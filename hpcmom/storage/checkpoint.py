@@ -115,6 +115,14 @@ def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
     return arrays
 
 
+def read_whole(header: Header, team: Team) -> dict[str, Array]:
+    """Collective. All the cells, mapped from the file, once the first rank has verified them."""
+    team.on_root(lambda: _check_whole(header))
+    ny, nx, _ = next(iter(header.datasets.values())).shape
+    with team.apart(), reading(header.path), open_afresh(header.path) as file:
+        return _map(file, header, range(ny), range(nx))
+
+
 def read_cell(header: Header, j: int, i: int) -> dict[str, Array]:
     """Serial: the arrays of the cell in row `j`, column `i`."""
     for ny, nx, _ in (dataset.shape for dataset in header.datasets.values()):

@@ -51,8 +51,9 @@ def named(grid: Grid, items: View) -> Gaussian:
 
 def named_array(grid: Grid, gaussians: Array) -> Gaussian:
     """Like `named`: views of an array, so that `u[d]` holds that number of every Gaussian."""
-    starts = len(grid.size) * np.arange(1, _PER_DIRECTION + 1)
-    return Gaussian(*np.split(np.moveaxis(gaussians, -1, 0), starts))
+    items, count = gaussians.transpose(-1, *range(gaussians.ndim - 1)), len(grid.size)
+    starts = range(0, _PER_DIRECTION * count, count)
+    return Gaussian(*(items[start : start + count] for start in starts), items[starts.stop :])
 
 
 def no_gaussians(grid: Grid, *shape: int) -> Array:

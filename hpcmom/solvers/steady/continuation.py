@@ -31,16 +31,20 @@ _MANY = 12
 """Krylov iterations that a damped step should not need."""
 
 
+def least_shift(problem: Problem) -> float:
+    """For its steady equations."""
+    sides = [axis.high - axis.low for axis in problem.axes]
+    return _LEAST_SHIFT * min(_SLENDER * min(sides) / max(sides), 1.0) ** 2
+
+
 class Continuation:
     """`shift` is one over the pseudo-time step, in crossings of the domain per unit time.
 
-    It is all but zero while Newton's steps succeed, and grows when they do not.
+    It is at its `least` while Newton's steps succeed, and grows when they do not.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        sides = [axis.high - axis.low for axis in problem.axes]
-        self.least = _LEAST_SHIFT * min(_SLENDER * min(sides) / max(sides), 1.0) ** 2
-        self.shift, self._misfit, self._aim = self.least, 1.0, _BOLD
+    def __init__(self, least: float) -> None:
+        self.least, self.shift, self._misfit, self._aim = least, least, 1.0, _BOLD
 
     def resume(self, shift: float) -> None:
         self.shift = min(shift, _SAFE)

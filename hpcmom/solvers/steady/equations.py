@@ -1,4 +1,7 @@
-"""The steady equations `R(U) = 0`, where `R` is the scheme's rate of change, and their norm."""
+"""The equations `R(U) = 0` of a steady flow or an implicit step, and their norm.
+
+`R` is the scheme's rate of change, less `inertia (U - anchor)` in an implicit step.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import CaseError, HpcmomError, NumericalError
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady.spaces import space_of
+from hpcmom.solvers.steady.spaces import Space, space_of
 from hpcmom.solvers.steady.spaces.base import Mean, Operator
 from hpcmom.velocity.maxwellian import Primitive, maxwellians, primitive
 
@@ -16,6 +19,8 @@ _PROBE = 3e-7
 
 NOISE = 10 * np.finfo(float).eps
 """The round-off in a sum of fluxes, relative to their size."""
+
+_NEAR = 0.01
 
 _FORCE_NOISE = 1e4
 """The force on nodal values is itself a difference quotient, which magnifies round-off."""
@@ -32,6 +37,8 @@ class Equations:
         self.scheme, self.block, self.cells = scheme, scheme.block, scheme.mesh.owned
         self.failure: HpcmomError | None = None
         """Why the last `rate` on this rank gave NaN."""
+        self.inertia, self.anchor = 0.0, np.zeros(0)
+        self._mean = np.zeros(0)
         self.volume = scheme.mesh.volumes(self.cells)
         self._share = self.volume / self.block.sum([self.volume.sum()])
         self._out = aligned_zeros(*scheme.state.shape)
@@ -48,6 +55,8 @@ class Equations:
         try:
             scheme.step(RATE, 0.0, self._out)
             rate = self._out[self.cells]
+            if self.inertia:
+                rate -= self.inertia * (state - self.anchor)
             return rate + scheme.unknowns.force_rate(self.cells) if scheme.forced else rate
         except (NumericalError, CaseError) as error:
             self.failure = error
@@ -65,7 +74,7 @@ class Equations:
         self.density, self.frequency = gas.density, self.frequency_of(gas)
         row = self.block.sum((self._share / self.density) @ state)
         mean = Mean(row, primitive(grid, unknowns.conserved(row[None])))
-        self.space = space_of(scheme.problem.method)(scheme, mean)
+        self._follow(mean)
         self.crossing_rate = np.sqrt(self.space.theta) / self._length
         self._per_cell = (np.sqrt(self._share) / self.density)[:, None]
         # At rest, as cold as the gas is on average, so that a uniform stream counts as a drive.
@@ -78,9 +87,20 @@ class Equations:
         uneven = self.norm(np.sqrt(self._share) * (self.density / density - 1.0))
         self.drive = self.crossing_rate * np.hypot(shape, uneven)
         speed, per_width = np.sqrt(gas.temperature), scheme.mesh.links.inverse_width[self.cells]
-        fastest = self.frequency + speed * per_width.sum(axis=1)
+        fastest = self.inertia + self.frequency + speed * per_width.sum(axis=1)
         fastest += _FORCE_NOISE * np.linalg.norm(unknowns.acceleration) / speed
         self.noise = NOISE * self.norm(self.scaled(np.abs(state) * fastest[:, None], True))
+
+    def _follow(self, mean: Mean) -> None:
+        """The `space` is slow to build, so it is kept while the mean state stays near its own."""
+        if len(self._mean):
+            moved, size = (
+                self.space.scaled(row[None]) for row in (mean.row - self._mean, mean.row)
+            )
+            if np.linalg.norm(moved) < _NEAR * np.linalg.norm(size):
+                return
+        self._mean = mean.row
+        self.space: Space = space_of(self.scheme.problem.method)(self.scheme, mean)
 
     def scaled(self, vector: Array, bound: bool = False) -> Array:
         """If `bound`, with no cancellation: what round-off in `vector` could amount to."""

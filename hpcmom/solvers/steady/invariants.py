@@ -28,7 +28,7 @@ class Invariants:
         self.kept &= self.totals[:, :1] > 0.0
         force = scheme.unknowns.acceleration != 0.0
         self.accelerates_forever = bool((self.kept[:, 1:-1] & force).any())
-        self.kept[:, -1] &= not force.any()
+        self.kept[:, 1:] &= ~np.r_[force, force.any()]
 
     def enforce(self) -> None:
         """Collective. Give the state back the totals that it had when this was built."""

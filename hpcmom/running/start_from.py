@@ -1,0 +1,77 @@
+"""Opens the run that `--start-from` names, and refuses one that this case cannot start from."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcmom.case import Case, problem_of, units_of
+from hpcmom.case.values import PYTHON_FUNCTION
+from hpcmom.errors import CaseError, SetupError, StorageError
+from hpcmom.parallel.team import Team
+from hpcmom.solvers import method
+from hpcmom.storage import checkpoint
+from hpcmom.storage.folder import Folder
+
+if TYPE_CHECKING:
+    from hpcmom.solvers.origin import Origin
+
+
+def open_origin(path: Path, case: Case, output: Folder, team: Team) -> "Origin":
+    """Collective: the last state of the run in the folder `path`."""
+    try:
+        header = team.on_root(lambda: _header(Folder(path), output))
+        with team.together():
+            old = _case(path, header.record.case)
+            _compare(path, old, case)
+        arrays = checkpoint.read_whole(header, team)
+    except StorageError as error:
+        raise SetupError(f"--start-from: {error}. Nothing was changed") from error
+
+    from hpcmom.solvers.origin import Origin
+
+    problem = method.restored(problem_of(old), header.record.solver)
+    state = arrays["values" if problem.method.nodal else "moments"]
+    scales = (
+        units_of(old).scale(name) / units_of(case).scale(name)
+        for name in ("length", "density", "velocity_x")
+    )
+    return Origin(problem, state, float(header.record.solver["owed"]), *scales)
+
+
+def _header(folder: Folder, output: Folder) -> checkpoint.Header:
+    if not folder.checkpoint.is_file():
+        raise CaseError(
+            f"--start-from: {folder.path} has no {folder.checkpoint.name}. Name the results folder "
+            "of a run that has ended or was stopped"
+        )
+    if output.path.exists() and folder.path.samefile(output.path):
+        raise CaseError(
+            f"--start-from: {folder.path} is this run's own folder, which it would replace. Choose "
+            "another with --output, or go on with the same case by --resume"
+        )
+    return checkpoint.read_header(folder.checkpoint)
+
+
+def _case(path: Path, text: str) -> Case:
+    if f'"{PYTHON_FUNCTION}"' in text:
+        raise CaseError(
+            f"--start-from: the initial data of {path} were Python functions, so its case cannot "
+            "be read back. Run it with formulas in their place"
+        )
+    return Case.from_toml(text)
+
+
+def _compare(path: Path, old: Case, new: Case) -> None:
+    def kind(case: Case) -> str:
+        units = "in SI units" if units_of(case).si else "without units"
+        return f"{units}, of a {case.velocity.dimensions}-dimensional gas"
+
+    if kind(old) != kind(new):
+        raise CaseError(
+            f"--start-from: {path} is a run {kind(old)}, but this case is one {kind(new)}. Start "
+            "from a run of the same kind"
+        )
+    if len(old.mesh.cells) > len(new.mesh.cells):
+        raise CaseError(
+            f"--start-from: {path} has a {len(old.mesh.cells)}D mesh, so it cannot fill this "
+            f"{len(new.mesh.cells)}D one. Start from a run with no more axes than the case"
+        )
