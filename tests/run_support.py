@@ -72,8 +72,9 @@ def summary(folder):
 
 
 def other_warnings(summary):
-    """All but that of a `velocity_error` above `method.accuracy`, which few moments mostly earn."""
-    return [text for text in summary["warnings"] if "above method.accuracy" not in text]
+    """All but those on accuracy, which few moments and few cells mostly earn."""
+    expected = "above method.accuracy", "the mesh adds its own viscosity"
+    return [text for text in summary["warnings"] if not any(part in text for part in expected)]
 
 
 def history(folder):

@@ -139,7 +139,7 @@ def _collision_time(case: Case) -> list[list[str]]:
     rows = [["collision time", f"{_amount(case, 'time', *times)} at the start"]]
     explicit = problem.method.order == 1 and not problem.method.step
     if explicit and (excess := problem.time_step / (2 * min(times))) > 1:
-        text = f"so at order 1 the viscosity is over {excess:.3g} times too high"
+        text = f"so at order 1 the viscosity can be over {excess:.3g} times too high"
         rows.append(["", f"a step is over twice that, {text}"])
     return rows
 

@@ -26,7 +26,8 @@ def viscosity_warnings(scheme: Scheme, elapsed: float) -> list[str]:
     """Collective. If the mesh's share is noticeable, and in that time has marked the flow."""
     if not (elapsed and scheme.unknowns.model.frequency):
         return []
-    of_mesh, of_gas, variance = dissipation(scheme)
+    with np.errstate(all="ignore"):  # a run that has broken down asks too
+        of_mesh, of_gas, variance = dissipation(scheme)
     method = scheme.problem.method
     if of_mesh > _NOTICEABLE * of_gas and of_mesh * elapsed > method.accuracy * variance:
         return [_TOO_VISCOUS.format(", or set method.order = 2" * (method.order == 1))]

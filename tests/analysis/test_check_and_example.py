@@ -56,8 +56,9 @@ def test_check_says_when_the_step_sets_the_viscosity(command):
     words = ["check", saved("sod"), *(f"--set={option}" for option in options)]
     # The step is 0.5 * 0.04 / 8, and the collision time is knudsen / density.
     out = command(*words, "--set=gas.knudsen=1e-4")[1]
-    assert number("collision time", out) == 5e-5 and "up to 25 times too high" in out
+    assert number("collision time", out) == 5e-5 and "over 25 times too high" in out
     assert "too high" not in command(*words, "--set=gas.knudsen=0.003")[1]
+    assert "too high" not in command(*words, "--set=gas.knudsen=1e-4", "--set=method.order=2")[1]
 
 
 def test_steps_and_split_follow_the_options(command):

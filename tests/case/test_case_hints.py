@@ -72,7 +72,7 @@ initial.total_pressure=1 initial.pressure_mbar=1 initial.temperatureC=20 initial
 initial.stagnation_temperature=1 initial.theta=1 initial.x=[0,1] initial.M=3 gas.m=4 gas.force=1
 boundary.top.angular_velocity=1 boundary.top.omega=1 boundary.top.species=neon solid.0.velocity=1
 boundary.top.thermal_accommodation=1 boundary.top.temperature_gradient=1 solid.0.density=1
-mesh.dimensions=1 mesh.nodes=30 time.step=0.1 time.delta=0.1 gas.species=radon gas.species=freon
+mesh.dimensions=1 mesh.nodes=30 time.dt=0.1 time.delta=0.1 gas.species=radon gas.species=freon
 gas.species=helium-3 gas.species=argon+ gas.collision=s-bgk gas.collision=ellipsoidal-bgk
 boundary.top.type=slip-wall boundary.top.type=adiabatic-wall boundary.top.type=antisymmetry
 boundary.top.type=aperiodic boundary.top.type=total-pressure initial.density=sinc(x)

@@ -13,7 +13,8 @@ if __name__ == "__main__":
     from hpcmom.cli.main import main
     from hpcmom.running.gauge import Gauge
 
-    consult, spent = Gauge._consult, []
+    consult = Gauge._consult
+    spent: list[float] = []
 
     def timed(*arguments: Any) -> Any:
         started = time.perf_counter()
