@@ -87,15 +87,27 @@ def departure(name: str) -> tuple[float, float]:
     return float(abs(outcome(case) - expected).max()), bound
 
 
+def _store(names: list[str]) -> None:
+    """Runs that are named keep their stored cases."""
+    runs: dict[str, Array] = {}
+    if names:
+        with np.load(STORE) as store:
+            runs = dict(store)
+    chosen = [(name, Case.from_toml(str(runs[f"{name}.toml"]))) for name in names]
+    for name, case in chosen or cases():
+        print(name, flush=True)
+        runs[name] = outcome(case)
+        runs.setdefault(f"{name}.toml", np.array(case.to_toml()))
+    np.savez_compressed(STORE, allow_pickle=False, **runs)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--store", action="store_true", help="replace the stored results")
-    if parser.parse_args().store:
-        runs: dict[str, Array] = {}
-        for name, case in cases():
-            print(name, flush=True)
-            runs |= {name: outcome(case), f"{name}.toml": np.array(case.to_toml())}
-        np.savez_compressed(STORE, allow_pickle=False, **runs)
+    parser.add_argument(
+        "--store", nargs="*", metavar="RUN", help="replace these stored results, or all of them"
+    )
+    if (names := parser.parse_args().store) is not None:
+        _store(names)
         return 0
     changed = False
     for name in stored_names():

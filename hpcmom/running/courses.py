@@ -92,6 +92,9 @@ class MarchingCourse:
         return "finished" if self._clock.finished else None
 
     def warnings(self) -> list[str]:
+        # At fixed steps, so that the verdict does not depend on where a run is interrupted.
+        if self._clock.finished or self.solver.step % self.warning_stride == 0:
+            self.solver.watch_viscosity()
         return self.solver.warnings()
 
     def position(self) -> Position:

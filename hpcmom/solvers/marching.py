@@ -31,9 +31,9 @@ class Marching(Solver):
         self.time, self.step, self.lag = self.time + dt, self.step + 1, ahead
         scheme.time, self._earlier_fluxes = self.time, None
 
-    def warnings(self) -> list[str]:
+    def watch_viscosity(self) -> None:
+        """Collective. Warn if the mesh's own has marked the flow."""
         self.warn(*viscosity_warnings(self.scheme, self.time))
-        return super().warnings()
 
     def change(self) -> float:
         """Collective. The conserved fields' relative rate of change since the last call (rms)."""

@@ -140,7 +140,7 @@ def test_a_schedule_of_three_axes_readies_each_cells_neighbours_in_time(order):
     schedule = plan(mesh, (2, 2, 2), 4)
     tile = np.full((3, mesh.size), np.inf)
     for stage, n in np.ndindex(3, schedule.tiles):
-        tile[stage, schedule.stage(stage, n, n + 1)] = n
+        tile[stage, schedule.stage(stage, n)] = n
     assert sorted(schedule.stage(UPDATE, 0, schedule.tiles)) == sorted(mesh.owned)
     assert schedule.tiles > 8
     for cell in mesh.owned:

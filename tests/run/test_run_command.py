@@ -100,8 +100,7 @@ def test_a_numerical_failure_exits_with_1_and_keeps_the_checkpoint(tmp_path, mon
 
     after_step(monkeypatch, 6, fail)
     assert main(["tube.toml", "--set", "output.checkpoint_seconds=1e-9"]) == 1
-    coarse, error = capsys.readouterr().err.splitlines()
-    assert "its own viscosity" in coarse and error == "error: cell 3 broke down"
+    assert capsys.readouterr().err == "error: cell 3 broke down\n"
     assert support.summary(tmp_path / "tube.out")["message"] == "cell 3 broke down"
     assert checkpoint.read_header("tube.out/checkpoint.h5").record.step == 5
 
