@@ -53,7 +53,9 @@ def named_array(grid: Grid, gaussians: Array) -> Gaussian:
     """Like `named`: views of an array, so that `u[d]` holds that number of every Gaussian."""
     items, count = gaussians.transpose(-1, *range(gaussians.ndim - 1)), len(grid.size)
     starts = range(0, _PER_DIRECTION * count, count)
-    return Gaussian(*(items[start : start + count] for start in starts), items[starts.stop :])
+    return Gaussian._make(
+        [*(items[start : start + count] for start in starts), items[starts.stop :]]
+    )
 
 
 def no_gaussians(grid: Grid, *shape: int) -> Array:
