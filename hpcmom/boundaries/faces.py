@@ -41,7 +41,11 @@ class Boundaries:
         pinned, self._supersonic = (strength != NO_MASS_FLUX) | jumps, np.zeros(len(normal), bool)
         rules = strength, specular, copied, closed & (not exact), pinned
         self.faces = Faces(*rules, normal, no_gaussians(grid, len(normal)), self._supersonic.copy())
-        self._time = np.nan
+        self.hold_below(np.inf)
+
+    def hold_below(self, ceiling: float) -> None:
+        """From now on no source's `theta` or squared speed exceeds this. `highest` is their own."""
+        mesh, self._ceiling, self.highest, self._time = self.mesh, ceiling, 0.0, np.nan
         self._stale = [
             (index, np.flatnonzero(mesh.face_surface == index))
             for index, surface in enumerate(mesh.surfaces)
@@ -61,6 +65,11 @@ class Boundaries:
                 still_stale.append((index, faces))
                 continue
             source = sample(self.grid, surface.state, self.centres[:, faces], time)
+            square = (source.velocity**2).sum(axis=0)
+            self.highest = max(self.highest, square.max(), source.temperature.max())
+            if self.highest > self._ceiling:
+                source.temperature[:] = np.minimum(source.temperature, self._ceiling)
+                source.velocity[:] *= np.sqrt(self._ceiling / np.maximum(square, self._ceiling))
             if follow:
                 beside = self.faces.normal[faces].T, velocity(self.mesh.face_cell[faces])
                 self._supersonic[faces] = follow(self.grid, source, *beside)

@@ -110,10 +110,12 @@ class Block:
         self.periodic = problem.periodic
         self._place(split(problem, self.size))
 
-    def halved(self) -> "Block":
-        """The block on the mesh in which every rank has merged its cells two by two."""
-        halves = ((0, *accumulate((b - a + 1) // 2 for a, b in pairwise(c))) for c in self.cuts)
-        return self.recut(tuple(halves))
+    def halved(self, dimensions: list[int]) -> "Block":
+        """The block on the mesh in which every rank has merged its cells in pairs along these."""
+        cuts = list(self.cuts)
+        for d in dimensions:
+            cuts[d] = (0, *accumulate((b - a + 1) // 2 for a, b in pairwise(cuts[d])))
+        return self.recut(tuple(cuts))
 
     def recut(self, cuts: tuple[Cuts, ...]) -> "Block":
         """This rank's block under other cuts."""

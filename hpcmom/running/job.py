@@ -90,6 +90,23 @@ class Job:
         self.recorder = Recorder(self.case, self.course.solver, self.folder, team, start_from)
         self.cells = math.prod(problem.shape)
         self.course.start()
+        if isinstance(self.course, SteadyCourse) and not (origin or saved):
+            self._find_a_way_in(self.course, lambda: bool(request.number) or deadline.near())
+
+    def _find_a_way_in(self, course: SteadyCourse, stop: Callable[[], bool]) -> None:
+        """Start a violent flow again, from a rough answer."""
+        from hpcmom.running.rough import rough_answer, rough_problem
+
+        if not course.solver.violent or (rough := rough_problem(course.solver.problem)) is None:
+            return
+        with self.team.together():
+            startup.load_kernels(rough, True, self.observer)
+        self.observer.note("The gas starts far from its answer, so a coarse mesh is solved first")
+        if origin := self.team.on_root(lambda: rough_answer(rough, stop)):
+            origin.hand_to(course.solver, self.team)
+            course.start()
+        else:
+            self.observer.note("That gave no answer, so the run starts from [initial]")
 
     def _open(self, path: Path | None, under_way: bool) -> "Origin | None":
         """A run that is `under_way` needs its origin only for the pilots of a marching run."""

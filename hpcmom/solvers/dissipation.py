@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
+from hpcmom.transport.centring import kappa
 from hpcmom.velocity.maxwellian import primitive
 
 _NOTICEABLE = 0.1
@@ -47,6 +48,7 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
     scheme.halo.finish()
     volumes = mesh.volumes(mesh.owned)
     mass, sums = density * volumes, np.zeros(3)
+    centring, square = scheme.centring(not mesh.problem.method.step), (velocity**2).sum(axis=0)
     mean = total(mass @ flow[mesh.owned]) / (whole := total([mass.sum()])[0])
     for some in scheme.unknowns.chunks(np.arange(len(mass))):
         cells, hot = mesh.owned[some], abs(theta[some])
@@ -56,6 +58,7 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
             rise, jump = _across_upper_face(scheme, flow, cells, axis)
             speed = np.sqrt(2 / np.pi * hot + velocity[axis, some] ** 2)
             inverse = mesh.links.inverse_width[cells, axis]
+            speed *= 1.0 - kappa.py_func(centring, density[some], hot, square[some], 1.0 / inverse)
             sums[0] += (0.5 * mass[some] * speed * inverse) @ (rise * jump).sum(axis=1)
             sums[1] += (viscosity * inverse**2) @ (rise * rise).sum(axis=1)
     of_mesh, of_gas, variance = total(sums).tolist()

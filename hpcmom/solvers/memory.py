@@ -48,13 +48,14 @@ def _values(problem: Problem) -> int:
 
 
 def _steady(problem: Problem, values: int) -> int:
-    """Per cell: 81 Krylov vectors in single precision, a dozen more, and the multigrid's blocks."""
+    """Per cell, at most: 41 Krylov vectors in single precision, a dozen more, and the blocks."""
     method, space, axes = problem.method, problem.velocity, len(problem.axes)
     whole = not (method.nodal or method.split)
     coarse, fine = (
         space.moments_below(m) for m in (method.moments if whole else 4, method.moments)
     )
     blocks = (space.functions + 2 * axes) * space.functions * coarse**2
-    if method.split:  # the sweeps' blocks and the lift, in single precision
+    blocks += 100 * space.functions * coarse  # in dense gas, the moment system's own Krylov vectors
+    if method.split:  # the sweeps' blocks and the lift, if no two cells are alike
         blocks += problem.unknowns * ((1 + axes) * fine // space.functions + coarse) // 2
-    return 55 * (values if method.nodal else 8 * problem.unknowns) + 8 * blocks
+    return 35 * (values if method.nodal else 8 * problem.unknowns) + 8 * blocks

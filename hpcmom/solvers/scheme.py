@@ -14,6 +14,7 @@ from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.unknowns import unknowns_of
 from hpcmom.solvers.unknowns.base import OffTheGrid
+from hpcmom.transport.centring import EXPLICIT, Centring
 from hpcmom.transport.step import ENTERING, Flight
 
 
@@ -55,10 +56,22 @@ class Scheme:
             unknowns.close_sources(faces, changed, self.breakdown)
         duration = 1.0 if collision.as_rate else dt
         order, links = self.problem.method.order, self.mesh.links
-        where = self.grid, unknowns.nodes, links, faces, schedule
+        where = (
+            self.centring(not collision.as_rate),
+            self.grid,
+            unknowns.nodes,
+            links,
+            faces,
+            schedule,
+        )
         unknowns.advance(
             collision, Flight(order, *where, dt, duration, self._work), out, self.breakdown
         )
+
+    def centring(self, explicit: bool) -> Centring:
+        model = self.unknowns.model
+        most = (EXPLICIT if explicit else 1.0) * (self.problem.method.order == 2)
+        return Centring(model.frequency, model.omega, most)
 
     def observed(self, cells: Array, lag: float) -> Array:
         """The low moments of a copy of some cells, after force and collisions over `lag`."""

@@ -56,7 +56,8 @@ def _warm_up_fallbacks(unknowns: Moments) -> None:
 
 def _warm_up_steady(tiny: Problem) -> None:
     from hpcmom.solvers.steady import Steady
-    from hpcmom.solvers.steady.multigrid import Blocks
+    from hpcmom.solvers.steady.blocks import Blocks
+    from hpcmom.solvers.steady.slope_fluxes import Slopes, slope_fluxes
     from hpcmom.solvers.steady.smoother import relax
 
     one = np.ones(1)
@@ -70,3 +71,6 @@ def _warm_up_steady(tiny: Problem) -> None:
     for precision in (np.float32, np.float64):
         blocks = Blocks.empty((0,), 2, 1, 1, precision)
         relax(blocks.diagonal, blocks.outflow, none, none, vector, 1, vector, vector[None], vector)
+        weights, index = (vector[None], vector[None], vector, vector), none[None]
+        slopes = Slopes(*weights, blocks.outflow, index, blocks.diagonal)
+        slope_fluxes(slopes, index, vector, vector, vector[None])

@@ -18,20 +18,20 @@ SMOOTH = 0.01
 """Differences below this share of the value are hardly limited, so smooth extrema keep second
 order and nearly uniform gas sees a linear scheme."""
 
-_TINY = 1e-60
+TINY = 1e-60
 """Keeps the limiter's products clear of underflow; values below its root get no slope."""
 
 
 @formula
-def _half_slope(left: Lanes, right: Lanes, square: Lanes) -> tuple[Lanes, Lanes]:
+def half_slope(left: Lanes, right: Lanes, square: Lanes) -> tuple[Lanes, Lanes]:
     """The limited slope over `value^2`, as a numerator and a denominator.
 
     It is van Albada's mean of the one-sided slopes `left` and `right`, both per width of the cell,
     times `value^2 / (value^2 + steep / 8)`. That factor is 1 to second order in smooth flow, and
     holds half the slope within `value / 2`. Nothing has a kink, which would stall Newton's method.
     """
-    smooth, steep = SMOOTH**2 * square + _TINY, left * left + right * right
-    over = (steep + 2.0 * smooth) * (0.125 * steep + (square + _TINY))
+    smooth, steep = SMOOTH**2 * square + TINY, left * left + right * right
+    over = (steep + 2.0 * smooth) * (0.125 * steep + (square + TINY))
     return (left + right) * (left * right + smooth), over
 
 
@@ -55,9 +55,9 @@ def face_values(
         c, d = links.closeness[cell, 2 * other], links.closeness[cell, 2 * other + 1]
         for n in range(count):
             value = own[n]
-            square = maximum(value * value - _TINY, 0.0)
-            rise, over = _half_slope(a * (value - below[n]), b * (above[n] - value), square)
-            other_rise, other_over = _half_slope(
+            square = maximum(value * value - TINY, 0.0)
+            rise, over = half_slope(a * (value - below[n]), b * (above[n] - value), square)
+            other_rise, other_over = half_slope(
                 c * (value - behind[n]), d * (ahead[n] - value), square
             )
             inverse = 0.5 * square / (over * other_over)

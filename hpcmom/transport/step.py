@@ -14,6 +14,7 @@ from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_vi
 from hpcmom.mesh.cells import Links
 from hpcmom.mesh.schedule import EMIT, UPDATE, Schedule
 from hpcmom.problem import Array
+from hpcmom.transport.centring import Centring, centre
 from hpcmom.transport.emitted import Emitted, send, sent, update, values_of
 from hpcmom.transport.reconstruction import face_values
 from hpcmom.velocity.gaussian import gaussian_values, named
@@ -27,6 +28,7 @@ class Flight(NamedTuple):
     """The face values are taken `dt / 2` ahead, and cells lose the fluxes over `duration`."""
 
     order: int
+    centring: Centring
     grid: Grid
     nodes: Nodes
     links: Links
@@ -61,7 +63,7 @@ def _source(grid: Grid, faces: Faces, face: int, out: View) -> View:
 @inner
 def _reconstruct(
     grid: Grid, nodes: Nodes, links: Links, faces: Faces, cell: int, dt: float, work: Array,
-    own: View, outside: View, leaving: View,
+    centring: Centring, own: View, outside: View, leaving: View,
 ) -> None:  # fmt: skip
     """`face_values`, with ghosts in place of the boundaries' sources among those `outside`."""
     around = scratch_views(1, 2 * len(links.axes))
@@ -73,6 +75,7 @@ def _reconstruct(
             near, source = links.closeness[cell, side ^ 1], outside[side]
             ghost(grid, nodes, faces, face, side >> 1, own, behind, near, source, around[side])
     face_values(grid, nodes, links, cell, dt, own, around, leaving)
+    centre(grid, nodes, links, cell, centring, own, around, leaving)
 
 
 @formula
@@ -80,7 +83,7 @@ def _emit(
     held: Any, flight: Flight, emitted: Emitted, cell: int, outside: View, leaving: View
 ) -> None:
     """What a cell sends through each side, and what its boundaries send back."""
-    order, grid, nodes, links, faces, _, dt, _, work = flight
+    order, centring, grid, nodes, links, faces, _, dt, _, work = flight
     axes, own = len(links.axes), values_of(held, grid, cell)
     for side in range(2 * axes):
         other, face = links.beyond[cell, side], links.face[cell, side]
@@ -96,7 +99,7 @@ def _emit(
         kept = sent(emitted, cell, 2 * axis)
         leaving[axis] = kept if emitted.nodal else _work(work, LEAVING, axis) if order == 2 else own
     if order == 2:
-        _reconstruct(grid, nodes, links, faces, cell, dt, work, own, outside, leaving)
+        _reconstruct(grid, nodes, links, faces, cell, dt, work, centring, own, outside, leaving)
     elif emitted.nodal:
         copy = leaving[0]
         for n in range(len(nodes.weight) // WIDTH):

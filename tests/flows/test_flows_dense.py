@@ -1,14 +1,15 @@
-"""Marching in gas so dense that a step is many collision times long."""
+"""Gas so dense that a step is many collision times long, and a cell many free paths wide."""
 
 import numpy as np
 import pytest
 from flows_support import PERIODIC, box, line
 
 from hpcmom.case import problem_of
+from hpcmom.collisions.models import Collision
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.dissipation import dissipation
 from hpcmom.solvers.marching import Marching
-from tools.validation import waves
+from tools.validation import dense, waves
 from tools.validation.runs import AUTO, DVM, SPLIT, build, example, label, solve
 
 WAVE = {"initial.velocity": [0, "0.001 * sin(2 * pi * x)"]}
@@ -68,7 +69,7 @@ def test_dense_gas_at_rest_stays_so_on_a_coarse_grid(method):
     assert abs(fields["temperature"] - 1).max() < 1e-12
 
 
-@pytest.mark.parametrize(("order", "cells"), [(1, 32), (2, 16), (2, 32)])
+@pytest.mark.parametrize(("order", "cells"), [(1, 32), (2, 16), (2, 24)])
 def test_the_mesh_viscosity_that_is_estimated_is_what_damps_a_wave(order, cells):
     settings = {"gas.knudsen": 1e-4, "method.order": order, "time.cfl": 0.1}
     case = build(line(PERIODIC, PERIODIC, cells), WAVE, DVM, settings)
@@ -87,3 +88,33 @@ def test_a_run_warns_where_the_mesh_viscosity_has_marked_the_flow():
     assert not too_viscous(solve(case))  # more than the gas's, but too little to show yet
     assert too_viscous(solve(case, {"mesh.cells": [8], "time.end": 0.5}))
     assert not too_viscous(solve(case, {"mesh.cells": [8], "gas.knudsen": 0.1}))
+
+
+@pytest.mark.parametrize("method", [DVM, AUTO], ids=label)
+def test_argon_at_one_bar_flows_as_poiseuille_found(method):
+    run = solve(dense.POISEUILLE, method)
+    assert run["velocity_y"].max() == pytest.approx(0.876, rel=0.01)
+    assert dense.parabola_share(run) == pytest.approx(1, rel=0.01)
+    assert run.summary["steps"] <= 8 and not run.summary["warnings"]
+
+
+def test_a_wave_on_100_cells_of_140_free_paths_decays_at_the_true_rate():
+    case = build(line(PERIODIC, PERIODIC, 100), WAVE, DVM, {"gas.knudsen": 5.7e-5})
+    early, late = marched(case, 50), marched(case, 250)
+    sizes = [np.linalg.norm(solver.fields()["velocity_y"]) for solver in (early, late)]
+    rate = np.log(sizes[0] / sizes[1]) / (late.time - early.time)
+    assert rate == pytest.approx(5.7e-5 * (2 * np.pi) ** 2, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fully_centred_face_values_keep_a_step_positive(seed, monkeypatch):
+    """Each node is as rough as centring allows, or far rougher."""
+    monkeypatch.setattr("hpcmom.solvers.scheme.EXPLICIT", 1.0)
+    sides = dict.fromkeys(("left", "right", "bottom", "top"), PERIODIC)
+    scheme = marched(build(box((6, 5), **sides), DVM, {"gas.knudsen": 1e-5}), 0).scheme
+    rng, cells, dt = np.random.default_rng(seed), scheme.mesh.owned, scheme.problem.time_step
+    scheme.state *= np.exp(rng.normal(0, [0.1, 0.3, 3.0][seed], scheme.state.shape))
+    before = scheme.conserved(cells).sum(axis=0)
+    scheme.step(Collision(0.0), dt, scheme.state)
+    assert scheme.state[cells].min() >= 0
+    assert scheme.conserved(cells).sum(axis=0) == pytest.approx(before, rel=1e-12, abs=1e-12)

@@ -6,7 +6,10 @@ from numerics_support import SIDES, problem_for, using
 
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.steady.jacobian import assemble
+from hpcmom.solvers.steady.jacobian import Jacobian
+from hpcmom.solvers.steady.krylov import gmres
+from hpcmom.solvers.steady.moment_system import MomentSystem
+from hpcmom.solvers.steady.spaces.alike import kinds_of
 from hpcmom.velocity.maxwellian import Primitive, maxwellians
 
 SHIFT = 0.7
@@ -28,7 +31,7 @@ def started(cells, initial, changes):
 
 def assembled(solver):
     """`shift - dR/dU` as `[cell, k, cell, l]`, with the mesh's neighbours worked out afresh."""
-    blocks = assemble(solver.equations, SHIFT, np.float64)
+    blocks = Jacobian(solver.equations, SHIFT, np.float64).blocks
     (rows, columns), width = blocks.shape, blocks.diagonal.shape[-2]
     size, matrix = blocks.outflow.shape[-2], np.zeros((rows, columns, width) * 2)
     for j, i in np.ndindex(rows, columns):
@@ -96,6 +99,43 @@ def test_a_pressure_sides_jacobian_is_exact_for_a_change_of_maxwellian(opening):
 
     nudges = np.random.default_rng(1).normal(0, 1e-5, (4, 4, 6))
     assert_is_the_derivative(solver, [(moments(n) - moments(-n)) / 2e-4 for n in nudges])
+
+
+@pytest.mark.parametrize("cells", [[12], [5, 4], [14, 10]], ids=["line", "direct", "cycled"])
+def test_in_dense_gas_the_moment_system_inverts_the_second_order_scheme(cells):
+    """Its slopes leave out only the limiter, which a uniform stream does not feel."""
+    changes = {f"boundary.{side}": "periodic" for side in SIDES[: 2 * len(cells)]}
+    changes |= {**using("weighted-l2"), "method.order": 2, "gas.knudsen": 3e-4}
+    changes |= {"method.moments": 4, "mesh.stretch": [2.0] * len(cells)}
+    solver = started(cells, {**REST, "velocity": [0.1, 0.05][: len(cells)]}, changes)
+    equations, change = solver.equations, any_changes(solver)[0]
+    state, forward = solver.scheme.state[equations.cells], equations.space.reference.forward
+    system = MomentSystem(equations, SHIFT)
+    more, less = (equations.rate(state + step * change) for step in (1e-5, -1e-5))
+    found = system.solve((SHIFT * change - (more - less) / 2e-5) @ forward.T)
+    error = np.linalg.norm(found - change @ forward.T) / np.linalg.norm(found)
+    assert error < (0.05 if cells == [14, 10] else 2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gmres_solves_a_random_system_and_finds_the_size_of_its_inverse(seed):
+    rng = np.random.default_rng(seed)
+    matrix, right = np.eye(12) + 0.2 * rng.normal(size=(12, 12)), rng.normal(size=(12, 1))
+    block = Block(problem_for([2], REST, {}), None)
+    found = gmres(block, lambda x: matrix @ x, right, 1e-12, 12, np.float64)
+    assert found.x == pytest.approx(np.linalg.solve(matrix, right), abs=1e-9)
+    assert found.gain == pytest.approx(np.linalg.norm(np.linalg.inv(matrix), 2), rel=1e-6)
+    early = gmres(block, lambda x: matrix @ x, right, 0.1, 12, np.float64)
+    assert early.reached <= 0.1 and early.iterations < 12
+    assert np.linalg.norm(matrix @ early.x - right) == pytest.approx(early.reached * early.size)
+
+
+def test_cells_of_one_kind_are_alike():
+    traits = np.random.default_rng(0).normal(0, 0.2, (500, 2))
+    traits[:3, 0] = np.nan, np.inf, -np.inf
+    first, of = kinds_of(traits)
+    assert len(first) < 100 and of[first].tolist() == list(range(len(first)))
+    assert np.nanmax(abs(traits[first[of]] - traits)[3:]) < 0.12
 
 
 @pytest.mark.parametrize(

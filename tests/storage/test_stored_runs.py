@@ -12,6 +12,7 @@ import pytest
 import run_support as support
 
 from hpcmom import load_case, open_results, run
+from hpcmom.solvers import scheme
 
 METHODS = {
     "version1_defaults/marching": ("weighted-l2", 7),
@@ -24,7 +25,8 @@ METHODS = {
 
 @pytest.mark.parametrize("case_file", ["user.toml", "case.toml"])
 @pytest.mark.parametrize("name", METHODS)
-def test_it_resumes_with_the_method_that_it_had(name, case_file, tmp_path):
+def test_it_resumes_with_the_method_that_it_had(name, case_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(scheme, "EXPLICIT", 0.0)  # the unbroken runs have upwind face values alone
     folder = shutil.copytree(Path(__file__).parent / name, tmp_path / "out")
     assert open_results(folder).time.values.tolist() == [0.0]
     case = load_case(folder / case_file)

@@ -6,17 +6,19 @@ together they store a good part of the little that flows.
 
 import numpy as np
 
+from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady.equations import NOISE
+from hpcmom.solvers.steady.equations import NOISE, Equations
 from hpcmom.velocity.maxwellian import primitive
 
 
-def balances(scheme: Scheme) -> dict[str, float]:
+def balances(scheme: Scheme) -> tuple[dict[str, float], float]:
     """Collective. The net gain of mass, momentum and energy, over what the flow carries: 0 to 1.
 
     That is the largest of the mass and the energy that cross the surfaces and the mass that the gas
     moves along, in thermal units. For momentum it is the loads, less a uniform pressure, if larger.
-    The fluxes are those of the scheme's last step.
+    The fluxes are those of the scheme's last step. Also returns the speed at which the gas would
+    have to move along to carry as much.
     """
     mesh, total, force = scheme.mesh, scheme.block.sum, scheme.unknowns.acceleration
     volumes, conserved = mesh.volumes(mesh.owned), scheme.conserved(mesh.owned)
@@ -47,4 +49,18 @@ def balances(scheme: Scheme) -> dict[str, float]:
     return {
         name: float((size - noise) / (size + carried)) if size > noise else 0.0
         for name, (size, carried) in found.items()
-    }
+    }, float(flow * longest / mass)
+
+
+def field_error(equations: Equations, error: Array, speed: float) -> float:
+    """Collective. The size of an `error` of the unknowns: 0 to 1.
+
+    It counts against the flow's departure from uniform rest, and that of the velocity also against
+    the `speed` of `balances`, which in a long channel is far less.
+    """
+    whole = equations.norm(equations.scaled(error)) * equations.crossing_rate
+    momenta = equations.scheme.unknowns.conserved(error)[:, 1:-1]
+    sums = [np.linalg.norm(momenta, axis=1), equations.density] @ equations.volume
+    motion, mass = equations.block.sum(sums)
+    found = whole / (whole + equations.drive), motion / (motion + mass * speed + 1e-300)
+    return float(np.nan_to_num(np.max(found), nan=1.0))

@@ -11,8 +11,8 @@ from hpcmom.problem import Problem
 
 _LEAST_SHIFT = 1e-5
 """It makes the system of a closed domain regular."""
-_SLENDER = 10.0
-"""Beyond this ratio of the sides the least shift falls, as does the rate of diffusion."""
+_SLENDER, _DENSE = 10.0, 1e3
+"""Beyond this ratio of the sides, or so many mean free paths, it falls with diffusion's rate."""
 _DAMPED, _SAFE = 0.1, 1.0
 """The least shift after a step that fitted badly, and after one that was refused."""
 _FASTEST_FALL, _FASTEST_RISE, _AFTER_REFUSAL = 0.05, 2.0, 3.0
@@ -34,7 +34,8 @@ _MANY = 12
 def least_shift(problem: Problem) -> float:
     """For its steady equations."""
     sides = [axis.high - axis.low for axis in problem.axes]
-    return _LEAST_SHIFT * min(_SLENDER * min(sides) / max(sides), 1.0) ** 2
+    dense = min(_DENSE * problem.gas.knudsen / min(sides), 1.0)
+    return _LEAST_SHIFT * dense * min(_SLENDER * min(sides) / max(sides), 1.0) ** 2
 
 
 class Continuation:
@@ -45,6 +46,12 @@ class Continuation:
 
     def __init__(self, least: float) -> None:
         self.least, self.shift, self._misfit, self._aim = least, least, 1.0, _BOLD
+        self.refusals = 0
+
+    @property
+    def keeping_up(self) -> bool:
+        """Whether the last step was a long one, and fitted."""
+        return self._misfit < 1.0 and self.shift < _SAFE
 
     def resume(self, shift: float) -> None:
         self.shift = min(shift, _SAFE)
@@ -66,13 +73,15 @@ class Continuation:
         return misfit < _REFUSED * self._aim
 
     def succeeded(self, misfit: float, left: float) -> None:
-        """After a step that `left` this share of the residual."""
+        """After a step that `left` this share of the residual; undamped, a good fit is a gain."""
+        gained = min(left, misfit if self.shift < _DAMPED else 1.0) < _GAIN
         self._misfit, self._aim = (
             misfit,
-            max(self._aim * (1.0 if left < _GAIN else _GAIN), _CAUTIOUS),
+            max(self._aim * (1.0 if gained else _GAIN), _CAUTIOUS),
         )
         factor = float(np.clip(misfit / self._aim, _FASTEST_FALL, _FASTEST_RISE))
         self.shift = max(self.shift * factor, _DAMPED if factor > 1.0 else self.least)
 
     def failed(self) -> None:
+        self.refusals += 1
         self.shift, self._misfit = max(_AFTER_REFUSAL * self.shift, _SAFE), 1.0

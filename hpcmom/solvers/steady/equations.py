@@ -12,7 +12,7 @@ from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.spaces import Space, space_of
 from hpcmom.solvers.steady.spaces.base import Mean, Operator
-from hpcmom.velocity.maxwellian import Primitive, maxwellians, primitive
+from hpcmom.velocity.maxwellian import Primitive, maxwellians, maxwellians_holding, primitive
 
 _PROBE = 3e-7
 """The largest relative change of any cell in the finite difference for the Jacobian's product."""
@@ -20,7 +20,10 @@ _PROBE = 3e-7
 NOISE = 10 * np.finfo(float).eps
 """The round-off in a sum of fluxes, relative to their size."""
 
-_NEAR = 0.01
+_NEAR, _NUDGE = 0.01, 1e-5
+
+_DENSE = 300.0
+"""Over so many mean free paths, diffusion is slow enough to feel the collisions' round-off."""
 
 _FORCE_NOISE = 1e4
 """The force on nodal values is itself a difference quotient, which magnifies round-off."""
@@ -39,6 +42,8 @@ class Equations:
         """Why the last `rate` on this rank gave NaN."""
         self.inertia, self.anchor = 0.0, np.zeros(0)
         self._mean = np.zeros(0)
+        self._sources: Array | None = None
+        """Unknowns that hold one of mass, momenta and energy each, if collisions need mending."""
         self.volume = scheme.mesh.volumes(self.cells)
         self._share = self.volume / self.block.sum([self.volume.sum()])
         self._out = aligned_zeros(*scheme.state.shape)
@@ -46,7 +51,7 @@ class Equations:
         bounded = [
             a for a, s in zip(problem.axes, problem.sides[::2], strict=True) if s.kind != "periodic"
         ]
-        self._length = min(axis.high - axis.low for axis in bounded or problem.axes)
+        self._sides = [axis.high - axis.low for axis in bounded or problem.axes]
 
     def rate(self, state: Array) -> Array:
         """`R(state)`; all NaN on a rank where the scheme breaks down."""
@@ -55,12 +60,20 @@ class Equations:
         try:
             scheme.step(RATE, 0.0, self._out)
             rate = self._out[self.cells]
+            if self._sources is not None:
+                rate -= self._leak() @ self._sources
             if self.inertia:
                 rate -= self.inertia * (state - self.anchor)
             return rate + scheme.unknowns.force_rate(self.cells) if scheme.forced else rate
         except (NumericalError, CaseError) as error:
             self.failure = error
             return np.full(state.shape, np.nan)
+
+    def _leak(self) -> Array:
+        """The mass, momenta and energy that round-off in the collision term makes."""
+        unknowns, cells = self.scheme.unknowns, self.cells.astype(np.int32)
+        unknowns.collide(RATE, self.scheme.state, cells, self._out)
+        return unknowns.conserved(self._out[cells])
 
     def frequency_of(self, gas: Primitive) -> Array:
         """One over the collision time."""
@@ -75,7 +88,7 @@ class Equations:
         row = self.block.sum((self._share / self.density) @ state)
         mean = Mean(row, primitive(grid, unknowns.conserved(row[None])))
         self._follow(mean)
-        self.crossing_rate = np.sqrt(self.space.theta) / self._length
+        self.crossing_rate = np.sqrt(self.space.theta) / min(self._sides)
         self._per_cell = (np.sqrt(self._share) / self.density)[:, None]
         # At rest, as cold as the gas is on average, so that a uniform stream counts as a drive.
         density, theta = self.block.sum([self._share @ self.density, self._share @ gas.temperature])
@@ -91,6 +104,14 @@ class Equations:
         fastest += _FORCE_NOISE * np.linalg.norm(unknowns.acceleration) / speed
         self.noise = NOISE * self.norm(self.scaled(np.abs(state) * fastest[:, None], True))
 
+    def stiffness(self, shift: float) -> float:
+        """The fastest rate in any cell over the slowest: diffusion along the longest side."""
+        speed, longest = np.sqrt(self.space.theta), max(self._sides)
+        narrowest = self.scheme.mesh.links.inverse_width[self.cells].max(initial=0.0)
+        frequency, inverse_width = self.block.max([self.frequency.max(initial=0.0), narrowest])
+        slowest = 10.0 * (speed / longest) ** 2 / (frequency + self.crossing_rate)
+        return float((frequency + speed * inverse_width) / (slowest + shift))
+
     def _follow(self, mean: Mean) -> None:
         """The `space` is slow to build, so it is kept while the mean state stays near its own."""
         if len(self._mean):
@@ -101,6 +122,18 @@ class Equations:
                 return
         self._mean = mean.row
         self.space: Space = space_of(self.scheme.problem.method)(self.scheme, mean)
+        if self.frequency_of(mean.gas)[0] * max(self._sides) > _DENSE * np.sqrt(self.space.theta):
+            self._sources = self._unit_sources(mean.row)
+
+    def _unit_sources(self, row: Array) -> Array:
+        """Changes of this gas's Maxwellian."""
+        unknowns = self.scheme.unknowns
+        held = unknowns.conserved(row[None])
+        pairs = np.stack(np.broadcast_arrays(held + _NUDGE * np.eye(held.size), held), axis=1)
+        found = maxwellians_holding(self.scheme.grid, pairs.reshape(-1, held.size))
+        rows = unknowns.equilibrium(found.reshape(held.size, 2, -1), np.array([1.0, -1.0]))
+        rows = np.nan_to_num(rows)  # a direction without nodes has no momentum
+        return np.linalg.pinv(unknowns.conserved(rows), rcond=1e-8) @ rows
 
     def scaled(self, vector: Array, bound: bool = False) -> Array:
         """If `bound`, with no cancellation: what round-off in `vector` could amount to."""

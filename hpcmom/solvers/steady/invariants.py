@@ -57,6 +57,13 @@ class Invariants:
         per_mass = np.divide(lacking, now[:, :1], np.zeros(now.shape), where=self.kept)
         return conserved * factor[self.region] + mass * per_mass[self.region]
 
+    def per_mass(self, change: Array) -> Array:
+        """Collective. In each cell, what a `change` adds to its region's kept totals, per mass."""
+        if not self.kept.any():
+            return np.zeros(change.shape)
+        sums = self._totals(change)
+        return np.divide(sums, self.totals[:, :1], 0.0 * sums, where=self.kept)[self.region]
+
     def _totals(self, conserved: Array | None = None) -> Array:
         conserved = (
             self.scheme.conserved(self.scheme.mesh.owned) if conserved is None else conserved

@@ -1,6 +1,10 @@
-"""Flexible GMRES on vectors that are spread over the ranks, which scipy's cannot be."""
+"""GMRES on vectors that are spread over the ranks, which scipy's cannot be.
+
+Saad and Schultz, SIAM J. Sci. Stat. Comput. 7 (1986).
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,43 +12,62 @@ from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array
 
 
+class Solution(NamedTuple):
+    """Its residual `reached` this share of `size`, or NaN if the operator failed.
+
+    The `size` is the lesser of the lengths of `right` and of `x`. The operator's inverse was seen
+    to stretch some vector by `gain`.
+    """
+
+    x: Array
+    reached: float
+    iterations: int
+    gain: float = 1.0
+    size: float = 1.0
+
+
 def gmres(
     block: Block,
-    product: Callable[[Array], Array],
-    precondition: Callable[[Array], Array],
+    operator: Callable[[Array], Array],
     right: Array,
     reduction: float,
     most: int,
-) -> tuple[Array, float, int]:
-    """Collective. Solve `product(x) = right` until the residual has fallen by `reduction`.
+    precision: type = np.float32,
+) -> Solution:
+    """Collective. Solve `operator(x) = right` until it has `reached` this `reduction`.
 
-    Returns `x`, the reduction reached (NaN if `product` failed) and the iterations, at most
-    `most`. The bases are single precision: a Newton step needs only a few digits.
+    It keeps one vector of that `precision` for each iteration, of which it takes at `most` so many.
     """
-    size = float(np.sqrt(block.sum([np.vdot(right, right)])[0]))
-    basis = np.empty((most + 1, right.size), np.float32)
-    steps = np.empty((most, right.size), np.float32)
-    hessenberg, first = np.zeros((most + 1, most)), np.eye(most + 1)[0]
+    size = float(np.sqrt(block.sum([np.einsum("ij,ij", right, right, dtype=float)])[0]))
+    if not 0.0 < size < np.inf:
+        return Solution(np.zeros(right.shape), 0.0 * size, 0)
+    basis: Array = np.empty((most + 1, right.size), precision)
+    # The residual is one over the length of the Hessenberg matrix's left null vector.
+    hessenberg, null = np.zeros((most + 1, most)), np.eye(most + 1)[0]
     basis[0] = right.ravel() / size
     for n in range(most):
-        steps[n] = precondition(basis[n].reshape(right.shape)).ravel()
-        image = product(steps[n].reshape(right.shape)).astype(np.float32).ravel()
+        image = basis[n + 1]
+        image[:] = operator(basis[n].reshape(right.shape)).ravel()
         for _ in range(2):  # classical Gram-Schmidt, again if much was cancelled
             overlap = block.sum((basis[: n + 1] @ image).astype(float))
-            image -= overlap.astype(np.float32) @ basis[: n + 1]
+            image -= overlap.astype(precision) @ basis[: n + 1]
             hessenberg[: n + 1, n] += overlap
             hessenberg[n + 1, n] = norm = np.sqrt(block.sum([float(image @ image)])[0])
             if norm > 0.05 * np.linalg.norm(overlap):
                 break
         if not np.isfinite(norm):
-            return np.zeros(right.shape), np.nan, n + 1
-        matrix = hessenberg[: n + 2, : n + 1]
-        weights = np.linalg.lstsq(matrix, first[: n + 2], rcond=1e-12)[0]
-        reached = float(np.linalg.norm(matrix @ weights - first[: n + 2]))
-        if reached <= reduction or norm == 0.0:
+            return Solution(np.zeros(right.shape), np.nan, n + 1)
+        null[n + 1] = -(null @ hessenberg[:, n]) / max(norm, 1e-100)
+        reached = 1.0 / float(np.linalg.norm(null))
+        if reached <= reduction or n + 1 == most:
+            matrix, first = hessenberg[: n + 2, : n + 1], np.eye(n + 2)[0]
+            weights, _, _, stretches = np.linalg.lstsq(matrix, first, rcond=1e-12)
+            shrunk = min(max(float(np.linalg.norm(weights)), 1e-100), 1.0)
+            reached /= shrunk
+        if reached <= reduction:
             break
-        basis[n + 1] = image / norm
-    solution = np.zeros(right.size)
-    for weight, step in zip(size * weights, steps, strict=False):
-        solution += weight * step
-    return solution.reshape(right.shape), reached, n + 1
+        image /= max(norm, 1e-30)
+    x = (weights.astype(precision) @ basis[: n + 1]).astype(float)
+    x *= size
+    gain = 1.0 / max(stretches[-1], 1e-100)
+    return Solution(x.reshape(right.shape), reached, n + 1, gain, shrunk * size)

@@ -1,7 +1,11 @@
 """Newton's method on a scheme's `Equations`, damped by implicit steps in pseudo-time.
 
 An iteration solves `(shift - dR/dU) dU = R` by GMRES, with the `shift` that `continuation` sets.
+The preconditioner acts from the left, so GMRES lessens the error and not the residual, which in
+dense gas and long channels hardly sees the slow modes.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,13 +16,18 @@ from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.steady.krylov import gmres
 from hpcmom.solvers.steady.preconditioner import Preconditioner
+from hpcmom.solvers.steady.spaces.base import Operator
 from hpcmom.solvers.steady.update import moved, relative_change
 
 _KRYLOV_VECTORS = 40
+_GOOD = 0.3
+"""A step whose residual fits so well needs no other judge."""
 _CYCLING = 0.7
 """Above this misfit Newton's steps may be jumping to and fro across a bend of the limiter."""
 _DRIFT, _SHIFT_RANGE = 0.2, (0.3, 3.0)
 """How far the state, and the ratio of the shifts, may move while a preconditioner is kept."""
+_REMEMBERED = 3
+"""Linear solves whose gain counts in the estimate of the error."""
 
 
 class Newton:
@@ -30,7 +39,7 @@ class Newton:
     def __init__(self, scheme: Scheme, continuation: Continuation) -> None:
         self.scheme, self.block, self.continuation = scheme, scheme.block, continuation
         self.equations, self.invariants = Equations(scheme), Invariants(scheme)
-        self._built_at = np.zeros(0)
+        self.evaluations, self._gains, self._built_at = 0, [1.0], np.zeros(0)
         self._preconditioner: Preconditioner | None = None
 
     def adopt(self, rate: Array | None = None) -> bool:
@@ -53,30 +62,41 @@ class Newton:
         self.continuation.resume(np.inf)
         self._preconditioner = None
 
-    def iterate(self, still_needed: float) -> int:
-        """Towards a residual so many times the present one. Returns the Krylov iterations."""
+    def iterate(self, still_needed: float) -> None:
+        """Towards an error so many times the present one."""
         equations, continuation, before = self.equations, self.continuation, self.size
         shift = continuation.shift * equations.crossing_rate
-        product = equations.linearised(self.state, self._rate, shift)
-        inverse = self.approximate_inverse(shift)
-        step, reached, count = gmres(
+        product, inverse = self._linearised(shift)
+        step, reached, count, gain, size = gmres(
             self.block,
-            lambda direction: equations.scaled(product(direction)),
-            lambda scaled: inverse(equations.unscaled(scaled), product),
-            equations.scaled(self._rate),
+            lambda scaled: inverse(product(equations.unscaled(scaled))),
+            inverse(self._rate).astype(np.float32),
             continuation.forcing_term(still_needed),
             _KRYLOV_VECTORS,
         )
+        self._gains = [*self._gains, gain][-_REMEMBERED:]
         if continuation.laboured(reached, count):
             self._preconditioner = None
-        misfit, rate = self._try(step, shift) if reached < 1.0 else (np.inf, None)
-        if continuation.accepts(misfit):
-            self.adopt(rate)
+        misfit, rate = np.inf, None
+        if reached < 1.0:
+            step = equations.unscaled(step)
+            misfit, rate = self._try(step, shift, lambda left: equations.norm(inverse(left)) / size)
+        if continuation.accepts(misfit) and self.adopt(rate):
             continuation.succeeded(misfit, self.size / before)
         else:
             self.go_back()
             continuation.failed()
-        return count
+
+    def error(self) -> Array:
+        """About how far each unknown is from its final value.
+
+        That is the preconditioned residual, times the most that it has lately understated a step.
+        """
+        shift = self.continuation.least * self.equations.crossing_rate
+        error = self.equations.unscaled(self._linearised(shift)[1](self._rate))
+        error *= max(1.0, *self._gains)
+        self.go_back()
+        return error
 
     def approximate_inverse(self, shift: float) -> Preconditioner:
         """The last one, while the state and the shift are still close to its own."""
@@ -88,26 +108,50 @@ class Newton:
             if self.block.max([change.max(initial=0.0)])[0] < _DRIFT:
                 return old
         old = self._preconditioner = None  # free it first
-        self._preconditioner, self._built_at = Preconditioner(equations, shift), now
+        self._preconditioner = Preconditioner(equations, self.invariants, shift)
+        self._built_at = now
         return self._preconditioner
 
-    def _try(self, step: Array, shift: float) -> tuple[float, Array]:
-        """Move the scheme's state by `step`, or half if that fits better: its misfit and rate."""
+    def _linearised(self, shift: float) -> tuple[Operator, Operator]:
+        """`shift - dR/dU`, and an approximate inverse whose result is `scaled`."""
+        product = self.equations.linearised(self.state, self._rate, shift)
+        preconditioner = self.approximate_inverse(shift)
+
+        def inverse(residual: Array) -> Array:
+            self.evaluations += 1
+            return self.equations.scaled(preconditioner(residual, product))
+
+        return product, inverse
+
+    def _try(
+        self, step: Array, shift: float, as_error: Callable[[Array], float]
+    ) -> tuple[float, Array | None]:
+        """Move the scheme's state by `step`, or half if that fits better: its misfit and rate.
+
+        The misfit is the lesser of the residual's and the error's (Deuflhard, Newton Methods for
+        Nonlinear Problems, 2004). The rate is `None` if the scheme's fluxes are no longer its own.
+        """
         equations, state = self.equations, self.scheme.state
 
-        def judge(taken: Array) -> tuple[float, Array]:
-            rate = equations.rate(state[equations.cells])
-            return equations.norm(equations.scaled(rate - shift * taken)) / self.size, rate
+        def judge(trial: Array, share: float) -> tuple[float, Array | None]:
+            left = equations.rate(trial)
+            left -= (share * shift) * step
+            misfit = equations.norm(equations.scaled(left)) / self.size
+            if not misfit > _GOOD:
+                left += (share * shift) * step
+                return misfit, left
+            misfit = min(misfit, as_error(left))
+            state[equations.cells] = trial
+            return misfit, None
 
         state[equations.cells] = moved(equations, self.state, step)
         self.invariants.enforce()
-        misfit, rate = judge(step)
+        whole = state[equations.cells]
+        misfit, rate = judge(whole, 1.0)
         if not misfit > _CYCLING:
             return misfit, rate
-        whole = state[equations.cells]
-        state[equations.cells] = 0.5 * (self.state + whole)
-        half_misfit, half_rate = judge(0.5 * step)
+        half_misfit, half_rate = judge(0.5 * (self.state + whole), 0.5)
         if half_misfit < _CYCLING:
             return half_misfit, half_rate
         state[equations.cells] = whole
-        return judge(step)  # again, so that the scheme's fluxes are this state's
+        return misfit, None

@@ -1,46 +1,49 @@
 """An approximate inverse of `shift - dR/dU`: transport sweeps, then a correction of few moments.
 
 The sweeps are all that a rarefied gas needs. What they leave, collisions' gain and what the
-boundaries send back, is slow and smooth in velocity, and one multigrid cycle on the first-order
-moment system removes it. That is synthetic acceleration (Adams and Larsen, Prog. Nucl. Energy 40,
-2002). Where the cycle holds every unknown there are no sweeps.
+boundaries send back, is slow and smooth in velocity, and the `MomentSystem` removes it. That is
+synthetic acceleration (Adams and Larsen, Prog. Nucl. Energy 40, 2002). Where that system holds
+every unknown there are no sweeps.
 """
 
 import numpy as np
 
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.jacobian import assemble
-from hpcmom.solvers.steady.multigrid import Multigrid
+from hpcmom.solvers.steady.invariants import Invariants
+from hpcmom.solvers.steady.moment_system import MomentSystem
 from hpcmom.solvers.steady.spaces.base import Operator
 
 
 class Preconditioner:
     """For the scheme's present state. Collective throughout."""
 
-    def __init__(self, equations: Equations, shift: float) -> None:
+    def __init__(self, equations: Equations, invariants: Invariants, shift: float) -> None:
         self.shift, self._space, self.reference = shift, equations.space, equations.space.reference
-        self._density, self._volume = equations.density, equations.volume
-        self._where = equations.scheme.mesh.within_block(equations.cells)
-        self._multigrid = Multigrid(equations.block, assemble(equations, shift))
-        self._sweeps, self._lift = (
-            self._space.sweeps(shift + equations.frequency),
-            self._space.lift(),
-        )
+        self._invariants, self._density = invariants, equations.density
+        self._system = MomentSystem(equations, shift)
+        self._sweeps = self._space.sweeps(shift + equations.frequency)
+        self._lift = self._space.lift()
 
     def __call__(self, residual: Array, product: Operator) -> Array:
         """The step that removes a `residual`, given the `product` with the true operator."""
-        if self._sweeps is None:
-            return self._correction(residual)
-        step = self._sweeps(residual)
-        step += self._correction(residual - product(step))
+        left = self._space.moments(residual)
+        step = self._sweeps(residual) if self._sweeps else np.zeros(residual.shape)
+        if self._sweeps:
+            left -= self._space.moments(product(step))
+        change = self.response(left)
+        step += self._lift(change - self._of_totals(step, change))
         return step
 
     def response(self, moments: Array) -> Array:
         """The change of the `reference`'s Hermite moments that removes a residual's `moments`."""
-        right = np.zeros((*self._multigrid.block.shape, moments.shape[1]))
-        right[self._where] = moments @ self.reference.forward.T * self._volume[:, None]
-        return self._multigrid.solve(right)[self._where] * self._density[:, None]
+        return self._system.solve(moments @ self.reference.forward.T)
 
-    def _correction(self, residual: Array) -> Array:
-        return self._lift(self.response(self._space.moments(residual)))
+    def _of_totals(self, step: Array, change: Array) -> Array:
+        """The part of both that alters totals which are kept: only the shift holds it in check."""
+        jacobian = self._system.jacobian
+        conserved = self._space.unknowns.conserved(step) + change @ jacobian.conserved.T
+        excess = self._invariants.per_mass(conserved) * self._density[:, None]
+        mass = excess[:, :1] * jacobian.own
+        excess -= self._invariants.per_mass(mass @ jacobian.conserved.T) * self._density[:, None]
+        return mass + excess @ np.linalg.pinv(jacobian.conserved).T

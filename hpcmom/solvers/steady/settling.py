@@ -15,8 +15,9 @@ from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.solver import Solver
-from hpcmom.solvers.steady.balances import balances
+from hpcmom.solvers.steady.balances import balances, field_error
 from hpcmom.solvers.steady.continuation import Continuation, least_shift
+from hpcmom.solvers.steady.easing import Easing
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.steady.newton import Newton
 from hpcmom.solvers.steady.preconditioner import Preconditioner
@@ -26,6 +27,9 @@ _PATIENCE = 100
 _SHORTEST_STEP = 0.1
 """Pseudo-time steps below this share of an explicit step are no better than marching."""
 _RETREATS, _MARCHED_STEPS = 3, 200
+_REFUSALS = 4
+_FAR, _ROUGHLY = 0.5, 0.2
+"""The residual above which a start is eased, and how far each stage is solved."""
 _DRIVEN = 1e3
 """A flow whose drive is below so many times round-off counts as a gas at rest."""
 
@@ -36,7 +40,8 @@ _GAVE_UP = (
     "time.tolerance."
 )
 _AT_ROUND_OFF = (
-    "The steady solver stopped at round-off, which for this flow lies above time.tolerance."
+    "The steady solver stopped at round-off, which for this flow lies above time.tolerance: the "
+    "error is about {:.0e}."
 )
 _NO_DRAG = (
     "There is no steady state: no surface holds the gas back against gas.acceleration. Add a wall "
@@ -47,7 +52,8 @@ _NO_DRAG = (
 class Steady(Solver):
     """After `start` and each `advance`, `residual`, `converged` and `stalled` are current.
 
-    `residual` is the larger of the cells' own and the worst of the `balances`.
+    `residual` is the largest of the cells' own, the `balances` and the estimated error. A start
+    that is `violent` is far from the answer in temperature.
     """
 
     steady, aim = True, ROUND_OFF
@@ -59,10 +65,14 @@ class Steady(Solver):
         self.tolerance, self.residual = tolerance, np.nan
         self.converged, self.advice = False, ""
         self.balances: dict[str, float] = {}
-        self.evaluations = 0
-        """Krylov iterations so far: each is about one evaluation of the scheme."""
+        self._earlier_evaluations, self._error = 0, np.inf
         self._continuation = Continuation(least_shift(problem))
         self._best, self._waited, self._retreats = np.inf, 0, 0
+
+    @property
+    def evaluations(self) -> int:
+        """Uses of the preconditioner so far: each takes one or two evaluations of the scheme."""
+        return self._earlier_evaluations + self._newton.evaluations
 
     @property
     def stalled(self) -> bool:
@@ -75,7 +85,8 @@ class Steady(Solver):
     @property
     def struggling(self) -> bool:
         """Whether Newton's iteration has lost its way once already."""
-        return self._retreats > 0 or self._waited > _PATIENCE // 3
+        lost = self._retreats > 0 or self._continuation.refusals >= _REFUSALS
+        return lost or self._waited > _PATIENCE // 5
 
     def undamped_inverse(self) -> Preconditioner:
         """Collective. A preconditioner for the present state, with next to no shift."""
@@ -84,7 +95,7 @@ class Steady(Solver):
 
     def succeed(self, other: "Steady") -> None:
         """Collective. Count on from the solver whose gas this one started with."""
-        self.step, self.evaluations = other.step, other.evaluations
+        self.step, self._earlier_evaluations = other.step, other.evaluations
         self._earlier_counts = other.counts()
         self._blends_on_the_way = self._earlier_counts.get("blends", 0)
 
@@ -101,23 +112,33 @@ class Steady(Solver):
         if not self._newton.adopt():
             failures = self.block.gather(self.equations.failure)
             raise next(filter(None, failures), NumericalError("The initial state is not finite."))
+        self._easing = Easing(self.scheme)
         self._assess()
+        self._ease = self._easing.needed and self._local > _FAR
+        self.violent = self._easing.violent and self._local > _FAR
         if self.invariants.accelerates_forever:
-            self.converged, self.advice = False, _NO_DRAG
+            self.converged, self.violent, self.advice = False, False, _NO_DRAG
 
     def advance(self) -> None:
         """Collective. One Newton iteration, or a retreat."""
         self.step, self._blends_on_the_way = self.step + 1, self.counts().get("blends", 0)
+        if self._ease:
+            self._easing.let_go()
+            self._newton.go_back()
+            self._best = np.inf
         pseudo_step = 1.0 / (self._continuation.shift * self.equations.crossing_rate)
         if self._waited < _PATIENCE and pseudo_step > _SHORTEST_STEP * self.problem.time_step:
-            self.evaluations += self._newton.iterate(self.tolerance / self.residual)
+            needed = _ROUGHLY if self._easing.active else self.tolerance / self.residual
+            self._newton.iterate(needed)
         elif self._retreats < _RETREATS:
             self._retreat()
         else:
             self.advice = _GAVE_UP
         self._assess()
-        gained = self._local < 0.5 * self._best
-        self._best, self._waited = (self._local, 0) if gained else (self._best, self._waited + 1)
+        self._ease = self._easing.active and self._continuation.keeping_up
+        left = self._error if np.isfinite(self._error) else self._local
+        gained = left < 0.5 * self._best
+        self._best, self._waited = (left, 0) if gained else (self._best, self._waited + 1)
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays, scalars = super().save()
@@ -129,16 +150,24 @@ class Steady(Solver):
         self._warnings, self._blends_on_the_way = [], scalars["counts"].get("blends", 0)
 
     def _assess(self) -> None:
-        """Of a new iterate."""
-        equations, size, self._earlier_fluxes = self.equations, self._newton.size, None
-        self._local, self.balances = equations.relative(size), balances(self.scheme)
-        worst = max(self._local, *self.balances.values())
-        self.residual = worst if self._local else 0.0
-        self.converged = self.residual <= self.tolerance
+        """Of a new iterate. Its error is estimated only once nothing cheaper speaks against it."""
+        equations, self._earlier_fluxes = self.equations, None
+        self._local = equations.relative(self._newton.size)
+        self.balances, speed = balances(self.scheme)
+        worst, before, self._error = max(self._local, *self.balances.values()), self._error, np.inf
+        if self._easing.active:
+            self.residual = 1.0
+            return
         driven = equations.drive > _DRIVEN * equations.noise
-        short = size > 2.0 * self.tolerance * equations.drive or worst > self.tolerance
-        if self.converged and short and driven:
-            self.warn(_AT_ROUND_OFF)
+        if driven and (worst <= self.tolerance or not self._local):
+            self._error = field_error(equations, self._newton.error(), speed)
+            self._continuation.resume(self._continuation.least)
+            worst = max(worst, self._error)
+        falling = worst > self.tolerance and self._error < 0.5 * before
+        self.residual = worst if self._local or falling else 0.0
+        self.converged = self.residual <= self.tolerance
+        if self.converged and driven and worst > self.tolerance:
+            self.warn(_AT_ROUND_OFF.format(worst))
 
     def _retreat(self) -> None:
         self._retreats += 1

@@ -74,27 +74,27 @@ def sweep_nodes(nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Arra
 
 
 @kernel
-def sweep_parts(upwind: Upwind, blocks: Array, x: Array, sent: Array) -> None:
+def sweep_part(
+    upwind: Upwind, part: int, kind: Array, rates: Array, blocks: Array, x: Array, sent: Array
+) -> None:
     """For split moments: `x[cell, part, function]` goes from the right side to the solution.
 
-    `blocks[part, cell]` take what a cell gains to its moments, and then to their flux along each
-    axis, which is kept in `sent[place, function, axis]`.
+    A cell has the `rates` and `blocks` of its `kind`. These take what it gains to its moments, and
+    then to their flux along each axis, which is kept in `sent[place, function, axis]`.
     """
     functions, size, axes = x.shape[2], x.shape[3], upwind.rate.shape[2]
-    vectors = blocks.shape[4] // WIDTH
+    vectors, octant = blocks.shape[3] // WIDTH, part % len(upwind.order)
     gain, result = scratch_numbers(1, size), scratch(1, vectors)
-    for part in range(len(blocks)):
-        octant = part % len(upwind.order)
-        for cell in upwind.order[octant]:
-            for h in range(functions):
-                own = numbers(x[cell, part, h])
-                copy(size, own, gain)
-                for a in range(axes):
-                    source, rate = upwind.source[octant, cell, a], upwind.rate[octant, cell, a]
-                    if source >= 0:
-                        add(size, rate, numbers(sent[source, h, a]), gain)
-                multiply(size, vectors, numbers(blocks[part, cell, 0]), gain, result)
-                copy(size, numbers(result), own)
-                for a in range(axes):
-                    flux = lanes(sent[upwind.place[cell], h, a])
-                    multiply(size, vectors, numbers(blocks[part, cell, 1 + a]), gain, flux)
+    for cell in upwind.order[octant]:
+        for h in range(functions):
+            own = numbers(x[cell, part, h])
+            copy(size, own, gain)
+            for a in range(axes):
+                source, rate = upwind.source[octant, cell, a], rates[kind[cell], a]
+                if source >= 0:
+                    add(size, rate, numbers(sent[source, h, a]), gain)
+            multiply(size, vectors, numbers(blocks[kind[cell], 0]), gain, result)
+            copy(size, numbers(result), own)
+            for a in range(axes):
+                flux = lanes(sent[upwind.place[cell], h, a])
+                multiply(size, vectors, numbers(blocks[kind[cell], 1 + a]), gain, flux)

@@ -7,9 +7,10 @@ from hpcmom.compiled.views import padded
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.reference import Reference
+from hpcmom.solvers.steady.spaces.alike import kinds_of
 from hpcmom.solvers.steady.spaces.base import Mean, Operator, Space
 from hpcmom.solvers.steady.spaces.whole import LEAST_KEPT, SMALL_STEP, held_back
-from hpcmom.solvers.steady.sweeps import sweep_parts, upwind_of
+from hpcmom.solvers.steady.sweeps import sweep_part, upwind_of
 from hpcmom.velocity.grid import build_parts, outer, unpack
 from hpcmom.velocity.quadrature import orthonormal_polynomials
 
@@ -21,6 +22,9 @@ _TAIL = 20
 
 _FAINT = 1e-4
 """A part with a smaller share of its cell's mass would not survive a finite difference."""
+
+_LOOSER = 0.5
+"""On the traits that tell the lift's kinds apart, since all parts together make many."""
 
 _RESERVE = 1e-6
 """The background's share in a part's slopes, which keeps their Hessian regular."""
@@ -59,27 +63,55 @@ class SplitSpace(Space):
         return reference, np.multiply.outer(reference.units, outer(factors))
 
     def sweeps(self, loss: Array) -> Operator:
-        """A part's functions share their blocks, which are those of their mean slope."""
         mesh, size = self.scheme.mesh, self.unknowns.monomials.size
-        upwind, axes = upwind_of(mesh), mesh.sides // 2
-        blocks = np.zeros((len(self.parts), len(loss), 1 + axes, size, padded(size)), np.float32)
-        for some in self.unknowns.chunks(np.arange(len(loss)), self.grid.values):
-            slopes = self.closure.slopes(mesh.owned[some]).mean(axis=1)
-            for n, (part, background) in enumerate(zip(self.parts, self.backgrounds, strict=True)):
-                slope = slopes[part.inside] + _RESERVE * background[0]
-                flux = np.array([part.gram(slope, 2 * a + (n >> a & 1)) for a in range(axes)])
-                hessian, rates = part.hessian(slope), upwind.rate[n % len(upwind.rate), some]
-                diagonal = loss[some, None, None] * hessian + np.einsum("na,ankl->nkl", rates, flux)
-                images = np.array([hessian, *flux]) @ np.linalg.inv(diagonal)
-                blocks[n, some, ..., :size] = images.transpose(1, 0, 3, 2)
-        sent = np.zeros((mesh.size, self.grid.functions, axes, padded(size)))
+        upwind, shapes = upwind_of(mesh), self._shapes()
+        systems = [
+            self._swept_by_kind(n, loss, upwind.rate[n % len(upwind.rate)], shapes[:, n])
+            for n in range(len(self.parts))
+        ]
+        sent = np.zeros((mesh.size, self.grid.functions, mesh.sides // 2, padded(size)))
 
         def solve(right: Array) -> Array:
             x = np.ascontiguousarray(self.scaled(right))
-            sweep_parts(upwind, blocks, x.reshape(len(x), *self.closure.shape), sent)
+            for n, system in enumerate(systems):
+                sweep_part(upwind, n, *system, x.reshape(len(x), *self.closure.shape), sent)
             return self.unscaled(x)
 
         return solve
+
+    def _swept_by_kind(
+        self, n: int, loss: Array, rates: Array, shapes: Array
+    ) -> tuple[Array, Array, Array]:
+        """What `sweep_part` needs of part `n`, whose functions share their mean slope."""
+        part, size, axes = self.parts[n], self.unknowns.monomials.size, rates.shape[1]
+        with np.errstate(divide="ignore"):
+            kinds = kinds_of(np.c_[np.log(np.c_[loss, rates]), shapes[:, 1:]])
+        blocks = np.zeros((len(kinds.first), 1 + axes, size, padded(size)), np.float32)
+        for some in self.unknowns.chunks(np.arange(len(blocks)), self.grid.values):
+            first = kinds.first[some]
+            slope = self.closure.slopes(self.scheme.mesh.owned[first])[part.inside].mean(axis=1)
+            slope += _RESERVE * self.backgrounds[n][0]
+            flux = np.array([part.gram(slope, 2 * a + (n >> a & 1)) for a in range(axes)])
+            hessian = part.hessian(slope)
+            diagonal = loss[first, None, None] * hessian
+            diagonal += np.einsum("na,ankl->nkl", rates[first], flux)
+            images = np.array([hessian, *flux]) @ np.linalg.inv(diagonal)
+            blocks[some, ..., :size] = images.transpose(1, 0, 3, 2)
+        return kinds.of, rates[kinds.first], blocks
+
+    def _shapes(self) -> Array:
+        """`[cell, part]` has the logarithm of its share of the mass, and along each direction that
+        of its spread, and its mean over that spread."""
+        raised, state = self.unknowns.monomials.raised, self.scheme.state
+        once = raised[: self.grid.directions, 0]
+        wanted = np.r_[0, once, raised[np.arange(len(once)), once]]
+        sums = state.reshape(len(state), *self.closure.shape)[:, :, 0, wanted][
+            self.scheme.mesh.owned
+        ]
+        with np.errstate(all="ignore"):
+            mass, (mean, square) = sums[..., :1], np.split(sums[..., 1:] / sums[..., :1], 2, axis=2)
+            spread, share = np.sqrt(square - mean**2), mass / mass.sum(axis=1, keepdims=True)
+            return np.concatenate([np.log(share), np.log(spread), mean / spread], axis=2)
 
     def probed(self, state: Array, density: Array) -> Array:
         """Faint parts are topped up with their background."""
@@ -93,24 +125,28 @@ class SplitSpace(Space):
 
     def lift(self) -> Operator:
         """Each function has a matrix, from the coarse Hermite moments to those of every part."""
-        mesh, (parts, functions, size) = self.scheme.mesh, self.closure.shape
-        coarse, fine = self.reference, self.unknowns.monomials
+        cells, (parts, functions, size) = self.scheme.mesh.owned, self.closure.shape
+        coarse, fine, shapes = self.reference, self.unknowns.monomials, self._shapes()
         low = fine.find(coarse.monomials.power)
         to_coarse = coarse.forward[: len(low), : len(low)]
-        matrices = np.empty((len(mesh.owned), functions, parts, size, len(low)), np.float32)
-        for some in self.unknowns.chunks(np.arange(len(mesh.owned)), self.grid.values):
-            slopes = self.slopes(mesh.owned[some])
+        kinds = kinds_of(_LOOSER * shapes.reshape(len(cells), parts * shapes.shape[2]))
+        matrices = np.empty((len(kinds.first), functions, parts, size, len(low)), np.float32)
+        for some in self.unknowns.chunks(np.arange(len(matrices)), self.grid.values):
+            slopes = self.slopes(cells[kinds.first[some]])
             weights = np.linalg.inv(coarse.hessian(slopes))
             for n, part in enumerate(self.parts):
                 # The coarse polynomials, as sums of the part's.
                 among = to_coarse @ part.back[low, :size]
                 matrices[some, :, n] = part.gram(slopes[part.inside]) @ among.T @ weights
+        matrices = matrices.reshape(len(matrices), functions, parts * size, len(low))
 
         def lift(change: Array) -> Array:
-            change = change.reshape(len(change), functions, len(low), 1).astype(np.float32)
-            found = matrices.reshape(len(change), functions, parts * size, len(low)) @ change
-            by_part = found.reshape(len(change), functions, parts, size).swapaxes(1, 2)
-            return self.unscaled(by_part.reshape(len(change), parts * functions * size))
+            change = change.reshape(len(cells), functions, len(low), 1).astype(np.float32)
+            found = np.empty((len(cells), parts, functions, size), np.float32)
+            for some in self.unknowns.chunks(np.arange(len(cells)), matrices[:1].size):
+                by_function = matrices[kinds.of[some]] @ change[some]
+                found[some] = by_function.reshape(len(some), functions, parts, size).swapaxes(1, 2)
+            return self.unscaled(found.reshape(len(cells), parts * functions * size))
 
         return lift
 

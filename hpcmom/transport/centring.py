@@ -1,0 +1,98 @@
+"""Centred face values, where the cells are many mean free paths wide and the gas is slow.
+
+The two upwind halves of a flux smooth the jump at a face at the speed of sound, which there would
+outweigh the gas's own viscosity. So smooth face values move towards the straight line between the
+two cells, by the share `kappa` of van Leer's family of schemes (Lect. Appl. Math. 22, 1985), until
+no more smoothing is left than collisions or the flow's own speed would give. The pressure keeps its
+jump, which couples neighbouring cells: Thornber and others, J. Comput. Phys. 227 (2008).
+"""
+
+from typing import Any, NamedTuple
+
+from hpcmom.compiled.jit import formula, inner
+from hpcmom.compiled.lanes import splat, total, where
+from hpcmom.compiled.views import View, lanes, row, scratch, scratch_numbers
+from hpcmom.mesh.cells import Links
+from hpcmom.transport.reconstruction import TINY, half_slope
+from hpcmom.velocity.grid import Grid, Nodes
+
+_THIN = 4.0
+"""A cell that molecules cross in fewer collisions keeps the upwind values."""
+
+STEEP = 0.2
+"""Differences above this share of the value are hardly centred. No value then moves by more than
+`0.8 STEEP` of the cell's, so the update stays non-negative."""
+
+EXPLICIT = 1.0 / 3.0
+"""The most that an explicit step is centred: the third-order scheme. More makes shocks ring."""
+
+
+class Centring(NamedTuple):
+    """The gas's collision `frequency` with its exponent `omega`, and the `most` that `kappa` is."""
+
+    frequency: float
+    omega: float
+    most: float
+
+
+@formula
+def kappa(centring: Centring, density: Any, theta: Any, speed_squared: Any, width: Any) -> Any:
+    """Of a cell with this gas; outside kernels, of arrays of them."""
+    depth = centring.frequency * density * theta ** (0.5 - centring.omega) * width
+    upwind = ((_THIN / depth) ** 2 + 0.5 * speed_squared / theta) ** 0.5
+    return centring.most * (1.0 - upwind) ** 2 * (upwind < 1.0)
+
+
+@inner
+def _conserved(grid: Grid, nodes: Nodes, values: View, out: View) -> None:
+    sums = scratch(1, len(grid.size) + 2)
+    for k in range(len(grid.size) + 2):
+        sums[k] = splat(0.0)
+    for n in range(len(nodes.weight) >> 3):
+        for k in range(len(grid.size) + 2):
+            sums[k] += values[n] * lanes(nodes.conserved)[k, n]
+    for k in range(len(grid.size) + 2):
+        out[k] = total(sums[k])
+
+
+@formula
+def _pressure(grid: Grid, velocity: View, conserved: View) -> float:
+    """That of any `conserved` moments, seen from a gas of this velocity."""
+    heat = conserved[len(grid.size) + 1]
+    for d in range(len(grid.size)):
+        heat += velocity[d] * (0.5 * velocity[d] * conserved[0] - conserved[1 + d])
+    return float(2.0 * heat / grid.freedom)
+
+
+@inner
+def centre(
+    grid: Grid, nodes: Nodes, links: Links, cell: int, centring: Centring, own: View,
+    around: View, leaving: View,
+) -> None:  # fmt: skip
+    """Amend the `leaving` of `face_values`."""
+    conserved, velocity = scratch_numbers(1, len(grid.size) + 2), scratch_numbers(1, len(grid.size))
+    _conserved(grid, nodes, own, conserved)
+    density, square = conserved[0], 0.0
+    for d in range(len(grid.size)):
+        velocity[d] = conserved[1 + d] / density
+        square += velocity[d] ** 2
+    pressure, count = _pressure(grid, velocity, conserved), len(nodes.weight) >> 3
+    theta, bend = pressure / density, scratch(1, count)
+    for axis in range(len(links.axes)):
+        share = kappa(centring, density, theta, square, 1.0 / links.inverse_width[cell, axis])
+        if not share > 0.0:
+            continue
+        below, above, out = around[2 * axis], around[2 * axis + 1], leaving[axis]
+        a, b = links.closeness[cell, 2 * axis], links.closeness[cell, 2 * axis + 1]
+        speed = row(lanes(nodes.speed), axis)
+        for n in range(count):
+            value = own[n]
+            left, right = a * (value - below[n]), b * (above[n] - value)
+            rise, over = half_slope(left, right, value * value)
+            limited, smooth = 0.5 * value * value * rise / over, (STEEP * value) * (STEEP * value)
+            to_line = where(speed[n] > 0.0, 0.5 * right - limited, limited - 0.5 * left)
+            bend[n] = share * to_line * smooth / (smooth + left * left + right * right + TINY)
+        _conserved(grid, nodes, bend, conserved)
+        compression = _pressure(grid, velocity, conserved) / pressure
+        for n in range(count):
+            out[n] += bend[n] - compression * own[n]

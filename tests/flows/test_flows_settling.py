@@ -1,0 +1,89 @@
+"""The steady solver from poor starts, and what "converged" promises."""
+
+import numpy as np
+import pytest
+from flows_support import box, line, steady
+
+from hpcmom.case import problem_of
+from hpcmom.parallel.decomposition import Block
+from hpcmom.running.rough import rough_answer, rough_problem
+from hpcmom.solvers.steady import Steady
+from tools.validation.runs import AUTO, DVM, SPLIT, build, label, solve, wall
+from tools.validation.steady_cases import draw
+
+
+def started(case, tolerance=1e-6):
+    problem = problem_of(case)
+    solver = Steady(problem, Block(problem, None), tolerance)
+    solver.start()
+    return solver
+
+
+def settled(solver, tolerance):
+    solver.tolerance, solver.converged, most = tolerance, False, solver.step + 30
+    while not solver.is_answer and solver.step < most:
+        solver.advance()
+    assert solver.converged
+    fields = solver.fields()
+    scalars = np.array([fields["density"], fields["temperature"]])
+    return scalars, np.array([fields["velocity_x"], fields["velocity_y"]])
+
+
+def size(field):
+    return np.sqrt(np.nanmean(field**2))
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"),
+    [
+        *[(2, DVM), (6, SPLIT), (29, SPLIT), (38, DVM)],
+        *(
+            pytest.param(seed, method, marks=pytest.mark.long)
+            for seed in (1, 11, 18, 22, 26, 42, 46, 50, 58, 62)
+            for method in (DVM, SPLIT)
+        ),
+    ],
+    ids=lambda value: label(value) if isinstance(value, dict) else None,
+)
+def test_a_converged_flow_is_within_the_tolerance_of_a_tighter_solve(seed, method):
+    """The cases are long channels, dense and rarefied, cavities and a body."""
+    solver = started(build(draw(seed), method), 1e-3)
+    (scalars, velocity), (final, final_velocity) = settled(solver, 1e-3), settled(solver, 1e-6)
+    assert size(velocity - final_velocity) < 1e-3 * size(final_velocity)
+    assert size(scalars - final) < 1e-3 * np.hypot(size(final - 1), size(final_velocity))
+
+
+@pytest.mark.parametrize("method", [DVM, SPLIT], ids=label)
+def test_dense_gas_beside_a_wall_six_times_hotter_conducts_as_fourier_found(method):
+    """With `omega = 1` the conductivity is `2.5 knudsen T`."""
+    gas = {"gas": {"knudsen": 1e-4, "omega": 1, "collision": "bgk"}, "mesh.stretch": [6]}
+    solver = started(build(line(wall(6), wall(), 64), gas, method, steady()))
+    solver.advance()
+    assert solver.residual == 1 and 1 < solver.fields()["temperature"].max() < 2
+    settled(solver, 1e-6)
+    flux = solver.surface_fluxes()["right"]["energy_flux"]
+    assert flux == pytest.approx(2.5e-4 * (6**2 - 1) / 2, rel=0.02)
+
+
+def test_only_a_violent_start_asks_for_a_rough_answer():
+    assert started(build(line(wall(10)), DVM, steady())).violent
+    assert started(build(draw(51), DVM)).violent
+    assert not started(build(line(wall(2)), DVM, steady())).violent
+    assert not started(build(draw(11), DVM)).violent
+
+
+def test_a_rough_answer_has_few_cells_and_can_be_stopped():
+    case = build(box((40, 40), left=wall(10)), {"velocity": {}}, steady())
+    rough = rough_problem(problem_of(build(case, SPLIT)))
+    assert rough.shape == (8, 8) and rough.method.nodal
+    assert rough_problem(problem_of(build(case, DVM, {"mesh.cells": [10, 10]}))) is None
+    assert rough_answer(rough, lambda: True) is None
+
+
+def test_a_violent_run_goes_on_from_the_rough_answer_to_the_same_end():
+    case = build(line(wall(10), wall(), 64), {"gas.knudsen": 0.01}, steady())
+    run, solver = solve(case, DVM), started(build(case, DVM))
+    assert run.snapshots[0].fields["temperature"].max() > 5
+    assert run["temperature"] == pytest.approx(settled(solver, 1e-6)[0][1, 0], rel=1e-5)
+    assert run.summary["steps"] < solver.step
+    assert solve(case, AUTO)["temperature"] == pytest.approx(run["temperature"], rel=0.01)
