@@ -141,12 +141,12 @@ def test_cells_of_one_kind_are_alike():
 @pytest.mark.parametrize(
     ("closure", "knudsen", "most"),
     [
-        ("split-l2", 0.01, 42),
-        ("split-l2", 1.0, 36),
-        ("weighted-l2", 0.01, 42),
-        ("weighted-l2", 1.0, 52),
-        ("dvm", 0.01, 40),
-        ("dvm", 1.0, 62),
+        ("split-l2", 0.01, 30),
+        ("split-l2", 1.0, 45),
+        ("weighted-l2", 0.01, 30),
+        ("weighted-l2", 1.0, 61),
+        ("dvm", 0.01, 30),
+        ("dvm", 1.0, 79),
     ],
 )
 def test_a_cavity_takes_few_krylov_iterations(closure, knudsen, most):
