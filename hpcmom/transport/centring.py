@@ -19,9 +19,9 @@ from hpcmom.velocity.grid import Grid, Nodes
 _THIN = 4.0
 """A cell that molecules cross in fewer collisions keeps the upwind values."""
 
-STEEP = 0.2
-"""Differences above this share of the value are hardly centred. No value then moves by more than
-`0.8 STEEP` of the cell's, so the update stays non-negative."""
+KINKED = 0.05
+"""A face value that lies further from the line, as a share of the cell's, is hardly centred. None
+then moves by more than this share, so the update stays non-negative."""
 
 EXPLICIT = 1.0 / 3.0
 """The most that an explicit step is centred: the third-order scheme. More makes shocks ring."""
@@ -86,12 +86,12 @@ def centre(
         a, b = links.closeness[cell, 2 * axis], links.closeness[cell, 2 * axis + 1]
         speed = row(lanes(nodes.speed), axis)
         for n in range(count):
-            value = own[n]
-            left, right = a * (value - below[n]), b * (above[n] - value)
-            rise, over = half_slope(left, right, value * value)
-            limited, smooth = 0.5 * value * value * rise / over, (STEEP * value) * (STEEP * value)
+            left, right = a * (own[n] - below[n]), b * (above[n] - own[n])
+            squared = own[n] * own[n]
+            rise, over = half_slope(left, right, squared)
+            limited, smooth = 0.5 * squared * rise / over, KINKED**2 * squared
             to_line = where(speed[n] > 0.0, 0.5 * right - limited, limited - 0.5 * left)
-            bend[n] = share * to_line * smooth / (smooth + left * left + right * right + TINY)
+            bend[n] = share * to_line * smooth / (smooth + to_line * to_line + TINY)
         _conserved(grid, nodes, bend, conserved)
         compression = _pressure(grid, velocity, conserved) / pressure
         for n in range(count):

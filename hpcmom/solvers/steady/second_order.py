@@ -14,7 +14,7 @@ from hpcmom.solvers.steady.direct import Coupling
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.jacobian import Jacobian
 from hpcmom.solvers.steady.slope_fluxes import Slopes, slope_fluxes
-from hpcmom.transport.centring import STEEP, kappa
+from hpcmom.transport.centring import KINKED, kappa
 from hpcmom.velocity.maxwellian import primitive
 
 _OPAQUE = 2.0
@@ -84,14 +84,18 @@ def _weights(equations: Equations, near: Neighbours, gas_cells: Array) -> Iterat
         left, right = a * [1, -1, 0], b * [-1, 0, 1]
         # At a boundary the one difference stands for both.
         left, right = left + right * (a == 0), right + left * (b == 0)
-        steep = ((np.stack([left, right], 1) @ there / scales[:, None]) ** 2).sum(axis=(1, 2))
+        rises = np.stack([left, right], 1) @ there / scales[:, None]
+        steep, kink = (
+            (each**2).sum(axis=(1, 2)) for each in (rises, 0.25 * np.diff(rises, axis=1))
+        )
         width, square = 1.0 / links.inverse_width[cells, axis], (velocity**2).sum(axis=0)
         centred = kappa.py_func(scheme.centring(False), density, theta, square, width)
-        centred /= 1.0 + steep / STEEP**2
+        centred /= 1.0 + kink / KINKED**2
         depth = equations.frequency * width / np.sqrt(theta)
-        kept = depth**2 / (depth**2 + _OPAQUE**2) / (1.0 + steep / _LIMITED**2)
+        kept = depth**2 / (depth**2 + _OPAQUE**2)
+        half = centred + (1.0 - centred) / (1.0 + steep / _LIMITED**2)
         ratio = 0.25 * there[:, :, 0] * (kept / density)[:, None]
-        yield np.array([right + left, (right - left) * centred[:, None]]) * ratio
+        yield np.array([(right + left) * half[:, None], (right - left) * centred[:, None]]) * ratio
 
 
 def _pressure(equations: Equations, conserved: Array) -> Array:
