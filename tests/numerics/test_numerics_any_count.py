@@ -141,7 +141,8 @@ def test_a_schedule_of_three_axes_readies_each_cells_neighbours_in_time(order):
     tile = np.full((3, mesh.size), np.inf)
     for stage, n in np.ndindex(3, schedule.tiles):
         tile[stage, schedule.stage(stage, n)] = n
-    assert sorted(schedule.stage(UPDATE, 0, schedule.tiles)) == sorted(mesh.owned)
+    updated = [schedule.stage(UPDATE, n) for n in range(schedule.tiles)]
+    assert sorted(np.concatenate(updated)) == sorted(mesh.owned)
     assert schedule.tiles > 8
     for cell in mesh.owned:
         around = [cell, *(other for other in mesh.links.beyond[cell] if other != NONE)]
