@@ -3,7 +3,16 @@
 from pathlib import Path
 
 import pytest
-from run_support import BOX, TUBE, assert_same_run, make, summary
+from run_support import (
+    BOX,
+    COUETTE,
+    TUBE,
+    assert_same_fields,
+    assert_same_run,
+    make,
+    snapshots,
+    summary,
+)
 
 from hpcmom.running import run
 
@@ -31,6 +40,25 @@ LONG = "(any_rank_count or a_signal) and not (fields_agree and split)"
 @pytest.mark.parametrize("chosen", [f"not ({LONG})", pytest.param(LONG, marks=pytest.mark.crowded)])
 def test_on_six_ranks(launch, chosen):
     launch.pytest(Path(__file__).with_name("on_six_ranks.py"), "-k", chosen, ranks=6)
+
+
+HARD = {
+    "dense": (BOX, "gas.knudsen=0.005", "mesh.cells=[16, 12]", "time.steady=true"),
+    "violent": (COUETTE, "mesh.cells=[64]", "velocity={}", "boundary.left.temperature=8"),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", HARD)
+def test_two_ranks_settle_a_hard_flow_as_one_does(launch, tmp_path, name):
+    """The one needs the inner GMRES, and the other a rough answer from rank 0."""
+    case = make(*HARD[name], 'method={closure = "dvm"}')
+    (tmp_path / "case.toml").write_text(case.to_toml())
+    run(case, tmp_path / "serial")
+    result = launch.hpcmom("case.toml", ranks=2)
+    assert result.returncode == 0, result.stderr
+    assert ("coarse mesh" in result.stdout) == (name == "violent")
+    assert_same_fields(*(snapshots(tmp_path / out)[-1] for out in ("serial", "case.out")), 1e-6)
 
 
 @pytest.mark.crowded
