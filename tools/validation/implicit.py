@@ -35,7 +35,7 @@ def oscillating(delta: float, periods: float, steps: int = 24) -> dict[str, Any]
     }
 
 
-def shear(delta: float, method: Settings, periods: int = 2) -> list[complex]:
+def shear(delta: float, method: Settings, periods: int = 3) -> list[complex]:
     """`amplitude exp(i phase)` on both plates, from two runs that end a quarter period apart."""
     runs = [solve(oscillating(delta, periods + later), method) for later in (0.0, 0.25)]
     return [
