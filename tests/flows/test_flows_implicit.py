@@ -97,4 +97,4 @@ def test_the_step_is_checked_and_refined():
 def test_the_shear_on_an_oscillating_plate():
     exact = np.array(implicit.PLATES[1.0])
     expected = exact[::2] * np.exp(1j * exact[1::2])
-    assert implicit.shear(1.0, AUTO) == pytest.approx(expected, rel=implicit.BOUND)
+    assert implicit.shear(1.0, AUTO, periods=2) == pytest.approx(expected, rel=implicit.BOUND)
