@@ -8,6 +8,7 @@ import math
 from hpcmom.accuracy.coarse import coarse_meshes
 from hpcmom.accuracy.escalation import reference_of
 from hpcmom.problem import Problem
+from hpcmom.solvers.memory import fits_pilots
 
 _SHARE = 0.15
 """Of the run's own work."""
@@ -16,8 +17,8 @@ _ALLOWANCE = 0.45
 
 _PER_STEP, _PER_CELL, _PER_VALUE = 100e-6, 1.2e-6, 4e-9
 """The seconds of a `dvm` step on a 2 GHz core."""
-_CLOSURE = 2.0
-"""A step of moments, over that. A first-order step on the whole grid costs no more than `dvm`'s."""
+_CLOSURE, _FUSED = 2.0, 0.5
+"""A step of moments over that, and one at first order on the whole grid, which needs no values."""
 _STRIDE = 1.1
 
 _EVALUATIONS = 100
@@ -36,15 +37,16 @@ def pilot_steps(problem: Problem, end: float) -> int:
 
 def pilot_meshes(problem: Problem, end: float) -> list[Problem]:
     """The finest on which a method and its reference can both be marched to `end`."""
-    reference, factor = reference_of(problem), 1.0
-    run = _step_seconds(problem, problem) * end / problem.marching_step
+    run, factor = _step_seconds(problem) * end / problem.marching_step, 1.0
     while True:
         meshes = coarse_meshes(problem, factor)
+        pilots = [pilot for mesh in meshes for pilot in (mesh, reference_of(mesh))]
         seconds = sum(
-            (_step_seconds(mesh, problem) + _step_seconds(mesh, reference)) * _steps(mesh, end)
+            (_step_seconds(mesh) + _step_seconds(reference_of(mesh))) * _steps(mesh, end)
             for mesh in meshes
         )
-        if seconds <= _ALLOWANCE + _SHARE * run or factor > max(problem.shape):
+        small = seconds <= _ALLOWANCE + _SHARE * run and fits_pilots(problem, pilots)
+        if small or factor > max(problem.shape):
             return meshes
         factor *= _STRIDE
 
@@ -54,9 +56,9 @@ def _steps(mesh: Problem, end: float) -> float:
     return pilot_steps(mesh, end) if mesh.method.step else end / reference_of(mesh).time_step
 
 
-def _step_seconds(mesh: Problem, method: Problem) -> float:
-    values = method.velocity.functions * math.prod(method.velocity.nodes)
-    cheap = method.method.nodal or (method.method.order == 1 and not method.method.split)
-    per_cell = (_PER_CELL + _PER_VALUE * values) * (1.0 if cheap else _CLOSURE)
-    evaluations = _EVALUATIONS if method.method.step else 1
-    return evaluations * (_PER_STEP + per_cell * math.prod(mesh.shape))
+def _step_seconds(problem: Problem) -> float:
+    method, values = problem.method, problem.velocity.functions * math.prod(problem.velocity.nodes)
+    closure = _FUSED if method.order == 1 and not method.split else _CLOSURE
+    per_cell = (_PER_CELL + _PER_VALUE * values) * (1.0 if method.nodal else closure)
+    evaluations = _EVALUATIONS if method.step else 1
+    return evaluations * (_PER_STEP + per_cell * math.prod(problem.shape))
