@@ -21,6 +21,8 @@ _REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
 
 _MORE_NODES, _MORE_RANGE = 1.5, 1.1
 """One refinement of an automatic grid."""
+_FAR_OFF = 8.0
+"""A grid that errs by so many times the accuracy is refined twice over."""
 
 _MOST_NODES = {1: 512, 2: 96 * 96}
 """By mesh axes, how far `auto` refines: along x on a line, and in all on a plane."""
@@ -57,6 +59,8 @@ def better(difference: Difference, finding: Finding) -> Problem | None:
     method, finer = problem.method, _finer(problem)
     if error <= method.accuracy or not method.automatic:
         return None
+    if finer and error > _FAR_OFF * method.accuracy:
+        finer = _finer(finer) or finer
     if method.nodal:
         return finer
     from_closure = difference(problem, on_nodes(problem))

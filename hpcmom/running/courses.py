@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hpcmom.case import Case
+from hpcmom.problem import Problem
 from hpcmom.running.clock import Clock
 from hpcmom.running.observer import Position
 from hpcmom.running.recorder import Recorder
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
     from hpcmom.solvers.marching import Marching
     from hpcmom.solvers.solver import Solver
     from hpcmom.solvers.steady import Steady
+
+_ROUGHLY = 0.1
+"""The residual, over `method.accuracy`, at which a method's error stands clear of the solver's."""
 
 
 class Course(Protocol):
@@ -123,6 +127,19 @@ class SteadyCourse:
         self._highest = self._tolerance
         self._residual = math.nan
         self.measured = False
+        self._glanced_at: Problem | None = None
+
+    def take_a_glance(self) -> bool:
+        """True once for each method of a laborious `auto` run, when its error can first be judged.
+
+        One that will not do then need not converge any further.
+        """
+        solver, problem = self.solver, self.solver.problem
+        near = solver.residual <= _ROUGHLY * problem.method.accuracy
+        due = problem.method.automatic and solver.laborious and near and problem != self._glanced_at
+        if due:
+            self._glanced_at = problem
+        return due
 
     def start(self) -> None:
         self.solver.start()

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcmom.accuracy.escalation import Difference, Finding, better, measure
+from hpcmom.accuracy.escalation import Difference, Finding, better, measure, on_nodes
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.parallel.decomposition import Block, most_ranks
 from hpcmom.parallel.team import Team, stranded
@@ -103,7 +103,7 @@ class Gauge:
             coarse: list[Pilot] = [SteadyPilot.settled(mesh, crew, gas) for mesh, gas in starts]
             return coarse or [SteadyPilot(solver, crew)]
 
-        return self._consult(problem, meshes, pilots, stop, _step_up)
+        return self._consult(problem, meshes, pilots, stop, partial(_step_up, solver.laborious))
 
     def warnings(self, problem: Problem) -> list[str]:
         if self.error is None:
@@ -174,10 +174,17 @@ def _climb(difference: Difference, own: Finding) -> list[Finding]:
     return sorted(findings, key=lambda finding: finding.error)
 
 
-def _step_up(difference: Difference, own: Finding) -> list[Finding]:
-    """A steady method's error is known only once it has an answer."""
+def _step_up(laborious: bool, difference: Difference, own: Finding) -> list[Finding]:
+    """A steady method's error is known only once it has an answer.
+
+    Where few moments were `laborious`, more hardly converge at all, so nodes come first.
+    """
     following = better(difference, own)
-    return [Finding(following, math.inf), own] if following else [own]
+    if following is None:
+        return [own]
+    harder = laborious and following.method.moments > own.problem.method.moments
+    tried = [on_nodes(own.problem), following] if harder else [following]
+    return [*(Finding(problem, math.inf) for problem in tried), own]
 
 
 def _percent(fraction: float) -> str:

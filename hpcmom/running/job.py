@@ -200,13 +200,15 @@ class Job:
 
         Returns False if it was stopped first.
         """
-        while course.solver.converged and not self.gauge.current:
+        while not self.gauge.current and (course.solver.converged or course.take_a_glance()):
             with self.recorder.timed("output"):
                 problem = self.gauge.after_settling(course.solver, stop)
             if not self.gauge.current:
                 return False
             if problem != course.solver.problem:
                 self._go_on(course, problem, "The velocity_error is above method.accuracy")
+            elif not course.solver.converged:
+                self.gauge.forget()
         solver, used = course.solver, course.solver.problem.method
         if used.automatic and solver.struggling and not (solver.converged or used.nodal):
             with suppress(SetupError):  # without the memory for nodes, struggle on

@@ -27,7 +27,8 @@ _PATIENCE = 100
 _SHORTEST_STEP = 0.1
 """Pseudo-time steps below this share of an explicit step are no better than marching."""
 _RETREATS, _MARCHED_STEPS = 3, 200
-_REFUSALS = 4
+_REFUSALS, _MANY = 4, 10
+"""So many refused steps, or so many iterations, mark a flow as hard."""
 _FAR, _ROUGHLY = 0.5, 0.2
 """The residual above which a start is eased, and how far each stage is solved."""
 _DRIVEN = 1e3
@@ -68,6 +69,7 @@ class Steady(Solver):
         self._earlier_evaluations, self._error = 0, np.inf
         self._continuation = Continuation(least_shift(problem))
         self._best, self._waited, self._retreats = np.inf, 0, 0
+        self._handed_an_answer = False
 
     @property
     def evaluations(self) -> int:
@@ -86,7 +88,12 @@ class Steady(Solver):
     def struggling(self) -> bool:
         """Whether Newton's iteration has lost its way once already."""
         lost = self._retreats > 0 or self._continuation.refusals >= _REFUSALS
-        return lost or self._waited > _PATIENCE // 5
+        return lost or self._waited > _MANY
+
+    @property
+    def laborious(self) -> bool:
+        """Whether the flow has taken more iterations than one near a Maxwellian does."""
+        return self.step >= _MANY
 
     def undamped_inverse(self) -> Preconditioner:
         """Collective. A preconditioner for the present state, with next to no shift."""
@@ -96,7 +103,7 @@ class Steady(Solver):
     def succeed(self, other: "Steady") -> None:
         """Collective. Count on from the solver whose gas this one started with."""
         self.step, self._earlier_evaluations = other.step, other.evaluations
-        self._earlier_counts = other.counts()
+        self._earlier_counts, self._handed_an_answer = other.counts(), other.residual < _FAR
         self._blends_on_the_way = self._earlier_counts.get("blends", 0)
 
     def begin_with(self, fill: Callable[[Scheme], None]) -> None:
@@ -114,8 +121,8 @@ class Steady(Solver):
             raise next(filter(None, failures), NumericalError("The initial state is not finite."))
         self._easing = Easing(self.scheme)
         self._assess()
-        self._ease = self._easing.needed and self._local > _FAR
-        self.violent = self._easing.violent and self._local > _FAR
+        far = self._local > _FAR and not self._handed_an_answer
+        self._ease, self.violent = far and self._easing.needed, far and self._easing.violent
         if self.invariants.accelerates_forever:
             self.converged, self.violent, self.advice = False, False, _NO_DRAG
 
