@@ -8,6 +8,7 @@ from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.running.rough import rough_answer, rough_problem
 from hpcmom.solvers.steady import Steady
+from tools.validation import convergence
 from tools.validation.runs import AUTO, DVM, SPLIT, build, label, solve, wall
 from tools.validation.steady_cases import draw
 
@@ -87,3 +88,11 @@ def test_a_violent_run_goes_on_from_the_rough_answer_to_the_same_end():
     assert run["temperature"] == pytest.approx(settled(solver, 1e-6)[0][1, 0], rel=1e-5)
     assert run.summary["steps"] < solver.step
     assert solve(case, AUTO)["temperature"] == pytest.approx(run["temperature"], rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [51, 56])
+@pytest.mark.long
+def test_the_default_leaves_moments_that_are_slow_and_will_not_do(seed):
+    """A hot body in a supersonic stream, and rarefied gas under a force between plates."""
+    converged, iterations, error = convergence.outcome(seed, AUTO)
+    assert converged and iterations <= convergence.SOON and error < 1

@@ -1,0 +1,82 @@
+"""Seeded steady cases from a uniform gas: whether they converge, how soon, and truly."""
+
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import hpcmom
+from hpcmom.analysis.refinement import as_run
+from hpcmom.analysis.results import Results
+from hpcmom.problem import Array
+from hpcmom.storage.folder import Folder
+
+from .report import Checked, Report, within
+from .runs import AUTO, DVM, Settings, build, label
+from .steady_cases import FAMILIES, draw
+
+SEEDS, SOON, SHARE = range(64), 30, 0.9
+"""That share of the cases must converge within so many iterations."""
+_TIGHTER = 1e-2
+
+
+class Outcome(NamedTuple):
+    """The `error` is over the tolerance: NaN if the run warned of round-off, inf if unchecked."""
+
+    converged: bool
+    iterations: int
+    error: float = np.nan
+
+
+def _fields(folder: Path) -> tuple[Array, Array]:
+    """The departures from rest of density and temperature, and of velocity, weighted by volume."""
+    results = Results(folder)
+    fields = results.read(len(results.files) - 1).fields
+    volume = np.prod(np.meshgrid(*(np.diff(edges) for edges in results.edges)), axis=0)
+    names = ("density", "temperature"), ("velocity_x", "velocity_y")
+    scalars, velocity = (np.array([fields[name] for name in group]) for group in names)
+    return np.nan_to_num((scalars - 1) * volume**0.5), np.nan_to_num(velocity * volume**0.5)
+
+
+def outcome(seed: int, method: Settings) -> Outcome:
+    """The error is the distance to where the same method ends, with a tighter tolerance."""
+    case = build(draw(seed), method)
+    with tempfile.TemporaryDirectory() as folder:
+        first, second = Path(folder, "first"), Path(folder, "second")
+        summary = hpcmom.run(case, first)
+        if summary["status"] != "converged" or "round-off" in " ".join(summary["warnings"]):
+            return Outcome(summary["status"] == "converged", summary["steps"])
+        tighter = {"time.tolerance": _TIGHTER * case.time.tolerance}
+        check = hpcmom.run(build(as_run(case, Folder(first)), tighter), second, start_from=first)
+        if check["status"] != "converged":
+            return Outcome(True, summary["steps"], np.inf)
+        found, final = np.array(_fields(first)), np.array(_fields(second))
+    error = np.linalg.norm(found - final) / np.linalg.norm(final)
+    return Outcome(True, summary["steps"], float(error) / case.time.tolerance)
+
+
+def study(report: Report) -> None:
+    iterations = "Median iterations", "Most", f"Within {SOON}"
+    report.table("Method", "Family", "Converged", *iterations, "Largest error / tolerance")
+
+    def row(method: Settings, family: str, outcomes: list[Outcome], share: float) -> None:
+        converged, counts, errors = np.array(outcomes).T
+        soon = (converged * (counts <= SOON)).mean()
+        report.row(
+            label(method),
+            family,
+            Checked(f"{converged.sum():.0f} of {len(outcomes)}", converged.all()),
+            f"{np.median(counts):.0f}",
+            f"{counts.max():.0f}",
+            Checked(f"{soon:.0%}", soon >= share),
+            within(np.nanmax(errors), 1.0, ".2f"),
+        )
+
+    for method in (DVM, AUTO):
+        everything = []
+        for first, family in enumerate(FAMILIES):
+            outcomes = [outcome(seed, method) for seed in SEEDS[first :: len(FAMILIES)]]
+            row(method, family, outcomes, 0.0)
+            everything += outcomes
+        row(method, "all", everything, SHARE)
