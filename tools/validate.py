@@ -10,7 +10,7 @@ from validation.command import main
 STUDIES = (
     *("rest", "plates", "strong", "free", "cavity", "closures", "estimate", "shock", "order"),
     *("euler", "waves", "dense", "implicit", "riemann", "sweep", "channel", "units", "gallery"),
-    "convergence",
+    *("convergence", "reynolds"),
 )
 """Modules of `validation`, each with a function `study(report)`."""
 

@@ -8,7 +8,8 @@ from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.running.rough import rough_answer, rough_problem
 from hpcmom.solvers.steady import Steady
-from tools.validation import convergence
+from hpcmom.solvers.steady.update import needs_damping
+from tools.validation import convergence, reynolds
 from tools.validation.runs import AUTO, DVM, SPLIT, build, label, solve, wall
 from tools.validation.steady_cases import draw
 
@@ -96,3 +97,17 @@ def test_the_default_leaves_moments_that_are_slow_and_will_not_do(seed):
     """A hot body in a supersonic stream, and rarefied gas under a force between plates."""
     converged, iterations, error = convergence.outcome(seed, AUTO)
     assert converged and iterations <= convergence.SOON and error < 1
+
+
+@pytest.mark.parametrize(
+    ("speed", "number", "damped"), [(0.1, 120, True), (0.1, 80, False), (0.7, 120, False)]
+)
+def test_only_slow_flows_at_a_high_reynolds_number_start_damped(speed, number, damped):
+    stream = {"gas.knudsen": speed / number, "initial.velocity": [speed, 0]}
+    assert needs_damping(started(build(box(), DVM, steady(), stream)).equations) == damped
+
+
+@pytest.mark.long
+def test_the_dense_cavity_at_re_100_is_that_of_navier_and_stokes():
+    flow = reynolds.FLOWS[0]
+    assert reynolds.sequence(flow, AUTO)[-1][1] == pytest.approx(flow.least, rel=reynolds.BOUND)

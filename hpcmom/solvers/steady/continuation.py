@@ -56,6 +56,9 @@ class Continuation:
     def resume(self, shift: float) -> None:
         self.shift = min(shift, _SAFE)
 
+    def damp(self) -> None:
+        self.shift = max(self.shift, _DAMPED)
+
     def forcing_term(self, still_needed: float) -> float:
         """Solve no further than the linearisation holds, or than the tolerance needs.
 

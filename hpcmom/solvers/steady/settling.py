@@ -21,6 +21,7 @@ from hpcmom.solvers.steady.easing import Easing
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.steady.newton import Newton
 from hpcmom.solvers.steady.preconditioner import Preconditioner
+from hpcmom.solvers.steady.update import needs_damping
 
 _PATIENCE = 100
 """Iterations in which the residual must halve before the solver retreats."""
@@ -29,6 +30,8 @@ _SHORTEST_STEP = 0.1
 _RETREATS, _MARCHED_STEPS = 3, 200
 _REFUSALS, _MANY = 4, 10
 """So many refused steps, or so many iterations, mark a flow as hard."""
+_FIRST = 2
+"""A gas at rest shows its speed only after one iteration."""
 _FAR, _ROUGHLY = 0.5, 0.2
 """The residual above which a start is eased, and how far each stage is solved."""
 _DRIVEN = 1e3
@@ -133,6 +136,8 @@ class Steady(Solver):
             self._easing.let_go()
             self._newton.go_back()
             self._best = np.inf
+        if self.step <= _FIRST and needs_damping(self.equations):
+            self._continuation.damp()
         pseudo_step = 1.0 / (self._continuation.shift * self.equations.crossing_rate)
         if self._waited < _PATIENCE and pseudo_step > _SHORTEST_STEP * self.problem.time_step:
             needed = _ROUGHLY if self._easing.active else self.tolerance / self.residual

@@ -10,6 +10,9 @@ from hpcmom.velocity.maxwellian import maxwellians_holding, primitive
 _LARGEST_CHANGE = 0.6
 """Per iteration: relative for density and temperature, in `sqrt(theta)` for velocity."""
 
+_INERTIAL = 100.0
+"""The Reynolds number, of the rms speed and the shortest side, above which inertia rules."""
+
 _SMALL = 1e-4
 """A relative change whose square is lost in the round-off of a difference quotient."""
 
@@ -23,6 +26,20 @@ def relative_change(grid: Grid, conserved: Array, step: Array) -> Array:
     heat = energy + (u * (0.5 * u * mass - momentum)).sum(axis=0)
     pressure = 2.0 * heat / (theta * grid.freedom)
     return np.abs([mass, du, pressure, pressure - mass]).max(axis=0)
+
+
+def needs_damping(equations: Equations) -> bool:
+    """Collective. Whether inertia rules a flow so slow that no step of it is ever shortened.
+
+    Undamped, Newton's method can then stray to several times the flow's speed.
+    """
+    scheme, axes = equations.scheme, equations.scheme.problem.axes
+    density, velocity, theta = primitive(scheme.grid, scheme.conserved(equations.cells))
+    each = np.ones(len(theta)), (velocity**2).sum(axis=0), theta, equations.frequency
+    mass, *totals = scheme.block.sum(np.array(each) @ (density * equations.volume))
+    square, theta, frequency = np.divide(totals, mass)
+    reynolds = np.sqrt(square) * min(axis.high - axis.low for axis in axes) * frequency / theta
+    return bool(len(axes) > 1 and reynolds > _INERTIAL and square < _LARGEST_CHANGE**2 * theta)
 
 
 def moved(equations: Equations, state: Array, step: Array) -> Array:
