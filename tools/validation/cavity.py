@@ -23,12 +23,12 @@ DSMC = np.array(
 LINES = ("u(0.5, s) / lid speed", "v(s, 0.5) / lid speed", "T(0.5, s)")
 
 
-def centre_lines(run: Run, places: Array = PLACES) -> Array:
+def centre_lines(run: Run, places: Array = PLACES, lid: float = LID) -> Array:
     x, y = run.centres
     u, v, temperature = (
         RectBivariateSpline(y, x, run[name]) for name in ("velocity_x", "velocity_y", "temperature")
     )
-    return np.array([u.ev(places, 0.5) / LID, v.ev(0.5, places) / LID, temperature.ev(places, 0.5)])
+    return np.array([u.ev(places, 0.5) / lid, v.ev(0.5, places) / lid, temperature.ev(places, 0.5)])
 
 
 def study(report: Report) -> None:

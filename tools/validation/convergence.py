@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-import hpcmom
-from hpcmom.analysis.refinement import as_run
-from hpcmom.analysis.results import Results
 from hpcmom.problem import Array
-from hpcmom.storage.folder import Folder
 
 from .report import Checked, Report, within
-from .runs import AUTO, DVM, Settings, build, label
+from .runs import AUTO, DVM, Run, Settings, attempt, label
 from .steady_cases import FAMILIES, draw
 
 SEEDS, SOON, SHARE = range(64), 30, 0.9
@@ -29,31 +25,28 @@ class Outcome(NamedTuple):
     error: float = np.nan
 
 
-def _fields(folder: Path) -> tuple[Array, Array]:
+def _fields(run: Run) -> tuple[Array, Array]:
     """The departures from rest of density and temperature, and of velocity, weighted by volume."""
-    results = Results(folder)
-    fields = results.read(len(results.files) - 1).fields
-    volume = np.prod(np.meshgrid(*(np.diff(edges) for edges in results.edges)), axis=0)
+    volume = np.prod(np.meshgrid(*(np.diff(edges) for edges in run.edges)), axis=0)
     names = ("density", "temperature"), ("velocity_x", "velocity_y")
-    scalars, velocity = (np.array([fields[name] for name in group]) for group in names)
+    scalars, velocity = (np.array([run[name] for name in group]) for group in names)
     return np.nan_to_num((scalars - 1) * volume**0.5), np.nan_to_num(velocity * volume**0.5)
 
 
 def outcome(seed: int, method: Settings) -> Outcome:
     """The error is the distance to where the same method ends, with a tighter tolerance."""
-    case = build(draw(seed), method)
-    with tempfile.TemporaryDirectory() as folder:
-        first, second = Path(folder, "first"), Path(folder, "second")
-        summary = hpcmom.run(case, first)
+    with tempfile.TemporaryDirectory() as parent:
+        folder = Path(parent, "first")
+        run = attempt(draw(seed), method, keep_in=folder)
+        summary, tolerance = run.summary, run.case.time.tolerance
         if summary["status"] != "converged" or "round-off" in " ".join(summary["warnings"]):
             return Outcome(summary["status"] == "converged", summary["steps"])
-        tighter = {"time.tolerance": _TIGHTER * case.time.tolerance}
-        check = hpcmom.run(build(as_run(case, Folder(first)), tighter), second, start_from=first)
-        if check["status"] != "converged":
-            return Outcome(True, summary["steps"], np.inf)
-        found, final = np.array(_fields(first)), np.array(_fields(second))
+        check = attempt(run.held, {"time.tolerance": _TIGHTER * tolerance}, start_from=folder)
+    if check.summary["status"] != "converged":
+        return Outcome(True, summary["steps"], np.inf)
+    found, final = np.array(_fields(run)), np.array(_fields(check))
     error = np.linalg.norm(found - final) / np.linalg.norm(final)
-    return Outcome(True, summary["steps"], float(error) / case.time.tolerance)
+    return Outcome(True, summary["steps"], float(error) / tolerance)
 
 
 def study(report: Report) -> None:

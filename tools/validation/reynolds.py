@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
 
 import hpcmom
-from hpcmom.analysis.results import Results
 
+from .cavity import centre_lines
 from .report import Report, against
-from .runs import AUTO, DVM, Settings, build, label, wall
+from .runs import AUTO, DVM, Settings, build, label, solve, wall
 
 BOUND = 0.02
 
@@ -42,24 +41,15 @@ def _case(flow: Flow, cells: int, method: Settings) -> hpcmom.Case:
     return build(case, method)
 
 
-def _least_velocity(folder: Path) -> float:
-    """On the vertical centre line."""
-    results = Results(folder)
-    (x, y), fields = results.centres, results.read(len(results.files) - 1).fields
-    spline = RectBivariateSpline(y, x, fields["velocity_x"])
-    return float(spline.ev(np.linspace(0, 1, 1001), 0.5).min())
-
-
 def sequence(flow: Flow, method: Settings) -> list[tuple[int, float]]:
     """The iterations and the least `u / lid` on each mesh, started from the one before."""
     found, last = [], None
     with tempfile.TemporaryDirectory() as parent:
         for cells in flow.meshes:
             folder = Path(parent, str(cells))
-            summary = hpcmom.run(_case(flow, cells, method), folder, start_from=last)
-            if summary["status"] != "converged":
-                raise hpcmom.NumericalError(f"Re {flow.reynolds} on {cells}²: {summary['status']}")
-            found.append((summary["steps"], _least_velocity(folder) / flow.lid))
+            run = solve(_case(flow, cells, method), keep_in=folder, start_from=last)
+            u, _, _ = centre_lines(run, np.linspace(0, 1, 1001), flow.lid)
+            found.append((run.summary["steps"], float(u.min())))
             last = folder
     return found
 

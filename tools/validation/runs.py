@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -114,11 +115,16 @@ def build(case: Case | Mapping[str, Any], *settings: Settings) -> Case:
     return case.with_overrides(merged) if isinstance(case, Case) else Case(case, overrides=merged)
 
 
-def attempt(case: Case | Mapping[str, Any], *settings: Settings) -> Run:
-    """Run `case` with the `settings`, however it ends."""
+def attempt(
+    case: Case | Mapping[str, Any],
+    *settings: Settings,
+    keep_in: Path | None = None,
+    start_from: Path | None = None,
+) -> Run:
+    """Run `case` with the `settings`, however it ends. A kept run is one to `start_from`."""
     case = build(case, *settings)
-    with tempfile.TemporaryDirectory() as folder:
-        summary = hpcmom.run(case, folder)
+    with nullcontext(keep_in) if keep_in else tempfile.TemporaryDirectory() as folder:
+        summary = hpcmom.run(case, folder, start_from=start_from)
         if summary["status"] == "interrupted":
             raise KeyboardInterrupt
         results = Results(folder)
@@ -129,9 +135,9 @@ def attempt(case: Case | Mapping[str, Any], *settings: Settings) -> Run:
         )
 
 
-def solve(case: Case | Mapping[str, Any], *settings: Settings) -> Run:
+def solve(case: Case | Mapping[str, Any], *settings: Settings, **folders: Path | None) -> Run:
     """As `attempt`, but a steady run must converge."""
-    run = attempt(case, *settings)
+    run = attempt(case, *settings, **folders)
     if run.summary["status"] == "not-converged":
         raise hpcmom.NumericalError(
             f"not converged at residual {run.summary['residual']}: {run.summary.get('message')}"
