@@ -8,11 +8,15 @@ CELLS_PER_AXIS = 10_000_000
 STRETCH = 1e6
 GRID_LINES = 10_000
 SOLIDS = 1000
-MOMENTS = {1: 24, 2: 13}
+SOLIDS_IN_3D = 100
+MOMENTS = {1: 24, 2: 13, 3: 8}
 """By the number of velocity directions that have nodes."""
-SPLIT_MOMENTS = {1: 12, 2: 9}
+SPLIT_MOMENTS = {1: 12, 2: 9, 3: 8}
 NODES_PER_DIRECTION = 1024
 NODES = 512 * 512
+ROWS = 64 * 64
+"""Nodes across x. Kernels keep numbers for each on the stack, and a whole-grid closure many."""
+CLOSED_ROWS = 40 * 40
 SNAPSHOTS = 100_000
 
 LEAST_MOMENTS = 3

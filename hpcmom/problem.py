@@ -16,7 +16,7 @@ Array = NDArray[Any]
 
 AXES = "xyz"
 
-SIDES = ("left", "right", "bottom", "top")
+SIDES = ("left", "right", "bottom", "top", "back", "front")
 """Side `s` is normal to axis `s // 2`, and is that axis's upper end when `s` is odd."""
 
 
@@ -33,10 +33,13 @@ def field_names(axes: str) -> tuple[str, ...]:
     )
 
 
-FIELDS = field_names("xy")
+FIELDS = field_names(AXES)
 
 CFL_BOUND = {1: 1.0, 2: 0.5}
 """The largest `cfl` at which the transport step keeps moments realisable, by order."""
+
+CROWDING = 0.5
+"""The share by which a polar grid's angles are closer than on average, where molecules graze."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,9 @@ class VelocitySpace:
     Of the gas's `dimensions` (1 or 3), those without nodes are integrated out into `h2`, a reduced
     distribution function (Chu, Phys. Fluids 8, 1965). `cores` grade the nodes, if given.
     `chosen` names those of `"ranges"` and `"nodes"` that the user left to the program.
+
+    The grid of an axisymmetric flow is `polar` across the axis. Its speeds there are the second
+    direction's positive nodes, and the third count is that of its angles in a half-plane.
     """
 
     dimensions: int
@@ -134,6 +140,7 @@ class VelocitySpace:
     quadrature: str = "half-range"
     cores: tuple[float, ...] = ()
     chosen: tuple[str, ...] = field(default=(), compare=False)
+    polar: bool = False
 
     @property
     def carried(self) -> tuple[int, ...]:
@@ -148,7 +155,17 @@ class VelocitySpace:
     @property
     def fields(self) -> tuple[str, ...]:
         """What a snapshot of this gas holds."""
-        return field_names(AXES[: min(self.dimensions, max(len(self.nodes), 2))])
+        return field_names(AXES[: min(self.dimensions, self.components)])
+
+    @property
+    def components(self) -> int:
+        """How many a vector has in the results."""
+        return max(len(self.nodes) - self.polar, 2)
+
+    @property
+    def rows(self) -> int:
+        """How many nodes share each velocity along x."""
+        return math.prod(self.nodes[1:]) // (2 if self.polar else 1)
 
     def moments_below(self, degree: int) -> int:
         """How many moments of one function have a lower degree."""
@@ -234,12 +251,19 @@ class Problem:
         return (False, *wraps[::-1])[-len(self.shape) :]
 
     @property
+    def axisymmetric(self) -> bool:
+        """Whether y is the radius about the x axis."""
+        return self.velocity.polar
+
+    @property
     def time_step(self) -> float:
         """An explicit step: `cfl / sum over mesh axes of (largest speed / smallest cell width)`."""
-        rate = sum(
-            max(map(abs, limits)) / axis.smallest_width
-            for axis, limits in zip(self.axes, self.velocity.ranges, strict=False)
-        )
+        speeds = [max(map(abs, limits)) for limits in self.velocity.ranges]
+        rate = sum(v / axis.smallest_width for axis, v in zip(self.axes, speeds, strict=False))
+        if self.axisymmetric:  # a ring's outer face is the larger, and its molecules turn
+            angles = self.velocity.nodes[2] / (np.pi * (1.0 - CROWDING))
+            turning = angles * (1.5 if self.method.order == 1 else 1.0)
+            rate += speeds[1] * (0.5 + turning) / float(self.axes[1].centres(0, 1)[0])
         return self.method.cfl / rate
 
     @property
@@ -252,8 +276,8 @@ class Problem:
         """How many nodal values or moments a cell holds."""
         space, method = self.velocity, self.method
         if method.nodal:
-            return space.functions * math.prod(space.nodes)
-        parts = 2 ** len(space.nodes) if method.split else 1
+            return space.functions * space.nodes[0] * space.rows
+        parts = 2 ** (len(space.nodes) - space.polar) if method.split else 1
         return parts * space.functions * space.moments_below(method.moments)
 
     def solid_at(self, *indices: Array) -> Array:

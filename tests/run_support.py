@@ -54,6 +54,46 @@ time.steady = true
 """
 
 
+CUBE = """
+gas = { knudsen = 0.2, collision = "shakhov" }
+mesh = { x = [0, 1], y = [0, 1], z = [0, 1], cells = [7, 7, 7] }
+velocity = { range = [-5.5, 5.5], nodes = 8, quadrature = "half-range-hermite" }
+method = { closure = "dvm" }
+initial = { density = "1 + 0.3 * sin(2 * pi * x) * y + 0.1 * z", temperature = 1 }
+time = { end = 0.04 }
+
+[boundary]
+left = "periodic"
+right = "periodic"
+bottom = "symmetry"
+top = { type = "wall", temperature = 1.1, velocity = [0.1, 0, 0.2] }
+back = { type = "inflow", density = 1.2, temperature = 1 }
+front = { type = "pressure", pressure = 1, temperature = 1 }
+
+[[solid]]
+name = "block"
+x = ["3 / 7", "4 / 7"]
+y = ["2 / 7", "4 / 7"]
+z = ["3 / 7", "5 / 7"]
+temperature = 1
+"""
+
+PIPE = """
+gas = { knudsen = 0.2, collision = "shakhov" }
+mesh = { x = [0, 1], y = [0, 1], cells = [8, 7], axisymmetric = true }
+velocity = { range = [-5.5, 5.5], nodes = 8, quadrature = "half-range-hermite" }
+method = { closure = "dvm" }
+initial = { density = "1 + 0.3 * x * cos(3 * y)", temperature = 1 }
+solid = [{ name = "plug", x = [0.5, 0.75], y = [0, "2 / 7"], temperature = 1.1 }]
+time = { end = 0.02 }
+
+[boundary]
+left = { type = "inflow", density = 1.2, velocity = [0.2], temperature = 1 }
+right = "vacuum"
+top = { type = "wall", temperature = 1 }
+"""
+
+
 def make(text, *overrides):
     return Case.from_toml(text, overrides=overrides)
 

@@ -10,7 +10,7 @@ from validation.command import main
 
 STUDIES = (
     *("kernels", "cavity", "resources", "ranks", "start", "vectors", "breakdown"),
-    *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth"),
+    *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth", "space"),
 )
 """Modules of `benchmarks`, each with a function `study(report)`."""
 

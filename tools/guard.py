@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcmom import Case, examples
-from hpcmom.case import units_of
+from hpcmom.case import problem_of, units_of
 from hpcmom.problem import Array
 
 if __package__:
@@ -46,8 +46,10 @@ _STIRRED: Settings = {
 
 
 def cases() -> Iterator[tuple[str, Case]]:
-    """Each example at full size and small, and some small ones under other methods."""
+    """Each planar example at full size and small, and some small ones under other methods."""
     for name in examples.names():
+        if len(problem_of(example(name)).velocity.nodes) == 3:
+            continue
         small = build(example(name), _SMALL.get(name, {"mesh.cells": [24]}))
         yield f"full {name}", example(name)
         yield f"small {name}", small

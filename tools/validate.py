@@ -10,7 +10,7 @@ from validation.command import main
 STUDIES = (
     *("rest", "plates", "strong", "free", "cavity", "closures", "estimate", "shock", "order"),
     *("euler", "waves", "dense", "implicit", "riemann", "sweep", "channel", "units", "gallery"),
-    *("convergence", "reynolds"),
+    *("convergence", "reynolds", "ducts", "coaxial", "tubes", "cube", "dimensions"),
 )
 """Modules of `validation`, each with a function `study(report)`."""
 

@@ -6,7 +6,7 @@ So the same case gets the same pilots on every machine.
 import math
 
 from hpcmom.accuracy.coarse import coarse_meshes
-from hpcmom.accuracy.escalation import reference_of
+from hpcmom.accuracy.escalation import on_nodes, reference_of
 from hpcmom.problem import Problem
 from hpcmom.solvers.memory import fits_pilots
 
@@ -57,7 +57,7 @@ def _steps(mesh: Problem, end: float) -> float:
 
 
 def _step_seconds(problem: Problem) -> float:
-    method, values = problem.method, problem.velocity.functions * math.prod(problem.velocity.nodes)
+    method, values = problem.method, on_nodes(problem).unknowns
     closure = _FUSED if method.order == 1 and not method.split else _CLOSURE
     per_cell = (_PER_CELL + _PER_VALUE * values) * (1.0 if method.nodal else closure)
     evaluations = _EVALUATIONS if method.step else 1

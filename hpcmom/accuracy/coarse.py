@@ -10,7 +10,7 @@ from hpcmom.mesh.graded import Graded, through
 from hpcmom.problem import Array, Axis, Problem
 from hpcmom.solvers.solver import Solver
 
-_FEWEST = {1: 8, 2: 4}
+_FEWEST = {1: 8, 2: 4, 3: 3}
 """By mesh axes, the cells along an axis that are kept however small the mesh is."""
 _FEWEST_BETWEEN = 2
 """The same between two faces of solids: a gap needs two cells for its Knudsen layers."""

@@ -35,8 +35,9 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
     state = scheme.state[equations.cells]
     state += _swept(scheme, inverse.shift + answer.equations.frequency, _defect(equations, state))
     whole = unrolled(grid, degree), build_projection(grid, degree, build_parts(grid, False))
-    response = inverse.response(moments_of(*whole, _defect(equations, state)))
-    change = response @ inverse.reference.back.T @ conserved_weights(grid, degree)
+    among = inverse.reference.among
+    response = inverse.response(moments_of(*whole, _defect(equations, state))[:, among])
+    change = response @ inverse.reference.back.T @ conserved_weights(grid, degree)[among]
     return answer.invariants.levelled(scheme.conserved(equations.cells) + change)
 
 
@@ -73,7 +74,7 @@ def _defect(equations: Equations, state: Array) -> Array:
 
 def _swept(scheme: Scheme, loss: Array, right: Array) -> Array:
     """Across all ranks: each round of sweeps carries the result one block further."""
-    x, upwind = aligned_zeros(*scheme.state.shape), upwind_of(scheme.mesh)
+    x, upwind = aligned_zeros(*scheme.state.shape), upwind_of(scheme.unknowns)
     for crossed in range(1 + sum(count - 1 for count in scheme.block.blocks)):
         if crossed:
             scheme.halo.start(scheme.mesh.padded(x))

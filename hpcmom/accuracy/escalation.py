@@ -11,9 +11,10 @@ from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side
 Difference = Callable[[Problem, Problem], float]
 """Of the first problem's answer from that of the second, which is a `dvm`."""
 
-AUTOMATIC_MOMENTS = (4, 8)
-"""The `M` of `auto`. Fewer do not hold the heat flux, and more cost as much as the nodes do."""
-GAIN_PER_MOMENT = {1: 2.5, 2: 1.7}
+LEAST_MOMENTS, MOST_MOMENTS = 4, {1: 8, 2: 8, 3: 6}
+"""The `M` of `auto`, the most by velocity directions. Fewer do not hold the heat flux, and more
+cost as much as the nodes do."""
+GAIN_PER_MOMENT = {1: 2.5, 2: 1.7, 3: 1.7}
 """By mesh axes, about how many times less a split closure errs with each further moment."""
 
 _REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
@@ -24,8 +25,9 @@ _MORE_NODES, _MORE_RANGE = 1.5, 1.1
 _FAR_OFF = 8.0
 """A grid that errs by so many times the accuracy is refined twice over."""
 
-_MOST_NODES = {1: 512, 2: 96 * 96}
-"""By mesh axes, how far `auto` refines: along x on a line, and in all on a plane."""
+_MOST_NODES = {1: 512, 2: 96 * 96, 3: 34**3}
+"""By mesh axes, how far `auto` refines: along x on a line, and otherwise in all. A polar grid
+counts as a 3D one."""
 
 _MARGIN = 0.7
 """The share of the accuracy that a new method is meant to reach."""
@@ -71,12 +73,22 @@ def better(difference: Difference, finding: Finding) -> Problem | None:
 
 def _more_moments(problem: Problem, excess: float) -> Problem | None:
     """Enough to err `excess` times less, if `auto` takes so many."""
-    method, space, most = problem.method, problem.velocity, AUTOMATIC_MOMENTS[1]
+    method, most = problem.method, MOST_MOMENTS[len(problem.velocity.nodes)]
     gain = GAIN_PER_MOMENT[len(problem.axes)]
     needed = method.moments + max(math.ceil(math.log(excess, gain)), 1)
     # Each M is compiled, so only even ones are taken. The most are tried if they nearly do.
-    moments = min(needed + needed % 2, most)
-    if needed > most + 1 or moments <= method.moments:
+    return None if needed > most + 1 else _with_moments(problem, min(needed + needed % 2, most))
+
+
+def most_moments(problem: Problem) -> Problem | None:
+    """With as many as `auto` takes, if it has moments and they are fewer."""
+    most = MOST_MOMENTS[len(problem.velocity.nodes)]
+    return None if problem.method.nodal else _with_moments(problem, most)
+
+
+def _with_moments(problem: Problem, moments: int) -> Problem | None:
+    method, space = problem.method, problem.velocity
+    if moments <= method.moments:
         return None
     if "nodes" in space.chosen:
         space = replace(space, nodes=tuple(max(count, 2 * moments) for count in space.nodes))
@@ -86,7 +98,7 @@ def _more_moments(problem: Problem, excess: float) -> Problem | None:
 
 
 def _finer(problem: Problem) -> Problem | None:
-    space, axes = problem.velocity, len(problem.axes)
+    space, axes = problem.velocity, len(problem.axes) + problem.axisymmetric
     finer = _scaled(space, _MORE_NODES, _MORE_RANGE if "ranges" in space.chosen else 1.0)
     if "nodes" not in space.chosen or math.prod(finer.nodes[:axes]) > _MOST_NODES[axes]:
         return None

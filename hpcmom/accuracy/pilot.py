@@ -45,7 +45,7 @@ class Crew(NamedTuple):
     """The ranks that run pilots, what readies a problem's kernels and memory, and when to stop."""
 
     team: Team
-    prepare: Callable[[Problem, Block, Team], None]
+    prepare: Callable[..., None]
     stop: Callable[[], bool]
 
     def look_up(self) -> None:
@@ -136,7 +136,7 @@ class SteadyPilot(Pilot):
         return cls(solver, crew)
 
     def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
-        self.crew.prepare(nodal, self.block, self.crew.team)
+        self.crew.prepare(nodal, self.block, self.crew.team, defect=True)
         return self._answer, corrected(self._answer, nodal, self.crew.team)
 
 

@@ -9,7 +9,7 @@ from hpcmom.analysis import quantities
 from hpcmom.analysis.results import Results, Snapshot
 from hpcmom.analysis.sampling import remap
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Comparison:
         self.fields = {name: values[gas] for name, values in first.items()}
         self.reference_fields = {name: values[gas] for name, values in second.items()}
         volumes = reduce(np.multiply.outer, [np.diff(axis) for axis in reversed(self.edges)])
+        if run.axisymmetric:
+            volumes = volumes * (self.edges[1][1:] + self.edges[1][:-1])[:, None]
         self.weights = volumes[gas] / volumes[gas].sum()
 
         self.warnings = [*run.doubts(), *reference.doubts(), *self._time_warnings(run, reference)]
@@ -74,7 +76,8 @@ class Comparison:
     def _averaged(self, results: Results, snapshot: Snapshot) -> dict[str, Array]:
         fields = snapshot.fields
         for axis, (source, target) in enumerate(zip(results.edges, self.edges, strict=True)):
-            fields = {name: remap(values, axis, source, target) for name, values in fields.items()}
+            radial = results.axisymmetric and axis == 1
+            fields = {name: remap(v, axis, source, target, radial) for name, v in fields.items()}
         return fields
 
     def _time_warnings(self, run: Results, reference: Results) -> list[str]:
@@ -108,12 +111,17 @@ def _check_comparable(run: Results, reference: Results) -> None:
             f"{run.path} has a {len(run.edges)}D mesh and {reference.path} a "
             f"{len(reference.edges)}D one; compare their line cuts with hpcmom plot --cut"
         )
+    if run.axisymmetric != reference.axisymmetric:
+        raise CaseError(
+            f"only one of {run.path} and {reference.path} is axisymmetric; compare their line "
+            "cuts with hpcmom plot --cut"
+        )
     if run.names != reference.names:
         raise CaseError(
             f"{run.path} and {reference.path} hold different gases; "
             "give both cases the same velocity.dimensions"
         )
-    for name, first, second in zip("xy", run.edges, reference.edges, strict=False):
+    for name, first, second in zip(AXES, run.edges, reference.edges, strict=False):
         if abs(first[[0, -1]] - second[[0, -1]]).max() > 1e-9 * np.ptp(first):
             raise CaseError(
                 f"the domains differ: mesh.{name} is [{first[0]:.10g}, {first[-1]:.10g}] in "

@@ -8,14 +8,16 @@ import xarray as xr
 from hpcmom.analysis.results import Results
 from hpcmom.errors import CaseError, SetupError
 from hpcmom.parallel import memory
+from hpcmom.problem import AXES
 
 
 def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -> xr.Dataset:
     """Load a results folder, or one snapshot file, into memory.
 
-    Fields have the dimensions `(time, x)` or `(time, y, x)`, and NaN in solids. Every variable has
-    a `units` attribute, which is "1" unless the case is in SI. The coordinates `dx` and `dy` are
-    the cell widths. `snapshots` picks some of the series: `slice(-1, None)` is the last alone.
+    Fields have the dimensions `(time, x)`, `(time, y, x)` or `(time, z, y, x)`, and NaN in solids.
+    Every variable has a `units` attribute, which is "1" unless the case is in SI. The coordinates
+    `dx`, `dy` and `dz` are the cell widths. `snapshots` picks some of the series: `slice(-1, None)`
+    is the last alone.
     """
     if not isinstance(path, str | os.PathLike):
         raise CaseError(f"open_results takes the path of a results folder, not {path!r:.60}")
@@ -44,7 +46,7 @@ def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -
     def units(quantity: str) -> dict[str, str]:
         return {"units": results.units.label(quantity) or "1"}
 
-    axes = "xy"[: len(results.edges)]
+    axes = AXES[: len(results.edges)]
     coordinates = {
         "time": xr.Variable("time", times, units("time")),
         "step": xr.Variable("time", steps, {"units": "1"}),

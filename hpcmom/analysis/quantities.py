@@ -8,7 +8,7 @@ from hpcmom.accuracy.departure import NOISE, WEAK
 from hpcmom.analysis.results import Results, Snapshot
 from hpcmom.case.mistakes import nearest
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
 DERIVED = ("speed", "mach")
 POSITIVE = ("density", "temperature", "pressure")
@@ -33,7 +33,7 @@ def values(snapshot: Snapshot, name: str) -> Array:
     fields = snapshot.fields
     if name in fields:
         return fields[name]
-    speed = np.hypot(fields["velocity_x"], fields.get("velocity_y", 0.0))
+    speed = np.sqrt(sum(fields.get(f"velocity_{axis}", 0.0) ** 2 for axis in AXES))
     if name == "speed":
         return speed
     gamma = 5 / 3 if "velocity_y" in fields else 3.0
@@ -69,7 +69,8 @@ def notable(results: Results, snapshot: Snapshot, as_map: bool) -> list[str]:
     """What to draw when nothing is asked for: the main quantities that the flow disturbs."""
     if as_map:
         return ["speed", "density", "temperature", "pressure"]
-    strengths = {name: strength(snapshot, name) for name in results.names if name != "stress_yy"}
+    shown = (name for name in results.names if name not in ("stress_yy", "stress_zz"))
+    strengths = {name: strength(snapshot, name) for name in shown}
     least = max(WEAK * max(strengths.values()), NOISE / WEAK)
     stirred = [name for name, size in strengths.items() if size > least]
     return stirred or ["density", "velocity_x", "temperature"]

@@ -36,11 +36,12 @@ def collision_times(problem: Problem) -> tuple[float, float]:
 
 
 def _initial_gas(problem: Problem) -> tuple[Array, Array]:
-    """`tau` and `theta` in up to 201 cells along each axis."""
-    cells = [np.unique(np.linspace(0, axis.cells - 1, 201).astype(int)) for axis in problem.axes]
-    centres = [axis.centres()[chosen] for axis, chosen in zip(problem.axes, cells, strict=True)]
-    x, y = np.meshgrid(*[*centres, np.zeros(1)][:2])
-    gas = problem.solid_at(cells[1] if len(cells) == 2 else np.zeros(1), cells[0]) < 0
+    """`tau` and `theta` in up to 201 cells along each axis, or 41 in 3D."""
+    most = 201 if len(problem.axes) < 3 else 41
+    cells = [np.unique(np.linspace(0, count - 1, most).astype(int)) for count in problem.shape]
+    centres = [axis.centres_at(i) for axis, i in zip(problem.axes, cells[::-1], strict=False)]
+    position = np.meshgrid(*[*centres, np.zeros(1)][: len(cells)][::-1], indexing="ij")[::-1]
+    gas = problem.solid_at(*cells) < 0
     gas |= not gas.any()
-    density, _, _, theta = problem.initial.evaluate(x[gas], y[gas], 0.0)
+    density, *_, theta = problem.initial.evaluate(*(along[gas] for along in position), 0.0)
     return problem.gas.knudsen * theta ** (problem.gas.omega - 1) / density, theta

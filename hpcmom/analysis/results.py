@@ -17,7 +17,7 @@ from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.schema import Mesh
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
-from hpcmom.problem import FIELDS, Array
+from hpcmom.problem import AXES, FIELDS, Array
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import hdf5_file, reading
 from hpcmom.storage.snapshot import FORMAT_VERSION, read_case, read_values
@@ -25,7 +25,7 @@ from hpcmom.storage.snapshot import FORMAT_VERSION, read_case, read_values
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The flow at one time. Fields are `(nx,)` or `(ny, nx)`, with NaN in solids."""
+    """The flow at one time. Fields are `(..., nx)`, with NaN in solids."""
 
     time: float
     step: int
@@ -49,8 +49,10 @@ class Results:
             self.case: dict[str, Any] = tomllib.loads(self.case_text)
             self.names = [name for name in FIELDS if name in file]
             self.edges = [axis.edges() for axis in mesh_axes(Mesh(**self.case["mesh"]))]
-            self.centres = [read_values(file, name) for name in "xy"[: len(self.edges)]]
-            self.units = Units(len(self.edges), si="species" in self.case["gas"])
+            self.centres = [read_values(file, name) for name in AXES[: len(self.edges)]]
+            self.axisymmetric = bool(self.case["mesh"].get("axisymmetric"))
+            si = "species" in self.case["gas"]
+            self.units = Units(len(self.edges), si, axisymmetric=self.axisymmetric)
             self.steady = bool(self.case["time"]["steady"])
             self.title: str = self.case["title"] or self.folder.path.resolve().name
 

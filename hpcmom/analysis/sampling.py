@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcmom.analysis.results import Results
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
 _SLIVER = 1e-6
 """Overlaps below this fraction of a cell come from rounding in the edges."""
@@ -17,7 +17,7 @@ def check_inside(results: Results, axis: int, position: float) -> None:
     if not low - slack <= position <= high + slack:
         unit = results.units.label("length")
         raise CaseError(
-            f"{'xy'[axis]} = {position:g} is outside {results.path}, whose mesh spans "
+            f"{AXES[axis]} = {position:g} is outside {results.path}, whose mesh spans "
             f"{low:g} to {high:g} {unit}".rstrip()
         )
 
@@ -48,11 +48,11 @@ def _face_gap(edges: Array, cells: Array, positions: Array) -> Array:
     return np.minimum(positions - low, high - positions) / (high - low)
 
 
-def remap(field: Array, axis: int, source: Array, target: Array) -> Array:
+def remap(field: Array, axis: int, source: Array, target: Array, radial: bool = False) -> Array:
     """Cell averages between the edges `target`, from those between `source`, along one mesh axis.
 
     The field is taken as linear within each cell, so integrals and linear fields are kept exactly.
-    A cell that overlaps a solid becomes NaN.
+    Along a `radial` axis the averages are over rings. A cell that overlaps a solid becomes NaN.
     """
     if np.array_equal(source, target):
         return field
@@ -63,6 +63,9 @@ def remap(field: Array, axis: int, source: Array, target: Array) -> Array:
     giver, taker = cell_of(source, middles), cell_of(target, middles)
     real = widths > _SLIVER * np.minimum(np.diff(source)[giver], np.diff(target)[taker])
     widths, middles, giver, taker = widths[real], middles[real], giver[real], taker[real]
+    if radial:
+        widths, middles = widths * middles, middles + widths**2 / (12 * middles)
+        centres = centres + np.diff(source) ** 2 / (12 * centres)
     pieces = field[..., giver] + _slopes(field, centres)[..., giver] * (middles - centres[giver])
     starts = np.searchsorted(taker, np.arange(len(target) - 1))
     averages = np.add.reduceat(pieces * widths, starts, axis=-1) / np.add.reduceat(widths, starts)

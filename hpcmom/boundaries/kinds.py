@@ -43,6 +43,7 @@ KINDS = {
     ),
     "wall": Kind(NO_MASS_FLUX, tight=True, derivative=wall.derivative),
     "symmetry": Kind(specular=1.0, tight=True),
+    "axis": Kind(specular=1.0, tight=True),  # it has no area, but mirrors the cell for its slope
     "outflow": Kind(copied=1.0),
     "vacuum": Kind(),
     "periodic": Kind(),  # its faces only count what leaves: the halo wraps around

@@ -53,7 +53,7 @@ def derivative(faces: Linearised) -> Array:
     """That of the flux sent in: the source speeds up with the gas, and weakens as it is pressed."""
     grid, axis, u, theta = faces.grid, faces.axis, faces.source.u.T, faces.source.sigma[0] ** 2
     mass, momentum, energy = faces.conserved[0], faces.conserved[1:-1], faces.conserved[-1]
-    faster = faces.supplied(grid.speed(axis) - u[:, axis].reshape(-1, 1, *[1] * len(grid.size)))
+    faster = faces.supplied(grid.speed(axis) - u[:, axis].reshape(-1, 1, *[1] * len(grid.shape)))
     du = (momentum[axis] - u[:, axis, None] * mass) / faces.density[:, None]
     heat = energy - u @ momentum + 0.5 * (u**2).sum(axis=1)[:, None] * mass
     dp = heat * 2 / grid.freedom / faces.source.mass[0][:, None]

@@ -1,7 +1,7 @@
 """Chooses the velocity range, node counts and grading that a case leaves open.
 
 Speeds are measured in thermal speeds, `sqrt(theta)`, so the choice does not depend on the units.
-States are rows `(u, v, theta)`. The choice is a forecast: a run measures what it achieved.
+States are rows `(*velocity, theta)`. The choice is a forecast: a run measures what it achieved.
 """
 
 import math
@@ -21,22 +21,22 @@ TAIL_PER_MOMENT = 0.125
 """Added for each moment above `PLAIN_MOMENTS`, since higher moments lie further out."""
 PLAIN_MOMENTS = 7
 
-GIVEN_SHARE = {1: 0.01, 2: 0.5}
+GIVEN_SHARE = {1: 0.01, 2: 0.5, 3: 0.5}
 """By mesh axes, the part of the accuracy that the sums of a given state may err by, along those
 axes. On a line nodes are cheap, and a sharp front crosses many cells."""
-EXPECTED_SHARE = {1: 0.01, 2: 3.0}
+EXPECTED_SHARE = {1: 0.01, 2: 3.0, 3: 3.0}
 """The same for a state that is only forecast, which little of the gas reaches."""
 
 ALIKE = 1.25
-"""On a 2D mesh, ranges closer than this ratio are made equal, so that neither axis is favoured."""
+"""Beyond 1D, ranges closer than this ratio are made equal, so that neither axis is favoured."""
 
 VECTOR = 8
 """The kernels pad the x direction to a multiple of this, so those nodes are free."""
 
-SPECULATIVE_NODES = {1: 256, 2: 96}
+SPECULATIVE_NODES = {1: 256, 2: 96, 3: 24}
 """By mesh axes, the most nodes per direction spent on cooling that is forecast but not given."""
 
-_SLOW_NODES, _MOST_RAREFIED = {1: 24, 2: 12}, 2.6
+_SLOW_NODES, _MOST_RAREFIED = {1: 24, 2: 12, 3: 12}, 2.6
 """By mesh axes, what `delta >= 10` needs for 1%; and how many times that free flight needs."""
 _GRADINGS = (4, 8, 16, 32, 64, 128, 256)
 """The ratios of range to core that are tried."""
@@ -45,7 +45,10 @@ _GAUSSIAN_SIZES = np.array([1.0, 0.8, 1.0, 1.6, 3.0])
 
 
 class Demand(NamedTuple):
-    """What a grid must hold, how well, and for a closure of how many `moments` (0 for none)."""
+    """What a grid must hold, how well, and for a closure of how many `moments` (0 for none).
+
+    For each direction that has nodes, `meshed` says whether the gas can vary along it.
+    """
 
     given: Array
     expected: Array
@@ -53,6 +56,7 @@ class Demand(NamedTuple):
     accuracy: float
     delta: float
     moments: int
+    meshed: tuple[bool, ...]
 
 
 def choose_ranges(demand: Demand, directions: int) -> list[tuple[float, float]]:
@@ -62,8 +66,8 @@ def choose_ranges(demand: Demand, directions: int) -> list[tuple[float, float]]:
     tail = tails[np.argmax(2 * _tail_moments(tails, 7)[:, 6] / 15 <= 0.1 * demand.accuracy)]
     tail += TAIL_PER_MOMENT * max(0, demand.moments - PLAIN_MOMENTS)
     states = demand.expected
-    reach = (abs(states[:, :directions]) + tail * np.sqrt(states[:, 2:])).max(axis=0)
-    if demand.axes == 2 and reach.max() < ALIKE * reach.min():
+    reach = (abs(states[:, :directions]) + tail * np.sqrt(states[:, -1:])).max(axis=0)
+    if demand.axes > 1 and reach.max() < ALIKE * reach.min():
         reach[:] = reach.max()
     return [(-edge, edge) for edge in (float(f"{value:.11g}") for value in reach)]
 
@@ -85,13 +89,15 @@ def choose_nodes(
     given_cores: tuple[float, ...],
 ) -> list[int]:
     """The least counts that hold the given states and, within reason, the expected ones."""
+    three = len(demand.meshed) == 3
     most = limits.NODES_PER_DIRECTION if demand.axes == 1 else math.isqrt(limits.NODES)
+    most = math.isqrt(limits.CLOSED_ROWS) if three else most
     counts: list[int] = []
     for d, extent in enumerate(ranges):
-        step, meshed = 2 if d else VECTOR, d < demand.axes
+        step, meshed = 2 if d or three else VECTOR, demand.meshed[d]
         count = max(2 * demand.moments + 2, slow_nodes(demand) if meshed else VECTOR)
         for states, share, cap in (
-            (demand.expected, EXPECTED_SHARE, SPECULATIVE_NODES[demand.axes]),
+            (demand.expected, EXPECTED_SHARE, SPECULATIVE_NODES[3 if three else demand.axes]),
             (demand.given, GIVEN_SHARE, most),
         ):
             bound = demand.accuracy * share[demand.axes if meshed else 2]
@@ -102,8 +108,9 @@ def choose_nodes(
                     break
                 count = min(cap, count + step * math.ceil(0.05 * count / step))
         counts.append(min(count, limits.NODES // math.prod(counts) // 2 * 2))
-    if demand.axes == 2 and ranges[0] == ranges[1] and max(counts) - min(counts) <= VECTOR:
-        counts = [VECTOR * math.ceil(max(counts) / VECTOR)] * 2
+    if demand.axes > 1 and len(set(ranges)) == 1 and max(counts) - min(counts) <= VECTOR:
+        step = 2 if three else VECTOR
+        counts = [step * math.ceil(max(counts) / step)] * len(counts)
     return counts
 
 
@@ -116,7 +123,7 @@ def choose_cores(
     """
 
     def excess(d: int, core: float) -> list[float]:
-        axes = demand.axes if d < demand.axes else 2
+        axes = demand.axes if demand.meshed[d] else 2
         pairs = (demand.given, GIVEN_SHARE[axes]), (demand.expected, EXPECTED_SHARE[axes])
         errors = (_error(kind, ranges[d], counts[d], core, s, d) / share for s, share in pairs)
         return [max(error, demand.accuracy) for error in errors]
@@ -134,7 +141,7 @@ def _error(
 ) -> float:
     """The rule's largest relative error in the moments up to the fourth of these Maxwellians."""
     nodes, weights = rule(kind, *extent, count, core)
-    thermal = np.sqrt(states[:, 2:])
+    thermal = np.sqrt(states[:, -1:])
     c = (nodes - states[:, d, None]) / thermal
     term, found = weights * np.exp(-0.5 * c * c) / (math.sqrt(2 * math.pi) * thermal), []
     for _ in _GAUSSIAN_MOMENTS:

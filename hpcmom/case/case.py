@@ -54,7 +54,7 @@ class Case:
     def from_dict(
         cls, tables: Mapping[str, Any], name: str = "case", overrides: Overrides = ()
     ) -> "Case":
-        """From nested dicts. Initial values may also be functions `f(x)` or `f(x, y)`."""
+        """From nested dicts. Initial values may also be functions `f(x)`, `f(x, y)` and so on."""
         return cls(tables, name, overrides)
 
     @classmethod

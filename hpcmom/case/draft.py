@@ -13,6 +13,8 @@ from hpcmom.problem import SIDES
 
 T = TypeVar("T", bound=schema.Table)
 
+NO_SWIRL = "swirl, a velocity round the axis, is not supported; it needs a 3D mesh"
+
 _OTHER_NAMES = {
     "knudsen": ("kn", "knudsen_number"),
     "prandtl": ("pr", "prandtl_number"),
@@ -24,7 +26,8 @@ _OTHER_NAMES = {
     "velocity": ("u", "wall_velocity"),
     "moments": ("m",),
     "nodes": ("n",),
-    "cells": ("nx", "ny"),
+    "cells": ("nx", "ny", "nz"),
+    "axisymmetric": ("axisymmetry", "axially_symmetric"),
     "spacing": ("cell_size", "cell_width"),
     "end": ("t_end", "end_time", "final_time"),
     "type": ("kind",),
@@ -36,6 +39,7 @@ _NEAR_NAMES = {
         "cfl",
         "explicit steps follow from the Courant number time.cfl; time.step sets implicit ones",
     ),
+    "swirl": ("velocity", NO_SWIRL),
     "force": ("acceleration", "gas.acceleration is the force per unit mass"),
     "theta": ("temperature", "temperature is R T without gas.species, and in K with it"),
 }
@@ -60,6 +64,20 @@ class Draft:
     solids: dict[str, schema.Solid]
     time: schema.Time
     output: schema.Output
+
+    @property
+    def axes(self) -> int:
+        """Those of the mesh, as far as it is known."""
+        return len(self.mesh.lines) if self.mesh else 1
+
+    @property
+    def components(self) -> int:
+        """Those of a vector."""
+        return self.mesh.components if self.mesh else 2
+
+    @property
+    def axisymmetric(self) -> bool:
+        return bool(self.mesh and self.mesh.axisymmetric)
 
     @property
     def surfaces(self) -> dict[str, schema.Side]:

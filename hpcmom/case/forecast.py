@@ -1,7 +1,7 @@
 """Estimates how fast, hot and cold the gas will get, so that the velocity grid can hold it.
 
-Each function returns states as rows `(u, v, theta)`. They are estimates; the solver warns if the
-gas outgrows the grid all the same.
+Each function returns states as rows `(*velocity, theta)`. They are estimates; the solver warns
+if the gas outgrows the grid all the same.
 """
 
 import numpy as np
@@ -9,18 +9,18 @@ import numpy as np
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.riemann import star_states
-from hpcmom.case.survey import Sample
+from hpcmom.case.survey import Sample, states_of
 from hpcmom.problem import SIDES, Array
 
-COOLING = {1: 0.1, 2: 0.25}
+COOLING = {1: 0.1, 2: 0.25, 3: 0.25}
 """The lowest temperature planned for, over the data's lowest, by the number of mesh axes.
 
 An inviscid expansion into vacuum cools without limit, but a real one freezes as it thins out. A
-grid that resolves this temperature still represents a fifth of it. Nodes cost more on a 2D mesh.
+grid that resolves this temperature still represents a fifth of it. With more axes nodes cost more.
 """
 
 THIN = 0.1
-"""On a 2D mesh, gas below this share of the highest density counts as vacuum if its mean free
+"""Beyond 1D, gas below this share of the highest density counts as vacuum if its mean free
 path is longer than the mesh: it cannot carry a shock."""
 
 MOST_STATES = 60
@@ -29,10 +29,10 @@ MOST_STATES = 60
 
 def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: float) -> Array:
     """States that the flow may reach. `viscosity` is the initial gas's kinematic one."""
-    given = np.concatenate([sample.rows for sample in samples])[:, 1:4]
+    given = states_of(np.concatenate([sample.rows for sample in samples]))
     gas = np.concatenate([sample.rows for sample in samples if sample.kind != "wall"])
     gas = gas[:: -(-len(gas) // MOST_STATES)]
-    density, theta = gas[:, 0], gas[:, 3]
+    density, theta = gas[:, 0], states_of(gas)[:, -1]
     dimensions, axes = draft.velocity.dimensions, len(mesh.extents)
     vacuum = any(side.type == "vacuum" for side in draft.sides.values())
     found = [given, _sheared(given, dimensions, axes)]
@@ -42,12 +42,12 @@ def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: 
     else:
         free_path = viscosity * samples[0].mean[0] / (density * np.sqrt(theta))
         size = max(high - low for low, high in mesh.extents)
-        empty = (axes == 2) & (density < THIN * density.max()) & (free_path > size)
+        empty = (axes > 1) & (density < THIN * density.max()) & (free_path > size)
         found += [_waves(gas[~empty], axis, draft) for axis in range(axes)]
         if vacuum or empty.any():
             found.append(_streamlines(gas, 0.0, dimensions, axes))
     states = np.concatenate(found)
-    states[:, 2] = np.maximum(states[:, 2], COOLING[axes] * given[:, 2].min())
+    states[:, -1] = np.maximum(states[:, -1], COOLING[axes] * given[:, -1].min())
     return np.concatenate([states, _forced(states, draft, mesh, viscosity)])
 
 
@@ -55,12 +55,12 @@ def _waves(gas: Array, axis: int, draft: Draft) -> Array:
     """Shocks and expansions between each two states along `axis`, and their reflections."""
     gamma = 1 + 2 / draft.velocity.dimensions
     kinds = {draft.sides[name].type for name in SIDES[2 * axis : 2 * axis + 2]}
-    reflects = bool(kinds & {"wall", "symmetry"} or draft.solids)
-    position = gas[:, 4 + axis]
+    reflects = bool(kinds & {"wall", "symmetry", "axis"} or draft.solids)
+    states, position = states_of(gas), gas[:, axis - draft.components]
     left, right = np.nonzero((position[:, None] <= position) | ("periodic" in kinds))
-    line = gas[:, [0, 1 + axis, 3]].T
+    line = np.array([gas[:, 0], states[:, axis], states[:, -1]])
     waves = np.concatenate([line, *star_states(line[:, left], line[:, right], gamma)], axis=1)
-    across = gas[np.concatenate([np.arange(len(gas)), left, right]), 2 - axis]
+    found = states[np.concatenate([np.arange(len(gas)), left, right])]
     if reflects or "periodic" in kinds:
         # Round a periodic axis, waves meet their mirror images too, but only the gas's motion
         # relative to the stream as a whole is stopped.
@@ -71,16 +71,17 @@ def _waves(gas: Array, axis: int, draft: Draft) -> Array:
         stopped = star_states(incoming, incoming * [[1], [-1], [1]], gamma)[0]
         stopped[1] = drift
         waves = np.concatenate([waves, stopped], axis=1)
-        across = np.concatenate([across, across, across[: len(gas)]])
-    return np.array([waves[1], across, waves[2]] if axis == 0 else [across, waves[1], waves[2]]).T
+        found = np.concatenate([found, found, states])
+    found[:, axis], found[:, -1] = waves[1:]
+    return found
 
 
 def _sheared(given: Array, dimensions: int, axes: int) -> Array:
     """The fastest and slowest layers mixed, with their relative motion turned into heat."""
     low, high = given.min(axis=0), given.max(axis=0)
-    slip = (high - low)[2 - axes : 2]
+    slip = (high - low)[axes == 1 : -1]
     heat = (slip**2).sum() / (4 * dimensions)
-    return np.array([[*(low + high)[:2] / 2, high[2] + heat]])
+    return np.array([[*(low + high)[:-1] / 2, high[-1] + heat]])
 
 
 def _streamlines(gas: Array, lowest_pressure: float, dimensions: int, axes: int) -> Array:
@@ -88,7 +89,7 @@ def _streamlines(gas: Array, lowest_pressure: float, dimensions: int, axes: int)
 
     A supersonic stream is turned across its own direction only by way of a shock.
     """
-    density, theta = gas[:, 0], gas[:, 3]
+    density, theta = gas[:, 0], states_of(gas)[:, -1]
     speed = np.linalg.norm(gas[:, 1 : 1 + axes], axis=1)
     stagnant = theta + speed**2 / (dimensions + 2)
     shocked = _entropy_rise(speed**2 / theta, 1 + 2 / dimensions)
@@ -98,10 +99,10 @@ def _streamlines(gas: Array, lowest_pressure: float, dimensions: int, axes: int)
         for axis in range(axes):
             turned = abs(gas[:, 1 + axis]) < 0.5 * speed
             drop = share * np.maximum(stagnant - expanded * np.where(turned, shocked, 1.0), 0.0)
-            state = gas[:, 1:4].copy()
+            state = states_of(gas).copy()
             state[:, :axes] = 0.0
             state[:, axis] = np.sqrt((dimensions + 2) * drop)
-            state[:, 2] = stagnant - drop
+            state[:, -1] = stagnant - drop
             found.append(state)
     return np.concatenate(found)
 
@@ -120,7 +121,7 @@ def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) ->
     holding = [s.accommodation for s in surfaces if s.type in ("wall", "inflow", "pressure")]
     grip = max(holding, default=0.0)
     capacity = draft.velocity.dimensions + 2
-    gain, heat = np.zeros(2), 0.0
+    gain, heat = np.zeros(mesh.components), 0.0
     for axis, force in enumerate(draft.gas.acceleration):
         if not force:
             continue
@@ -130,8 +131,8 @@ def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) ->
         if bounded or (meshed and draft.solids and not grip):
             speed = min(speed, np.sqrt(2 * abs(force) * lengths[axis]))  # a free fall
         elif grip:
-            width = lengths[1 - axis] if len(lengths) == 2 else lengths[0]
-            theta, omega = states[:, 2].min(), draft.gas.omega or 0.0
+            width = _channel_width(draft, lengths, axis)
+            theta, omega = states[:, -1].min(), draft.gas.omega or 0.0
             channel = _channel_speed(abs(force), width, grip, theta, viscosity, omega, capacity)
             speed = min(speed, channel)
         gain[axis] = np.copysign(speed, force)
@@ -139,6 +140,13 @@ def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) ->
             heat += speed**2 / capacity
     steps = [np.append(share * gain, share**2 * heat) for share in (0.25, 0.5, 0.75, 1.0)]
     return np.concatenate([states + step for step in steps]) if gain.any() else states[:0]
+
+
+def _channel_width(draft: Draft, lengths: list[float], axis: int) -> float:
+    """The narrowest across this axis, of the sides that are not periodic if there are any."""
+    others = [a for a in range(len(lengths)) if a != axis] or [0]
+    bounded = [a for a in others if draft.sides[SIDES[2 * a]].type != "periodic"]
+    return min(lengths[a] for a in bounded or others)
 
 
 def _channel_speed(

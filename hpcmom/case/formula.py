@@ -1,4 +1,4 @@
-"""Formulas in `x`, `y` and `t`.
+"""Formulas in `x`, `y`, `z` and `t`.
 
 The text is parsed here into a list of array operations from a fixed table. Python's own parser
 never sees it, so it cannot run code.
@@ -21,9 +21,9 @@ from hpcmom.case.functions import (
 )
 from hpcmom.case.mistakes import misspelt, show
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
-VARIABLES = ("x", "y", "t")
+VARIABLES = (*AXES, "t")
 
 Step = float | str | tuple[Operation, int]
 """Push a number, push a variable, or apply an operation to that many values on the stack."""
@@ -49,9 +49,13 @@ class Formula:
         self._steps = _Parser(text).parse()
         self.variables = frozenset(step for step in self._steps if isinstance(step, str))
 
-    def __call__(self, x: Array | float = 0, y: Array | float = 0, t: Array | float = 0) -> Array:
-        """The value, which broadcasts against the arguments, and is NaN or inf where undefined."""
-        given = {"x": x, "y": y, "t": t}
+    def __call__(self, *point: Array | float) -> Array:
+        """The value at `x, y, ..., t`, which broadcasts against them: NaN or inf if undefined.
+
+        There are at least two coordinates, and what is left out is zero.
+        """
+        names = (*AXES[: max(len(point) - 1, 2)], "t")
+        given = dict.fromkeys(VARIABLES, 0.0) | dict(zip(names, point, strict=False))
         stack: list[Array] = []
         with np.errstate(all="ignore"):
             for step in self._steps:
@@ -151,7 +155,9 @@ class _Parser:
         elif token.isidentifier():
             guess = "log" if token == "ln" else misspelt(token, [*FUNCTIONS, *CONSTANTS])
             guess = None if "cot" in token else guess  # arccot is no slip for arccos
-            hint = f"did you mean {guess}?" if guess else "use x, y, t, pi and the usual functions"
+            hint = (
+                f"did you mean {guess}?" if guess else "use x, y, z, t, pi and the usual functions"
+            )
             raise self.error(f"{show(token)} is not known; {hint}")
         else:
             raise self.unexpected(token, "a number, a name or '('")

@@ -1,12 +1,15 @@
 """Where solids lie on the mesh."""
 
+import math
+
 import numpy as np
 
+from hpcmom import limits
 from hpcmom.case import schema
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes, show
 from hpcmom.mesh.graded import Graded
-from hpcmom.problem import SIDES, Axis
+from hpcmom.problem import AXES, SIDES, Axis
 
 ON_LINE = 1e-3
 """How far a solid's face may be from a grid line, in cell widths: enough for rounded decimals."""
@@ -16,12 +19,15 @@ Span = tuple[int, int]
 
 def place_solids(
     solids: dict[str, schema.Solid], mesh: schema.Mesh, mistakes: Mistakes
-) -> dict[str, tuple[Span, Span]]:
-    """The columns and rows of each solid that fits the mesh."""
+) -> dict[str, tuple[Span, ...]]:
+    """Along each axis, the cells of each solid that fits the mesh."""
     axes = mesh_axes(mesh)
     edges = [axis.edges() for axis in axes] if solids else []
-    placed: dict[str, tuple[Span, Span]] = {}
-    names = set(SIDES)
+    placed: dict[str, tuple[Span, ...]] = {}
+    names = set(SIDES[: 2 * mesh.components])
+    if len(axes) == 3 and len(solids) > limits.SOLIDS_IN_3D:
+        mistakes.add("solid", f"a 3D mesh takes at most {limits.SOLIDS_IN_3D}; join some of them")
+        return placed
     for key, solid in solids.items():
         if solid.name in names or not solid.name.strip():
             mistakes.add(
@@ -29,18 +35,20 @@ def place_solids(
                 f"{show(solid.name)} is empty, a side's or another solid's; choose another",
             )
         names.add(solid.name)
-        if (solid.y is None) != (mesh.y is None):
-            text = "the mesh is 1D; remove it" if solid.y else "is missing; give it as [min, max]"
-            mistakes.add(f"{key}.y", text)
-            continue
-        spans = [(0, 1), (0, 1)]
-        for index, extent in enumerate((solid.x, solid.y)):
-            if extent:
+        spans = [(0, 1)] * mesh.components
+        for index, name in enumerate(AXES):
+            extent = getattr(solid, name)
+            if (extent is None) == (index < len(axes)):
+                extra = f"the mesh is {len(axes)}D; remove it"
+                mistakes.add(
+                    f"{key}.{name}", extra if extent else "is missing; give it as [min, max]"
+                )
+            elif extent:
                 try:
-                    spans[index] = _span(extent, axes[index], edges[index], "xy"[index])
+                    spans[index] = _span(extent, axes[index], edges[index], name)
                 except ValueError as error:
-                    mistakes.add(f"{key}.{'xy'[index]}", f"{show(solid.name)} {error}")
-        if not mistakes.sound(f"{key}.x", f"{key}.y"):
+                    mistakes.add(f"{key}.{name}", f"{show(solid.name)} {error}")
+        if not mistakes.sound(*(f"{key}.{name}" for name in AXES)):
             continue
         for other, taken in placed.items():
             if all(a[0] < b[1] and b[0] < a[1] for a, b in zip(spans, taken, strict=True)):
@@ -51,9 +59,9 @@ def place_solids(
                 )
                 break
         else:
-            placed[key] = (spans[0], spans[1])
-    filled = sum((x[1] - x[0]) * (y[1] - y[0]) for x, y in placed.values())
-    if filled == np.prod(mesh.cells):
+            placed[key] = tuple(spans)
+    filled = sum(math.prod(stop - first for first, stop in spans) for spans in placed.values())
+    if filled == math.prod(mesh.cells):
         mistakes.add("solid", "the solids fill the mesh and leave no gas; shrink them")
     return placed
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from hpcmom import limits
 from hpcmom.case import autogrid, method, schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.forecast import forecast
+from hpcmom.case.mesh import LINES
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.rules import moving_along_y
-from hpcmom.case.survey import Sample
-from hpcmom.problem import SIDES, VelocitySpace
-from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side, rules
+from hpcmom.case.survey import Sample, states_of
+from hpcmom.problem import AXES, SIDES, VelocitySpace
+from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side, rules, too_many_nodes
 
 LEAST_TAIL, SAFE_TAIL = 3.0, 3.99
 """Thermal speeds between a state and the range's end: refused below one, warned of below the other.
@@ -40,16 +42,20 @@ def count_directions(draft: Draft) -> int:
     velocity = draft.velocity
     if velocity.dimensions == 1 or velocity.nodes[1:] == (1,):
         return 1
-    flat = draft.mesh is not None and draft.mesh.y is not None
-    return 2 if flat or velocity.nodes or moving_along_y(draft) else 1
+    if draft.axes == 3 or draft.axisymmetric:
+        return 3
+    return 2 if draft.axes == 2 or velocity.nodes or moving_along_y(draft) else 1
 
 
 def given_grid(draft: Draft) -> VelocitySpace:
     """The grid as far as the case gives it, in the user's units: empty where left out."""
     velocity, directions = draft.velocity, count_directions(draft)
-    ranges, nodes = (velocity.range * 2)[:directions], (velocity.nodes * 2)[:directions]
-    cores = (velocity.core * 2)[:directions]
-    return VelocitySpace(velocity.dimensions, ranges, nodes, velocity.quadrature, cores)
+    ranges, nodes, cores = (
+        (*given, *given[-1:] * 2)[:directions]
+        for given in (velocity.range, velocity.nodes, velocity.core)
+    )
+    kind = velocity.quadrature
+    return VelocitySpace(velocity.dimensions, ranges, nodes, kind, cores, polar=draft.axisymmetric)
 
 
 def check_settings(draft: Draft, mistakes: Mistakes) -> None:
@@ -64,10 +70,9 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
                 f"[N, 1] leaves out the y direction, which {cause} needs; give two counts, "
                 "or leave the key out",
             )
-    if math.prod(nodes) > limits.NODES:
-        mistakes.add(
-            "velocity.nodes", f"{math.prod(nodes)} in all is above the limit of {limits.NODES}"
-        )
+    _check_counts(draft, mistakes)
+    if nodes and (excess := too_many_nodes(given, draft.method.closure)):
+        mistakes.add("velocity.nodes", f"{excess}; lower it")
     if nodes and min(nodes) < limits.LEAST_NODES:
         mistakes.add(
             "velocity.nodes",
@@ -76,8 +81,11 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
     _check_moments(draft, nodes, directions, mistakes)
     if velocity.core and velocity.quadrature not in HALF_RANGE:
         mistakes.warn("velocity.core", "is ignored, since only half-range quadrature is graded")
-    for direction, (low, high) in enumerate(ranges):
+    for direction, (low, high) in enumerate(ranges[: draft.components]):
         _check_range(draft, direction, low, high, mistakes)
+    if given.polar:
+        _check_polar(given, mistakes)
+
     for direction, count in enumerate(nodes):
         symmetric = not ranges or ranges[direction][0] == -ranges[direction][1]
         if velocity.quadrature in HALF_RANGE and symmetric and count % 2:
@@ -87,6 +95,26 @@ def check_settings(draft: Draft, mistakes: Mistakes) -> None:
                 f'use {count + 1}, or velocity.quadrature = "gauss-legendre"',
                 needs=_GRID,
             )
+
+
+def _check_counts(draft: Draft, mistakes: Mistakes) -> None:
+    """Of the entries in each key. An axisymmetric grid's third range and core repeat the second."""
+    most = 3 if draft.axes == 3 or draft.axisymmetric else 2
+    for name in ("range", "nodes", "core"):
+        count = len(getattr(draft.velocity, name))
+        if count > most or 1 < count < draft.axes:
+            text = f"has {count} entries for {most} velocity directions; give one, or one for each"
+            mistakes.add(f"velocity.{name}", text, needs=LINES)
+
+
+def _check_polar(given: VelocitySpace, mistakes: Mistakes) -> None:
+    across = given.ranges[1:]
+    if len({*across, *((-high, -low) for low, high in across)}) > 1:
+        edge = np.abs(across).max()
+        text = f"must be one symmetric range across the axis; use [{-edge:g}, {edge:g}] there"
+        mistakes.add("velocity.range", text)
+    if any(count % 2 for count in given.nodes[1:]):
+        mistakes.add("velocity.nodes", "its counts across the axis must be even; add one")
 
 
 def _check_moments(
@@ -109,7 +137,8 @@ def _check_moments(
         mistakes.add(
             "method.moments",
             f"{moments} is above the limit of {most} for "
-            f"{('one velocity direction', 'two velocity directions')[directions - 1]}; "
+            f"{('one', 'two', 'three')[directions - 1]} velocity "
+            f"direction{'s' * (directions > 1)}; "
             'lower it, or use method.closure = "dvm"',
             needs,
         )
@@ -119,7 +148,7 @@ def _check_range(draft: Draft, direction: int, low: float, high: float, mistakes
     names = [name for name in SIDES[2 * direction : 2 * direction + 2] if name in draft.sides]
     facing = {f"boundary.{name}": draft.sides[name] for name in names}
     facing |= {key: solid.wall for key, solid in draft.solids.items() if names}
-    shown = f"[{low:g}, {high:g}] along {'xy'[direction]}"
+    shown = f"[{low:g}, {high:g}] along {AXES[direction]}"
     for key, side in facing.items():
         if (side.type == "symmetry" or side.accommodation < 1) and low != -high:
             edge = max(abs(low), abs(high))
@@ -144,20 +173,21 @@ def settle_grid(
     draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: float, mistakes: Mistakes
 ) -> tuple[method.Choice, VelocitySpace]:
     """Fill in the draft's grid and check it against the data. The result is in the user's units."""
-    velocity, axes = draft.velocity, len(mesh.extents)
+    velocity, axes, directions = draft.velocity, len(mesh.extents), count_directions(draft)
     delta = method.rarefaction(draft, mesh, samples[0], viscosity)
     space = given = given_grid(draft)
-    choice = method.choose(draft, delta, axes, _room(given, count_directions(draft)))
+    choice = method.choose(draft, delta, directions, _room(given, directions))
     if not (given.ranges and given.nodes) or (choice.reason and velocity.quadrature == _LEAN):
         with np.errstate(all="ignore"):
             expected = forecast(draft, mesh, samples, viscosity)
         demand = autogrid.Demand(
-            np.concatenate([sample.rows for sample in samples])[:, 1:4],
+            states_of(np.concatenate([sample.rows for sample in samples])),
             np.unique(expected[np.isfinite(expected).all(axis=1)], axis=0),
             axes,
             draft.method.accuracy,
             delta,
             0 if choice.closure == "dvm" else choice.moments,
+            _meshed(draft, mesh, directions),
         )
         space = _completed(draft, given, demand)
     if choice.closure == "split-l2" and choice.moments > (room := fewest_on_a_side(space)):
@@ -170,6 +200,16 @@ def settle_grid(
     return choice, space
 
 
+def _meshed(draft: Draft, mesh: schema.Mesh, directions: int) -> tuple[bool, ...]:
+    """Nothing varies along an axis that is one periodic cell, as a long duct's is."""
+    periodic = (side.type == "periodic" for side in list(draft.sides.values())[::2])
+    flat = [
+        cells == 1 and wraps and draft.axes > 1
+        for cells, wraps in zip(mesh.cells, periodic, strict=True)
+    ]
+    return tuple(d < draft.axes and not flat[d] for d in range(directions))
+
+
 def _completed(draft: Draft, given: VelocitySpace, demand: autogrid.Demand) -> VelocitySpace:
     """A resolved case spells the automatic grid out, so a grid that equals it counts as chosen."""
     if given.ranges and given.nodes:
@@ -179,12 +219,19 @@ def _completed(draft: Draft, given: VelocitySpace, demand: autogrid.Demand) -> V
     named = "quadrature" in draft.velocity.model_fields_set or given.ranges or given.nodes
     kind = _LEAN if free and not named else given.quadrature
     graded = free and kind in HALF_RANGE and not given.cores
-    ranges = list(given.ranges) or autogrid.choose_ranges(demand, count_directions(draft))
+    # A polar grid is chosen as a planar one is, and has as many angles as nodes on a diameter.
+    count = count_directions(draft) - given.polar
+    ranges = list(given.ranges[:count]) or autogrid.choose_ranges(demand, count)
     nodes = list(given.nodes) or autogrid.choose_nodes(demand, ranges, kind, graded, given.cores)
+    if given.polar and not given.nodes:
+        nodes[0] += -nodes[0] % autogrid.VECTOR
     cores = given.cores or autogrid.choose_cores(demand, ranges, nodes, kind, graded)
     chosen = tuple(name for name in ("ranges", "nodes") if not getattr(given, name))
-    cores = tuple(cores) if min(cores) < math.inf else ()
-    return VelocitySpace(given.dimensions, tuple(ranges), tuple(nodes), kind, cores, chosen)
+    found = ranges, nodes, cores if min(cores) < math.inf else ()
+    each: list[Any] = [(*some, *some[-1:])[: count + given.polar] for some in found]
+    return replace(
+        given, ranges=each[0], nodes=each[1], cores=each[2], quadrature=kind, chosen=chosen
+    )
 
 
 def _room(given: VelocitySpace, directions: int) -> int:
@@ -211,8 +258,8 @@ def check_fit(
     """Check that the data lie inside the ranges and are resolved by the nodes, where given."""
     ranges, nodes = space.ranges, space.nodes
     keys = [sample.key for sample in samples for _ in sample.rows]
-    states = np.concatenate([sample.rows for sample in samples])[:, 1:4]
-    thermal = np.sqrt(states[:, 2])
+    states = states_of(np.concatenate([sample.rows for sample in samples]))
+    thermal = np.sqrt(states[:, -1])
     warnings: dict[str, str] = {}
 
     def judge(key: str, refused: bool, doubtful: bool, text: str) -> None:
@@ -221,8 +268,8 @@ def check_fit(
         elif doubtful:
             warnings.setdefault(key, text)
 
-    for direction, (low, high) in enumerate(ranges):
-        u, along = states[:, direction], "xy"[direction]
+    for direction, (low, high) in enumerate(ranges[: states.shape[1] - 1]):
+        u, along = states[:, direction], AXES[direction]
         tails = np.minimum(u - low, high - u) / thermal
         worst = int(tails.argmin())
         edge = (abs(u) + autogrid.TAIL * thermal).max()
@@ -237,7 +284,7 @@ def check_fit(
         if not nodes or not mistakes.sound(*_GRID):
             continue
         count = nodes[direction]
-        gaps = autogrid.gaps(rules(space)[direction][0], u, states[:, 2])
+        gaps = autogrid.gaps(rules(space)[direction][0], u, states[:, -1])
         worst = int(gaps.argmax())
         enough = 2 * math.ceil(count * gaps[worst] / FINE_GAP / 2)
         mend = f"use about {enough}, or leave it out to have it chosen"

@@ -11,6 +11,14 @@ from hpcmom.problem import AXES, Axis
 
 KEYS = tuple(f"mesh.{name}" for name in schema.Mesh.model_fields)
 
+LINES = ("mesh.y", "mesh.z")
+"""The keys that set the number of axes."""
+
+_CELLS = {
+    1: "a 1D mesh needs [nx]",
+    2: "a mesh with mesh.y needs [nx, ny]",
+    3: "a mesh with mesh.z needs [nx, ny, nz]",
+}
 _ABRUPT = 2.0
 """A ratio of two neighbours' widths at which the scheme is no longer of second order."""
 
@@ -23,7 +31,7 @@ def mesh_axes(mesh: schema.Mesh, length: float = 1.0) -> tuple[Axis, ...]:
     return tuple(
         Axis(low / length, high / length, cells, stretch)
         for (low, high), cells, stretch in zip(
-            mesh.extents, mesh.cells, mesh.stretch * 2, strict=False
+            mesh.extents, mesh.cells, mesh.stretch * 3, strict=False
         )
     )
 
@@ -35,6 +43,7 @@ def _graded(lines: tuple[float, ...], widths: tuple[float, ...], length: float =
 
 def settle_mesh(mesh: schema.Mesh, mistakes: Mistakes) -> schema.Mesh:
     """With `cells` and `stretch` for every axis, and any `spacing` for every position."""
+    _check_kind(mesh, mistakes)
     if mesh.spacing:
         return _by_spacing(mesh, mesh.spacing, mistakes)
     count = len(mesh.lines)
@@ -47,18 +56,32 @@ def settle_mesh(mesh: schema.Mesh, mistakes: Mistakes) -> schema.Mesh:
                 needs=["mesh.spacing"],
             )
     if not mesh.cells:
-        text = "is missing; give it as [nx] or [nx, ny], or give mesh.spacing"
+        text = "is missing; give it as [nx], [nx, ny] or [nx, ny, nz], or give mesh.spacing"
         mistakes.add("mesh.cells", text, needs=["mesh.spacing"])
     elif len(mesh.cells) != count:
-        text = (
-            "a mesh with mesh.y needs [nx, ny]"
-            if mesh.y
-            else "a 1D mesh needs [nx]; for 2D add mesh.y"
+        text = _CELLS[count]
+        if len(mesh.cells) > count:
+            text += f"; for {len(mesh.cells)}D add mesh.{AXES[len(mesh.cells) - 1]}"
+        mistakes.add("mesh.cells", text, needs=LINES)
+    if len(mesh.stretch) not in (1, count):
+        text = f"a {count}D mesh takes one number{', or one per axis' * (count > 1)}"
+        mistakes.add("mesh.stretch", text, needs=[*LINES, "mesh.cells"])
+    return mesh.model_copy(update={"stretch": (mesh.stretch * 3)[:count]})
+
+
+def _check_kind(mesh: schema.Mesh, mistakes: Mistakes) -> None:
+    if mesh.axisymmetric and mesh.z:
+        text = "a mesh of revolution has only x and the radius y; remove mesh.z, or this key"
+        mistakes.add("mesh.axisymmetric", text)
+    elif (mesh.z or mesh.axisymmetric) and not mesh.y:
+        cause = "mesh.z needs it" if mesh.z else "it is the radius of an axisymmetric mesh"
+        mistakes.add("mesh.y", f"is missing; give it as [min, max], since {cause}")
+    elif mesh.axisymmetric and mesh.y and mesh.y[0] < 0:
+        mistakes.add(
+            "mesh.y",
+            f"is the radius of an axisymmetric mesh, so it cannot start at {mesh.y[0]:g}; start "
+            "it at 0, on the axis, or above",
         )
-        mistakes.add("mesh.cells", text, needs=["mesh.y"])
-    if len(mesh.stretch) > count:
-        mistakes.add("mesh.stretch", "a 1D mesh takes one number", needs=["mesh.y", "mesh.cells"])
-    return mesh.model_copy(update={"stretch": (mesh.stretch * 2)[:count]})
 
 
 def _by_spacing(
@@ -69,7 +92,7 @@ def _by_spacing(
     try:
         spacing = _per_position(mesh, given)
     except ValueError as error:
-        mistakes.add("mesh.spacing", str(error), needs=["mesh.y"])
+        mistakes.add("mesh.spacing", str(error), needs=LINES)
         return mesh
     cells = []
     for name, lines, widths in zip(AXES, mesh.lines, spacing, strict=False):

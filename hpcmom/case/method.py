@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from hpcmom.accuracy.escalation import AUTOMATIC_MOMENTS, GAIN_PER_MOMENT
+from hpcmom.accuracy.escalation import GAIN_PER_MOMENT, LEAST_MOMENTS, MOST_MOMENTS
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.survey import Sample
 from hpcmom.problem import SIDES
 
-_ERROR_AT_ONE = {1: 0.012, 2: 0.06}
+_ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
 _FALL_WITH_DELTA = 1.3
 """The power of `delta` at which it falls, in those flows."""
@@ -30,27 +30,31 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
     """
     lengths = [high - low for low, high in mesh.extents]
     bounded = [
-        length * (2 if "symmetry" in kinds else 1)
+        length * (2 if {"symmetry", "axis"} & set(kinds) else 1)
         for axis, length in enumerate(lengths)
         if "periodic"
         not in (kinds := [draft.sides[n].type for n in SIDES[2 * axis : 2 * axis + 2]])
     ]
-    bodies = [max(b - a for a, b in filter(None, (s.x, s.y))) for s in draft.solids.values()]
+    bodies = [max(b - a for a, b in s.extents) for s in draft.solids.values()]
     length = min(*bounded or lengths, max(bodies, default=math.inf))
     return length * math.sqrt(initial.mean[1] / 2) / viscosity
 
 
-def choose(draft: Draft, delta: float, axes: int, room: float) -> Choice:
+def choose(draft: Draft, delta: float, directions: int, room: float) -> Choice:
     """The fewest moments that are expected to leave half the accuracy to the grid, or else nodes.
 
     They are at least `method.moments`. A given grid has `room` for so many on a part.
     """
     if (method := draft.method).closure != "auto":
         return Choice(method.closure, method.moments)
-    least, most = AUTOMATIC_MOMENTS
+    least, most, axes = LEAST_MOMENTS, MOST_MOMENTS[directions], draft.axes
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
-    if delta > _PLUME and any(side.type == "vacuum" for side in draft.sides.values()):
+    vacuum = any(side.type == "vacuum" for side in draft.sides.values())
+    if delta > _PLUME and vacuum:
         delta, here = _PLUME, "beside a vacuum"
+    if axes == 3 and delta > _PLUME and max(method.moments, least) <= room:
+        reason = "in 3D nodes take so much memory that moments are tried first"
+        return Choice("split-l2", max(method.moments, least), reason)
     for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
         error = _ERROR_AT_ONE[axes] * GAIN_PER_MOMENT[axes] ** (least - moments)
         if error > 0.5 * method.accuracy * min(delta, 1e6) ** _FALL_WITH_DELTA:

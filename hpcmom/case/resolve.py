@@ -26,7 +26,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
         mistakes.raise_any()
     assert mesh is not None
     placed = place_solids(draft.solids, mesh, mistakes)
-    units = plain_units(draft.gas, len(mesh.extents))
+    units = plain_units(draft.gas, len(mesh.extents), mesh.axisymmetric)
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
         if samples and mistakes.sound("gas.species", "gas.knudsen"):
@@ -64,7 +64,7 @@ def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
 def _build(
     draft: Draft,
     mesh: schema.Mesh,
-    placed: dict[str, tuple[Span, Span]],
+    placed: dict[str, tuple[Span, ...]],
     units: Units,
     choice: Choice,
     space: problem.VelocitySpace,
@@ -79,12 +79,12 @@ def _build(
 
     gas, method = draft.gas, draft.method
     assert gas.omega is not None and gas.collision and gas.prandtl
-    ax, ay = (force / units.scale("acceleration") for force in gas.acceleration)
+    acceleration = tuple(force / units.scale("acceleration") for force in gas.acceleration)
     ranges = tuple((low / units.speed, high / units.speed) for low, high in space.ranges)
     cores = tuple(core / units.speed for core in space.cores)
     return problem.Problem(
         gas=problem.Gas(
-            knudsen_number(gas, units), gas.omega, gas.collision, gas.prandtl, (ax, ay)
+            knudsen_number(gas, units), gas.omega, gas.collision, gas.prandtl, acceleration
         ),
         axes=mesh_axes(mesh, units.length),
         velocity=dataclasses.replace(space, ranges=ranges, cores=cores),

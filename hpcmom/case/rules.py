@@ -4,46 +4,82 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from hpcmom import limits
-from hpcmom.accuracy.escalation import AUTOMATIC_MOMENTS
+from hpcmom.accuracy.escalation import LEAST_MOMENTS
 from hpcmom.case import schema
-from hpcmom.case.draft import Draft
+from hpcmom.case.draft import NO_SWIRL, Draft
 from hpcmom.case.formula import Formula
-from hpcmom.case.mesh import settle_mesh
+from hpcmom.case.mesh import LINES, settle_mesh
 from hpcmom.case.mistakes import Mistakes
-from hpcmom.problem import CFL_BOUND, SIDES
+from hpcmom.case.values import DECIMAL_COMMA
+from hpcmom.problem import AXES, CFL_BOUND, SIDES
 
 MONATOMIC_PRANDTL = 2 / 3
-DEFAULT_MOMENTS = {"split-l2": 5, "auto": AUTOMATIC_MOMENTS[0]}
+DEFAULT_MOMENTS = {"split-l2": 5, "auto": LEAST_MOMENTS}
 
-State = TypeVar("State", bound=schema.Initial)
+T = TypeVar("T", bound=schema.Table)
 
 
 def settle(draft: Draft, mistakes: Mistakes) -> None:
     """Check the draft and fill in its defaults, all but the velocity grid."""
     _gas(draft, mistakes)
     draft.mesh = draft.mesh and settle_mesh(draft.mesh, mistakes)
+    if draft.axisymmetric:
+        _revolution(draft, mistakes)
+    _vectors(draft, mistakes)
     _sides(draft, mistakes)
     for key, state in draft.states.items():
         _state(key, state, draft, mistakes)
-    draft.initial = _padded(draft.initial)
-    draft.sides = {name: _padded(side) for name, side in draft.sides.items()}
-    _method(draft)
+    draft.gas = _padded(draft.gas, "acceleration", draft)
+    draft.initial = _padded(draft.initial, "velocity", draft)
+    draft.sides = {name: _padded(side, "velocity", draft) for name, side in draft.sides.items()}
+    _method(draft, mistakes)
     _time(draft, mistakes)
     if draft.velocity.dimensions == 1:
         _one_dimensional_gas(draft, mistakes)
 
 
+def _vectors_by_key(draft: Draft) -> dict[str, Sequence[object]]:
+    velocities = {f"{key}.velocity": state.velocity for key, state in draft.states.items()}
+    return {**velocities, "gas.acceleration": draft.gas.acceleration}
+
+
 def moving_along_y(draft: Draft) -> list[str]:
     """The keys that give the gas a velocity along y."""
-    vectors: dict[str, Sequence[object]] = {
-        f"{key}.velocity": s.velocity for key, s in draft.states.items()
-    }
-    vectors["gas.acceleration"] = draft.gas.acceleration
-    return [key for key, vector in vectors.items() if len(vector) == 2 and vector[1] != 0]
+    return [key for key, vector in _vectors_by_key(draft).items() if any(vector[1:2])]
 
 
-def _padded(state: State) -> State:
-    return state.model_copy(update={"velocity": (*state.velocity, 0.0, 0.0)[:2]})
+def _padded(table: T, name: str, draft: Draft) -> T:
+    vector = (*getattr(table, name), 0.0, 0.0, 0.0)
+    return table.model_copy(update={name: vector[: draft.components]})
+
+
+def _vectors(draft: Draft, mistakes: Mistakes) -> None:
+    for key, vector in _vectors_by_key(draft).items():
+        if len(vector) > draft.components:
+            text = f"has three entries, which need mesh.z; give two, and {DECIMAL_COMMA}"
+            if draft.axisymmetric:
+                text = f"has a third entry, but {NO_SWIRL}. Give [axial, radial]"
+            mistakes.add(key, text, needs=LINES)
+
+
+def _revolution(draft: Draft, mistakes: Mistakes) -> None:
+    """The axis is a side that need not be given."""
+    assert draft.mesh is not None
+    if draft.mesh.y and draft.mesh.y[0] == 0:
+        bottom = draft.sides.get("bottom") or schema.Side(type="axis")
+        draft.sides = {n: s for n in SIDES if (s := (draft.sides | {"bottom": bottom}).get(n))}
+        if bottom.type != "axis":
+            text = (
+                f'lies on the axis, so it cannot be a {bottom.type}; write "axis", or leave it out'
+            )
+            mistakes.add("boundary.bottom.type", text)
+    for name in SIDES[2:4]:
+        if name in draft.sides and draft.sides[name].type == "periodic":
+            text = "the radius of an axisymmetric mesh cannot be periodic; choose another type"
+            mistakes.add(f"boundary.{name}.type", text)
+    if any(draft.gas.acceleration[1:2]):
+        text = "must lie along the axis of an axisymmetric mesh; give [ax] alone"
+        mistakes.add("gas.acceleration", text)
 
 
 def _one_of(path: str, table: schema.Table, names: Sequence[str], mistakes: Mistakes) -> None:
@@ -77,12 +113,13 @@ def _gas(draft: Draft, mistakes: Mistakes) -> None:
             mistakes.add("gas.prandtl", f"es-bgk needs at least 2/3, not {prandtl:g}; use shakhov")
         prandtl = MONATOMIC_PRANDTL
     filled = {"omega": omega, "collision": collision, "prandtl": prandtl}
-    draft.gas = gas.model_copy(update=filled | {"acceleration": (*gas.acceleration, 0.0, 0.0)[:2]})
+    draft.gas = gas.model_copy(update=filled)
 
 
 def _sides(draft: Draft, mistakes: Mistakes) -> None:
-    sure = draft.mesh is not None and mistakes.sound("mesh.y", "mesh.cells")
-    needed = SIDES if draft.mesh and draft.mesh.y else SIDES[:2]
+    sure = draft.mesh is not None and mistakes.sound(*LINES, "mesh.cells")
+    needed = SIDES[: 2 * draft.axes]
+    on_axis = draft.mesh and draft.mesh.axisymmetric and draft.mesh.y and draft.mesh.y[0] == 0
     for index, name in enumerate(SIDES):
         key, side = f"boundary.{name}", draft.sides.get(name)
         if side is None:
@@ -92,7 +129,16 @@ def _sides(draft: Draft, mistakes: Mistakes) -> None:
                 )
             continue
         if sure and name not in needed:
-            mistakes.add(key, "a 1D mesh has only left and right; remove it, or add mesh.y")
+            sides = f"{', '.join(needed[:-1])} and {needed[-1]}"
+            text = f"a {draft.axes}D mesh has only {sides}; remove it, or add mesh."
+            mistakes.add(key, text + AXES[index // 2])
+        if side.type == "axis" and not (on_axis and name == "bottom"):
+            mistakes.add(
+                f"{key}.type",
+                "the axis is the bottom of a mesh with mesh.axisymmetric = true whose y starts at "
+                "0; a plane mirror is type symmetry",
+                needs=["mesh"],
+            )
         allowed = schema.BOUNDARY_KEYS[side.type]
         for extra in sorted(side.model_fields_set - {"type", *allowed}):
             takes = ", ".join(allowed) or "no other key"
@@ -126,21 +172,29 @@ def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) ->
             if callable(value) and key != "initial":
                 mistakes.add(where, "only initial data may be a Python function; use a formula")
             continue
-        if "y" in value.variables and draft.mesh and not draft.mesh.y:
-            mistakes.add(where, "uses y, but the mesh is 1D", needs=["mesh.y", "mesh.cells"])
+        for absent in sorted(value.variables & set(AXES[draft.axes :])) if draft.mesh else ():
+            text = f"uses {absent}, but the mesh is {draft.axes}D"
+            mistakes.add(where, text, needs=[*LINES, "mesh.cells"])
         if "t" in value.variables and key == "initial":
             mistakes.add(where, "uses t, which only boundary values may do")
         if "t" in value.variables and draft.time.steady:
             mistakes.add(where, "varies with t, so there is no steady state; march to a time.end")
 
 
-def _method(draft: Draft) -> None:
+def _method(draft: Draft, mistakes: Mistakes) -> None:
     """`moments` alone names the weighted closure. Under `auto` it is the least that is used."""
     method, given = draft.method, draft.method.model_fields_set
     if "moments" in given and "closure" not in given:
         draft.method = method.model_copy(update={"closure": "weighted-l2"})
     elif "moments" not in given and method.closure in DEFAULT_MOMENTS:
         draft.method = method.model_copy(update={"moments": DEFAULT_MOMENTS[method.closure]})
+    if draft.axisymmetric and draft.method.closure not in schema.AXISYMMETRIC_CLOSURES:
+        implied = ", which method.moments alone means" * ("closure" not in given)
+        mistakes.add(
+            "method.closure",
+            f"mesh.axisymmetric works with {', '.join(schema.AXISYMMETRIC_CLOSURES)}, and not with "
+            f"{draft.method.closure}{implied}; name one of those",
+        )
 
 
 def _time(draft: Draft, mistakes: Mistakes) -> None:
@@ -184,10 +238,10 @@ def _steady(draft: Draft, mistakes: Mistakes) -> None:
     if draft.output.interval:
         mistakes.warn("output.interval", "is ignored, since a steady run has no simulated time")
     slippery = all(
-        side.type in ("periodic", "symmetry") or side.accommodation == 0
+        side.type in ("periodic", "symmetry", "axis") or side.accommodation == 0
         for side in draft.surfaces.values()
     )
-    for force, name in zip(draft.gas.acceleration, ("left", "bottom"), strict=True):
+    for force, name in zip(draft.gas.acceleration, SIDES[::2], strict=False):
         endless = name not in draft.sides or draft.sides[name].type == "periodic"
         blocked = draft.solids and name in draft.sides
         if force and slippery and endless and not blocked:

@@ -10,11 +10,12 @@ from pydantic import PlainValidator as Read
 
 from hpcmom import limits
 from hpcmom.case import values
-from hpcmom.case.values import Data, between, choice, count, one_or_two
+from hpcmom.case.values import Data, between, choice, count, per_axis
 from hpcmom.velocity.quadrature import QUADRATURES
 
 CLOSURES = ("auto", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
 STEADY_CLOSURES = ("auto", "split-l2", "weighted-l2", "l2", "dvm")
+AXISYMMETRIC_CLOSURES = ("auto", "split-l2", "dvm")
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
 BOUNDARY_KEYS = {
     "inflow": ("density", "number_density", "pressure", "velocity", "temperature"),
@@ -24,6 +25,7 @@ BOUNDARY_KEYS = {
     "periodic": (),
     "outflow": (),
     "vacuum": (),
+    "axis": (),
 }
 RAREFACTION_KEYS = ("knudsen", "delta", "species")
 AMOUNT_KEYS = ("density", "number_density", "pressure")
@@ -33,7 +35,7 @@ NO_GAS_INSIDE = (
 )
 NO_GAS_OUTSIDE = 'for a side through which nothing comes in, use type = "vacuum" and no other key'
 _NOT_TYPES = {
-    "^axi|wedge": "axisymmetric flow is not supported: a 2D mesh is planar",
+    "^axi|wedge": 'for a body of revolution set mesh.axisymmetric = true; its axis is type "axis"',
     "far|free": "a far field is an inflow with the state of the free stream",
     "outlet|exit": "an outlet is a pressure side, or outflow if it is supersonic, or vacuum",
     "inlet": "an inlet is an inflow if its whole state is known, or else a pressure side",
@@ -47,7 +49,9 @@ OptionalInterval = Annotated[tuple[float, float] | None, Read(values.interval)]
 PositiveData = Annotated[Data | None, Read(values.data(values.positive))]
 AmountInside = Annotated[Data | None, Read(values.data(values.amount(NO_GAS_INSIDE)))]
 AmountOutside = Annotated[Data | None, Read(values.data(values.amount(NO_GAS_OUTSIDE)))]
-VectorData = Annotated[tuple[Data, ...], Read(one_or_two(values.data(values.number), "[vx, vy]"))]
+VectorData = Annotated[
+    tuple[Data, ...], Read(per_axis(values.data(values.number), "[vx, vy] or [vx, vy, vz]"))
+]
 Accommodation = Annotated[float, Read(between(0, 1))]
 
 
@@ -97,7 +101,9 @@ class Gas(Table):
     omega: Omega = None
     collision: Annotated[str | None, Read(choice(*COLLISIONS))] = None
     prandtl: OptionalPositive = None
-    acceleration: Annotated[tuple[float, ...], Read(one_or_two(values.number, "[ax, ay]"))] = ()
+    acceleration: Annotated[
+        tuple[float, ...], Read(per_axis(values.number, "[ax, ay] or [ax, ay, az]"))
+    ] = ()
 
     @property
     def properties(self) -> Species | None:
@@ -108,35 +114,44 @@ class Gas(Table):
 class Mesh(Table):
     x: Annotated[tuple[float, ...], Read(values.positions)]
     y: Annotated[tuple[float, ...] | None, Read(values.positions)] = None
+    z: Annotated[tuple[float, ...] | None, Read(values.positions)] = None
+    axisymmetric: Annotated[bool, Read(values.flag)] = False
     cells: Annotated[
-        tuple[int, ...], Read(one_or_two(count(1, limits.CELLS_PER_AXIS), "[nx] or [nx, ny]"))
+        tuple[int, ...],
+        Read(per_axis(count(1, limits.CELLS_PER_AXIS), "[nx], [nx, ny] or [nx, ny, nz]")),
     ] = ()
     spacing: Annotated[tuple[tuple[float, ...], ...] | None, Read(values.spacing)] = None
     stretch: Annotated[
         tuple[float, ...],
-        Read(one_or_two(between(1 / limits.STRETCH, limits.STRETCH), "one number per axis")),
+        Read(per_axis(between(1 / limits.STRETCH, limits.STRETCH), "one number per axis")),
     ] = (1.0,)
 
     @property
     def lines(self) -> tuple[tuple[float, ...], ...]:
         """The given positions along each axis."""
-        return (self.x,) if self.y is None else (self.x, self.y)
+        return tuple(filter(None, (self.x, self.y, self.z)))
 
     @property
     def extents(self) -> tuple[tuple[float, float], ...]:
         """`[min, max]` of each axis."""
         return tuple((lines[0], lines[-1]) for lines in self.lines)
 
+    @property
+    def components(self) -> int:
+        """How many a position or a vector has: a 1D mesh has a y as well."""
+        return 3 if self.z else 2
+
 
 class Velocity(Table):
     dimensions: Annotated[int, Read(choice(1, 3))] = 3
     range: Annotated[tuple[tuple[float, float], ...], Read(values.intervals)] = ()
     nodes: Annotated[
-        tuple[int, ...], Read(one_or_two(count(1, limits.NODES_PER_DIRECTION), "N or [Nx, Ny]"))
+        tuple[int, ...],
+        Read(per_axis(count(1, limits.NODES_PER_DIRECTION), "N, or one count per direction")),
     ] = ()
     quadrature: Annotated[str, Read(choice(*QUADRATURES))] = "half-range"
     core: Annotated[
-        tuple[float, ...], Read(one_or_two(values.positive_or_infinite, "one speed per direction"))
+        tuple[float, ...], Read(per_axis(values.positive_or_infinite, "one speed per direction"))
     ] = ()
 
 
@@ -167,8 +182,14 @@ class Solid(Table):
     name: Annotated[str, Read(values.text)]
     x: Interval
     y: OptionalInterval = None
+    z: OptionalInterval = None
     temperature: PositiveData = None
     accommodation: Accommodation = 1.0
+
+    @property
+    def extents(self) -> tuple[tuple[float, float], ...]:
+        """`[min, max]` along each axis that is given."""
+        return tuple(filter(None, (self.x, self.y, self.z)))
 
     @property
     def wall(self) -> Side:

@@ -1,8 +1,9 @@
 """Evaluates initial and boundary data, and refuses values that no gas can have."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpcmom.case.formula import Formula
 from hpcmom.case.units import Units
 from hpcmom.case.values import Data
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
 
 class DataError(CaseError):
@@ -30,23 +31,19 @@ class StateData:
 
     @property
     def variables(self) -> set[str]:
-        """Which of x, y and t the data depend on."""
+        """Which of the coordinates and t the data depend on."""
         table = self.table
         used: set[str] = set()
         amounts = (getattr(table, name) for name in schema.AMOUNT_KEYS)
         for value in (*amounts, table.temperature, *table.velocity):
             if callable(value):
-                used |= value.variables if isinstance(value, Formula) else {"x", "y"}
+                used |= value.variables if isinstance(value, Formula) else set(AXES)
         return used
 
-    def __call__(self, x: Array, y: Array, t: Array | float) -> tuple[Array, Array, Array, Array]:
-        """Density (1 for a wall), the two velocities and temperature."""
-        length = self.units.scale("length")
-        point = (
-            length * np.asarray(x),
-            length * np.asarray(y),
-            self.units.scale("time") * np.asarray(t),
-        )
+    def __call__(self, *given: Array | float) -> tuple[Array, ...]:
+        """At `x, y, ..., t`: density (1 for a wall), a velocity for each coordinate, theta."""
+        scales = [self.units.scale("length")] * (len(given) - 1) + [self.units.scale("time")]
+        point = [scale * np.asarray(value) for scale, value in zip(scales, given, strict=True)]
         table = self.table
         temperature = self._value("temperature", table.temperature, point)
         if table.pressure is not None:
@@ -57,14 +54,15 @@ class StateData:
             density = self._value("number_density", table.number_density, point)
         else:
             density = np.ones(())
-        u, v = (self._value("velocity", part, point) for part in (*table.velocity, 0.0, 0.0)[:2])
-        return np.asarray(density), u, v, temperature
+        parts = (*table.velocity, 0.0, 0.0, 0.0)[: len(point) - 1]
+        velocity = (self._value("velocity", part, point) for part in parts)
+        return np.asarray(density), *velocity, temperature
 
-    def _value(self, name: str, data: Data | None, point: tuple[Array, Array, Array]) -> Array:
+    def _value(self, name: str, data: Data | None, point: list[Array]) -> Array:
         if isinstance(data, Formula):
             value = data(*point)
         elif callable(data):
-            value = self._call(name, data, *np.broadcast_arrays(*point[:2]))
+            value = self._call(name, data, np.broadcast_arrays(*point[:-1]))
         else:
             value = np.asarray(data, float)
         signed = name == "velocity"
@@ -72,10 +70,10 @@ class StateData:
         if not good.all():
             good, value, *place = np.broadcast_arrays(good, value, *point)
             first = np.argmin(good)
-            shown = ["x", "y"][: self.units.axes] + ["t"] * ("t" in self.variables)
+            shown = [*AXES[: self.units.axes]] + ["t"] * ("t" in self.variables)
             at = ", ".join(
                 f"{n} = {p.flat[first]:.6g}"
-                for n, p in zip("xyt", place, strict=True)
+                for n, p in zip(AXES[: len(place) - 1] + "t", place, strict=True)
                 if n in shown
             )
             none = schema.NO_GAS_INSIDE if self.key == "initial" else schema.NO_GAS_OUTSIDE
@@ -84,21 +82,23 @@ class StateData:
                 f"{self.key}.{name}: is {value.flat[first]:.6g} at {at}; "
                 f"it must be {'finite' if signed else 'positive and finite'} everywhere{hint}"
             )
-        return np.asarray(value / self.units.scale("velocity_x" if signed else name))
+        return np.asarray(value / self.units.scale(name))
 
-    def _call(self, name: str, function: Callable[..., Any], x: Array, y: Array) -> Array:
+    def _call(self, name: str, function: Callable[..., Any], position: Sequence[Array]) -> Array:
         """Call a user's function on arrays, or point by point if it only takes numbers."""
-        arguments = (x.copy(), y.copy())[: _argument_count(function, self.units.axes)]
+        arguments = [x.copy() for x in position[: _argument_count(function, self.units.axes)]]
         try:
             with np.errstate(all="ignore"):
                 try:
                     value = function(*arguments)
                 except (TypeError, ValueError):
                     value = np.vectorize(function, otypes=[float])(*arguments)
-            return np.broadcast_to(np.asarray(value).astype(float, casting="same_kind"), x.shape)
+            value = np.asarray(value).astype(float, casting="same_kind")
+            return np.broadcast_to(value, position[0].shape)
         except Exception as error:
             raise DataError(
-                f"{self.key}.{name}: the function must take x, or x and y, and return one real "
+                f"{self.key}.{name}: the function must take x, or x and y, or on a 3D mesh x, y "
+                "and z, and return one real "
                 f"number per point, but that gave {type(error).__name__}: {error}"
             ) from error
 
@@ -113,5 +113,6 @@ def _argument_count(function: Callable[..., Any], axes: int) -> int:
     if any(p.kind is p.VAR_POSITIONAL for p in parameters):
         return axes
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    second = positional[1:2]
-    return 1 + any(p.default is p.empty or (p.name == "y" and axes == 2) for p in second)
+    later = zip(positional[1:], AXES[1:], strict=False)
+    wanted = (p.default is p.empty or p.name == name in AXES[:axes] for p, name in later)
+    return 1 + len(list(takewhile(bool, wanted)))

@@ -4,7 +4,8 @@ Data are read on a fixed lattice and then on the mesh, a bounded chunk at a time
 only the extremes that the lattice clearly missed, so refining it leaves automatic values alone.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,12 @@ from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.states import DataError, StateData
 from hpcmom.case.units import Units
-from hpcmom.problem import SIDES, Array, Axis
+from hpcmom.problem import AXES, SIDES, Array, Axis
 
 CHUNK = 2**15
-LATTICE = {1: 2000, 2: 100}
+LATTICE = {1: 2000, 2: 100, 3: 40}
 """Lattice points per axis, by the number of coordinates that the data vary along."""
-MESH_POINTS = {1: 2**18, 2: 2**9}
+MESH_POINTS = {1: 2**18, 2: 2**9, 3: 2**6}
 """Cells read per axis at most; the solver checks the others when it fills them."""
 TIMES = 200
 MISSED = 0.05
@@ -30,7 +31,7 @@ LIQUID = 1e28
 
 @dataclass(frozen=True)
 class Sample:
-    """The extreme states of the table at `key`: rows of `(density, u, v, theta, x, y)`.
+    """The extreme states of the table at `key`: rows of `(density, *velocity, theta, *position)`.
 
     `kind` is a boundary type, or "initial". `mean` is the mean density and temperature.
     """
@@ -41,10 +42,15 @@ class Sample:
     mean: tuple[float, float]
 
 
+def states_of(rows: Array) -> Array:
+    """The `(*velocity, theta)` of a sample's rows."""
+    return rows[:, 1 : rows.shape[1] // 2 + 1]
+
+
 def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) -> list[Sample]:
     """One sample for each table whose data are valid."""
     samples = []
-    axes = mesh_axes(mesh)
+    axes, count = mesh_axes(mesh), mesh.components
     for key, table in draft.states.items():
         if not mistakes.sound(key):
             continue
@@ -61,10 +67,11 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
         if kind == "wall" and key.startswith("boundary"):
             normal = SIDES.index(key.partition(".")[2]) // 2
             if rows[:, 1 + normal].any():
+                sliding = ", ".join("0.1" if a == (not normal) else "0" for a in range(count))
                 mistakes.add(
                     f"{key}.velocity",
-                    f"a wall can only slide along itself, so its {'xy'[normal]} component must be "
-                    f"0, as in {('[0, 0.1]', '[0.1, 0]')[normal]}; for gas coming in, use inflow",
+                    f"a wall can only slide along itself, so its {AXES[normal]} component must be "
+                    f"0, as in [{sliding}]; for gas coming in, use inflow",
                 )
     return samples
 
@@ -82,20 +89,21 @@ def _check_density(data: StateData, density: float, mistakes: Mistakes) -> None:
 
 
 Patch = list[Axis | float]
-"""Along x and y, an interval with its cells or a single coordinate."""
+"""Along each axis, an interval with its cells or a single coordinate."""
 
 
 def _patches(key: str, draft: Draft, axes: tuple[Axis, ...]) -> list[Patch]:
-    whole: Patch = [axes[0], axes[1] if len(axes) == 2 else 0.0]
+    def filled(parts: Sequence[Axis | float]) -> Patch:
+        return [*parts, 0.0][: draft.components]
+
+    whole = filled(axes)
     if key == "initial":
         return [whole]
     if key in draft.solids:
-        solid = draft.solids[key]
-        if solid.y is None:
-            return [[x, 0.0] for x in solid.x]
-        along_x, along_y = Axis(*solid.x, LATTICE[2]), Axis(*solid.y, LATTICE[2])
-        (left, right), (bottom, top) = solid.x, solid.y
-        return [[left, along_y], [right, along_y], [along_x, bottom], [along_x, top]]
+        extents = draft.solids[key].extents[: len(axes)]
+        box = [Axis(*extent, LATTICE[2]) for extent in extents]
+        faces = ((a, face) for a, extent in enumerate(extents) for face in extent)
+        return [filled([*box[:a], face, *box[a + 1 :]]) for a, face in faces]
     normal, upper = divmod(SIDES.index(key.partition(".")[2]), 2)
     if normal < len(axes):
         whole[normal] = axes[normal].high if upper else axes[normal].low
@@ -108,21 +116,24 @@ def _extremes(
     lattice = [rows for patch in patches for rows in _read(data, patch, end, on_mesh=False)]
     every = np.concatenate(lattice)
     kept = every[_scores(every).argmax(axis=1)]
-    if data.variables & {"x", "y"}:
+    if data.variables & set(AXES):
         for rows in (rows for patch in patches for rows in _read(data, patch, end, on_mesh=True)):
             best = rows[_scores(rows).argmax(axis=1)]
-            margin = np.where(np.arange(len(kept)) < 6, 1.0, np.sqrt(kept[:, 3])) * MISSED
+            margin = (
+                np.where(np.arange(len(kept)) < 6, 1.0, np.sqrt(states_of(kept)[:, -1])) * MISSED
+            )
             missed = _scores(best).diagonal() > _scores(kept).diagonal() + margin
             kept[missed] = best[missed]
-    return np.unique(kept, axis=0), (float(every[:, 0].mean()), float(every[:, 3].mean()))
+    mean = float(every[:, 0].mean()), float(states_of(every)[:, -1].mean())
+    return np.unique(kept, axis=0), mean
 
 
 def _scores(rows: Array) -> Array:
     """Measures to maximise: six logarithms of density, temperature and pressure, then speeds."""
-    density, u, v, theta = rows[:, :4].T
+    density, (*velocity, theta) = rows[:, 0], states_of(rows).T
     with np.errstate(all="ignore"):
         logs = np.log([density, theta, density * theta])
-    speeds = np.array([u, -u, v, -v])
+    speeds = np.array([sign * u for u in velocity for sign in (1, -1)])
     return np.concatenate([logs, -logs, speeds, speeds + 4 * np.sqrt(theta)])
 
 
@@ -130,24 +141,24 @@ def _read(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[
     """Rows as in a `Sample`, a chunk at a time."""
     used = data.variables
     varying = [
-        isinstance(part, Axis) and name in used for name, part in zip("xy", patch, strict=True)
+        isinstance(part, Axis) and name in used for name, part in zip(AXES, patch, strict=False)
     ]
     count = max(1, sum(varying) + ("t" in used))
-    x, y = (
+    along = [
         _points(part, varies, count, on_mesh) for part, varies in zip(patch, varying, strict=True)
-    )
+    ]
     # Multiples of the golden ratio cannot fall in step with a periodic signal.
     t = (
         end * np.append(np.arange(TIMES) * 0.6180339887498949 % 1, 1.0)
         if "t" in used
         else np.zeros(1)
     )
-    total = x.size * y.size * t.size
+    shape = [len(points) for points in (t, *along[::-1])]
+    total = math.prod(shape)
     for start in range(0, total, CHUNK):
-        k, j, i = np.unravel_index(
-            np.arange(start, min(start + CHUNK, total)), (t.size, y.size, x.size)
-        )
-        yield np.array(np.broadcast_arrays(*data(x[i], y[j], t[k]), x[i], y[j])).T
+        index = np.unravel_index(np.arange(start, min(start + CHUNK, total)), shape)
+        *position, time = map(np.take, (*along, t), index[::-1])
+        yield np.array(np.broadcast_arrays(*data(*position, time), *position)).T
 
 
 def _points(part: Axis | float, varies: bool, count: int, on_mesh: bool) -> Array:

@@ -1,6 +1,7 @@
 """The scales between a user's units and the solver's."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from hpcmom.case import schema
@@ -14,14 +15,10 @@ _QUANTITIES = {
     "time": (1, 0, -1, "s"),
     "acceleration": (-1, 0, 2, "m/s^2"),
     "density": (0, 1, 0, "kg/m^3"),
-    "velocity_x": (0, 0, 1, "m/s"),
-    "velocity_y": (0, 0, 1, "m/s"),
+    "velocity": (0, 0, 1, "m/s"),
     "pressure": _STRESS,
-    "stress_xx": _STRESS,
-    "stress_xy": _STRESS,
-    "stress_yy": _STRESS,
-    "heat_flux_x": _ENERGY_FLUX,
-    "heat_flux_y": _ENERGY_FLUX,
+    "stress": _STRESS,
+    "heat_flux": _ENERGY_FLUX,
     "mass_flux": (0, 1, 1, "kg/(m^2 s)"),
     "momentum_flux": _STRESS,
     "energy_flux": _ENERGY_FLUX,
@@ -29,17 +26,24 @@ _QUANTITIES = {
 """Powers of the reference length, density and speed, and the SI unit."""
 
 _TOTALS = {
-    "mass": (0, ("kg/m^2", "kg/m")),
-    "momentum_x": (1, ("kg/(m s)", "kg/s")),
-    "momentum_y": (1, ("kg/(m s)", "kg/s")),
-    "energy": (2, ("J/m^2", "J/m")),
+    "mass": (0, ("kg/m^2", "kg/m", "kg")),
+    "momentum": (1, ("kg/(m s)", "kg/s", "kg m/s")),
+    "energy": (2, ("J/m^2", "J/m", "J")),
 }
-"""The power of speed, and the SI unit on a 1D mesh (per area) and on a 2D mesh (per depth)."""
+"""The power of speed, and the SI unit per area, per depth and in all."""
+
+
+def _whole(quantity: str) -> str:
+    """The name of the vector or tensor, if this is a component."""
+    return re.sub("_[xyz]+$", "", quantity)
 
 
 @dataclass(frozen=True)
 class Units:
-    """Reference values in the user's units. All are 1 unless the case is in SI."""
+    """Reference values in the user's units. All are 1 unless the case is in SI.
+
+    The mesh has so many `axes`, and its totals are for a whole revolution if it is `axisymmetric`.
+    """
 
     axes: int
     si: bool = False
@@ -47,6 +51,7 @@ class Units:
     density: float = 1.0
     temperature: float = 1.0
     gas_constant: float = 1.0
+    axisymmetric: bool = False
 
     @property
     def speed(self) -> float:
@@ -58,8 +63,8 @@ class Units:
             return self.temperature
         if quantity == "number_density":
             return self.density * self.gas_constant / BOLTZMANN
-        if quantity in _TOTALS:
-            length, density, speed = self.axes, 1, _TOTALS[quantity][0]
+        if (quantity := _whole(quantity)) in _TOTALS:
+            length, density, speed = self.axes + self.axisymmetric, 1, _TOTALS[quantity][0]
         else:
             length, density, speed, _ = _QUANTITIES[quantity]
         return self.length**length * self.density**density * self.speed**speed
@@ -68,17 +73,17 @@ class Units:
         """The SI unit of `quantity`, or "" if the case is non-dimensional."""
         if not self.si:
             return ""
-        if quantity in _TOTALS:
-            return _TOTALS[quantity][1][self.axes - 1]
+        if (quantity := _whole(quantity)) in _TOTALS:
+            return _TOTALS[quantity][1][self.axes + self.axisymmetric - 1]
         return "K" if quantity == "temperature" else _QUANTITIES[quantity][3]
 
 
-def plain_units(gas: schema.Gas, axes: int) -> Units:
+def plain_units(gas: schema.Gas, axes: int, axisymmetric: bool) -> Units:
     """The user's own units, except that temperature becomes `R T`."""
     if gas.properties is None:
-        return Units(axes)
+        return Units(axes, axisymmetric=axisymmetric)
     gas_constant = BOLTZMANN / gas.properties.mass
-    return Units(axes, True, temperature=1 / gas_constant, gas_constant=gas_constant)
+    return Units(axes, True, 1.0, 1.0, 1 / gas_constant, gas_constant, axisymmetric)
 
 
 def knudsen_number(gas: schema.Gas, units: Units) -> float:

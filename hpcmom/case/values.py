@@ -11,6 +11,7 @@ import numpy as np
 from hpcmom import limits
 from hpcmom.case.formula import Formula
 from hpcmom.case.mistakes import misspelt, show
+from hpcmom.problem import AXES
 
 T = TypeVar("T")
 Reader = Callable[[Any], T]
@@ -142,10 +143,12 @@ def _wrong_length(items: list[Any], form: str) -> ValueError:
     return ValueError(f"must be {form}, not {show(items)}{f'; {DECIMAL_COMMA}' * split}")
 
 
-def one_or_two(read: Reader[T], form: str) -> Reader[tuple[T, ...]]:
+def per_axis(read: Reader[T], form: str) -> Reader[tuple[T, ...]]:
+    """One to three values. How many the mesh allows is a rule between keys."""
+
     def read_all(value: Any) -> tuple[T, ...]:
         items = as_list(value)
-        if len(items) not in (1, 2):
+        if not 1 <= len(items) <= len(AXES):
             raise _wrong_length(items, form)
         if isinstance(value, str) and re.fullmatch(r"\[.*|[\d\s.]+[,x][\d\s.]+", value):
             raise ValueError(
@@ -194,7 +197,7 @@ def spacing(value: Any) -> tuple[tuple[float, ...], ...]:
 def intervals(value: Any) -> tuple[tuple[float, float], ...]:
     items = as_list(value)
     nested = any(isinstance(item, list | tuple | np.ndarray) for item in items)
-    return one_or_two(interval, "one [min, max] per direction")(items if nested else [items])
+    return per_axis(interval, "one [min, max] per direction")(items if nested else [items])
 
 
 def data(constant: Reader[float]) -> Reader[Data]:

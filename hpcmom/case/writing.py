@@ -34,6 +34,8 @@ def to_tables(draft: Draft) -> dict[str, Any]:
         del tables["gas"]["prandtl"]
     if "spacing" in tables["mesh"]:
         del tables["mesh"]["cells"], tables["mesh"]["stretch"]
+    if not draft.axisymmetric:
+        del tables["mesh"]["axisymmetric"]
     if not draft.velocity.core:
         del tables["velocity"]["core"]
     if len(set(draft.velocity.range)) == 1:

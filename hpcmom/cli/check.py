@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import split
+from hpcmom.problem import AXES
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
 from hpcmom.velocity.quadrature import rules
@@ -85,10 +87,15 @@ def _grids(case: Case) -> str:
             f"{_amount(case, 'length', *regime.free_paths(problem))} at the start (hard-sphere)",
         ],
     ]
-    for name, ends, (nodes, _) in zip("xy", space.ranges, rules(space), strict=False):
+    for name, ends, (nodes, _) in zip(
+        AXES[: space.components], space.ranges, rules(space), strict=False
+    ):
         gap = _amount(case, "velocity_x", np.diff(nodes).max())
         text = f"{len(nodes)} {space.quadrature} nodes from {_amount(case, 'velocity_x', *ends)}"
         rows.append([f"velocity {name}", f"{text}, at most {gap} apart"])
+    if space.polar:
+        text = f"polar: {space.nodes[1] // 2} speeds at each of {space.nodes[2]} angles"
+        rows.append(["across the axis", text])
     return _section("Mesh and velocity grid", rows)
 
 
@@ -146,18 +153,21 @@ def _collision_time(case: Case) -> list[list[str]]:
 
 def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
     problem = problem_of(case)
-    rows, columns = (np.diff(cuts) for cuts in split(problem, ranks))
-    sizes, repeats = np.unique(np.outer(rows, columns), return_counts=True)
-    needs = [estimate(problem, case.time.steady, int(size)) for size in sizes]
-    total, free = float(repeats @ np.array(needs, float)), memory.available()
+    widths = list(map(np.diff, split(problem, ranks)))
+    sizes, repeats = zip(*(np.unique(w, return_counts=True) for w in widths), strict=True)
+    needs = [
+        estimate(problem, case.time.steady, s) for s in product(*map(np.ndarray.tolist, sizes))
+    ]
+    total = float(np.array(needs, float) @ list(map(math.prod, product(*repeats))))
+    free = memory.available()
     if total > free:
         warnings.append(
             f"the run needs about {_bytes(total)} of memory and this machine has {_bytes(free)} "
             "free, so it would be refused here; use a larger one or several, or lower mesh.cells"
         )
-    blocks = [columns, rows][: len(problem.axes)]
+    blocks = widths[::-1][: len(problem.axes)]
     spans = (" to ".join(map(str, sorted({each.min(), each.max()}))) for each in blocks)
-    shape = _by(f"({span})" if " " in span and len(blocks) == 2 else span for span in spans)
+    shape = _by(f"({span})" if " " in span and len(blocks) > 1 else span for span in spans)
     lines = [
         ["split", f"{_by(map(len, blocks))} block{'s' * (ranks > 1)} of {shape} cells"],
         ["memory", f"about {_bytes(max(needs))} per rank, {_bytes(total)} in all"],

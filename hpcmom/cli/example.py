@@ -5,6 +5,7 @@ import tomllib
 
 from hpcmom import examples
 from hpcmom.cli.tables import table
+from hpcmom.problem import AXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +19,8 @@ def execute(args: argparse.Namespace) -> int:
     rows = []
     for name in examples.names():
         case = tomllib.loads(examples.text(name))
-        mesh = "2D" if "y" in case["mesh"] else "1D"
+        axes = sum(name in case["mesh"] for name in AXES)
+        mesh = "axisymmetric" if case["mesh"].get("axisymmetric") else f"{axes}D"
         rows.append([name, mesh, "steady" if case["time"].get("steady") else "", case["title"]])
     print(table(rows, left=4))
     print("\nTo save one and run it: hpcmom example cavity > cavity.toml && hpcmom cavity.toml")

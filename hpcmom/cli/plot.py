@@ -1,4 +1,4 @@
-"""Draw a run: profiles of a 1D one and maps of a 2D one, or what the options ask for."""
+"""Draw a run: profiles of a 1D one and maps of any other, or what the options ask for."""
 
 import argparse
 import math
@@ -11,10 +11,16 @@ from hpcmom.analysis import quantities
 from hpcmom.analysis.comparison import check_same_units
 from hpcmom.analysis.plots import animation, canvas, distribution, history, maps, profiles
 from hpcmom.analysis.results import Results
+from hpcmom.analysis.section import Cut, Section, main_plane
 from hpcmom.cli.tables import warn
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
+_LINES = {
+    1: "leave out --cut",
+    2: "pick a line with --cut x=VALUE or y=VALUE",
+    3: "pick a line with two coordinates, as in --cut y=VALUE,z=VALUE",
+}
 _CLASHES = {
     "history": ("field", "time", "snapshot", "animate", "csv"),
     "distribution": ("field", "time", "snapshot", "animate", "csv"),
@@ -28,11 +34,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("runs", metavar="DIR", nargs="+", help="a results folder; several share one line plot")
     add("--field", metavar="NAME", action="append", help="a field, speed or mach; repeatable")
     kind = parser.add_mutually_exclusive_group().add_argument
-    kind("--cut", metavar="x=X|y=Y", type=_cut, help="profiles along that line of a 2D run")
+    kind(
+        "--cut",
+        metavar="x=X[,y=Y]",
+        type=_cut,
+        help="hold one or two of x, y and z: profiles along that line, or maps of that plane",
+    )
     kind("--history", action="store_true", help="the residual and the totals over the run")
     kind(
         "--distribution",
-        metavar="x=X[,y=Y]",
+        metavar="x=X[,y=Y[,z=Z]]",
         type=_point,
         help="the velocity distribution at that point, from the checkpoint",
     )
@@ -52,7 +63,11 @@ def execute(args: argparse.Namespace) -> int:
     runs = [Results(path) for path in args.runs]
     for run in runs[1:]:
         check_same_units(runs[0], run)
-    as_map = len(runs[0].edges) == 2 and args.cut is None and not args.history
+    axes = max(len(run.edges) for run in runs)
+    cut = args.cut or main_plane(runs[0])
+    if max(cut, default=0) >= axes or (cut and axes == 1):
+        raise CaseError(f"{runs[0].path} is {axes}D, so it has no such cut; {_LINES[axes]}")
+    as_map = axes - len(cut) > 1 and not args.history
     if len(runs) > 1 and (as_map or args.distribution or args.csv or args.animate):
         raise CaseError(
             "several runs can share only a picture of profiles, of a --cut or of --history; "
@@ -68,9 +83,9 @@ def execute(args: argparse.Namespace) -> int:
     elif args.distribution:
         distribution.draw(figure, runs[0], distribution.read(runs[0], args.distribution))
     elif args.animate:
-        _animate(path, runs[0], args, as_map)
+        _animate(path, runs[0], cut, args, as_map)
     else:
-        _draw_fields(figure, runs, args, as_map)
+        _draw_fields(figure, runs, cut, args, as_map)
     if not args.animate:
         canvas.save(figure, path)
     print(f"Wrote {path}")
@@ -90,41 +105,39 @@ def _names(runs: list[Results], args: argparse.Namespace, as_map: bool) -> list[
 
 
 def _draw_fields(
-    figure: Figure, runs: list[Results], args: argparse.Namespace, as_map: bool
+    figure: Figure, runs: list[Results], cut: Cut, args: argparse.Namespace, as_map: bool
 ) -> None:
     def index(run: Results) -> int:
         if args.time is not None:
             return run.nearest(args.time)
         return -1 if args.snapshot is None else run.numbered(args.snapshot)
 
-    first, names = runs[0], _names(runs, args, as_map)
-    if as_map:
-        maps.draw(figure, first, first.read(index(first)), names, None, not args.no_streamlines)
-        return
-    if args.cut and all(len(run.edges) == 1 for run in runs):
-        raise CaseError(f"{first.path} is 1D, so it has one profile; leave out --cut")
-    lines = [profiles.Profile.of(run, index(run), args.cut) for run in runs]
-    profiles.draw(figure, lines, names)
+    names, sections = _names(runs, args, as_map), [Section.of(r, index(r), cut) for r in runs]
+    _draw(figure, sections, names, None, args)
     if args.csv:
-        lines[0].write_csv(args.csv, names if args.field else first.names)
+        profiles.write_csv(sections[0], args.csv, names if args.field else runs[0].names)
         print(f"Wrote {args.csv}")
 
 
-def _animate(path: Path, run: Results, args: argparse.Namespace, as_map: bool) -> None:
+def _draw(
+    figure: Figure, sections: list[Section], names: list[str], limits: canvas.Limits | None,
+    args: argparse.Namespace,
+) -> None:  # fmt: skip
+    if len(sections[0].free) == 2:
+        maps.draw(figure, sections[0], names, limits, not args.no_streamlines)
+    else:
+        profiles.draw(figure, sections, names, limits)
+
+
+def _animate(path: Path, run: Results, cut: Cut, args: argparse.Namespace, as_map: bool) -> None:
     indices, names = animation.frames(run), _names([run], args, as_map)
 
     def values(index: int) -> dict[str, Array]:
-        if as_map:
-            snapshot = run.read(index)
-            return {name: quantities.values(snapshot, name) for name in names}
-        line = profiles.Profile.of(run, index, args.cut)
-        return {name: line.values(name) for name in names}
+        section = Section.of(run, index, cut)
+        return {name: section.values(name) for name in names}
 
     def draw(figure: Figure, index: int, limits: canvas.Limits) -> None:
-        if as_map:
-            maps.draw(figure, run, run.read(index), names, limits, not args.no_streamlines)
-        else:
-            profiles.draw(figure, [profiles.Profile.of(run, index, args.cut)], names, limits)
+        _draw(figure, [Section.of(run, index, cut)], names, limits, args)
 
     print(f"Drawing {len(indices)} frames of {len(run.files)} snapshots", flush=True)
     animation.write(path, indices, values, draw)
@@ -147,7 +160,7 @@ def _picture_path(args: argparse.Namespace, runs: list[Results]) -> Path:
 
 def _check_csv(path: Path, run: Results, as_map: bool) -> None:
     if as_map:
-        raise CaseError(f"{run.path} is 2D; for --csv, pick a line with --cut x=VALUE or y=VALUE")
+        raise CaseError(f"{run.path} is {len(run.edges)}D; for --csv, {_LINES[len(run.edges)]}")
     of_a_run = path.name == run.folder.history.name and any(path.parent.glob("fields_*.h5"))
     if of_a_run or (path.is_file() and path.suffix.lower() != ".csv"):
         raise CaseError(f"--csv would replace {path}, which is not a profile; choose another name")
@@ -155,7 +168,7 @@ def _check_csv(path: Path, run: Results, as_map: bool) -> None:
 
 def _coordinates(text: str) -> dict[str, float]:
     """`x=1,y=2` as a dict, or an empty one if the text is not of that form."""
-    parts = [re.fullmatch(r"\s*([xy])\s*=(.+)", part) for part in text.lower().split(",")]
+    parts = [re.fullmatch(r"\s*([xyz])\s*=(.+)", part) for part in text.lower().split(",")]
     try:
         found = {part[1]: float(part[2]) for part in parts if part}
     except ValueError:
@@ -163,16 +176,17 @@ def _coordinates(text: str) -> dict[str, float]:
     return found if len(found) == len(parts) and all(map(math.isfinite, found.values())) else {}
 
 
-def _cut(text: str) -> profiles.Cut:
+def _cut(text: str) -> Cut:
     found = _coordinates(text)
-    if len(found) != 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a line; write x=0.5 or y=0.5")
-    name, value = found.popitem()
-    return "xy".index(name), value
+    if len(found) not in (1, 2):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a line or a plane; write x=0.5 or y=0.5, or in 3D x=0.5,z=0.5"
+        )
+    return {AXES.index(name): found[name] for name in sorted(found)}
 
 
 def _point(text: str) -> list[float]:
     found = _coordinates(text)
-    if "x" not in found:
+    if not found or set(found) != set(AXES[: len(found)]):
         raise argparse.ArgumentTypeError(f"{text!r} is not a point; write x=0.5 or x=0.5,y=0.9")
     return [found[name] for name in sorted(found)]

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 from hpcmom.case import Case, units_of
 from hpcmom.cli.tables import table
+from hpcmom.problem import AXES
 from hpcmom.running.observer import Observer, Position
 
 _ENDINGS = {
@@ -93,9 +94,10 @@ class Display(Observer):
 
     def _loads(self, boundaries: dict[str, Any]) -> str:
         units = units_of(self._case)
-        rows = [["Flux out of the gas", "mass", "x momentum", "y momentum", "energy"]]
+        axes = AXES[: self._case.mesh.components]
+        rows = [["Flux out of the gas", "mass", *(f"{a} momentum" for a in axes), "energy"]]
         if units.si:
-            kinds = ("mass", "momentum", "momentum", "energy")
+            kinds = ("mass", *["momentum"] * len(axes), "energy")
             rows.append(["", *(units.label(f"{kind}_flux") for kind in kinds)])
         for name, flux in boundaries.items():
             values = (flux["mass_flux"], *flux["momentum_flux"], flux["energy_flux"])

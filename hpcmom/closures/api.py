@@ -14,14 +14,15 @@ from hpcmom.closures.rules import RULES
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array, VelocitySpace
 from hpcmom.velocity.grid import build_grid, unpack
-from hpcmom.velocity.quadrature import QUADRATURES, fewest_on_a_side
+from hpcmom.velocity.quadrature import QUADRATURES, fewest_on_a_side, too_many_nodes
 
 
 @dataclass(frozen=True)
 class Distribution:
     """What `close` returns. `nodes` and `weights` have one array for each velocity direction.
 
-    `values[..., i]` is at `nodes[0][i]`, or `values[..., j, i]` at `(nodes[0][i], nodes[1][j])`.
+    `values[..., i]` is at `nodes[0][i]`, or `values[..., j, i]` at `(nodes[0][i], nodes[1][j])`,
+    and so on.
     """
 
     values: Array
@@ -41,10 +42,11 @@ def close(
 
     The keywords are the case file's. With one pair for `range`, a row holds the moments of
     `1, xi, ..., xi^(M-1)`. With two pairs it holds the `M (M + 1) / 2` moments of
-    `1, xi1, xi2, xi1^2, xi1 xi2, xi2^2, ...`, degree by degree.
+    `1, xi1, xi2, xi1^2, xi1 xi2, xi2^2, ...`, degree by degree. Three pairs go likewise:
+    `1, xi1, xi2, xi3, xi1^2, xi1 xi2, xi2^2, xi1 xi3, xi2 xi3, xi3^2, ...`.
 
     For `split-l2` a row holds those of each part in turn: of `xi < 0` and `xi >= 0`, or of the
-    quadrants `(-, -), (+, -), (-, +), (+, +)` of `(xi1, xi2)`.
+    quadrants `(-, -), (+, -), (-, +), (+, +)` of `(xi1, xi2)`, or of the octants.
 
     Raises `CaseError` for bad arguments, and for moments that no distribution on the grid has.
     """
@@ -52,7 +54,7 @@ def close(
         raise CaseError(f"closure: {closure!r} is unknown. Choose from {', '.join(RULES)}.")
     try:
         given = np.array(moments, float, ndmin=1)
-        space = _space(np.array(range, float, ndmin=2), np.array(nodes, float), quadrature)
+        space = _space(np.array(range, float, ndmin=2), np.array(nodes, float), quadrature, closure)
     except CaseError:
         raise
     except (TypeError, ValueError) as error:
@@ -76,19 +78,22 @@ def close(
     return Distribution(values.reshape(*given.shape[:-1], *space.nodes[::-1]), points, weights)
 
 
-def _space(ranges: Array, counts: Array, quadrature: str) -> VelocitySpace:
+def _space(ranges: Array, counts: Array, quadrature: str, closure: str) -> VelocitySpace:
     if quadrature not in QUADRATURES:
         raise CaseError(f"quadrature: {quadrature!r} is unknown. Use {' or '.join(QUADRATURES)}.")
-    shaped = ranges.shape in ((1, 2), (2, 2)) and np.isfinite(ranges).all()
+    shaped = ranges.shape in ((1, 2), (2, 2), (3, 2)) and np.isfinite(ranges).all()
     if not (shaped and (ranges[:, 0] < ranges[:, 1]).all()):
-        raise CaseError("range: give (min, max), or two such pairs, finite and with min < max.")
+        raise CaseError(
+            "range: give (min, max), or two or three such pairs, finite and with min < max."
+        )
     least, most = limits.LEAST_NODES, limits.NODES_PER_DIRECTION
     if counts.size not in (1, len(ranges)) or not np.isin(counts, np.r_[least : most + 1]).all():
         raise CaseError(f"nodes: give a count from {least} to {most}, or one per direction.")
     sizes = tuple(int(n) for n in np.broadcast_to(counts.ravel(), len(ranges)))
-    if math.prod(sizes) > limits.NODES:
-        raise CaseError(f"nodes: {math.prod(sizes)} in all is above the limit of {limits.NODES}.")
-    return VelocitySpace(len(ranges), tuple((a, b) for a, b in ranges), sizes, quadrature)
+    space = VelocitySpace(len(ranges), tuple((a, b) for a, b in ranges), sizes, quadrature)
+    if cause := too_many_nodes(space, closure):
+        raise CaseError(f"nodes: {cause}.")
+    return space
 
 
 def _order(count: int, parts: int, space: VelocitySpace) -> int:

@@ -10,7 +10,7 @@ from hpcmom.closures.tables import (
     GROUP,
     Across,
     Along,
-    entries_across,
+    room_across,
     tabulate_across,
     tabulate_along,
 )
@@ -108,7 +108,7 @@ def close_cells(
     """
     m, size, count = len(loops.powers), dual.monomials.size, len(parts.crossed)
     width, others = cells.moments.shape[1], len(loops.directions) - 1
-    nx, ny, height = grid.size[0] + 2 * GROUP, entries_across(grid), grid.rows
+    nx, (ny, height) = grid.size[0] + 2 * GROUP, room_across(grid, parts)
     along = Along(scratch(1, nx), scratch(1, nx), scratch(nx, 2 * m - 1), scratch_integers(1, 2))
     across = Across(
         scratch(1, ny), scratch(ny, 2 * m - 1), scratch(ny, m), scratch_numbers(1, ny),

@@ -20,7 +20,7 @@ from hpcmom.closures.rules import RULES
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import named_array, no_gaussians
-from hpcmom.velocity.grid import Grid, build_parts, inside, outer, pack, unpack
+from hpcmom.velocity.grid import Grid, build_parts, outer, pack, unpack
 from hpcmom.velocity.maxwellian import exist, maxwellians_holding
 from hpcmom.velocity.monomials import conserved_weights
 from hpcmom.velocity.projection import build_projection, moments_of, unrolled
@@ -137,12 +137,12 @@ class ClosureField:
         return moments_of(self.loops, self.projection, values)
 
     def slopes(self, chosen: Array) -> Array:
-        """`dW / d(a . P)` per unit mass, under a positive L2 rule, as `[n, function, z, y, x]`."""
+        """`dW / d(a . P)` per unit mass, under a positive L2 rule, as `[n, function, *shape]`."""
         slopes = 1.0 * (unpack(self.grid, self.values(chosen)) > 0.0)
         weights = self.cells.weights[chosen].reshape(len(chosen), self.shape[0], -1)
         for part, span in enumerate(self.parts.span):
             s = terms_of(self.dual.rule, self.grid, span, weights[:, part])[1]
-            slopes[inside(span)] *= outer(s)[:, None]
+            slopes[self.grid.inside(span)] *= outer(self.grid.merged(s))[:, None]
         return slopes
 
     def _rescue(self, cell: int, parts: Array, refuse: Refusal) -> Array:
@@ -159,7 +159,7 @@ class ClosureField:
                 multipliers[part] = self.dual.cold
                 raise refuse(cell)
             moments[part], multipliers[part] = rescue.moments, rescue.multipliers
-            values[inside(self.parts.span[part])] = rescue.values
+            values[grid.inside(self.parts.span[part])] = rescue.values
             self._fallbacks[rescue.fallback] += int(cells.counted[cell])
         row = self._free_row()
         self.closed.listed[cell], self.closed.values[row] = row, pack(grid, values)

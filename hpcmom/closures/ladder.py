@@ -19,7 +19,7 @@ from hpcmom.compiled.lanes import WIDTH, splat
 from hpcmom.compiled.views import lanes, padded
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import mixture_moments, mixture_values, named
-from hpcmom.velocity.grid import Grid, boxes, inside, outer
+from hpcmom.velocity.grid import Grid, boxes, outer
 from hpcmom.velocity.monomials import conserved_weights
 
 FALLBACKS = ("cold_starts", "dense_newton", "general_qp", "blends")
@@ -55,15 +55,17 @@ class Ladder:
         self.extent = 0.5 * float(np.abs(np.concatenate(c)).max())
         monomials = dual.monomials
         power = monomials.power[monomials.lines[:-1]]
-        across = outer([c[d] ** power[:, d, None] for d in range(1, len(c))])
+        across = outer(grid.merged([c[d] ** power[:, d, None] for d in range(1, len(c))]))
         self.x = self._padded(c[0] ** np.arange(monomials.degree)[:, None])
         self.y = across.reshape(len(power), -1)
         self.line = np.repeat(np.arange(len(power)), np.diff(monomials.lines))
-        self.s = outer(s)
-        quadrature = outer([grid.weights[d, slice(*ends)] for d, ends in enumerate(span)])
+        self.s = outer(grid.merged(s))
+        quadrature = outer(
+            grid.merged([grid.weights[d, slice(*ends)] for d, ends in enumerate(span)])
+        )
         self.measure = self._padded(quadrature * self.s, "constant")
         join = np.add if dual.rule.weight == EXPONENTIAL else np.multiply
-        self.r = self._padded(functools.reduce(join.outer, r[::-1]))
+        self.r = self._padded(functools.reduce(join.outer, grid.merged(r)[::-1]))
 
     def problem(self, moments: Array) -> Dense:
         """The closure of one function's moments."""
@@ -116,7 +118,7 @@ class Ladder:
         if self.dual.rule.split:  # it has these already, unless round-off made them impossible
             kept = conserved_weights(grid, monomials.degree).any(axis=1).reshape(moments.shape)
             goal[kept] = moments[kept]
-        values = mixture_values(grid, *one)[0][inside(self.span)]
+        values = mixture_values(grid, *one)[0][grid.inside(self.span)]
         best = Rescue("blends", values, goal, np.tile(self.dual.cold, (len(moments), 1)))
         low, high = 0, len(_BLENDS)
         while low < high:

@@ -7,7 +7,7 @@ from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, maximum, splat
 from hpcmom.compiled.views import View
 from hpcmom.velocity.gaussian import Gaussian
-from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.grid import Grid, Parts
 
 GROUP = 4
 """Nodes along x are taken this many at a time, to share one test of whether any is active."""
@@ -42,11 +42,15 @@ class Across(NamedTuple):
 
 
 @formula
-def entries_across(grid: Grid) -> int:
-    count = 0
-    for d in range(1, len(grid.size)):
-        count += grid.size[d]
-    return count
+def room_across(grid: Grid, parts: Parts) -> tuple[int, int]:
+    """The most entries and the most rows that a part has."""
+    entries = rows = 0
+    for part in range(len(parts.crossed)):
+        count = 0
+        for d in range(1, len(grid.size)):
+            count += parts.span[part, d, 1] - parts.span[part, d, 0]
+        entries, rows = max(entries, count), max(rows, parts.crossed[part])
+    return entries, rows
 
 
 @formula
@@ -83,6 +87,7 @@ def tabulate_across(
     """For the grid's `rows` that cross the part. Returns the largest `|c|`."""
     origin, extent = 0, splat(0.0)
     for d in range(1, len(grid.size)):
+        origin -= span[d, 0]
         for i in range(span[d, 0], span[d, 1]):
             node, weight, entry = splat(grid.nodes[d, i]), splat(grid.weights[d, i]), origin + i
             c, s, across.r[entry] = node_terms(rule, grid, gaussian, floor, d, node, weight)
@@ -91,5 +96,5 @@ def tabulate_across(
             _fill(splat(1.0), c, m, across.power, entry)
         for n in range(across.count[0]):
             across.entry[n, d - 1] = origin + grid.node_of[rows[n], d]
-        origin += grid.size[d]
+        origin += span[d, 1]
     return extent

@@ -1,12 +1,14 @@
 """The weight of the weighted closures: a part's own Gaussian, and the floor under it."""
 
+import numpy as np
+
 from hpcmom.closures.dual import Dual
-from hpcmom.compiled.jit import inner
-from hpcmom.compiled.lanes import Lanes, Mask, bits, exp, maximum, minimum, splat, sqrt, where
+from hpcmom.compiled.jit import Generic, inner
+from hpcmom.compiled.lanes import Lanes, Mask, bits, exp, log, maximum, minimum, splat, sqrt, where
 from hpcmom.compiled.views import View, numbers, row, scratch
 from hpcmom.velocity.fitting import refine, stiffest_start
 from hpcmom.velocity.gaussian import Gaussian, factor_moments
-from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.grid import Grid, PolarGrid
 from hpcmom.velocity.monomials import Monomials
 
 _TAIL_GAIN = 10.0
@@ -44,24 +46,69 @@ def fit_part(
         gaussian.u[d], gaussian.sigma[d] = 0.0, 1.0
         gaussian.a[d], gaussian.b[d], gaussian.n[d] = 0.0, 0.0, 0.0
     inverse = where(wanted, 1.0 / moments[0], 0.0)
-    for d in range(grid.directions):
+    for d in range(1 if grid.angles else grid.directions):
         first = monomials.raised[d, 0]
         square = moments[monomials.raised[d, first]] * inverse
         mean, variance = _realisable(grid, span, d, moments[first] * inverse, square)
         scale = variance + (_LEAST_SIGMA * grid.spacing[d]) ** 2
         gaussian.u[d], gaussian.sigma[d], spread = mean, sqrt(scale), variance / scale
         # Start from the continuous Gaussian, cut off at zero, of this mean and variance.
-        stiffest = stiffest_start(grid, span, gaussian, d)
         ratio = abs(mean) / sqrt(maximum(variance, 1e-100))
-        b = minimum(maximum(1.0 - exp(_STIFFENING * (1.0 - ratio)), 0.0) / spread, stiffest)
-        tilt = (b * spread - 1.0) * gaussian.sigma[d] / mean
-        gaussian.a[d], gaussian.b[d] = where(abs(tilt) * spread < 2.0 * sqrt(spread), tilt, 0.0), b
-        gaussian.a[d] = where(b < stiffest, gaussian.a[d], 0.0)
-        found = refine(grid, span, gaussian, d, d + 1, 0, spread, wanted)
-        if bits(~found):
-            gaussian.a[d] = where(found, gaussian.a[d], 0.0)
-            gaussian.b[d] = where(found, gaussian.b[d], minimum(1.0, stiffest))
-            refine(grid, span, gaussian, d, d + 1, 0, spread, found & ~found)
+        b = maximum(1.0 - exp(_STIFFENING * (1.0 - ratio)), 0.0) / spread
+        _fit(grid, span, gaussian, d, d + 1, b, spread, spread, wanted)
+    _fit_plane(grid, span, monomials, moments, inverse, wanted, gaussian)
+
+
+@inner
+def _fit(
+    grid: Grid, span: View, gaussian: Gaussian, d: int, stop: int, b: Lanes, own: Lanes,
+    spread: Lanes, wanted: Mask,
+) -> None:  # fmt: skip
+    """`refine` from about this `b`. Direction `d` has its `own` share of the `spread`."""
+    stiffest = stiffest_start(grid, span, gaussian, d)
+    tilt = (b * own - 1.0) * gaussian.sigma[d] / gaussian.u[d]
+    gaussian.a[d] = where((abs(tilt) * own < 2.0 * sqrt(own)) & (b < stiffest), tilt, 0.0)
+    for e in range(d, stop):
+        gaussian.b[e] = minimum(b, stiffest)
+    found = refine(grid, span, gaussian, d, stop, 0, spread, wanted)
+    if bits(~found):
+        gaussian.a[d] = where(found, gaussian.a[d], 0.0)
+        for e in range(d, stop):
+            gaussian.b[e] = where(found, gaussian.b[e], minimum(1.0, stiffest))
+        refine(grid, span, gaussian, d, stop, 0, spread, found & ~found)
+
+
+def _fit_plane(
+    grid: Grid, span: View, monomials: Monomials, moments: View, inverse: Lanes, wanted: Mask,
+    gaussian: Gaussian,
+) -> None:  # fmt: skip
+    """The directions across the axis of a polar grid, which share one `b`."""
+
+
+_FIT_PLANE = Generic(_fit_plane)
+_FIT_PLANE.register(Grid)(lambda grid, span, monomials, moments, inverse, wanted, gaussian: None)
+
+
+@_FIT_PLANE.register(PolarGrid)
+def _fit_polar(
+    grid: Grid, span: View, monomials: Monomials, moments: View, inverse: Lanes, wanted: Mask,
+    gaussian: Gaussian,
+) -> None:  # fmt: skip
+    radial, azimuthal = monomials.raised[1, 0], monomials.raised[2, 0]
+    mean, offset = moments[radial] * inverse, moments[azimuthal] * inverse
+    variance = maximum(moments[monomials.raised[1, radial]] * inverse - mean * mean, 0.0)
+    square = maximum(moments[monomials.raised[2, azimuthal]] * inverse, 0.0)
+    least = (_LEAST_SIGMA * grid.spacing[1]) ** 2
+    scale = 0.5 * (variance + square) + least
+    gaussian.u[1], gaussian.sigma[1], gaussian.sigma[2] = mean, sqrt(scale), sqrt(scale)
+    gaussian.n[2] = -0.5 * log(2.0 * np.pi * scale)
+    b, spread = scale / maximum(square, 0.5 * scale), (variance + square) / scale
+    _fit(grid, span, gaussian, 1, 3, b, variance / scale, spread, wanted)
+    # The same azimuthal factor, about the mean of its half-line: its monomials are then distinct.
+    sigma, b = sqrt(maximum(square - offset * offset, 0.0) + least), gaussian.b[2] / scale
+    gaussian.n[2] -= 0.5 * b * offset * offset
+    gaussian.u[2], gaussian.sigma[2] = offset, sigma
+    gaussian.a[2], gaussian.b[2] = -b * offset * sigma, b * sigma * sigma
 
 
 @inner

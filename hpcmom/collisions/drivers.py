@@ -6,7 +6,7 @@
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import Lanes, Mask, splat, sqrt
 from hpcmom.compiled.views import View, scratch, scratch_integers
-from hpcmom.velocity.fitting import fit
+from hpcmom.velocity.fitting import fit, refine
 from hpcmom.velocity.gaussian import Gaussian, factor_moments
 from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.maxwellian import span_whole
@@ -14,14 +14,25 @@ from hpcmom.velocity.monomials import Monomials
 
 
 @inner
-def heat_flux_drivers(grid: Grid, low: Monomials, standard: View, drivers: View) -> None:
-    """Shakhov's `A` for the whole of the heat flux."""
-    for d in range(grid.directions):
+def heat_flux_drivers(
+    grid: Grid, low: Monomials, standard: View, maxwellian: Gaussian, drivers: View
+) -> None:
+    """Shakhov's `A` for the whole of the heat flux.
+
+    A grid of three directions has few nodes in each, so there the heat flux counts from that of the
+    discrete `maxwellian`. Across an axis that is zero if the gas moves along it.
+    """
+    span, own = scratch_integers(len(grid.size), 2), scratch(1, 4)
+    span_whole(grid, span)
+    for d in range(grid.moving):
         along, flux = low.raised[d, 0], splat(0.0)
         for e in range(grid.directions):
             flux += standard[0, low.raised[e, low.raised[e, along]]]
         for h in range(1, grid.functions):
             flux += standard[h, along]
+        if grid.directions == 3 and not (d and grid.angles):
+            factor_moments(grid, span, maxwellian, d, 4, own)
+            flux -= own[3]
         drivers[d] = 0.5 / (grid.freedom + 2) * flux
 
 
@@ -30,9 +41,11 @@ def departure(grid: Grid, low: Monomials, standard: View, drivers: View) -> Lane
     """The size of the stress and of the heat flux in `drivers`, together."""
     square = splat(0.0)
     for d in range(grid.directions):
-        flux = (grid.freedom + 2) * drivers[d]
-        square += flux * flux
-        for e in range(grid.directions):
+        moves = d < grid.moving
+        if moves:
+            flux = (grid.freedom + 2) * drivers[d]
+            square += flux * flux
+        for e in range(0 if moves else d, grid.moving if moves else d + 1):
             stress = standard[0, low.raised[e, low.raised[d, 0]]] - 1.0 * (d == e)
             square += stress * stress
     return sqrt(square)
@@ -46,22 +59,30 @@ def stress_drivers(
     """Turn the Maxwellian into the Gaussian that carries `kept` of the stress, if there is one.
 
     The stress counts from the discrete Maxwellian's own, or for Holway's `ellipsoid` from none.
+    A grid of three directions takes the former for both, or its rules' errors would stir the gas.
     """
-    span, spread = scratch_integers(len(grid.size), 2), scratch(1, len(grid.size))
+    count = len(grid.size)
+    span, spread, gain = scratch_integers(count, 2), scratch(1, count), scratch(1, count)
     span_whole(grid, span)
-    found, pair, own = gaussian.mass[0] > 0.0, grid.directions, scratch(1, 3)
+    found, pair, own = gaussian.mass[0] > 0.0, grid.moving, scratch(1, 3)
     for d in range(grid.directions):
         own[2] = 1.0
-        if not ellipsoid:
+        if not ellipsoid or grid.directions == 3:
             factor_moments(grid, span, gaussian, d, 3, own)
         spread[d] = own[2] + kept * (standard[0, low.raised[d, low.raised[d, 0]]] - own[2])
+        gain[d] = 1.0 / spread[d] - 1.0 / own[2]
+    for d in range(1 if grid.angles else grid.directions):
         found = found & fit(grid, span, gaussian, d, d + 1, 0, spread[d])
+    if grid.angles:  # the plane's energy is met exactly, and its two shares to the rule's accuracy
+        for d in range(1, count):
+            gaussian.b[d] += gain[d]
+        found = refine(grid, span, gaussian, 1, count, 0, spread[1] + spread[count - 1], found)
     for h in range(1, grid.functions):
         heat = gaussian.mass[0] * gaussian.sigma[0] * gaussian.sigma[0]
         rest = splat(grid.carried[h]) if ellipsoid else gaussian.mass[h] / heat
         gaussian.mass[h] = heat * (rest + kept * (standard[h, 0] - rest))
-    for d in range(grid.directions):
-        for e in range(d + 1, grid.directions):
+    for d in range(grid.moving):
+        for e in range(d + 1, grid.moving):
             covariance = kept * standard[0, low.raised[e, low.raised[d, 0]]]
             drivers[pair] = covariance / sqrt(spread[d] * spread[e])
             pair += 1

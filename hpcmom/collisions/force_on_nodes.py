@@ -80,7 +80,7 @@ class NodalForce:
     def _split(self, values: Array, conserved: Array, time: float) -> tuple[Array, Array]:
         """`f - E`, and its change over `time`."""
         if time != self._matrices[0]:
-            moves = enumerate(time * self.acceleration)
+            moves = enumerate(time * self.acceleration[: len(self.grid.shape)])
             self._matrices = time, [_shift_matrix(self.grid.along(d)[0], by) for d, by in moves]
         rest = values - self._values(maxwellians_holding(self.grid, conserved))
         return rest, pack(self.grid, contract(unpack(self.grid, rest), self._matrices[1])) - rest

@@ -80,9 +80,9 @@ def in_use(model: Model, over_relaxed: bool) -> Model:
     )  # fmt: skip
 
 
-def _heat_flux(unit: Array, drivers: Array) -> Iterator[Term]:
+def _heat_flux(unit: Array, moving: int, drivers: Array) -> Iterator[Term]:
     """`A . c (c^2 - D - 2)` in Hermite form: Shakhov, Fluid Dyn. 3 (1968)."""
-    for along, driver in zip(unit, drivers, strict=False):
+    for along, driver in zip(unit[:moving], drivers, strict=False):
         yield along, driver, 0.0, 2.0
         for degree in along + 2 * unit:
             yield degree, driver, _norm(degree), _norm(degree)
@@ -112,12 +112,15 @@ MODELS = {"bgk": BGK, "shakhov": SHAKHOV, "es-bgk": ES_BGK}
 
 def build_model(gas: Gas, grid: Grid) -> Model:
     kind, unit = MODELS[gas.collision], np.eye(len(grid.size), dtype=int)[: grid.directions]
-    drivers = np.eye(math.comb(len(unit) + 1, 2), dtype=int)
+    drivers = np.eye(math.comb(grid.moving + 1, 2), dtype=int)
     own: list[Term] = [(0 * unit[0], 0 * drivers[0], 1.0, 1.0)]
     others: list[Term] = []
-    (own if kind == SHAKHOV else others).extend(_heat_flux(unit, drivers))
+    heat_flux = list(_heat_flux(unit, grid.moving, drivers))
+    if grid.angles:  # for `conserve_in_plane`
+        heat_flux.append((2 * unit[1], 0 * drivers[0], 0.0, 0.0))
+    (own if kind == SHAKHOV else others).extend(heat_flux)
     terms = _MEHLER_TERMS if kind == ES_BGK else 2
-    (own if kind == ES_BGK else others).extend(_shear(unit, drivers, terms))
+    (own if kind == ES_BGK else others).extend(_shear(unit[: grid.moving], drivers, terms))
     in_lines = (sorted(each, key=lambda term: tuple(term[0][::-1])) for each in (own, others))
     degree, counts, plain, reduced = map(np.array, zip(*chain(*in_lines), strict=True))
     factor = np.array([plain, *[reduced] * (grid.functions - 1)])

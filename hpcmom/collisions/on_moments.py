@@ -86,7 +86,7 @@ def _may_be_unrealisable(model: Model, grid: Grid, split: bool, target: Target) 
     maxwellian, size, far = named(grid, target.maxwellian), splat(0.0), splat(4.0)
     shear = splat(0.0)
     for j in range(model.counts.shape[1]):
-        if model.kind == ES_BGK and j >= grid.directions:
+        if model.kind == ES_BGK and j >= grid.moving:
             shear += abs(target.drivers[j])
         else:
             size += abs(target.drivers[j])
@@ -106,8 +106,8 @@ def _conserve(grid: Grid, held: Held, moments: View, goal: View) -> None:
         mass += goal[part * functions, 0]
     for part in range(parts):
         shares[part] = goal[part * functions, 0] / mass
-    for n in range(grid.directions + 2):
-        energy, defect = n > grid.directions, splat(0.0)
+    for n in range(grid.moving + 2):
+        energy, defect = n > grid.moving, splat(0.0)
         k = raised[0, raised[0, 0]] if energy else raised[n - 1, 0] if n else 0
         for first in range(0, parts * functions, functions):
             defect += goal[first, k] - moments[first, k]
@@ -156,15 +156,17 @@ def collide_moments(
         if bits(~found):
             return int(chosen[first + first_lane(~found)])
         terms = in_use(model, over)
-        _target_moments(terms, grid, held, target, goal)
-        doubtful = _may_be_unrealisable(terms, grid, split, target) if model.frequency else 0
+        doubtful = 2**WIDTH - 1  # a polar grid's sums are no products, so all go by their values
+        if not grid.angles:
+            _target_moments(terms, grid, held, target, goal)
+            doubtful = _may_be_unrealisable(terms, grid, split, target) if model.frequency else 0
         for lane in range(min(WIDTH, len(chosen) - first)):
             if doubtful >> lane & 1:
                 outcome = target_values(terms, grid, nodes, target, lane, values)
                 if outcome == BEYOND_MENDING:
                     return int(chosen[first + lane])
                 weakened[0] |= outcome == WEAKENED
-                if outcome != AS_IT_IS:
+                if outcome != AS_IT_IS or grid.angles:
                     project(held.loops, held.projection, PLAIN, values, one_cell)
                     for k in range(width):
                         numbers(goal)[k, lane] = one_cell[k]

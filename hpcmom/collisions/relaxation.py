@@ -6,10 +6,11 @@ import numpy as np
 
 from hpcmom.collisions.drivers import departure, heat_flux_drivers, stress_drivers
 from hpcmom.collisions.models import BGK, ES_BGK, Collision, Model, in_use
+from hpcmom.collisions.plane import conserve_in_plane
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import Lanes, Mask, bits, exp, log, maximum, minimum, splat, sqrt, where
 from hpcmom.compiled.views import View, row, scratch, window
-from hpcmom.velocity.gaussian import Gaussian, exponent, gaussian_size, named
+from hpcmom.velocity.gaussian import Gaussian, exponent, gaussian_size, measure, named
 from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.maxwellian import maxwellian_of
 from hpcmom.velocity.monomials import Monomials, dilate, translate
@@ -52,18 +53,18 @@ def _decayed(collision: Collision, rate: Lanes) -> Lanes:
 def _orthonormal(grid: Grid, gaussian: Gaussian, d: int, count: int, out: View) -> None:
     """`out[p, node] = g_d P_p` for `p < count`, by Stieltjes's recurrence."""
     size = grid.size[d]
-    c, now, before = scratch(1, size), scratch(1, size), scratch(1, size)
+    c, w, now, before = scratch(1, size), scratch(1, size), scratch(1, size), scratch(1, size)
     inverse, norm = 1.0 / gaussian.sigma[d], splat(0.0)
     for i in range(size):
-        c[i] = (grid.nodes[d, i] - gaussian.u[d]) * inverse
+        c[i], w[i] = (grid.nodes[d, i] - gaussian.u[d]) * inverse, measure(grid, gaussian, d, i)
         out[0, i], now[i], before[i] = exp(exponent(gaussian, d, c[i])), 1.0, 0.0
     for p in range(1, count):
         mean = square = splat(0.0)
-        for i in range(size):
-            mean += grid.weights[d, i] * out[p - 1, i] * now[i] * c[i]
+        for i in range(0 if grid.moving <= d < grid.directions else size):  # zero if `g` is even
+            mean += w[i] * out[p - 1, i] * now[i] * c[i]
         for i in range(size):
             now[i], before[i] = (c[i] - mean) * now[i] - norm * before[i], now[i]
-            square += grid.weights[d, i] * out[0, i] * now[i] * now[i]
+            square += w[i] * out[0, i] * now[i] * now[i]
         norm = sqrt(square)
         inverse = where(square > 1e-4, 1.0 / norm, 0.0)  # g covers too few nodes for this degree
         for i in range(size):
@@ -118,13 +119,13 @@ def relaxation(
     if model.kind != BGK or over_relaxed:
         _standardise(grid, low, gaussian, moments)
         if heat_flux:
-            heat_flux_drivers(grid, low, moments, drivers)
+            heat_flux_drivers(grid, low, moments, gaussian, drivers)
         if over_relaxed:
             size = (maximum(stress, heat) - 1.0) * departure(grid, low, moments, drivers)
             allowed = _FURTHEST / maximum(size, _FURTHEST)
             stress = where(stress > 1.0, 1.0 + allowed * (stress - 1.0), stress)
             heat = where(heat > 1.0, 1.0 + allowed * (heat - 1.0), heat)
-        for d in range(grid.directions):
+        for d in range(grid.moving):
             drivers[d] *= 1.0 - heat / maximum(share, 1e-300)
     if model.kind == ES_BGK or over_relaxed:
         kept, ellipsoid = 1.0 - stress / maximum(share, 1e-300), model.kind == ES_BGK
@@ -148,3 +149,4 @@ def _tabulate(model: Model, grid: Grid, gaussian: Gaussian, target: Target) -> N
     size = model.polynomials * grid.nodes.shape[1]
     for d in range(len(grid.size)):
         _orthonormal(grid, gaussian, d, model.polynomials, window(target.factors, d * size, size))
+    conserve_in_plane(grid, model, gaussian, target.factors, target.coefficient)

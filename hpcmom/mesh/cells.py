@@ -7,7 +7,7 @@ are their own neighbours along y. Tuples by axis have x first, and array shapes 
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ class Links(NamedTuple):
 
     `beyond[cell, side]` is the gas cell across a side, and `face[cell, side]` its number among
     the faces that lie on a surface; either may be `NONE`. A periodic side has both.
-    `closeness[cell, side]` is the cell's width over the distance to the centre beyond that side.
+    `closeness[cell, side]` is the cell's width over the distance to the centre beyond that side,
+    and `opening[cell, side]` that face's area over the cell's volume.
     """
 
     axes: tuple[int, ...]
@@ -31,6 +32,7 @@ class Links(NamedTuple):
     face: Array
     inverse_width: Array
     closeness: Array
+    opening: Array
 
 
 class Mesh:
@@ -92,14 +94,23 @@ class Mesh:
         return np.array(list(map(np.take, self._widths, self.layers(cells))))
 
     def volumes(self, cells: Array) -> Array:
-        return self.widths(cells).prod(axis=0)
+        return self.widths(cells).prod(axis=0) * self.depth_at(self.centres(cells))
+
+    def depth_at(self, position: Sequence[Array] | Array) -> Any:
+        """What areas in the mesh's plane are multiplied by: the circumference, if it revolves."""
+        return 2.0 * np.pi * position[1] if self.problem.axisymmetric else 1.0
+
+    def curvature(self, cells: Array) -> Array:
+        """One over the radius, or zero if the mesh does not revolve."""
+        return 1.0 / self.centres(cells)[1] if self.problem.axisymmetric else np.zeros(len(cells))
 
     def face_geometry(self) -> tuple[Array, Array, Array]:
         """The faces' centres and outward normals, both `[axis, face]`, and their areas."""
         along = np.arange(len(self.axes))[:, None] == self.face_side // 2
         normal, widths = along * (2.0 * (self.face_side % 2) - 1.0), self.widths(self.face_cell)
         centres = self.centres(self.face_cell) + 0.5 * normal * widths
-        return centres, normal, np.where(along, 1.0, widths).prod(axis=0)
+        opening = self.links.opening[self.face_cell, self.face_side]
+        return centres, normal, opening * self.volumes(self.face_cell)
 
     def locate(self, cell: int) -> str:
         """A cell's global index and position, in the user's units."""
@@ -133,7 +144,13 @@ class Mesh:
         self.face_cell, self.face_surface = cells[which], surface[which, self.face_side]
         face[self.face_cell, self.face_side] = np.arange(len(which))
         axes = tuple(range(len(self.axes)))
-        return Links(axes, self.sides, beyond, face, inverse_width, closeness)
+        opening = np.repeat(inverse_width, 2, axis=1)
+        opening[cells, 2:4] += np.outer(self.curvature(cells), [-0.5, 0.5])
+        opening[self.face_cell[self._on_axis()], 2] = 0.0
+        return Links(axes, self.sides, beyond, face, inverse_width, closeness, opening)
+
+    def _on_axis(self) -> Array:
+        return np.array([surface.kind == "axis" for surface in self.surfaces])[self.face_surface]
 
     def _surfaces(self) -> Array:
         solid = self.problem.solid_at(*self.index[::-1])

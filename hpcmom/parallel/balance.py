@@ -5,14 +5,12 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcmom.parallel.decomposition import Cuts, share
+from hpcmom.parallel.decomposition import Cuts, Layout, marginals, regrouped, share
 from hpcmom.problem import Array
-
-Layout = tuple[Cuts, ...]
 
 
 def propose(cuts: Layout, busy: ArrayLike) -> Layout:
-    """`(row_cuts, column_cuts)` on the same grid of ranks that even out the times `busy[p, q]`.
+    """Cuts on the same grid of ranks that even out their times `busy`.
 
     An axis keeps its cuts unless moving them is predicted to relieve the busiest rank.
     """
@@ -21,17 +19,17 @@ def propose(cuts: Layout, busy: ArrayLike) -> Layout:
         return cuts
     positive = work.clip(min=1e-6 * work.max())  # an idle rank's cells still need an owner
     choices = [
-        (tuple(old), share(np.array(old), positive.sum(axis=1 - axis), len(old) - 1))
-        for axis, old in enumerate(cuts)
+        (tuple(old), share(np.array(old), along, len(old) - 1))
+        for old, along in zip(cuts, marginals(positive), strict=True)
     ]
-    options = [(rows, columns) for rows, columns in product(*choices)]
-    return min(options, key=lambda new: round(predict(cuts, work, new).max() / work.max(), 9))
+    return min(
+        product(*choices), key=lambda new: round(predict(cuts, work, new).max() / work.max(), 9)
+    )
 
 
 def predict(cuts: Layout, busy: ArrayLike, new: Layout) -> Array:
     """The time of each rank under the `new` cuts, given its time under `cuts`."""
-    rows, columns = map(_inherited, cuts, new)
-    return rows @ _on_grid(cuts, busy) @ columns.T
+    return regrouped(_on_grid(cuts, busy), map(_inherited, cuts, new))
 
 
 def _inherited(old: Cuts, new: Cuts) -> Array:
@@ -41,4 +39,4 @@ def _inherited(old: Cuts, new: Cuts) -> Array:
 
 
 def _on_grid(cuts: Layout, busy: ArrayLike) -> Array:
-    return np.asarray(busy, float).reshape(len(cuts[0]) - 1, len(cuts[1]) - 1)
+    return np.asarray(busy, float).reshape([len(along) - 1 for along in cuts])

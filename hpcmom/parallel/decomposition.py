@@ -1,6 +1,8 @@
-"""Cuts the mesh into one rectangular block per rank."""
+"""Cuts the mesh into one box of cells per rank."""
 
+import functools
 import math
+from collections.abc import Iterable
 from copy import copy
 from itertools import accumulate, pairwise
 from typing import Any
@@ -12,33 +14,34 @@ from hpcmom.errors import SetupError
 from hpcmom.problem import Array, Problem
 
 Cuts = tuple[int, ...]
+Layout = tuple[Cuts, ...]
 
 _SOLID_COST = 0.02
 """The work of a solid cell over that of a gas cell."""
 
 
-def split(problem: Problem, ranks: int) -> tuple[Cuts, Cuts]:
-    """`(row_cuts, column_cuts)`, each running from 0 to the cell count.
+def split(problem: Problem, ranks: int) -> Layout:
+    """The cuts along each dimension of the mesh's shape, each running from 0 to the cell count.
 
-    Rank `p * (len(column_cuts) - 1) + q` owns the cells between row cuts `p`, `p + 1` and column
-    cuts `q`, `q + 1`. Of all grids of `ranks` blocks this is the one whose busiest rank has the
-    least work, counting its gas cells and the ghost cells it receives.
+    Ranks own the blocks between them in C order. Of all grids of `ranks` blocks this is the one
+    whose busiest rank has the least work, counting its gas cells and the ghost cells it receives.
     """
     grids = _grids(problem.shape, ranks)
     if not grids:
         raise SetupError(_refusal(problem, ranks))
     work = _Work(problem)
-    options = [work.balanced(*grid) for grid in grids]
-    return min(options, key=lambda cuts: work.busiest(*cuts))
+    return min(map(work.balanced, grids), key=work.busiest)
 
 
-def _grids(shape: tuple[int, ...], ranks: int) -> list[tuple[int, int]]:
-    """Every `(blocks along y, blocks along x)` that fits. Whole rows, the cheaper cut, lead."""
-    ny, nx = shape
+def _grids(shape: tuple[int, ...], ranks: int) -> list[tuple[int, ...]]:
+    """Every count of blocks along each dimension that fits. Whole rows, the cheaper cut, lead."""
+    if len(shape) == 1:
+        return [(ranks,)] * (ranks <= shape[0])
     return [
-        (py, ranks // py)
-        for py in range(min(ny, ranks), 0, -1)
-        if ranks % py == 0 and ranks // py <= nx
+        (count, *rest)
+        for count in range(min(shape[0], ranks), 0, -1)
+        if ranks % count == 0
+        for rest in _grids(shape[1:], ranks // count)
     ]
 
 
@@ -60,22 +63,21 @@ def _refusal(problem: Problem, ranks: int) -> str:
 
 
 class _Work:
-    """The work in any rectangle, from the few patches into which the solids divide the mesh."""
+    """The work in any box, from the few patches into which the solids divide the mesh."""
 
     def __init__(self, problem: Problem) -> None:
         self.periodic = problem.periodic
         self.depth = problem.method.order
-        (y, x), gas = problem.patches()
-        self.lines, self.cost = (y, x), np.where(gas, 1.0, _SOLID_COST)
+        self.lines, gas = problem.patches()
+        self.cost = np.where(gas, 1.0, _SOLID_COST)
+        self.patches = self.cost * functools.reduce(np.multiply.outer, map(np.diff, self.lines))
 
-    def balanced(self, py: int, px: int) -> tuple[Cuts, Cuts]:
-        y, x = self.lines
-        patches = np.diff(y)[:, None] * self.cost * np.diff(x)
-        return share(y, patches.sum(axis=1), py), share(x, patches.sum(axis=0), px)
+    def balanced(self, blocks: tuple[int, ...]) -> Layout:
+        return tuple(map(share, self.lines, marginals(self.patches), blocks))
 
-    def busiest(self, row_cuts: Cuts, column_cuts: Cuts) -> float:
-        rows, columns = self._reach(0, row_cuts), self._reach(1, column_cuts)
-        return round(float((rows @ self.cost @ columns.T).max()), 6)
+    def busiest(self, cuts: Layout) -> float:
+        work = regrouped(self.cost, [self._reach(*each) for each in enumerate(cuts)])
+        return round(float(work.max()), 6)
 
     def _reach(self, axis: int, cuts: Cuts) -> Array:
         """`[block, patch]`: the cells of each patch in each block and its ghost layers."""
@@ -85,6 +87,16 @@ class _Work:
         shifts = (-cuts[-1], 0, cuts[-1]) if self.periodic[axis] else (0,)
         overlaps = [np.diff(np.clip(lines + shift, low, high), axis=1) for shift in shifts]
         return np.sum(overlaps, axis=0)
+
+
+def marginals(work: Array) -> list[Array]:
+    """For each dimension, the sum over the others."""
+    return [np.moveaxis(work, d, 0).reshape(n, -1).sum(axis=1) for d, n in enumerate(work.shape)]
+
+
+def regrouped(work: Array, matrices: Iterable[Array]) -> Array:
+    """With each dimension's matrix `[new, old]` applied along it."""
+    return functools.reduce(lambda w, matrix: np.tensordot(w, matrix, (0, 1)), matrices, work)
 
 
 def share(lines: Array, work: Array, parts: int) -> Cuts:
@@ -117,18 +129,17 @@ class Block:
             cuts[d] = (0, *accumulate((b - a + 1) // 2 for a, b in pairwise(cuts[d])))
         return self.recut(tuple(cuts))
 
-    def recut(self, cuts: tuple[Cuts, ...]) -> "Block":
+    def recut(self, cuts: Layout) -> "Block":
         """This rank's block under other cuts."""
         block = copy(self)
         block._place(cuts)
         return block
 
-    def _place(self, cuts: tuple[Cuts, ...]) -> None:
+    def _place(self, cuts: Layout) -> None:
         self.cuts, self.mesh_shape = cuts, tuple(along[-1] for along in cuts)
         self.blocks = tuple(len(along) - 1 for along in cuts)
         self.position = tuple(map(int, np.unravel_index(self.rank, self.blocks)))
         self.spans = tuple(range(c[n], c[n + 1]) for c, n in zip(cuts, self.position, strict=True))
-        self.rows, self.columns = self.spans[-2:]
         self.shape = tuple(map(len, self.spans))
 
     def sum(self, values: ArrayLike) -> Array:

@@ -6,7 +6,7 @@ lock the file, or read and rewrite the gaps between the ranks' rows.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,10 +19,15 @@ Piece = tuple[int, Array]
 """A position in the file, and a 2D array whose values follow there in C order."""
 
 
+def row_starts(spans: Sequence[range], shape: Sequence[int]) -> Array:
+    """The number of the first cell of each row along x, in these `spans` of a mesh."""
+    return np.ravel_multi_index(np.ix_(*spans[:-1], spans[-1][:1]), shape)[..., 0]
+
+
 def rows(array: Array, block: Block) -> Iterator[tuple[int, Array]]:
-    """Each row of a local `(ny, nx, ...)` array: its first cell's number, and `(nx, k)` values."""
-    for j, row in zip(block.rows, array, strict=True):
-        yield j * block.mesh_shape[1] + block.columns.start, row.reshape(len(row), -1)
+    """Each row of a local `(..., nx, ...)` array: its first cell's number, and `(nx, k)` values."""
+    for index, first in np.ndenumerate(row_starts(block.spans, block.mesh_shape)):
+        yield int(first), array[index].reshape(block.shape[-1], -1)
 
 
 def stripes(size: int, pieces: Iterable[Piece], block: Block) -> Iterator[tuple[int, bytearray]]:

@@ -18,7 +18,7 @@ Run = tuple[int, slice, slice]
 
 
 class Halo:
-    """Fills `depth` ghost layers of arrays shaped `(ny + 2 depth, nx + 2 depth, ...)`.
+    """Fills `depth` ghost layers of arrays shaped `(..., ny + 2 depth, nx + 2 depth, ...)`.
 
     A 1D mesh has no ghost rows. Corners are filled, periodic axes wrap, and a
     block thinner than `depth` is reached across. Ghosts outside the domain are left alone.

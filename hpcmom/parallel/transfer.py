@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import pairwise, product
 
+import numpy as np
+
 from hpcmom.parallel.decomposition import Block, Cuts
 from hpcmom.problem import Array
 
@@ -20,10 +22,11 @@ def transfer(old: Block, source: Array, new: Block, target: Array) -> None:
 
 def _rows(block: Block, array: Array, other: Block) -> Iterator[tuple[int, Array]]:
     """The rows of `array` in pieces, each with the rank that owns it under the `other` cuts."""
-    along_y, along_x = map(_overlaps, (block.rows, block.columns), other.cuts)
-    for (p, y), (q, x) in product(along_y, along_x):
-        for row in array[y, x]:
-            yield p * (len(other.cuts[1]) - 1) + q, row
+    for overlap in product(*map(_overlaps, block.spans, other.cuts)):
+        position, window = zip(*overlap, strict=True)
+        peer, piece = int(np.ravel_multi_index(position, other.blocks)), array[window]
+        for index in np.ndindex(piece.shape[:-2]):
+            yield peer, piece[index]
 
 
 def _overlaps(owned: range, cuts: Cuts) -> Iterator[tuple[int, slice]]:

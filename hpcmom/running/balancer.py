@@ -1,6 +1,5 @@
 """Measures how unevenly the ranks of a marching run work, and moves the cuts when that pays."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -101,9 +100,10 @@ class Balancer:
     def _build(self, solver: "Marching", block: Block) -> "Marching | None":
         """Collective: a solver on `block`, or None if it does not fit beside the present one."""
         problem = solver.problem
-        cells = math.prod(solver.block.shape) + math.prod(block.shape)
         try:
-            memory.check(block, estimate(problem, False, cells))
+            memory.check(
+                block, sum(estimate(problem, False, b.shape) for b in (solver.block, block))
+            )
             with self._team.together():
                 successor = type(solver)(problem, block)
         except (SetupError, MemoryError):

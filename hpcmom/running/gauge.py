@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcmom.accuracy.escalation import Difference, Finding, better, measure, on_nodes
+from hpcmom.accuracy.escalation import Difference, Finding, better, measure, most_moments, on_nodes
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.parallel.decomposition import Block, most_ranks
 from hpcmom.parallel.team import Team, stranded
@@ -46,9 +46,7 @@ class Gauge:
     `prepare` readies a problem's kernels and memory. Every method but `warnings` is collective.
     """
 
-    def __init__(
-        self, block: Block, team: Team, prepare: Callable[[Problem, Block, Team], None]
-    ) -> None:
+    def __init__(self, block: Block, team: Team, prepare: Callable[..., None]) -> None:
         self._block, self._team, self._prepare = block, team, prepare
         self.origin: Origin | None = None
         self._lost: Path | None = None
@@ -177,13 +175,16 @@ def _climb(difference: Difference, own: Finding) -> list[Finding]:
 def _step_up(laborious: bool, difference: Difference, own: Finding) -> list[Finding]:
     """A steady method's error is known only once it has an answer.
 
-    Where few moments were `laborious`, more hardly converge at all, so nodes come first.
+    Where few moments were `laborious`, more hardly converge at all, so nodes come first. Without
+    the memory for nodes, the most moments are the next best.
     """
     following = better(difference, own)
     if following is None:
         return [own]
     harder = laborious and following.method.moments > own.problem.method.moments
     tried = [on_nodes(own.problem), following] if harder else [following]
+    if following.method.nodal and (most := most_moments(own.problem)):
+        tried.append(most)
     return [*(Finding(problem, math.inf) for problem in tried), own]
 
 

@@ -26,8 +26,9 @@ from hpcmom.running.observer import Observer
 from hpcmom.running.recorder import Recorder
 from hpcmom.running.start_from import open_origin
 from hpcmom.solvers import method
-from hpcmom.solvers.memory import estimate
+from hpcmom.solvers.memory import estimate, estimate_defect
 from hpcmom.storage.folder import Folder
+from hpcmom.velocity.quadrature import too_many_nodes
 
 if TYPE_CHECKING:
     from hpcmom.solvers.origin import Origin
@@ -129,8 +130,8 @@ class Job:
         missed = origin.hand_to(solver, self.team)
         if missed == solver.block.sum([len(solver.scheme.mesh.owned)])[0]:
             raise CaseError(
-                f"--start-from: the run in {path} has no gas anywhere in this mesh. Check mesh.x "
-                "and mesh.y, or leave the option out"
+                f"--start-from: the run in {path} has no gas anywhere in this mesh. Check the "
+                "extents in [mesh], or leave the option out"
             )
         if missed:
             self._warn(f"{missed} cells lie outside the gas of {path}, and start from [initial].")
@@ -225,13 +226,19 @@ class Job:
         self.recorder.follow(course.solver)
         self.gauge.forget()
 
-    def _prepare(self, problem: Problem, block: Block, team: Team) -> None:
-        self._check_memory(problem, block)
+    def _prepare(self, problem: Problem, block: Block, team: Team, defect: bool = False) -> None:
+        """To solve the problem, or only to find another answer's `defect` under its method."""
+        if len(problem.velocity.nodes) == 3 and (cause := too_many_nodes(problem.velocity, "dvm")):
+            raise SetupError(f"of its velocity nodes, {cause}")
+        if defect:
+            memory.check(block, estimate_defect(problem, block.shape))
+        else:
+            self._check_memory(problem, block)
         with team.together():
             startup.load_kernels(problem, self.case.time.steady, self.observer)
 
     def _check_memory(self, problem: Problem, block: Block) -> None:
-        memory.check(block, estimate(problem, self.case.time.steady, math.prod(block.shape)))
+        memory.check(block, estimate(problem, self.case.time.steady, block.shape))
 
     def _rebalance(self, deadline: walltime.Deadline) -> None:
         course = self.course

@@ -33,6 +33,7 @@ class Recorder:
         self._solver, self._folder, self._team = solver, folder, team
         self._text, self._title, self._units = case.to_toml(), case.title, units_of(case)
         self._axes, self._field_names = solver.problem.axes, solver.problem.velocity.fields
+        self._columns = history.columns(solver.problem.velocity.components)
         self._snapshots: list[tuple[int, float]] = []
         self._index_due = 0.0
         self._last_row = self._last_checkpoint = -1
@@ -58,7 +59,7 @@ class Recorder:
             else:
                 self._folder.clear()
             atomic.write_text(self._folder.case, CASE_HEADING + self._text)
-            history.begin(self._folder.history, self._last_row)
+            history.begin(self._folder.history, self._columns, self._last_row)
 
         self._team.on_root(prepare)
 
@@ -78,7 +79,7 @@ class Recorder:
                 values = {**self._totals(now), "time": now, "residual": residual}
                 if self._team.rank == 0:
                     self._folder.confirm()
-                    history.append(self._folder.history, step, values)
+                    history.append(self._folder.history, self._columns, step, values)
             self._last_row = step
 
     def snapshot(self, now: float) -> None:
@@ -100,6 +101,7 @@ class Recorder:
                 {"time": now, "step": step, "case": self._text},
                 self._solver.block,
                 self._team,
+                self._solver.problem.axisymmetric,
             )
             self._snapshots.append((step, now))
             self._team.on_root(

@@ -17,7 +17,7 @@ from hpcmom.problem import Problem
 from hpcmom.solvers.origin import Origin
 from hpcmom.solvers.steady.settling import Steady
 
-_CELLS = {1: 16, 2: 8}
+_CELLS = {1: 16, 2: 8, 3: 4}
 """By mesh axes, about how many there are along each."""
 _MOST_CELLS, _SAVING = 512, 4
 """Solids may need too many. And a run on nodes gains only from so many times fewer."""

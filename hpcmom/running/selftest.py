@@ -44,7 +44,7 @@ def self_test(scratch: Path, team: Team) -> Iterator[str]:
 
     yield expect(block.sum(np.prod(block.shape)) == ny * nx, "reduction")
 
-    j, i = (np.arange(r.start - 1, r.stop + 1) for r in (block.rows, block.columns))
+    j, i = (np.arange(r.start - 1, r.stop + 1) for r in block.spans)
     numbers = (j[:, None, None] % ny * nx + i[:, None] % nx).astype(float)
     owned = numbers[1:-1, 1:-1]
     exchanged, halo = np.pad(owned, ((1, 1), (1, 1), (0, 0))), Halo(block, 1)

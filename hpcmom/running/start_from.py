@@ -70,6 +70,11 @@ def _compare(path: Path, old: Case, new: Case) -> None:
             f"--start-from: {path} is a run {kind(old)}, but this case is one {kind(new)}. Start "
             "from a run of the same kind"
         )
+    if old.mesh.axisymmetric != new.mesh.axisymmetric:
+        raise CaseError(
+            f"--start-from: only one of {path} and this case is axisymmetric. Start from a run "
+            "with the same mesh.axisymmetric"
+        )
     if len(old.mesh.cells) > len(new.mesh.cells):
         raise CaseError(
             f"--start-from: {path} has a {len(old.mesh.cells)}D mesh, so it cannot fill this "

@@ -80,7 +80,7 @@ def _restore(solver: "Solver", team: Team, saved: Saved | None) -> None:
     if saved is None:
         return
     with team.together():
-        stored = {name: array.shape[2] for name, array in saved.arrays.items()}
+        stored = {name: array.shape[-1] for name, array in saved.arrays.items()}
         if not solver.layout().items() <= stored.items():
             raise SetupError(
                 f"{saved.header.path} holds the arrays {stored}, but this case needs "

@@ -5,20 +5,36 @@ import numpy as np
 from hpcmom.closures.field import ClosureField
 from hpcmom.errors import NumericalError
 from hpcmom.problem import Array, Problem
-from hpcmom.velocity.grid import build_grid, unpack
+from hpcmom.velocity.grid import PolarGrid, build_grid, unpack
+from hpcmom.velocity.interpolation import interpolation_matrix
+from hpcmom.velocity.quadrature import rules
+
+Rule = tuple[Array, Array]
 
 
-def distribution(problem: Problem, arrays: dict[str, Array]) -> Array:
-    """`values[function, y node, x node]`, from the cell's stored `arrays`.
+def distribution(problem: Problem, arrays: dict[str, Array]) -> tuple[list[Rule], Array]:
+    """Each direction's rule, and the first function's `values[..., x node]` on them.
 
-    At second order the stored state lags by half a step of collisions.
+    They come from the cell's stored `arrays`, which at second order lag by half a step of
+    collisions. A polar grid's values are interpolated to a Cartesian one.
     """
-    grid, method = build_grid(problem.velocity), problem.method
+    grid, method, lines = build_grid(problem.velocity), problem.method, rules(problem.velocity)
     if method.nodal:
-        return unpack(grid, arrays["values"])
-    field = ClosureField(method.closure, method.moments, grid, np.zeros(1, np.bool_))
-    field.cells.multipliers[0] = arrays["multipliers"]
-    field.close_all(
-        arrays["moments"], lambda _: NumericalError("This cell's moments cannot be closed.")
-    )
-    return unpack(grid, field.values(np.zeros(1, np.int32))[0])
+        stored = arrays["values"]
+    else:
+        field = ClosureField(method.closure, method.moments, grid, np.zeros(1, np.bool_))
+        field.cells.multipliers[0] = arrays["multipliers"]
+        field.close_all(
+            arrays["moments"], lambda _: NumericalError("This cell's moments cannot be closed.")
+        )
+        stored = field.values(np.zeros(1, np.int32))[0]
+    values = unpack(grid, stored)[0]
+    if not isinstance(grid, PolarGrid):
+        return lines, values.reshape(problem.velocity.nodes[::-1])
+    radial, azimuthal = np.meshgrid(lines[1][0], lines[1][0])
+    speed = np.hypot(radial, azimuthal).ravel()
+    by_angle = interpolation_matrix(grid.cosines, radial.ravel() / speed)
+    by_speed = interpolation_matrix(grid.speeds, speed) * (speed <= grid.speeds[-1])[:, None]
+    rings = values.reshape(grid.angles, -1, grid.size[0])
+    found = np.einsum("nj,nk,jki->ni", by_angle, by_speed, rings, optimize=True)
+    return [*lines[:2], lines[1]], found.clip(min=0.0).reshape(*radial.shape, -1)

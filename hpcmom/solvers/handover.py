@@ -12,7 +12,7 @@ from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.unknowns.base import Unknowns
 from hpcmom.velocity.gaussian import mixture_values
-from hpcmom.velocity.grid import Grid, contract, pack, unpack
+from hpcmom.velocity.grid import Grid, PolarGrid, contract, pack, unpack
 from hpcmom.velocity.interpolation import interpolation_matrix
 from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians_holding, primitive
 
@@ -38,7 +38,7 @@ class Regridding:
 
     def __init__(self, old: Grid, new: Unknowns, mean: Primitive) -> None:
         self._old, self._new = old, new
-        self._matrices = [_matrix(old, new.grid, d, mean) for d in range(len(old.size))]
+        self._matrices = _matrices(old, new.grid, mean)
 
     def __call__(self, values: Array, conserved: Array) -> Array:
         """For rows of nodal values that have this mass, momentum and energy."""
@@ -62,13 +62,28 @@ def _rebuilt(unknowns: Unknowns, conserved: Array, departure: Array) -> Array:
     return values
 
 
-def _matrix(old: Grid, new: Grid, d: int, mean: Primitive) -> Array:
-    """Interpolates the ratio to the flow's mean Maxwellian, on each side of the jump at zero."""
-    nodes, points = old.along(d)[0], new.along(d)[0]
+def _matrices(old: Grid, new: Grid, mean: Primitive) -> list[Array]:
+    """One for each dimension of the grids' shape."""
+
+    def along(nodes: Array, points: Array, u: Array | float) -> Array:
+        """Interpolates the ratio to the flow's mean Maxwellian."""
+        there, here = (
+            np.minimum(0.5 * (xi - u) ** 2 / mean.temperature, _DEEPEST) for xi in (nodes, points)
+        )
+        return _by_side(nodes, points) * np.exp(there - here[:, None])
+
+    lines = range(1 if old.angles else len(old.size))
+    found = [along(old.along(d)[0], new.along(d)[0], mean.velocity[d]) for d in lines]
+    if isinstance(old, PolarGrid) and isinstance(new, PolarGrid):
+        found.append(np.kron(_by_side(old.cosines, new.cosines), along(old.speeds, new.speeds, 0)))
+    return found
+
+
+def _by_side(nodes: Array, points: Array) -> Array:
+    """Interpolates on each side of the jump at zero."""
     matrix = np.zeros((len(points), len(nodes)))
     for below in (True, False):
         known, wanted = (nodes < 0.0) == below, (points < 0.0) == below
         if known.any():
             matrix[np.ix_(wanted, known)] = interpolation_matrix(nodes[known], points[wanted])
-    depth = [0.5 * (xi - mean.velocity[d]) ** 2 / mean.temperature for xi in (points, nodes)]
-    return matrix * np.exp(np.minimum(depth[1], _DEEPEST) - np.minimum(depth[0], _DEEPEST)[:, None])
+    return matrix

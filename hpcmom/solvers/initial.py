@@ -8,21 +8,23 @@ from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.grid import outer
 from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians, primitive
 
-_POINTS = 10
-"""Gauss-Legendre points per cell and axis, as in the paper."""
+_POINTS = {1: 10, 2: 10, 3: 4}
+"""By mesh axes, the Gauss-Legendre points per cell and axis. The paper has ten."""
 
 
 def initialise(scheme: Scheme) -> None:
-    mesh, chunks = scheme.mesh, scheme.unknowns.chunks
-    counts = [_POINTS if 2 * axis < mesh.sides else 1 for axis in range(len(mesh.axes))]
+    mesh, chunks, real = scheme.mesh, scheme.unknowns.chunks, scheme.mesh.sides // 2
+    counts = [_POINTS[real] if axis < real else 1 for axis in range(len(mesh.axes))]
     points, weights = zip(*map(np.polynomial.legendre.leggauss, counts), strict=True)
     offsets = np.meshgrid(*(0.5 * p for p in points[::-1]), indexing="ij", sparse=True)[::-1]
     shares = outer([0.5 * w for w in weights]).ravel()
     for cells in chunks(mesh.owned, len(shares)):
         per_cell = (len(counts), len(cells), *[1] * len(counts))
         centres, widths = (find(cells).reshape(per_cell) for find in (mesh.centres, mesh.widths))
-        position = (c + w * offset for c, w, offset in zip(centres, widths, offsets, strict=True))
-        given, shape = scheme.problem.initial.evaluate(*position, 0.0), (len(cells), *counts[::-1])
+        position = [c + w * offset for c, w, offset in zip(centres, widths, offsets, strict=True)]
+        first, *others = scheme.problem.initial.evaluate(*position, 0.0)
+        given = first * (mesh.depth_at(position) / mesh.depth_at(centres)), *others
+        shape = (len(cells), *counts[::-1])
         density, *rest = (np.broadcast_to(v, shape).reshape(len(cells), -1) for v in given)
         # Where only the density varies within a cell, its average is a single Maxwellian.
         mixed = np.any([(v != v[:, :1]).any(axis=1) for v in rest], axis=0)

@@ -1,61 +1,77 @@
 """How much memory a rank will need, known before anything is allocated."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from hpcmom.problem import Problem
 
 _PROGRAM = 250e6
 """Python, the libraries and the compiled kernels."""
 
-_PER_CELL = 430
-"""Bytes beside the unknowns: the cell's Maxwellian, the mesh's tables and a snapshot."""
+_PER_CELL = 230
+"""Bytes for each axis, beside the unknowns: a Maxwellian, the mesh's tables and a snapshot."""
 
-_PER_PART = 100
-"""Those of a part's own Gaussian."""
+_PER_PART = 50
+"""Those of a part's own Gaussian, for each direction."""
 
 _VECTORS = 35
 """Newton's method has up to 41 Krylov vectors in single precision, and a dozen more."""
 
-_DEFECT = 11
-"""Finding a defect takes five vectors of nodal values, on a grid with 2.25 times the nodes."""
+_DEFECT, _FINER = 4.9, 1.5
+"""A defect takes so many vectors of nodal values, with so many times the nodes each way."""
 _SPARE = 400e6
 """What any run may take to measure its error."""
 _PILOTS = 0.25
 """The share of its own memory that a larger marching run may add for that."""
 
 
-def estimate(problem: Problem, steady: bool, cells: int) -> int:
-    """Bytes for a rank that owns `cells` cells."""
-    method, values = problem.method, _values(problem)
-    side = math.isqrt(cells) + 1 if len(problem.axes) == 2 else 0
-    padded = cells + 2 * method.order * (2 * side + 2)
+def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
+    """Bytes for a rank that owns a block of this `shape`."""
+    method, values, axes = problem.method, _values(problem), len(problem.axes)
+    layer = math.prod(shape) // shape[-1]
     if method.nodal:
-        unknowns, emitted = values, (8 * side + 64) * method.order * values
+        unknowns, emitted = values, (4 * axes * layer + 32 * axes) * method.order * values
     else:
-        unknowns, emitted = 16 * problem.unknowns + _PER_PART * 4 * method.split, 70 * values
+        directions = max(len(problem.velocity.nodes), 2)
+        unknowns = 16 * problem.unknowns + _PER_PART * directions * 2**directions * method.split
+        # The nodal values of a tile's three layers, and the fluxes of the cells between tiles.
+        emitted = 5 * 14 ** max(axes - 1, 1) * values + 64 * axes * layer * problem.unknowns
+    total = _PROGRAM + _padded(problem, shape) * (unknowns + _PER_CELL * len(shape)) + emitted
     if steady or method.step:
-        unknowns += _steady(problem)
-    return int(_PROGRAM + padded * (unknowns + _PER_CELL) + emitted)
+        total += math.prod(shape) * _steady(problem) + 2 * _padded(problem, shape) * _vector(
+            problem
+        )
+    return int(total)
+
+
+def estimate_defect(finer: Problem, shape: Sequence[int]) -> int:
+    """The bytes with which such a rank finds its answer's defect under the `finer` nodes."""
+    return int(_PROGRAM + _DEFECT * _values(finer) * _padded(finer, shape))
 
 
 def fits_a_defect(problem: Problem, steady: bool) -> bool:
     """Whether a run can measure its error on its own mesh, in what Newton's method has let go."""
     cells, values = math.prod(problem.shape), _values(problem)
     freed = _VECTORS * _vector(problem) * (steady or bool(problem.method.step))
-    return _DEFECT * values * cells <= max(freed * cells, _SPARE)
+    finer = _FINER ** max(len(problem.velocity.nodes), 2)
+    return _DEFECT * finer * values * cells <= max(freed * cells, _SPARE)
 
 
 def fits_pilots(problem: Problem, pilots: Iterable[Problem]) -> bool:
     """Whether a marching run can hold all these at once, and need little more memory for it."""
-    own, *each = (estimate(p, False, math.prod(p.shape)) - _PROGRAM for p in (problem, *pilots))
+    own, *each = (estimate(p, False, p.shape) - _PROGRAM for p in (problem, *pilots))
     return sum(each) <= max(_PILOTS * own, _SPARE)
+
+
+def _padded(problem: Problem, shape: Sequence[int]) -> int:
+    """The cells of a block, with its ghosts."""
+    return math.prod(count + 2 * problem.method.order for count in shape[-len(problem.axes) :])
 
 
 def _values(problem: Problem) -> int:
     """The bytes of a cell's nodal values."""
     space = problem.velocity
-    return 8 * space.functions * math.ceil(space.nodes[0] / 8) * 8 * math.prod(space.nodes[1:])
+    return 8 * space.functions * math.ceil(space.nodes[0] / 8) * 8 * space.rows
 
 
 def _vector(problem: Problem) -> int:

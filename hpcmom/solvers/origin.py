@@ -59,10 +59,11 @@ class Origin:
         per_node = (
             self.density / self.speed**grid.directions * np.where(grid.carried, self.speed**2, 1)
         )
-        per_node = pack(grid, per_node.reshape(-1, *[1] * len(grid.size)))
+        per_node = pack(grid, per_node.reshape(-1, *[1] * len(grid.shape)))
         unit = self.density * self.speed ** np.r_[0, np.ones(len(grid.size)), 2]
         mean = primitive(grid, unit * self._mean(old))
-        regrid, missed = Regridding(grid, new, mean), 0
+        alike = (grid.directions, grid.freedom) == (new.grid.directions, new.grid.freedom)
+        regrid, missed = Regridding(grid, new, mean) if alike else None, 0
         for some in new.chunks(mesh.owned, max(grid.values, new.grid.values)):
             rows, covered = self._interpolated(mesh.centres(some) / self.length)
             cells, missed = some[covered], missed + int((~covered).sum())
@@ -70,6 +71,8 @@ class Origin:
                 continue
             values = self._values(old, rows) * per_node
             conserved = old.conserved(rows) * unit
+            lacking = [-1] * (len(new.grid.size) - len(grid.size))  # a planar gas rests along z
+            conserved = np.insert(conserved, lacking, 0.0, axis=1) if lacking else conserved
             found = maxwellians_holding(new.grid, conserved)
             if not (held := exist(new.grid, found)).all():
                 raise CaseError(
@@ -77,7 +80,7 @@ class Origin:
                     f"{mesh.locate(cells[held.argmin()])}. Widen velocity.range if it is fast or "
                     "hot; raise velocity.nodes if it is cold."
                 )
-            if (grid.directions, grid.freedom) == (new.grid.directions, new.grid.freedom):
+            if regrid:
                 scheme.state[cells] = new.from_values(regrid(values, conserved))
             else:
                 scheme.state[cells] = new.equilibrium(found[:, None], np.ones(1))

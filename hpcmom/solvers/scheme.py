@@ -15,6 +15,7 @@ from hpcmom.problem import Array, Problem
 from hpcmom.solvers.unknowns import unknowns_of
 from hpcmom.solvers.unknowns.base import OffTheGrid
 from hpcmom.transport.centring import EXPLICIT, Centring
+from hpcmom.transport.reconstruction import SMOOTH, SMOOTH_IN_FREE_FLIGHT
 from hpcmom.transport.step import ENTERING, Flight
 
 
@@ -58,6 +59,7 @@ class Scheme:
         order, links = self.problem.method.order, self.mesh.links
         where = (
             self.centring(not collision.as_rate),
+            unknowns.turning,
             self.grid,
             unknowns.nodes,
             links,
@@ -71,7 +73,9 @@ class Scheme:
     def centring(self, explicit: bool) -> Centring:
         model = self.unknowns.model
         most = (EXPLICIT if explicit else 1.0) * (self.problem.method.order == 2)
-        return Centring(model.frequency, model.omega, most)
+        free = not model.frequency or any(side.kind == "vacuum" for side in self.problem.sides)
+        smooth = SMOOTH_IN_FREE_FLIGHT if free and not explicit else SMOOTH
+        return Centring(model.frequency, model.omega, most, smooth)
 
     def observed(self, cells: Array, lag: float) -> Array:
         """The low moments of a copy of some cells, after force and collisions over `lag`."""

@@ -79,8 +79,9 @@ class Solver:
         """Collective. Integrals over the gas."""
         mesh = self.scheme.mesh
         amounts = np.ascontiguousarray(self.conserved().T) * mesh.volumes(mesh.owned)
-        names = ("mass", *(f"momentum_{axis}" for axis in AXES[: len(amounts) - 2]), "energy")
-        return dict(zip(names, self.block.sum(amounts.sum(axis=1)).tolist(), strict=True))
+        mass, *momenta, energy = self.block.sum(amounts.sum(axis=1)).tolist()
+        pairs = zip(AXES[: self.problem.velocity.components], momenta, strict=False)
+        return {"mass": mass, **{f"momentum_{a}": each for a, each in pairs}, "energy": energy}
 
     def surface_fluxes(self) -> dict[str, Any]:
         """Collective. The last step's flux out of the gas, averaged over each wetted surface."""
@@ -95,8 +96,13 @@ class Solver:
         # What leaves through one periodic side enters through the other.
         periodic = np.flatnonzero([side.kind == "periodic" for side in self.problem.sides])
         means[periodic] -= means[periodic ^ 1]
+        count = self.problem.velocity.components
         return {
-            surface.name: {"mass_flux": mass, "momentum_flux": momentum, "energy_flux": energy}
+            surface.name: {
+                "mass_flux": mass,
+                "momentum_flux": momentum[:count],
+                "energy_flux": energy,
+            }
             for surface, (mass, *momentum, energy) in zip(
                 mesh.surfaces, means.tolist(), strict=True
             )

@@ -18,21 +18,33 @@ def kernels_of(problem: Problem, steady: bool) -> str:
     """A name that two problems share if `warm_up` compiles the same kernels for both."""
     method = problem.method
     held = "dvm" if method.nodal else (method.moments, method.split)
-    return repr((steady, held, any(problem.gas.acceleration)))
+    return repr((steady, held, any(problem.gas.acceleration), _kind(problem)))
+
+
+def _kind(problem: Problem) -> tuple[int, bool]:
+    """The mesh axes of the smallest case with the same kernels, and whether it is axisymmetric."""
+    return len(problem.axes) if len(problem.velocity.nodes) == 3 else 1, problem.axisymmetric
+
+
+def _at_rest(temperature: float) -> GasState:
+    one = np.ones(1)
+    return GasState(lambda *point: (one, *[0.0 * one] * (len(point) - 1), temperature * one))
 
 
 def warm_up(problem: Problem, steady: bool) -> None:
     """Take a step of a tiny case that needs the same kernels: they depend on `M`, not on sizes."""
-    one, method = np.ones(1), problem.method
-    rest = GasState(lambda x, y, t: (one, 0.0 * one, 0.0 * one, one))
-    force = (0.01 * any(problem.gas.acceleration), 0.0)
+    method, (axes, polar), rest = problem.method, _kind(problem), _at_rest(1.0)
+    force = (0.01 * any(problem.gas.acceleration), 0.0, 0.0)
+    count, nodes = (
+        (3, max(12, 2 * method.moments)) if axes > 1 else (1, max(24, 4 * method.moments))
+    )
     tiny = Problem(
         replace(problem.gas, knudsen=1.0, acceleration=force),
-        (Axis(0.0, 1.0, 2),),
-        VelocitySpace(1, ((-6.0, 6.0),), (max(24, 4 * method.moments),)),
+        (Axis(0.0, 1.0, 2),) + (Axis(1.0, 2.0, 1),) * (axes - 1),
+        VelocitySpace(count, ((-6.0, 6.0),) * count, (nodes,) * count, polar=polar),
         method if method.nodal or method.split else replace(method, closure="weighted-l2"),
         rest,
-        tuple(Boundary(name, "wall", rest) for name in SIDES[:2]),
+        tuple(Boundary(name, "wall", rest) for name in SIDES[: 2 * axes]),
     )
     solver = Marching(tiny, Block(tiny, None))
     solver.advance(tiny.time_step)
@@ -60,9 +72,7 @@ def _warm_up_steady(tiny: Problem) -> None:
     from hpcmom.solvers.steady.slope_fluxes import Slopes, slope_fluxes
     from hpcmom.solvers.steady.smoother import relax
 
-    one = np.ones(1)
-    warm = GasState(lambda x, y, t: (one, 0.0 * one, 0.0 * one, 1.1 * one))
-    solver = Steady(replace(tiny, initial=warm), Block(tiny, None), 1e-6)
+    solver = Steady(replace(tiny, initial=_at_rest(1.1)), Block(tiny, None), 1e-6)
     solver.start()
     solver.advance()
     scheme, gas = solver.scheme, no_gaussians(solver.scheme.grid, 0)

@@ -5,6 +5,7 @@ import numpy as np
 from hpcmom.boundaries.faces import sample
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.maxwellian import primitive
+from hpcmom.velocity.quadrature import rules
 
 _REACH = 3.3
 """The range should extend this many `sqrt(theta)` beyond the gas's velocity. There a Maxwellian
@@ -73,9 +74,10 @@ def grid_warnings(scheme: Scheme) -> list[str]:
     matters = density >= _NEGLIGIBLE * scheme.block.max([density.max(initial=0.0)])[0]
     sigma = np.sqrt(np.abs(temperature[matters]))
     narrow = coarse = False
-    ranges = scheme.problem.velocity.ranges
-    for d, ((low, high), u) in enumerate(zip(ranges, velocity, strict=False)):
+    space = scheme.problem.velocity
+    lines = zip(space.ranges, rules(space), velocity[: grid.moving], strict=False)
+    for (low, high), rule, u in lines:
         narrow |= (np.minimum(u - low, high - u)[matters] < _REACH * sigma).any()
-        coarse |= (np.interp(u[matters], *grid.along(d)) > _SPACING * sigma).any()
+        coarse |= (np.interp(u[matters], *rule) > _SPACING * sigma).any()
     found = scheme.block.max([float(narrow), float(coarse)])
     return [text for text, flag in zip((_TOO_NARROW, _TOO_COARSE), found, strict=True) if flag]

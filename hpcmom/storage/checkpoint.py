@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import math
 import mmap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ import numpy as np
 
 from hpcmom.errors import CaseError, DamageError, StorageError
 from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.files import row_starts
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import checksums, hdf5
@@ -36,7 +38,7 @@ class Record:
 @dataclass(frozen=True)
 class _Dataset:
     offset: int
-    shape: tuple[int, int, int]
+    shape: tuple[int, ...]
     checksum: int
 
 
@@ -48,6 +50,11 @@ class Header:
     record: Record
     datasets: dict[str, _Dataset]
 
+    @property
+    def spans(self) -> list[range]:
+        """Those of the whole mesh."""
+        return list(map(range, next(iter(self.datasets.values())).shape[:-1]))
+
 
 def write(
     path: Path,
@@ -57,7 +64,7 @@ def write(
     team: Team,
     previous: Path | None = None,
 ) -> None:
-    """Collective. `arrays` are local `(ny, nx, k)` blocks."""
+    """Collective. `arrays` are local `(..., ny, nx, k)` blocks."""
     sums = checksums.of_blocks(arrays, block)
 
     def describe(file: h5py.File) -> None:
@@ -72,7 +79,7 @@ def write(
             record_sha256=np.bytes_(hashlib.sha256(text).hexdigest()),
         )
         for name, array in arrays.items():
-            hdf5.reserve(file, name, (*block.mesh_shape, array.shape[2]))
+            hdf5.reserve(file, name, (*block.mesh_shape, array.shape[-1]))
 
     hdf5.write(path, describe, arrays, block, team, previous)
 
@@ -101,8 +108,8 @@ def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
     """Collective. This rank's verified cells, mapped from the file so that they take no memory."""
     try:
         with team.apart(), reading(header.path), open_afresh(header.path) as file:
-            shares = _checksums(file, header, block.rows, block.columns)
-            arrays = _map(file, header, block.rows, block.columns)
+            shares = _checksums(file, header, block.spans)
+            arrays = _map(file, header, block.spans)
         _compare(header, block.sum(shares))
     except DamageError as error:
         if team.size == 1:
@@ -118,42 +125,37 @@ def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
 def read_whole(header: Header, team: Team) -> dict[str, Array]:
     """Collective. All the cells, mapped from the file, once the first rank has verified them."""
     team.on_root(lambda: _check_whole(header))
-    ny, nx, _ = next(iter(header.datasets.values())).shape
     with team.apart(), reading(header.path), open_afresh(header.path) as file:
-        return _map(file, header, range(ny), range(nx))
+        return _map(file, header, header.spans)
 
 
-def read_cell(header: Header, j: int, i: int) -> dict[str, Array]:
-    """Serial: the arrays of the cell in row `j`, column `i`."""
-    for ny, nx, _ in (dataset.shape for dataset in header.datasets.values()):
-        if not (0 <= j < ny and 0 <= i < nx):
-            raise CaseError(f"{header.path} has no cell in row {j}, column {i}")
+def read_cell(header: Header, *index: int) -> dict[str, Array]:
+    """Serial: the arrays of the cell at this `index` of the mesh's shape."""
+    if not all(map(range.__contains__, header.spans, index)):
+        raise CaseError(f"{header.path} has no cell at the index {index}")
+    cell = int(np.ravel_multi_index(index, list(map(len, header.spans))))
     with reading(header.path), open(header.path, "rb") as file:
-        return {
-            name: _read(file, dataset, j, range(i, i + 1))[0]
-            for name, dataset in header.datasets.items()
-        }
+        return {name: _read(file, dataset, cell, 1)[0] for name, dataset in header.datasets.items()}
 
 
-def _read(file: BinaryIO, dataset: _Dataset, row: int, columns: range) -> Array:
-    _, nx, depth = dataset.shape
-    file.seek(dataset.offset + 8 * depth * (row * nx + columns.start))
-    data = file.read(8 * depth * len(columns))
-    if len(data) < 8 * depth * len(columns):
+def _read(file: BinaryIO, dataset: _Dataset, first: int, count: int) -> Array:
+    depth = dataset.shape[-1]
+    file.seek(dataset.offset + 8 * depth * first)
+    data = file.read(8 * depth * count)
+    if len(data) < 8 * depth * count:
         raise ValueError("it is cut short")
     return np.frombuffer(data, "<f8").reshape(-1, depth).copy()
 
 
-def _checksums(file: BinaryIO, header: Header, rows: range, columns: range) -> Array:
+def _checksums(file: BinaryIO, header: Header, spans: Sequence[range]) -> Array:
     """Those cells' shares. They are read, since a disk's error in a mapped page is a crash."""
     shares = np.zeros(len(header.datasets), np.int64)
     for index, dataset in enumerate(header.datasets.values()):
-        _, nx, depth = dataset.shape
-        step = max(1, checksums.CHUNK_BYTES // (8 * depth))
-        for j in rows:
-            for i in range(0, len(columns), step):
-                cells = _read(file, dataset, j, columns[i : i + step])
-                shares[index] += checksums.of_cells(cells, j * nx + columns[i])
+        step, count = max(1, checksums.CHUNK_BYTES // (8 * dataset.shape[-1])), len(spans[-1])
+        for first in row_starts(spans, dataset.shape[:-1]).ravel().tolist():
+            for i in range(0, count, step):
+                cells = _read(file, dataset, first + i, min(step, count - i))
+                shares[index] += checksums.of_cells(cells, first + i)
     return shares
 
 
@@ -164,27 +166,26 @@ def _compare(header: Header, found: Array) -> None:
 
 
 def _check_whole(header: Header) -> None:
-    ny, nx, _ = next(iter(header.datasets.values())).shape
     with reading(header.path), open(header.path, "rb") as file:
-        _compare(header, _checksums(file, header, range(ny), range(nx)))
+        _compare(header, _checksums(file, header, header.spans))
 
 
-def _map(file: BinaryIO, header: Header, rows: range, columns: range) -> dict[str, Array]:
+def _map(file: BinaryIO, header: Header, spans: Sequence[range]) -> dict[str, Array]:
     """Read-only views of the file, or copies where the system will not map it."""
     arrays = {}
     for name, dataset in header.datasets.items():
-        _, nx, depth = dataset.shape
-        start, size = dataset.offset + 8 * rows.start * nx * depth, 8 * len(rows) * nx * depth
+        layer = 8 * math.prod(dataset.shape[1:])
+        start, size = dataset.offset + layer * spans[0].start, layer * len(spans[0])
         lead = start % mmap.ALLOCATIONGRANULARITY
         try:
             band = mmap.mmap(
                 file.fileno(), lead + size, mmap.MAP_PRIVATE, mmap.PROT_READ, offset=start - lead
             )
         except OSError:
-            arrays[name] = np.empty((len(rows), len(columns), depth))
-            for row, j in zip(arrays[name], rows, strict=True):
-                row[:] = _read(file, dataset, j, columns)
+            arrays[name] = np.empty((*map(len, spans), dataset.shape[-1]))
+            for row, first in np.ndenumerate(row_starts(spans, dataset.shape[:-1])):
+                arrays[name][row] = _read(file, dataset, int(first), len(spans[-1]))
         else:
-            values = np.frombuffer(band, "<f8", offset=lead).reshape(len(rows), nx, depth)
-            arrays[name] = values[:, columns.start : columns.stop]
+            values = np.frombuffer(band, "<f8", offset=lead).reshape(-1, *dataset.shape[1:])
+            arrays[name] = values[:, *(slice(span.start, span.stop) for span in spans[1:])]
     return arrays

@@ -1,17 +1,22 @@
 """`history.csv`: one row of totals every so many steps. Only rank 0 touches it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from hpcmom.problem import AXES
 from hpcmom.storage import atomic
 
-COLUMNS = ("step", "time", "mass", "momentum_x", "momentum_y", "energy", "residual")
+
+def columns(components: int) -> tuple[str, ...]:
+    """For a momentum of so many components."""
+    momenta = (f"momentum_{axis}" for axis in AXES[:components])
+    return ("step", "time", "mass", *momenta, "energy", "residual")
 
 
-def begin(path: Path, up_to_step: int = -1) -> None:
+def begin(path: Path, names: Sequence[str], up_to_step: int = -1) -> None:
     """Starts the file, keeping the whole rows up to `up_to_step` of one that exists."""
-    lines = [",".join(COLUMNS) + "\n"]
+    lines = [",".join(names) + "\n"]
     with atomic.writing(path), suppress(FileNotFoundError):
         for line in path.read_text("ascii", "replace").splitlines(keepends=True):
             step = line.partition(",")[0]
@@ -20,9 +25,9 @@ def begin(path: Path, up_to_step: int = -1) -> None:
     atomic.write_text(path, "".join(lines))
 
 
-def append(path: Path, step: int, values: Mapping[str, float]) -> None:
+def append(path: Path, names: Sequence[str], step: int, values: Mapping[str, float]) -> None:
     """Adds a whole row or nothing."""
-    row = ",".join([str(step), *(repr(float(values[name])) for name in COLUMNS[1:])]) + "\n"
+    row = ",".join([str(step), *(repr(float(values[name])) for name in names[1:])]) + "\n"
     with atomic.writing(path), open(path, "ab", buffering=0) as file:
         size, rest = file.tell(), row.encode()
         try:

@@ -8,11 +8,12 @@ import h5py
 
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 from hpcmom.storage import checksums, hdf5
 from hpcmom.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""That of a 3D or axisymmetric run. The others have the first, which every release reads."""
 
 
 def write(
@@ -23,19 +24,21 @@ def write(
     attributes: Mapping[str, object],
     block: Block,
     team: Team,
+    axisymmetric: bool = False,
 ) -> None:
-    """Collective. `fields` are local `(ny, nx)` blocks; `label` gives a quantity's unit.
+    """Collective. `fields` are local `(..., ny, nx)` blocks; `label` gives a quantity's unit.
 
-    `centres` gives the cell centres along x and, on a 2D mesh, y. Only rank 0 calls it.
+    `centres` gives the cell centres along each mesh axis. Only rank 0 calls it.
     """
     sums = checksums.of_blocks(fields, block)
+    version = FORMAT_VERSION if axisymmetric or block.dimensions == 3 else 1
 
     def describe(file: h5py.File) -> None:
-        file.attrs.update(attributes, format_version=FORMAT_VERSION, hpcmom_version=__version__)
+        file.attrs.update(attributes, format_version=version, hpcmom_version=__version__)
         if "case" in attributes:
             file.attrs["case_checksum"] = zlib.crc32(str(attributes["case"]).encode())
         scales: list[h5py.Dataset] = []
-        for name, values in zip("xy", centres(), strict=False):
+        for name, values in zip(AXES, centres(), strict=False):
             scale = file.create_dataset(name, data=values)
             scale.make_scale(name)
             scale.attrs["units"] = label("length")

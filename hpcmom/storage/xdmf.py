@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 
 _VECTORS = ("velocity", "heat_flux")
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -19,7 +19,7 @@ def render(
 ) -> str:
     """The XDMF text for `snapshots`, each a file name beside the index and its time.
 
-    `edges` has the cell edges along x and, on a 2D mesh, y. Each of `fields` becomes a cell scalar,
+    `edges` has the cell edges along each mesh axis. Each of `fields` becomes a cell scalar,
     and their components are joined into the vectors `velocity` and `heat_flux`.
     Readers merge snapshots of equal time, so those of a steady run are shown at 0, 1, ... instead.
     """
@@ -44,7 +44,7 @@ def render(
         for name in fields:
             _add_dataset(_attribute(grid, name, "Scalar"), file, name, shape)
         for name in _VECTORS:
-            components = [part for part in (f"{name}_x", f"{name}_y") if part in fields]
+            components = [part for axis in AXES if (part := f"{name}_{axis}") in fields]
             if components:
                 _add_vector(_attribute(grid, name, "Vector"), file, components, shape)
     indent(root, " ")
@@ -53,8 +53,8 @@ def render(
 
 def _add_mesh(domain: Element, points: list[list[float]]) -> None:
     counts = _dimensions([len(axis) for axis in reversed(points)])
-    SubElement(domain, "Topology", TopologyType="2DRectMesh", Dimensions=counts)
-    geometry = SubElement(domain, "Geometry", GeometryType="VXVY")
+    SubElement(domain, "Topology", TopologyType=f"{len(points)}DRectMesh", Dimensions=counts)
+    geometry = SubElement(domain, "Geometry", GeometryType="VXVYVZ"[: 2 * len(points)])
     for axis in points:
         _numbers(geometry, [len(axis)], "XML").text = " ".join(map(repr, axis))
 

@@ -28,11 +28,15 @@ EXPLICIT = 1.0 / 3.0
 
 
 class Centring(NamedTuple):
-    """The gas's collision `frequency` with its exponent `omega`, and the `most` that `kappa` is."""
+    """The gas's collision `frequency` with its exponent `omega`, and the `most` that `kappa` is.
+
+    `smooth` is that of the limiter whose values are centred.
+    """
 
     frequency: float
     omega: float
     most: float
+    smooth: float
 
 
 @formula
@@ -88,7 +92,7 @@ def centre(
         for n in range(count):
             left, right = a * (own[n] - below[n]), b * (above[n] - own[n])
             squared = own[n] * own[n]
-            rise, over = half_slope(left, right, squared)
+            rise, over = half_slope(left, right, squared, centring.smooth)
             limited, smooth = 0.5 * squared * rise / over, KINKED**2 * squared
             to_line = where(speed[n] > 0.0, 0.5 * right - limited, limited - 0.5 * left)
             bend[n] = share * to_line * smooth / (smooth + to_line * to_line + TINY)

@@ -17,7 +17,8 @@ class Emitted(NamedTuple):
 
     Row `first[cell] + offset[side]` of `rows` is what a cell sends through a side, and row
     `boundary + face` what a boundary sends in. If `nodal` they are nodal values, and otherwise the
-    moments of their flux. `net[face]` is the mass, momenta and energy that the gas loses.
+    moments of their flux. `net[face]` is the mass, momenta and energy that the gas loses. On an
+    axisymmetric mesh one more side stands for a cell's loss by turning.
     """
 
     nodal: bool

@@ -52,7 +52,7 @@ def _update(
         change[v] = 0.0
     for side in range(links.sides):
         leaving, entering = sent(emitted, cell, side), received(emitted, links, cell, side)
-        factor = dt * links.inverse_width[cell, side >> 1]
+        factor = dt * links.opening[cell, side]
         for v in range(vectors):
             change[v] += factor * (leaving[v] - entering[v])
     add(out.shape[1], -1.0, numbers(change), row(numbers(out), cell))

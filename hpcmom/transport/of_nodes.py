@@ -32,16 +32,15 @@ def _update(
     """A node leaves through one side of each axis, and enters through the other."""
     axes, speed, values = len(links.axes), lanes(nodes.speed), row(lanes(out), cell)
     leaving, entering = scratch_views(1, axes), scratch_views(axes, 2)
-    courant, across = scratch(1, axes), numbers(nodes.speed)
+    courant, across = scratch(axes, 2), numbers(nodes.speed)
     for axis in range(axes):
-        courant[axis], leaving[axis] = (
-            dt * links.inverse_width[cell, axis],
-            sent(emitted, cell, 2 * axis),
-        )
+        leaving[axis] = sent(emitted, cell, 2 * axis)
         for upper in range(2):
+            courant[axis, upper] = dt * links.opening[cell, 2 * axis + upper]
             entering[axis, upper] = received(emitted, links, cell, 2 * axis + upper)
+
     for first in range(0, len(nodes.weight) // WIDTH, grid.rows):
-        forward, courant_x = speed[0, first] > 0.0, courant[0] * abs(speed[0, first])
+        forward, courant_x = speed[0, first] > 0.0, courant[0, 0] * abs(speed[0, first])
         # Memory traffic sets the speed here, so read only the neighbours that are upwind.
         behind = entering[0, 0] if bits(forward) else entering[0, 1]
         ahead = entering[0, 1] if bits(~forward) else entering[0, 0]
@@ -50,6 +49,7 @@ def _update(
             for axis in range(1, axes):
                 up = across[axis, WIDTH * (n - first)] > 0.0
                 upwind = entering[axis, 0] if up else entering[axis, 1]
-                nu = courant[axis] * abs(speed[axis, n - first])
-                change += nu * (leaving[axis][n] - upwind[n])
+                loss = (courant[axis, 1] if up else courant[axis, 0]) * leaving[axis][n]
+                gain = (courant[axis, 0] if up else courant[axis, 1]) * upwind[n]
+                change += abs(speed[axis, n - first]) * (loss - gain)
             values[n] -= change

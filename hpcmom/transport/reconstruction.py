@@ -18,31 +18,36 @@ SMOOTH = 0.01
 """Differences below this share of the value are hardly limited, so smooth extrema keep second
 order and nearly uniform gas sees a linear scheme."""
 
+SMOOTH_IN_FREE_FLIGHT = 0.3
+"""The same for Newton's method, if the gas is collisionless or meets a vacuum. Nothing there damps
+the limiter's pull towards the downwind cell, which would make the steady equations all but
+singular. After Venkatakrishnan, J. Comput. Phys. 118 (1995)."""
+
 TINY = 1e-60
 """Keeps the limiter's products clear of underflow; values below its root get no slope."""
 
 
 @formula
-def half_slope(left: Lanes, right: Lanes, square: Lanes) -> tuple[Lanes, Lanes]:
+def half_slope(left: Lanes, right: Lanes, square: Lanes, share: float) -> tuple[Lanes, Lanes]:
     """The limited slope over `value^2`, as a numerator and a denominator.
 
     It is van Albada's mean of the one-sided slopes `left` and `right`, both per width of the cell,
     times `value^2 / (value^2 + steep / 8)`. That factor is 1 to second order in smooth flow, and
     holds half the slope within `value / 2`. Nothing has a kink, which would stall Newton's method.
     """
-    smooth, steep = SMOOTH**2 * square + TINY, left * left + right * right
+    smooth, steep = share**2 * square + TINY, left * left + right * right
     over = (steep + 2.0 * smooth) * (0.125 * steep + (square + TINY))
     return (left + right) * (left * right + smooth), over
 
 
 @inner
 def face_values(
-    grid: Grid, nodes: Nodes, links: Links, cell: int, dt: float, own: View, around: View,
-    leaving: View,
+    grid: Grid, nodes: Nodes, links: Links, cell: int, dt: float, smooth: float, own: View,
+    around: View, leaving: View,
 ) -> None:  # fmt: skip
     """`leaving[axis]`: the values that a cell emits along each axis, half a step `dt` ahead.
 
-    It has the values `own`, and `around[side]` are those beyond it.
+    It has the values `own`, and `around[side]` are those beyond it. `smooth` is as `SMOOTH`.
     """
     axes, count, speed = len(links.axes), len(nodes.weight) >> 3, lanes(nodes.speed)
     courant, slope, out = scratch(1, axes), scratch(1, axes), scratch_views(1, axes)
@@ -56,9 +61,9 @@ def face_values(
         for n in range(count):
             value = own[n]
             square = maximum(value * value - TINY, 0.0)
-            rise, over = half_slope(a * (value - below[n]), b * (above[n] - value), square)
+            rise, over = half_slope(a * (value - below[n]), b * (above[n] - value), square, smooth)
             other_rise, other_over = half_slope(
-                c * (value - behind[n]), d * (ahead[n] - value), square
+                c * (value - behind[n]), d * (ahead[n] - value), square, smooth
             )
             inverse = 0.5 * square / (over * other_over)
             first[n], second[n] = (rise * other_over) * inverse, (other_rise * over) * inverse

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from hpcmom.boundaries.kinds import NO_SOURCE
 from hpcmom.boundaries.kinetic import cross, ghost
 from hpcmom.boundaries.sources import Faces
-from hpcmom.compiled.jit import formula, inner, kernel
+from hpcmom.compiled.jit import Generic, formula, inner, kernel
 from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.rows import add
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_views
 from hpcmom.mesh.cells import Links
 from hpcmom.mesh.schedule import EMIT, UPDATE, Schedule
@@ -17,8 +18,10 @@ from hpcmom.problem import Array
 from hpcmom.transport.centring import Centring, centre
 from hpcmom.transport.emitted import Emitted, send, sent, update, values_of
 from hpcmom.transport.reconstruction import face_values
+from hpcmom.transport.turning import Straight, Turning, turn
 from hpcmom.velocity.gaussian import gaussian_values, named
 from hpcmom.velocity.grid import Grid, Nodes
+from hpcmom.velocity.projection import PLAIN
 
 SOURCE, GHOST, LEAVING, ENTERING = range(4)
 """The kinds of nodal values in the work space, which has a row of each for every side."""
@@ -29,6 +32,7 @@ class Flight(NamedTuple):
 
     order: int
     centring: Centring
+    turning: Turning | Straight
     grid: Grid
     nodes: Nodes
     links: Links
@@ -62,11 +66,10 @@ def _source(grid: Grid, faces: Faces, face: int, out: View) -> View:
 
 @inner
 def _reconstruct(
-    grid: Grid, nodes: Nodes, links: Links, faces: Faces, cell: int, dt: float, work: Array,
-    centring: Centring, own: View, outside: View, leaving: View,
+    grid: Grid, nodes: Nodes, links: Links, faces: Faces, cell: int, dt: float, smooth: float,
+    work: Array, own: View, outside: View, around: View, leaving: View,
 ) -> None:  # fmt: skip
-    """`face_values`, with ghosts in place of the boundaries' sources among those `outside`."""
-    around = scratch_views(1, 2 * len(links.axes))
+    """`face_values`, from the values `around`: those `outside`, with ghosts for the sources."""
     for side in range(2 * len(links.axes)):
         around[side] = outside[side]
         if links.beyond[cell, side] < 0:
@@ -74,16 +77,37 @@ def _reconstruct(
             face, around[side] = links.face[cell, side], _work(work, GHOST, side)
             near, source = links.closeness[cell, side ^ 1], outside[side]
             ghost(grid, nodes, faces, face, side >> 1, own, behind, near, source, around[side])
-    face_values(grid, nodes, links, cell, dt, own, around, leaving)
-    centre(grid, nodes, links, cell, centring, own, around, leaving)
+    face_values(grid, nodes, links, cell, dt, smooth, own, around, leaving)
+
+
+def _turn(
+    turning: Any, held: Any, flight: Flight, emitted: Emitted, cell: int, own: View, leaving: View
+) -> None:
+    """Emit the cell's loss by turning, if there is any."""
+
+
+_TURN = Generic(_turn)
+_TURN.register(Straight)(lambda turning, held, flight, emitted, cell, own, leaving: None)
+
+
+@_TURN.register(Turning)
+def _emit_turning(
+    turning: Any, held: Any, flight: Flight, emitted: Emitted, cell: int, own: View, leaving: View
+) -> None:
+    links, dt = flight.links, flight.dt if flight.order == 2 else 0.0
+    kept = sent(emitted, cell, links.sides)
+    loss = kept if emitted.nodal else _work(flight.work, LEAVING, len(links.axes))
+    turn(turning, flight.nodes, links, cell, dt, own, leaving, loss)
+    send(held, PLAIN, loss, kept)
 
 
 @formula
 def _emit(
-    held: Any, flight: Flight, emitted: Emitted, cell: int, outside: View, leaving: View
-) -> None:
+    held: Any, flight: Flight, emitted: Emitted, cell: int, outside: View, around: View,
+    leaving: View,
+) -> None:  # fmt: skip
     """What a cell sends through each side, and what its boundaries send back."""
-    order, centring, grid, nodes, links, faces, _, dt, _, work = flight
+    order, centring, turning, grid, nodes, links, faces, _, dt, _, work = flight
     axes, own = len(links.axes), values_of(held, grid, cell)
     for side in range(2 * axes):
         other, face = links.beyond[cell, side], links.face[cell, side]
@@ -99,11 +123,17 @@ def _emit(
         kept = sent(emitted, cell, 2 * axis)
         leaving[axis] = kept if emitted.nodal else _work(work, LEAVING, axis) if order == 2 else own
     if order == 2:
-        _reconstruct(grid, nodes, links, faces, cell, dt, work, centring, own, outside, leaving)
+        smooth = centring.smooth
+        _reconstruct(
+            grid, nodes, links, faces, cell, dt, smooth, work, own, outside, around, leaving
+        )
     elif emitted.nodal:
         copy = leaving[0]
         for n in range(len(nodes.weight) // WIDTH):
             copy[n] = own[n]
+    _turn(turning, held, flight, emitted, cell, own, leaving)
+    if order == 2:
+        centre(grid, nodes, links, cell, centring, own, around, leaving)
 
     for side in range(links.sides):
         face, values = links.face[cell, side], leaving[side >> 1]
@@ -126,8 +156,12 @@ def transport(held: Any, flight: Flight, emitted: Emitted, tile: int, out: Array
     """
     links, cells, bounds = flight.links, flight.schedule.cells, flight.schedule.bounds
     outside, leaving = scratch_views(1, 2 * len(links.axes)), scratch_views(1, len(links.axes))
+    around, turns = scratch_views(1, 2 * len(links.axes)), flight.turning.angles > 0
     for cell in cells[bounds[EMIT, tile] : bounds[EMIT, tile + 1]]:
-        if flight.order == 2 or emitted.nodal or _touches_surface(links, cell):
-            _emit(held, flight, emitted, cell, outside, leaving)
+        if flight.order == 2 or emitted.nodal or turns or _touches_surface(links, cell):
+            _emit(held, flight, emitted, cell, outside, around, leaving)
     for cell in cells[bounds[UPDATE, tile] : bounds[UPDATE, tile + 1]]:
         update(held, flight.grid, flight.nodes, links, emitted, cell, flight.duration, out)
+        if turns:
+            loss = numbers(sent(emitted, cell, links.sides))
+            add(out.shape[1], -flight.duration, loss, row(numbers(out), cell))

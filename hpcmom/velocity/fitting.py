@@ -7,17 +7,19 @@ With `Z_d = sum w exp(a_d c - b c^2 / 2)`, the wanted `a_d` and `b` minimise the
 whose gradient is `<c_d>` and half of `-excess`, with `excess = sum <c^2> + reduced / b - spread`.
 Its Hessian is diagonal but for the row of `b`, so each `a_d` is eliminated by itself. Steps are
 damped by Newton's decrement (Nesterov and Nemirovskii, Interior-Point Polynomial Algorithms, 1994).
+
+The last two directions of a polar grid count as one, whose `c` is radial and whose `c^2` has both.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.compiled.jit import inner
-from hpcmom.compiled.lanes import Lanes, Mask, bits, log, maximum, minimum, splat, sqrt, where
+from hpcmom.compiled.jit import Generic, inner
+from hpcmom.compiled.lanes import Lanes, Mask, bits, exp, log, maximum, minimum, splat, sqrt, where
 from hpcmom.compiled.views import View, scratch
 from hpcmom.velocity.gaussian import Gaussian, exponent, factor_moments
-from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.grid import Grid, PolarGrid
 
 _ITERATIONS = 200
 _EXACT, _CLOSE = 1e-14, 1e-11
@@ -38,9 +40,32 @@ class _Statistics(NamedTuple):
     square_variance: Lanes
 
 
+def _statistics(grid: Grid, span: View, gaussian: Gaussian, d: int) -> Any:
+    """`_Statistics`. First sets `n` so that `g` peaks at one."""
+
+
+def _distance(grid: Grid, gaussian: Gaussian, d: int, i: int) -> Lanes:
+    """From `u` to a node."""
+
+
+_STATISTICS, _DISTANCE = Generic(_statistics), Generic(_distance)
+_STATISTICS.register(Grid)(lambda grid, span, gaussian, d: _on_line(grid, span, gaussian, d))
+_DISTANCE.register(Grid)(lambda grid, gaussian, d, i: abs(grid.nodes[d, i] - gaussian.u[d]))
+
+
+@_STATISTICS.register(PolarGrid)
+def _polar_statistics(grid: Grid, span: View, gaussian: Gaussian, d: int) -> Any:
+    return _in_plane(grid, span, gaussian) if d else _on_line(grid, span, gaussian, d)
+
+
+@_DISTANCE.register(PolarGrid)
+def _polar_distance(grid: Grid, gaussian: Gaussian, d: int, i: int) -> Lanes:
+    gap = grid.nodes[d, i] - gaussian.u[d]
+    return sqrt(gap * gap + (grid.nodes[2, i] ** 2 if d else 0.0))
+
+
 @inner
-def _statistics(grid: Grid, span: View, gaussian: Gaussian, d: int) -> _Statistics:
-    """First sets `n` so that `g` peaks at one."""
+def _on_line(grid: Grid, span: View, gaussian: Gaussian, d: int) -> _Statistics:
     inverse, peak = 1.0 / gaussian.sigma[d], splat(-np.inf)
     gaussian.n[d] = 0.0
     for i in range(span[d, 0], span[d, 1]):
@@ -57,11 +82,31 @@ def _statistics(grid: Grid, span: View, gaussian: Gaussian, d: int) -> _Statisti
 
 
 @inner
+def _in_plane(grid: Grid, span: View, gaussian: Gaussian) -> _Statistics:
+    inverse, peak, logs = 1.0 / gaussian.sigma[1], splat(-np.inf), scratch(1, grid.rows)
+    gaussian.n[1] = 0.0
+    for i in range(span[1, 0], span[1, 1]):
+        c, t = (grid.nodes[1, i] - gaussian.u[1]) * inverse, grid.nodes[2, i] * inverse
+        logs[i] = exponent(gaussian, 1, c) + exponent(gaussian, 2, t)
+        peak = maximum(peak, logs[i])
+    gaussian.n[1] = -peak
+    mass = by_c = by_cc = by_q = by_cq = by_qq = splat(0.0)
+    for i in range(span[1, 0], span[1, 1]):
+        c, t = (grid.nodes[1, i] - gaussian.u[1]) * inverse, grid.nodes[2, i] * inverse
+        g, q = grid.weights[1, i] * grid.weights[2, i] * exp(logs[i] - peak), c * c + t * t
+        mass, by_c, by_cc = mass + g, by_c + g * c, by_cc + g * c * c
+        by_q, by_cq, by_qq = by_q + g * q, by_cq + g * c * q, by_qq + g * q * q
+    mean, square = by_c / mass, by_q / mass
+    variance, covariance = maximum(by_cc / mass - mean * mean, _TINY), by_cq / mass - mean * square
+    return _Statistics(mass, mean, square, variance, covariance, by_qq / mass - square * square)
+
+
+@inner
 def stiffest_start(grid: Grid, span: View, gaussian: Gaussian, d: int) -> Lanes:
     """The largest `b` to start from: it leaves `g` wide enough to cover two nodes."""
     nearest = second = splat(np.inf)
     for i in range(span[d, 0], span[d, 1]):
-        distance = abs(grid.nodes[d, i] - gaussian.u[d])
+        distance = _distance(grid, gaussian, d, i)
         second = minimum(second, maximum(nearest, distance))
         nearest = minimum(nearest, distance)
     gap = second / gaussian.sigma[d]
@@ -73,12 +118,12 @@ def refine(
     grid: Grid, span: View, gaussian: Gaussian, first: int, stop: int, reduced: int, spread: Lanes,
     wanted: Mask,
 ) -> Mask:  # fmt: skip
-    """Improve `a` and the shared `b` of directions `first` to `stop - 1`, and set their `n`.
+    """Improve the `a` of directions `first` to `stop - 1`, their `b` all alike, and set `n`.
 
     The aim is `<c> = 0` and `sum <c^2> + reduced / b = spread`, on the nodes in `span`. Returns
     the `wanted` lanes in which that was met.
     """
-    count = len(grid.size)
+    count, fitted = len(grid.size), min(stop, grid.moving)
     mass, centring, coupling = scratch(1, count), scratch(1, count), scratch(1, count)
     da, db, descent, b = scratch(1, count), splat(0.0), splat(np.inf), gaussian.b[first]
     for d in range(count):
@@ -88,7 +133,7 @@ def refine(
         excess = reduced / b - spread if reduced else -spread
         stiffness = reduced / (b * b) if reduced else splat(0.0)
         error = drift = decrement = slope = splat(0.0)
-        for d in range(first, stop):
+        for d in range(first, fitted):
             now = _statistics(grid, span, gaussian, d)
             mass[d], centring[d] = now.mass, now.mean / now.variance
             coupling[d] = now.covariance / now.variance
@@ -113,14 +158,15 @@ def refine(
         overshot = (slope - 0.5 * excess * db > 0.5 * descent) & ~close
         descent = where(overshot, 0.5 * descent, length * decrement * decrement)
         db = where(overshot, 0.5 * db, length * newton)
-        b = where(done, b, b + where(overshot, -db, db))
         for d in range(first, stop):
+            gaussian.b[d] += where(done, 0.0, where(overshot, -db, db))
+        b = gaussian.b[first]
+        for d in range(first, fitted):
             da[d] = where(
                 overshot, 0.5 * da[d], length * (0.5 * coupling[d] * newton - centring[d])
             )
             gaussian.a[d] += where(done, 0.0, where(overshot, -da[d], da[d]))
-            gaussian.b[d] = b
-    for d in range(first, stop):
+    for d in range(first, fitted):
         gaussian.n[d] -= log(mass[d])
     return done & wanted
 
@@ -131,7 +177,7 @@ def fit(
 ) -> Mask:
     """`refine`, from the continuous Gaussian that has this `spread`."""
     b = (stop - first + reduced) / spread
-    for d in range(first, stop):
+    for d in range(first, min(stop, grid.moving)):
         b = minimum(stiffest_start(grid, span, gaussian, d), b)
     for d in range(first, stop):
         gaussian.a[d], gaussian.b[d] = 0.0, b

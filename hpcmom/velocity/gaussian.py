@@ -4,19 +4,20 @@ After Mieussens, Math. Models Methods Appl. Sci. 10 (2000). Each function `h` of
 
     mass[h] prod_d g_d(c_d),    g(c) = exp(n + a c - b c^2 / 2),    c = (xi - u) / sigma,
 
-where each `g` sums to one. An array of Gaussians has these numbers along its last axis.
+where each `g` sums to one. On a polar grid the last two do so together. An array of Gaussians
+has these numbers along its last axis.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.compiled.jit import formula, inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Lanes, exp
+from hpcmom.compiled.jit import Generic, formula, inner, kernel
+from hpcmom.compiled.lanes import WIDTH, Lanes, exp, splat
 from hpcmom.compiled.views import View, lanes, numbers, row, window
 from hpcmom.problem import Array
-from hpcmom.velocity.grid import Grid, Parts, outer
-from hpcmom.velocity.monomials import Monomials
+from hpcmom.velocity.grid import Grid, Parts, PolarGrid, outer
+from hpcmom.velocity.monomials import Monomials, by_dimension
 
 
 class Gaussian(NamedTuple):
@@ -68,18 +69,37 @@ def exponent(gaussian: Gaussian, d: int, c: Lanes) -> Lanes:
     return gaussian.n[d] + c * (gaussian.a[d] - 0.5 * gaussian.b[d] * c)
 
 
+def measure(grid: Grid, gaussian: Gaussian, d: int, i: int) -> Lanes:
+    """What `g_d` is summed with at a node: its weight, and any other factor that varies there."""
+
+
+_MEASURE = Generic(measure)
+
+
+@_MEASURE.register(Grid)
+def _weight(grid: Grid, gaussian: Gaussian, d: int, i: int) -> Lanes:
+    return splat(numbers(grid.weights)[d, i])
+
+
+@_MEASURE.register(PolarGrid)
+def _weight_in_plane(grid: Grid, gaussian: Gaussian, d: int, i: int) -> Lanes:
+    if d == 0:
+        return splat(grid.weights[0, i])
+    c = (grid.nodes[3 - d, i] - gaussian.u[3 - d]) / gaussian.sigma[3 - d]
+    return grid.weights[1, i] * grid.weights[2, i] * exp(exponent(gaussian, 3 - d, c))
+
+
 @formula
 def factor_moments(
     grid: Grid, span: View, gaussian: Gaussian, d: int, count: int, out: View
 ) -> None:
     """`out[p] = sum w g_d c^p` for `p < count`, over the nodes in `span[d]`."""
-    nodes, weights = row(numbers(grid.nodes), d), row(numbers(grid.weights), d)
-    inverse = 1.0 / gaussian.sigma[d]
+    nodes, inverse = row(numbers(grid.nodes), d), 1.0 / gaussian.sigma[d]
     for p in range(count):
         out[p] = 0.0
     for i in range(span[d, 0], span[d, 1]):
         c = (nodes[i] - gaussian.u[d]) * inverse
-        term = weights[i] * exp(exponent(gaussian, d, c))
+        term = measure(grid, gaussian, d, i) * exp(exponent(gaussian, d, c))
         for p in range(count):
             out[p] += term
             term *= c
@@ -129,22 +149,22 @@ def factors(grid: Grid, gaussians: Array) -> list[Array]:
 
 
 def mixture_values(grid: Grid, gaussians: Array, shares: Array) -> Array:
-    """The sum over `k` of `shares[k]` times `gaussians[n, k]`, as `[n, function, z, y, x]`."""
-    return _mixed(grid, gaussians, shares, factors(grid, gaussians))
+    """The sum over `k` of `shares[k]` times `gaussians[n, k]`, as `[n, function, *grid.shape]`."""
+    return _mixed(grid, gaussians, shares, grid.merged(factors(grid, gaussians)))
 
 
 def mixture_moments(
     grid: Grid, gaussians: Array, shares: Array, monomials: Monomials, parts: Parts
 ) -> Array:
     """The moments of the same sum, as `[n, part, function, k]`."""
-    tables, powers = factors(grid, gaussians), np.arange(monomials.degree)
+    tables, powers = grid.merged(factors(grid, gaussians)), np.arange(monomials.degree)[:, None]
+    each = [weights * nodes**powers for nodes, weights in map(grid.along, range(len(grid.size)))]
+    tests, index = by_dimension(grid, each, monomials)
     result = np.empty((len(gaussians), len(parts.span), grid.functions, monomials.size))
     for part, span in enumerate(parts.span):
-        sums = []
-        for d, inside in enumerate(slice(*ends) for ends in span):
-            tests = grid.weights[d, inside, None] * grid.nodes[d, inside, None] ** powers
-            sums.append(tables[d][..., inside] @ tests)
-        result[:, part] = monomials.pick(_mixed(grid, gaussians, shares, sums))
+        pieces = zip(tables, tests, grid.inside(span)[:0:-1], strict=True)
+        sums = [table[..., inside] @ test[:, inside].T for table, test, inside in pieces]
+        result[:, part] = _mixed(grid, gaussians, shares, sums)[..., *index.T[::-1]]
     return result
 
 

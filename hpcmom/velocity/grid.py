@@ -4,10 +4,11 @@ Direction 0 lies along the lanes, padded to whole `Lanes` with nodes of zero wei
 combination of nodes of the other directions is a *row*, and a cell's values are ordered
 `[function, vector, row, lane]`. There are at least two directions: one that has no nodes gets a
 single one, at zero, of weight one. So 1D and planar flows share their compiled code.
+
+The rows of a `PolarGrid` are no tensor product: its last two directions share their nodes.
 """
 
 import functools
-import math
 from collections.abc import Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ import numpy as np
 from hpcmom.compiled.lanes import WIDTH
 from hpcmom.compiled.views import aligned, padded
 from hpcmom.problem import Array, VelocitySpace
-from hpcmom.velocity.quadrature import rules
+from hpcmom.velocity.quadrature import angle_rule, rules
 
 
 class Grid(NamedTuple):
@@ -26,6 +27,7 @@ class Grid(NamedTuple):
     They are `spacing[d]` apart on average, and `node_of[row, d]` is the one that a row lies on.
     The first `directions` have nodes. Function `h` is `f` weighted by the squared speed of
     `carried[h]` degrees of freedom that have none; with those the gas has `freedom` in all.
+    It can move along the first `moving`. Only a polar grid has `angles`.
     """
 
     nodes: Array
@@ -40,6 +42,8 @@ class Grid(NamedTuple):
     freedom: int
     vectors: int
     rows: int
+    moving: int
+    angles: int
 
     @property
     def values(self) -> int:
@@ -50,9 +54,57 @@ class Grid(NamedTuple):
         """The nodes and weights of one direction, without padding."""
         return self.nodes[d, : self.size[d]], self.weights[d, : self.size[d]]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one function's unpacked values, with x last."""
+        return self.size[: len(self.size) - bool(self.angles)][::-1]
+
     def speed(self, d: int) -> Array:
         """One component of the velocity, shaped to broadcast against unpacked values."""
-        return self.along(d)[0].reshape(-1, *[1] * d)
+        return self.along(d)[0].reshape(-1, *[1] * min(d, len(self.shape) - 1))
+
+    def inside(self, span: Array) -> Any:
+        """The index of a part's nodes in unpacked values."""
+        return (..., *(slice(*ends) for ends in span[: len(self.shape)][::-1]))
+
+    def merged(self, factors: Sequence[Array]) -> list[Array]:
+        """From `factors[..., node]` by direction to those by dimension of `shape`, x first."""
+        return list(factors)
+
+    def half_line(self, d: int, span: Array) -> tuple[Array, Array]:
+        """A rule along one direction that covers a part as its own nodes do."""
+        nodes, weights = self.along(d)
+        return nodes[slice(*span[d])], weights[slice(*span[d])]
+
+
+class PolarGrid(Grid):
+    """For axisymmetric flow, after Mieussens, J. Comput. Phys. 162 (2000).
+
+    Row `angle speeds + k` has the k-th speed across the axis, and its radial and azimuthal parts
+    are node `row` of directions 1 and 2. The radial part rises with the angle's number. Without
+    swirl `f` is even in the azimuthal part, so only positive ones are kept, at twice the weight.
+    """
+
+    __slots__ = ()
+
+    @property
+    def speeds(self) -> Array:
+        return np.hypot(*self.nodes[1:, : self.rows // self.angles])
+
+    @property
+    def cosines(self) -> Array:
+        return self.nodes[1, : self.rows : self.rows // self.angles] / self.speeds[0]
+
+    def merged(self, factors: Sequence[Array]) -> list[Array]:
+        return [*factors[:-2], factors[-2] * factors[-1]]
+
+    def half_line(self, d: int, span: Array) -> tuple[Array, Array]:
+        if d == 0:
+            return super().half_line(d, span)
+        speeds = self.speeds
+        rings = self.weights[1:, : self.rows].prod(axis=0).reshape(self.angles, -1).sum(axis=0)
+        sign = -1 if self.nodes[d, span[d, 0]] < 0.0 else 1
+        return sign * speeds[::sign], (rings / (2 * np.pi * speeds))[::sign]
 
 
 class Parts(NamedTuple):
@@ -80,24 +132,38 @@ class Nodes(NamedTuple):
 
 def build_grid(space: VelocitySpace) -> Grid:
     given = rules(space)
+    spacing = [float(weights.mean()) for _, weights in given] + [1.0] * (len(given) == 1)
     every = given + [(np.zeros(1), np.ones(1))] * (len(given) == 1)
+    if space.polar:
+        every[1:], spacing[2] = _polar(*given[1], space.nodes[2]), spacing[1]
     size = tuple(len(nodes) for nodes, _ in every)
-    length = padded(max(size))
-    node_of = np.indices((1, *size[1:])[::-1]).reshape(len(size), -1)[::-1].T
-    return Grid(
+    length, rows = padded(max(size)), np.arange(space.rows)
+    across = (rows, rows) if space.polar else np.unravel_index(rows, size[:0:-1])[::-1]
+    return (PolarGrid if space.polar else Grid)(
         aligned(np.array([np.pad(x, (0, length - len(x)), mode="edge") for x, _ in every])),
         aligned(np.array([np.pad(w, (0, length - len(w))) for _, w in every])),
         size,
         tuple(int((nodes < 0.0).sum()) for nodes, _ in every),
-        tuple(float(weights.mean()) for _, weights in every),
-        np.ascontiguousarray(node_of),
+        tuple(spacing),
+        np.column_stack([0 * rows, *across]),
         len(given),
         np.array(space.carried),
         space.functions,
         len(given) + sum(space.carried),
         padded(size[0]) // WIDTH,
-        math.prod(size[1:]),
+        space.rows,
+        len(given) - space.polar,
+        space.nodes[2] if space.polar else 0,
     )
+
+
+def _polar(nodes: Array, weights: Array, count: int) -> list[tuple[Array, Array]]:
+    """The radial and azimuthal rules, from that of a diameter and a `count` of angles."""
+    (angles, arcs), speeds = angle_rule(count), nodes[nodes > 0.0]
+    half = np.cos(angles[count // 2 :]), np.sin(angles[count // 2 :])
+    cosine, sine = np.r_[-half[0][::-1], half[0]], np.r_[half[1][::-1], half[1]]
+    areas = np.outer(arcs + arcs[::-1], speeds * weights[nodes > 0.0]).ravel()
+    return [(np.outer(cosine, speeds).ravel(), areas), (np.outer(sine, speeds).ravel(), areas**0)]
 
 
 def build_parts(grid: Grid, split: bool) -> Parts:
@@ -106,10 +172,12 @@ def build_parts(grid: Grid, split: bool) -> Parts:
     Bit `d` of a part's number is set where `xi_d >= 0`.
     """
     choices = [
-        [(0, negative), (negative, size)] if split and d < grid.directions else [(0, size)]
+        [(0, negative), (negative, size)] if split and d < grid.moving else [(0, size)]
         for d, (negative, size) in enumerate(zip(grid.negative, grid.size, strict=True))
     ]
-    return boxes(grid, np.array([spans[::-1] for spans in product(*choices[::-1])]))
+    span = np.array([spans[::-1] for spans in product(*choices[::-1])])
+    span[:, len(grid.shape) :] = span[:, 1:2]
+    return boxes(grid, span)
 
 
 def boxes(grid: Grid, span: Array) -> Parts:
@@ -117,11 +185,6 @@ def boxes(grid: Grid, span: Array) -> Parts:
     node, (low, high) = grid.node_of[:, 1:], span[:, None, 1:].transpose(3, 0, 1, 2)
     crossing = ((low <= node) & (node < high)).all(axis=2)
     return Parts(span, np.argsort(~crossing, axis=1, kind="stable"), crossing.sum(axis=1))
-
-
-def inside(span: Array) -> Any:
-    """The index of a part's nodes in `values[..., z, y, x]`."""
-    return (..., *(slice(*ends) for ends in span[::-1]))
 
 
 def leaving_speed(speed: Array, side: int) -> Array:
@@ -149,8 +212,8 @@ def contract(values: Array, tables: Sequence[Array]) -> Array:
 
 def pack(grid: Grid, values: Array) -> Array:
     """From `[..., function, z, y, x]` to the stored order."""
-    front = values.shape[: -1 - len(grid.size)]
-    whole = np.broadcast_to(values, (*front, grid.functions, *grid.size[::-1]))
+    front = values.shape[: -1 - len(grid.shape)]
+    whole = np.broadcast_to(values, (*front, grid.functions, *grid.shape))
     wide = whole[..., np.arange(grid.vectors * WIDTH).clip(max=grid.size[0] - 1)]
     split = wide.reshape(*front, grid.functions, grid.rows, grid.vectors, WIDTH)
     return split.swapaxes(-2, -3).reshape(*front, grid.values)
@@ -160,17 +223,21 @@ def unpack(grid: Grid, stored: Array) -> Array:
     """The inverse of `pack`."""
     front = (*stored.shape[:-1], grid.functions)
     split = stored.reshape(*front, grid.vectors, grid.rows, WIDTH).swapaxes(-2, -3)
-    return split.reshape(*front, *grid.size[:0:-1], grid.vectors * WIDTH)[..., : grid.size[0]]
+    return split.reshape(*front, *grid.shape[:-1], grid.vectors * WIDTH)[..., : grid.size[0]]
 
 
 def build_nodes(grid: Grid) -> Nodes:
-    every, ones = range(len(grid.size)), np.ones((grid.functions, *grid.size[::-1]))
+    every, ones = range(len(grid.size)), np.ones((grid.functions, *grid.shape))
     index = unpack(grid, np.arange(grid.values))
     speed = np.array([pack(grid, ones * grid.speed(d)) for d in every])
     weight = np.zeros(grid.values)
-    weight[index] = outer([grid.along(d)[1] for d in every])
+    weight[index] = outer(grid.merged([grid.along(d)[1] for d in every]))
     first = np.arange(grid.values) < grid.values // grid.functions
     energy = 0.5 * np.where(first, (speed**2).sum(axis=0), 1.0)
     conserved = weight * np.array([first, *(first * speed), energy])
-    mirror = np.array([pack(grid, np.flip(index, -1 - d)) for d in every])
+    conserved[1 + grid.moving : -1] = 0.0
+    if grid.angles:
+        index = index.reshape(1, grid.angles, -1, grid.size[0])
+    flips = (np.flip(index, -1 - (2 * d if grid.angles else d)) for d in range(len(grid.shape)))
+    mirror = np.array([pack(grid, flipped.reshape(ones.shape)) for flipped in flips])
     return Nodes(aligned(speed), aligned(weight), mirror, aligned(conserved))

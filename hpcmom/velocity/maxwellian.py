@@ -39,6 +39,8 @@ def _complete(grid: Grid, maxwellian: Gaussian) -> Mask:
     """Fill in the rest, given `mass[0]`, `u` and `sigma[0]`; return where the Maxwellian exists."""
     span, sigma = scratch_integers(len(grid.size), 2), maxwellian.sigma[0]
     span_whole(grid, span)
+    for d in range(grid.moving, grid.directions):
+        maxwellian.u[d] = 0.0
     for d in range(len(grid.size)):
         maxwellian.sigma[d], maxwellian.a[d], maxwellian.b[d], maxwellian.n[d] = (
             sigma,
@@ -62,7 +64,8 @@ def maxwellian_of(grid: Grid, monomials: Monomials, moments: View, maxwellian: G
         maxwellian.u[d] = 0.0
     for d in range(grid.directions):
         momentum = monomials.raised[d, 0]
-        maxwellian.u[d] = moments[0, momentum] / moments[0, 0]
+        if d < grid.moving:
+            maxwellian.u[d] = moments[0, momentum] / moments[0, 0]
         energy += moments[0, monomials.raised[d, momentum]]
         kinetic += maxwellian.u[d] * maxwellian.u[d]
     for h in range(1, grid.functions):

@@ -40,10 +40,6 @@ class Monomials(NamedTuple):
         table[tuple(self.power.T)] = np.arange(self.size)
         return table[tuple(np.moveaxis(power, -1, 0))]
 
-    def pick(self, table: Array) -> Array:
-        """From `table[..., r, q, p]`, by powers, to `[..., k]`."""
-        return table[(..., *self.power.T[::-1])]
-
     def tensor_product(self, tables: list[Array]) -> Array:
         """The matrix on moments that acts as `tables[d][p, q]` on each direction's powers."""
         pairs = zip(tables, self.power.T, strict=True)
@@ -55,9 +51,9 @@ def monomials_of(grid: Grid, degree: int) -> Monomials:
 
 
 @functools.cache
-def monomials_in(degree: int, directions: int, columns: int) -> Monomials:
-    """Of the first so many `directions`, among the `columns` of a grid."""
-    bounds = [range(degree if d < directions else 1) for d in range(columns)]
+def monomials_in(degree: int, directions: int, columns: int, even: int = -1) -> Monomials:
+    """Of the first so many `directions`, among a grid's `columns`; of `even`, only even powers."""
+    bounds = [range(0, degree if d < directions else 1, 1 + (d == even)) for d in range(columns)]
     power = np.array([p[::-1] for p in product(*bounds[::-1]) if sum(p) < degree])
     lines = np.r_[np.flatnonzero(power[:, 0] == 0), len(power)]
     found = Monomials(degree, len(power), power, lines, power, power)
@@ -68,6 +64,21 @@ def monomials_in(degree: int, directions: int, columns: int) -> Monomials:
         if raised[d, k] >= 0 and power[k, d] >= done
     ]
     return found._replace(raised=raised, pascal=np.array(pascal, np.int64).reshape(-1, 3))
+
+
+def by_dimension(
+    grid: Grid, tables: list[Array], monomials: Monomials
+) -> tuple[list[Array], Array]:
+    """From each direction's `table[power, node]` to those of the dimensions of the grid's shape.
+
+    Also returns `[k, dimension]`: the entries whose product belongs to each monomial.
+    """
+    if not grid.angles:
+        return tables, monomials.power
+    first, lengths = monomials.power[monomials.lines[:-1]], np.diff(monomials.lines)
+    across = tables[1][first[:, 1]] * tables[2][first[:, 2]]
+    lines = np.repeat(np.arange(len(first)), lengths)
+    return [tables[0], across], np.c_[monomials.power[:, 0], lines]
 
 
 @inner
@@ -114,6 +125,7 @@ def conserved_weights(grid: Grid, degree: int) -> Array:
     weights = np.zeros((grid.functions, len(power), power.shape[1] + 2))
     weights[0, 0, 0], weights[1:, 0, -1] = 1.0, 0.5
     weights[0, :, 1:-1] = power * (total == 1)[:, None]
+    weights[0, :, 1 + grid.moving : -1] = 0.0
     weights[0, :, -1] = 0.5 * ((total == 2) & (power.max(axis=1) == 2))
     return weights.reshape(-1, weights.shape[-1])
 

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from hpcmom.problem import Array, VelocitySpace
+from hpcmom import limits
+from hpcmom.problem import CROWDING, Array, VelocitySpace
 
 HALF_RANGE = ("half-range", "half-range-hermite")
 QUADRATURES = ("gauss-legendre", *HALF_RANGE)
@@ -26,6 +27,15 @@ def rules(space: VelocitySpace) -> list[tuple[Array, Array]]:
 def fewest_on_a_side(space: VelocitySpace) -> int:
     """The least number of nodes that any direction has below zero, or from zero up."""
     return min(int(min(sum(nodes < 0.0), sum(nodes >= 0.0))) for nodes, _ in rules(space))
+
+
+def too_many_nodes(space: VelocitySpace, closure: str) -> str:
+    """Which limit the grid exceeds under this closure, if any."""
+    if (count := math.prod(space.nodes)) > limits.NODES:
+        return f"{count} in all is above the limit of {limits.NODES}"
+    most = limits.ROWS if closure in ("auto", "split-l2", "dvm") else limits.CLOSED_ROWS
+    across = math.prod(space.nodes[1:])
+    return f"{across} across x is above the limit of {most}" * (across > most)
 
 
 def rule(
@@ -51,6 +61,16 @@ def rule(
         halves.append((core * np.sinh(s), core * np.cosh(s) * ds) if graded else (s, ds))
     left, right = halves
     return np.r_[-left[0][::-1], right[0]], np.r_[left[1][::-1], right[1]]
+
+
+def angle_rule(count: int) -> tuple[Array, Array]:
+    """Angles from the radial direction, falling from pi to 0, and their weights.
+
+    It is the midpoint rule in a variable that crowds them about a right angle, where molecules
+    graze a cylinder. The map is smooth and periodic, so the rule keeps its spectral accuracy.
+    """
+    s = np.pi * (np.arange(count)[::-1] + 0.5) / count
+    return s + 0.5 * CROWDING * np.sin(2 * s), np.pi / count * (1.0 + CROWDING * np.cos(2 * s))
 
 
 def orthonormal_polynomials(nodes: Array, measure: Array, count: int) -> tuple[Array, Array]:

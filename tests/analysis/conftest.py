@@ -10,7 +10,6 @@ from hpcmom.case import problem_of, units_of
 from hpcmom.cli.main import main
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
-from hpcmom.problem import FIELDS
 from hpcmom.storage import history, snapshot
 from hpcmom.storage.folder import Folder
 
@@ -18,11 +17,11 @@ WALL = {"type": "wall", "temperature": 1.0}
 
 
 def box(cells):
-    """A closed unit box, 1D or 2D."""
-    sides = ("left", "right", "bottom", "top")[: 2 * len(cells)]
+    """A closed unit box."""
+    sides = ("left", "right", "bottom", "top", "back", "front")[: 2 * len(cells)]
     return {
         "gas": {"knudsen": 0.1},
-        "mesh": {**{name: [0.0, 1.0] for name in "xy"[: len(cells)]}, "cells": cells},
+        "mesh": {**{name: [0.0, 1.0] for name in "xyz"[: len(cells)]}, "cells": cells},
         "velocity": {"range": [-6.0, 6.0], "nodes": 24},
         "initial": {"density": 1.0, "temperature": 1.0},
         "boundary": dict.fromkeys(sides, WALL),
@@ -44,19 +43,20 @@ def folder(tmp_path):
         out.path.mkdir()
         problem = problem_of(case)
         centres = [axis.centres() * units_of(case).scale("length") for axis in problem.axes]
-        x, y = np.meshgrid(*[*centres, [0.0]][:2])
-        lacking = ("_y", "stress") if case.velocity.dimensions == 1 else ()
-        names = [field for field in FIELDS if not any(part in field for part in lacking)]
-        history.begin(out.history)
+        position = np.meshgrid(*[*centres, [0.0]][: len(problem.shape)][::-1], indexing="ij")[::-1]
+        names, columns = problem.velocity.fields, history.columns(len(position))
+        history.begin(out.history, columns)
         for step, time in enumerate(times):
             fields = {}
             for field in names:
                 rest = units_of(case).scale(field) * (
                     field in ("density", "temperature", "pressure")
                 )
-                fields[field] = 0 * x + (formulas[field](x, y, time) if field in formulas else rest)
+                fields[field] = 0 * position[0] + (
+                    formulas[field](*position, time) if field in formulas else rest
+                )
                 for solid in problem.solids:
-                    fields[field][slice(*solid.spans[1]), slice(*solid.spans[0])] = np.nan
+                    fields[field][tuple(slice(*span) for span in solid.spans[::-1])] = np.nan
             attributes = {"time": time, "step": step, "case": case.to_toml()}
             where = Block(problem, None), Team(None)
             snapshot.write(
@@ -67,8 +67,8 @@ def folder(tmp_path):
                 attributes,
                 *where,
             )
-            row = dict.fromkeys(history.COLUMNS, 1.0) | {"time": time, "residual": 0.1**step}
-            history.append(out.history, step, row)
+            row = dict.fromkeys(columns, 1.0) | {"time": time, "residual": 0.1**step}
+            history.append(out.history, columns, step, row)
         out.summary.write_text(json.dumps({"status": status}))
         return out.path
 

@@ -9,6 +9,7 @@ from PIL import Image
 
 from hpcmom.analysis.plots import canvas, maps
 from hpcmom.analysis.results import Results
+from hpcmom.analysis.section import Section
 from hpcmom.case import problem_of
 
 BLOCK = {"name": "block", "x": [0.25, 0.5], "y": [0.25, 0.75], "temperature": 1.0}
@@ -45,7 +46,7 @@ def test_a_cut_through_a_stretched_mesh_exports_the_exact_line(command, folder, 
 
 def traced(run):
     results, figure = Results(run), canvas.new_figure()
-    maps.draw(figure, results, results.read(), ["speed"])
+    maps.draw(figure, Section.of(results, -1, {}), ["speed"])
     return figure.axes[0].collections[1].get_segments()
 
 

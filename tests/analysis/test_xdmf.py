@@ -10,6 +10,7 @@ from hpcmom.problem import Axis
 from hpcmom.storage.xdmf import render
 
 PLANAR = ["density", "velocity_x", "velocity_y", "heat_flux_x", "heat_flux_y"]
+SPATIAL = [*PLANAR, "velocity_z", "heat_flux_z"]
 LINEAR = ["density", "velocity_x", "heat_flux_x"]
 TIMES = [0.0, 1.25e-9, 3.000000001e-9]
 
@@ -34,6 +35,7 @@ def read_with_vtk(path):
         ([Axis(0.0, 1.0, 6)], PLANAR),
         ([Axis(0.0, 8e-6, 5, 4.0), Axis(1e-6, 2e-6, 4, 2.0)], PLANAR),
         ([Axis(0.0, 1.0, 1), Axis(0.0, 1.0, 3)], PLANAR),
+        ([Axis(0.0, 1.0, 5), Axis(0.0, 2.0, 3), Axis(-1.0, 3.0, 4, 2.0)], SPATIAL),
     ],
 )
 @pytest.mark.parametrize(("times", "shown"), [(TIMES, TIMES), ([0.0], [0.0]), ([0.0, 0.0], [0, 1])])
@@ -57,10 +59,10 @@ def test_vtk_reads_times_geometry_and_values(tmp_path, capfd, axes, fields, time
     series = read_with_vtk(folder / "fields.xdmf")
     for (time, grid), expected, values in zip(series, shown, written, strict=True):
         assert time == expected
-        points = [grid.GetXCoordinates(), grid.GetYCoordinates()]
+        points = [grid.GetXCoordinates(), grid.GetYCoordinates(), grid.GetZCoordinates()]
         for found, given in zip(points, edges, strict=False):
             np.testing.assert_array_equal(to_numpy(found), given)
-        assert grid.GetBounds()[4:] == (0, 0)
+        assert grid.GetBounds()[4:] == ((-1, 3) if len(axes) == 3 else (0, 0))
         assert grid.GetNumberOfCells() == np.prod(shape)
         cells = grid.GetCellData()
         for name in fields:

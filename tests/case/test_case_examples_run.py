@@ -45,9 +45,14 @@ def complete(text):
     raise AssertionError("the fragment fits no example\n" + "\n".join(refusals))
 
 
+def is_planar(case):
+    return len(problem_of(case).velocity.nodes) < 3
+
+
 def shortened(case):
     """The same case on the fewest cells that keep its solids on grid lines, for three steps."""
-    case = case.with_overrides({"method.moments": 5, "output.interval": None})
+    method = {"method.moments": 5} if is_planar(case) else {"method.closure": "dvm"}
+    case = case.with_overrides({**method, "output.interval": None})
     for axis, full in enumerate(case.mesh.cells):
         for count in range(4, full):
             cells = [*case.mesh.cells[:axis], count, *case.mesh.cells[axis + 1 :]]
@@ -60,7 +65,13 @@ def shortened(case):
     return case.with_overrides({"time.end": 2.5 * problem.time_step * problem.time_unit})
 
 
-@pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.long) if re.search("^(z|axisym)", text, re.M) else name
+        for name, text in TEXTS.items()
+    ],
+)
 def test_it_runs(name, tmp_path):
     case = shortened(complete(TEXTS[name]))
     summary = run(case, tmp_path / "out")
@@ -69,5 +80,5 @@ def test_it_runs(name, tmp_path):
         density, temperature = snapshot["density"][...], snapshot["temperature"][...]
     gas = np.ones(problem_of(case).shape, bool)
     for solid in problem_of(case).solids:
-        gas[slice(*solid.spans[1]), slice(*solid.spans[0])] = False
+        gas[tuple(slice(*span) for span in solid.spans[::-1])] = False
     assert np.array_equal((density > 0) & (temperature > 0), gas.reshape(density.shape))

@@ -44,7 +44,7 @@ def test_a_number_density_is_a_density_over_the_molecules_mass():
         (['boundary.right={type="pressure", pressure=0, temperature=1}'], 'type = "vacuum"'),
         (["boundary.left.density=0"], 'type = "vacuum"'),
         (["boundary.left.density=where(t < 0.2, 1, 0)"], 'type = "vacuum"'),
-        (["boundary.right=axisymmetric"], "axisymmetric flow is not supported"),
+        (["boundary.right=axisymmetric"], "set mesh.axisymmetric = true"),
         (["boundary.right=far-field"], "free stream"),
         (["boundary.right=outlet"], "an outlet is a pressure side"),
         (["time.dt=0.001"], "Courant number"),

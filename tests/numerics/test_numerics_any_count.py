@@ -1,9 +1,9 @@
-"""Three velocity directions and three mesh axes, which no case file can ask for yet."""
+"""Three velocity directions and three mesh axes, piece by piece."""
 
 import numpy as np
 import pytest
 from numerics_oracle import Velocities
-from numerics_support import mixtures
+from numerics_support import closed, mixtures
 
 from hpcmom.closures.field import ClosureField
 from hpcmom.closures.ladder import Ladder
@@ -91,6 +91,20 @@ def test_a_closure_in_three_directions_equals_quadprog():
     assert abs(found - expected).max() < 1e-8 * expected.max() and found.min() == 0
 
 
+def test_the_split_closure_has_the_moments_of_each_octant():
+    """Through `close`, with rows in the order that it documents."""
+    space = Velocities([(-5.0, 5.0)] * 3, (10, 10, 8))
+    given = mixtures(space, 5, 4)
+    powers = [p[::-1] for n in range(M) for p in np.ndindex(M, M, M) if sum(p) == n]
+    order = [space.powers(M).index(power) for power in powers]
+    moments = space.split_moments(given, M)
+    found = closed(space, moments[..., order].reshape(4, -1), "split-l2")
+    scale = abs(moments).max(axis=(1, 2), keepdims=True)
+    np.testing.assert_allclose(space.split_moments(found, M) / scale, moments / scale, atol=1e-12)
+    assert found.min() >= 0
+    assert (abs(found - given).sum(axis=1) < 0.1 * given.sum(axis=1)).all()
+
+
 KINDS = ("wall", "vacuum", "wall", "wall", "periodic", "periodic")
 BOX = Problem(
     Gas(0.1),
@@ -153,10 +167,8 @@ def test_a_schedule_of_three_axes_readies_each_cells_neighbours_in_time(order):
 
 @pytest.mark.parametrize("depth", [1, 2])
 def test_a_halo_of_three_axes_wraps_the_periodic_ones(depth):
-    """`Block` cuts only planes, so this one is given its third axis."""
-    plane = Problem(BOX.gas, BOX.axes[:2], SPACE, BOX.method, None, BOX.sides[:4])
-    block = Block(plane).recut(tuple((0, cells) for cells in BOX.shape))
-    block.dimensions, block.periodic = 3, (True, False, True)
+    block = Block(BOX)
+    block.periodic = (True, False, True)
     owned = np.random.default_rng(4).uniform(1, 2, (*BOX.shape, 2))
     ghosts, none = (depth, depth), (0, 0)
     array, halo = np.pad(owned, [ghosts, ghosts, ghosts, none]), Halo(block, depth)

@@ -89,8 +89,8 @@ def test_halos_equal_a_padded_global_array():
         whole = np.arange(3 * np.prod(cells), dtype=np.int32).reshape(*block.mesh_shape, 3)
         outside = {"mode": "wrap"} if kind == "periodic" else {"constant_values": -1}
         expected = np.pad(whole, ((gy, gy), (depth, depth), (0, 0)), **outside)[
-            block.rows.start : block.rows.stop + 2 * gy,
-            block.columns.start : block.columns.stop + 2 * depth,
+            block.spans[0].start : block.spans[0].stop + 2 * gy,
+            block.spans[1].start : block.spans[1].stop + 2 * depth,
         ]
         owned = np.s_[gy : gy + block.shape[0], depth:-depth]
         array, halo = np.full(expected.shape, -1, np.int32), Halo(block, depth)
@@ -110,7 +110,9 @@ def test_files_hold_the_global_array(shared, monkeypatch, cells, stripe):
     folder.mkdir(exist_ok=True)
     block = block_of(cells)
     whole = np.random.default_rng(1).normal(size=(*block.mesh_shape, 3))
-    mine = whole[block.rows.start : block.rows.stop, block.columns.start : block.columns.stop]
+    mine = whole[
+        block.spans[0].start : block.spans[0].stop, block.spans[1].start : block.spans[1].stop
+    ]
     with Team(WORLD) as team:
         record = checkpoint.Record(0.5, 3, "", {}, {})
         checkpoint.write(folder / "c.h5", record, {"a": mine}, block, team)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from run_support import BOX, make
+from run_support import BOX, CUBE, make
 
 from hpcmom.case import problem_of
 from hpcmom.errors import SetupError
@@ -59,3 +59,10 @@ def test_a_run_too_big_for_the_node_is_refused():
     memory.check(Block(BASE), 10**6)
     with pytest.raises(SetupError, match=r"1,000,000\.0 GB .* mesh\.cells"):
         memory.check(Block(BASE), 10**15)
+
+
+def test_ranks_split_all_three_axes_and_share_the_gas():
+    block = "solid=[{name = 'b', x = [0, 1], y = [0, 1], z = [0, 0.5], temperature = 1}]"
+    walls = [f"boundary.{side}=symmetry" for side in ("left", "right")]
+    cuts = split(problem_of(make(CUBE, "mesh.cells=[32, 32, 64]", block, *walls)), 8)
+    assert cuts == ((0, 48, 64), (0, 16, 32), (0, 16, 32))

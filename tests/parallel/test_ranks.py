@@ -42,6 +42,11 @@ def test_on_six_ranks(launch, chosen):
     launch.pytest(Path(__file__).with_name("on_six_ranks.py"), "-k", chosen, ranks=6)
 
 
+@pytest.mark.crowded
+def test_on_eight_ranks(launch):
+    launch.pytest(Path(__file__).with_name("on_eight_ranks.py"), ranks=8)
+
+
 HARD = {
     "dense": (BOX, "gas.knudsen=0.005", "mesh.cells=[16, 12]", "time.steady=true"),
     "violent": (COUETTE, "mesh.cells=[64]", "velocity={}", "boundary.left.temperature=8"),

@@ -95,11 +95,12 @@ def test_xarray_opens_a_snapshot(tmp_path):
 
 def test_history_winds_back_and_drops_a_torn_row(tmp_path):
     path = tmp_path / "history.csv"
-    history.begin(path)
+    columns = history.columns(2)
+    history.begin(path, columns)
     for step in (0, 10, 20):
-        history.append(path, step, dict.fromkeys(history.COLUMNS, 1 / 3))
+        history.append(path, columns, step, dict.fromkeys(columns, 1 / 3))
     path.write_text(path.read_text() + "3")
-    history.begin(path, 10)
+    history.begin(path, columns, 10)
     rows = np.genfromtxt(path, delimiter=",", names=True)
     assert rows["step"].tolist() == [0, 10]
     assert rows["mass"].tolist() == [1 / 3, 1 / 3]

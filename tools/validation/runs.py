@@ -86,6 +86,15 @@ class Run:
         return f"M = {method['moments']}" if method["moments"] else "dvm"
 
     @property
+    def grid(self) -> str:
+        """`used`, with its nodes."""
+        return f"{self.used}, {' x '.join(map(str, self.summary['method']['nodes']))}"
+
+    @property
+    def seconds(self) -> float:
+        return float(sum(self.summary["seconds"].values()))
+
+    @property
     def times(self) -> Array:
         return np.array([snapshot.time for snapshot in self.snapshots])
 
@@ -94,7 +103,7 @@ class Run:
         return np.array([snapshot.fields[field] for snapshot in self.snapshots])
 
     def flux(self, surface: str) -> Array:
-        """Mass, momentum along x and y, and energy that leave the gas, per time and area."""
+        """Mass, momenta and energy that leave the gas, per time and area."""
         found = self.summary["boundaries"][surface]
         return np.array([found["mass_flux"], *found["momentum_flux"], found["energy_flux"]])
 

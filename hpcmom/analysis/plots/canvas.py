@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hpcmom.analysis import quantities
 from hpcmom.analysis.results import Results
 from hpcmom.errors import CaseError
+from hpcmom.problem import AXES
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg")
 SOLID_COLOUR = "0.6"
@@ -72,10 +73,15 @@ def length_unit(results: Results) -> tuple[float, str]:
     return next(((size, name) for below, size, name in _PREFIXES if span < below), (1.0, "m"))
 
 
+def axis_label(results: Results, axis: int) -> str:
+    name = "radius y" if results.axisymmetric and axis == 1 else AXES[axis]
+    return labelled(name, length_unit(results)[1])
+
+
 def position(results: Results, axis: int, value: float) -> str:
     """As in `x = 3.5 µm`."""
     size, name = length_unit(results)
-    return f"{'xy'[axis]} = {value / size:.4g} {name}".rstrip()
+    return f"{AXES[axis]} = {value / size:.4g} {name}".rstrip()
 
 
 @contextmanager

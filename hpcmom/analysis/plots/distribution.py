@@ -1,5 +1,6 @@
 """The distribution of molecular velocities in one cell, from the checkpoint."""
 
+import functools
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,15 +15,14 @@ from hpcmom.analysis.results import Results
 from hpcmom.case import Case, problem_of, units_of
 from hpcmom.case.values import PYTHON_FUNCTION
 from hpcmom.errors import CaseError
-from hpcmom.problem import Array
+from hpcmom.problem import AXES, Array
 from hpcmom.solvers import method
 from hpcmom.storage import checkpoint
-from hpcmom.velocity.quadrature import rules
 
 
 @dataclass(frozen=True)
 class CellDistribution:
-    """`values[y node, x node]` integrates with the `weights` to the density, in the user's units.
+    """`values[..., x node]` integrates with the `weights` to the density, in the user's units.
 
     `nodes` and `weights` have one entry for each direction that has nodes.
     """
@@ -33,11 +33,11 @@ class CellDistribution:
     closure: str
     notes: list[str]
 
-    def marginal(self, values: Array, direction: int) -> Array:
-        """`values` integrated over the other direction."""
-        if len(self.nodes) == 1:
-            return values[0]
-        return values @ self.weights[0] if direction else self.weights[1] @ values
+    def marginal(self, values: Array, *kept: int) -> Array:
+        """`values` integrated over all directions but these."""
+        for d in reversed(range(len(self.nodes))):
+            values = values if d in kept else np.tensordot(values, self.weights[d], (-1 - d, 0))
+        return values
 
     def maxwellian(self) -> Array:
         """The isotropic Gaussian with the same density, mean and variance."""
@@ -45,14 +45,14 @@ class CellDistribution:
         density = masses[0].sum()
         squares = [(xi - m @ xi / density) ** 2 for xi, m in zip(self.nodes, masses, strict=True)]
         theta = np.mean([m @ square for m, square in zip(masses, squares, strict=True)]) / density
-        squared = np.add.outer(squares[1] if len(squares) == 2 else [0.0], squares[0])
+        squared = functools.reduce(np.add.outer, squares[::-1])
         return density * np.exp(-squared / (2 * theta)) / (2 * np.pi * theta) ** (len(squares) / 2)
 
 
 def read(results: Results, point: Sequence[float]) -> CellDistribution:
     """The distribution in the cell that holds `point`, as the run's closure gives it."""
     if len(point) != len(results.edges):
-        form = "x=VALUE,y=VALUE" if len(results.edges) == 2 else "x=VALUE"
+        form = ",".join(f"{name}=VALUE" for name in AXES[: len(results.edges)])
         raise CaseError(f"{results.path} is {len(results.edges)}D; give the point as {form}")
     for axis, place in enumerate(point):
         sampling.check_inside(results, axis, place)
@@ -65,12 +65,11 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
     header = checkpoint.read_header(results.folder.checkpoint)
     case = _runnable(header.record.case, state)
     problem, units = method.restored(problem_of(case), header.record.solver), units_of(case)
-    arrays = checkpoint.read_cell(header, cell[1] if len(cell) == 2 else 0, cell[0])
+    arrays = checkpoint.read_cell(header, *[*cell, 0][: len(problem.shape)][::-1])
 
     from hpcmom.solvers.distribution import distribution
 
-    values = distribution(problem, arrays)[0]
-    speed, grid = units.scale("velocity_x"), rules(problem.velocity)
+    (grid, values), speed = distribution(problem, arrays), units.scale("velocity")
     return CellDistribution(
         [nodes * speed for nodes, _ in grid],
         [weights * speed for _, weights in grid],
@@ -92,18 +91,20 @@ def _runnable(text: str, state: dict[str, float]) -> Case:
         tables["initial"] = {
             "density": float(state["density"]),
             "temperature": float(state["temperature"]),
-            "velocity": [float(state["velocity_x"]), float(state.get("velocity_y", 0.0))],
+            "velocity": [float(state[name]) for name in state if name.startswith("velocity")],
         }
     return Case.from_dict(tables)
 
 
 def draw(figure: Figure, results: Results, found: CellDistribution) -> None:
-    """The marginal along each direction beside a Maxwellian's and, in the plane, maps of both."""
-    planar = len(found.nodes) == 2
-    panels = canvas.panels(figure, *((4, (4.8, 3.6)) if planar else (1, (6.4, 4.0))))
+    """The marginal along each direction beside a Maxwellian's, and maps of both over x and y."""
+    count = len(found.nodes)
+    planar = count > 1
+    panels = canvas.panels(figure, *((2 + count, (4.8, 3.6)) if planar else (1, (6.4, 4.0))))
     si, maxwellian = results.units.si, found.maxwellian()
-    labels = [canvas.labelled(f"molecular velocity {name}", "m/s" * si) for name in "xy"]
-    for direction, axes in enumerate(panels[-len(found.nodes) :]):
+    names = ("axial", "radial", "azimuthal") if results.axisymmetric else AXES
+    labels = [canvas.labelled(f"molecular velocity {name}", "m/s" * si) for name in names]
+    for direction, axes in enumerate(panels[-count:]):
         nodes = found.nodes[direction]
         axes.plot(nodes, found.marginal(found.values, direction), ".-")
         axes.plot(nodes, found.marginal(maxwellian, direction), "--", color="0.3", linewidth=1)
@@ -112,9 +113,9 @@ def draw(figure: Figure, results: Results, found: CellDistribution) -> None:
         axes.grid(alpha=0.3)
         canvas.legend(axes, [found.closure, "Maxwellian"])
     if planar:
-        unit = "kg s²/m⁵" * si
-        excess = found.values - maxwellian
-        _map(panels[0], found, found.values, canvas.labelled("distribution", unit), False)
+        unit, values = "kg s²/m⁵" * si, found.marginal(found.values, 0, 1)
+        excess = values - found.marginal(maxwellian, 0, 1)
+        _map(panels[0], found, values, canvas.labelled("distribution", unit), False)
         _map(panels[1], found, excess, canvas.labelled("distribution minus Maxwellian", unit), True)
         for axes in panels[:2]:
             axes.set(xlabel=labels[0], ylabel=labels[1])
@@ -124,7 +125,7 @@ def draw(figure: Figure, results: Results, found: CellDistribution) -> None:
 def _map(axes: Axes, found: CellDistribution, values: Array, title: str, signed: bool) -> None:
     edge = abs(values).max()
     style = {"cmap": "RdBu_r", "vmin": -edge, "vmax": edge} if signed else {}
-    mesh = axes.pcolormesh(*found.nodes, values, shading="nearest", rasterized=True, **style)
+    mesh = axes.pcolormesh(*found.nodes[:2], values, shading="nearest", rasterized=True, **style)
     axes.figure.colorbar(mesh, ax=axes)
     axes.set_title(title, fontsize="medium")
     axes.set_box_aspect(1)

@@ -1,4 +1,4 @@
-"""Colour maps of a 2D run, with its solids and streamlines."""
+"""Colour maps of a plane of a run, with its solids and streamlines."""
 
 from collections.abc import Sequence
 
@@ -9,25 +9,36 @@ from matplotlib.ticker import ScalarFormatter
 
 from hpcmom.analysis import quantities, sampling
 from hpcmom.analysis.plots import canvas
-from hpcmom.analysis.results import Results, Snapshot
+from hpcmom.analysis.results import Snapshot
+from hpcmom.analysis.section import Section
+from hpcmom.problem import AXES
 
 _TRUE_SHAPE = 12.0
 """Domains more slender than this are drawn stretched."""
 
+_NEAR_AXIS = 0.5
+"""An axisymmetric mesh is mirrored if its least radius is at most this share of its greatest."""
 _STREAM_POINTS = 400
 
 
 def draw(
     figure: Figure,
-    results: Results,
-    snapshot: Snapshot,
+    plane: Section,
     names: Sequence[str],
     limits: canvas.Limits | None = None,
     streamlines: bool = True,
 ) -> None:
     """One panel for each of `names`. The first carries the streamlines."""
-    size, unit = canvas.length_unit(results)
-    x, y = (edges / size for edges in results.edges)
+    results, snapshot = plane.results, plane.snapshot
+    x, y = (results.edges[axis] / canvas.length_unit(results)[0] for axis in plane.free)
+    mirrored = results.axisymmetric and y[0] <= _NEAR_AXIS * y[-1]
+    y = np.r_[-y[::-1], y] if mirrored else y
+
+    def shown(name: str, sign: float = 1.0) -> np.ndarray:
+        """Between the two halves lies one row without gas, of no height if they meet."""
+        field = plane.values(name)
+        return np.vstack([sign * field[::-1], np.nan * field[:1], field]) if mirrored else field
+
     shape = np.ptp(y) / np.ptp(x)
     drawn = float(np.clip(shape, 1 / _TRUE_SHAPE, _TRUE_SHAPE))
     wide = drawn < 0.4
@@ -35,21 +46,33 @@ def draw(
     columns = 1 if wide else 4 if drawn > 2.5 else 0
     panels = canvas.panels(figure, len(names), (width + 1.8, width * drawn + 0.9), columns)
     for axes, name in zip(panels, names, strict=True):
-        field = quantities.values(snapshot, name)
+        field = shown(name)
         low, high = limits[name] if limits else (np.nanmin(field), np.nanmax(field))
         colours, low, high = _colours(snapshot, name, low, high)
         mesh = axes.pcolormesh(x, y, field, cmap=colours, vmin=low, vmax=high, rasterized=True)
         axes.set(facecolor=canvas.SOLID_COLOUR, box_aspect=drawn, xlim=x[[0, -1]], ylim=y[[0, -1]])
-        axes.set(xlabel=canvas.labelled("x", unit), ylabel=canvas.labelled("y", unit))
+        axes.set_xlabel(canvas.axis_label(results, plane.free[0]))
+        axes.set_ylabel(canvas.axis_label(results, plane.free[1]))
         axes.set_title(canvas.field_label(results, name), fontsize="medium")
         numbers = ScalarFormatter(useOffset=False)
         numbers.set_powerlimits((-3, 6))
         bar = axes.inset_axes((1 + 0.12 / width, 0, 0.16 / width, 1))
         figure.colorbar(mesh, cax=bar, format=numbers)
         if streamlines and axes is panels[0]:
-            _streamlines(axes, snapshot, (x, y), drawn, "0.2" if colours == "RdBu_r" else "white")
+            first, second = (f"velocity_{AXES[axis]}" for axis in plane.free)
+            flow, colour = (
+                (shown(first), shown(second, -1.0)),
+                "0.2" if colours == "RdBu_r" else "white",
+            )
+            if np.nanmax(np.hypot(*flow)) > quantities.NOISE * quantities.natural_scale(
+                snapshot, "speed"
+            ):
+                _streamlines(axes, flow, (x, y), drawn, colour)
     stretched = "axes not to scale" if drawn != shape else ""
-    canvas.entitle(figure, results.title, results.moment(snapshot.time, snapshot.step), stretched)
+    held = (canvas.position(results, *each) for each in plane.cut.items())
+    canvas.entitle(
+        figure, results.title, *held, results.moment(snapshot.time, snapshot.step), stretched
+    )
 
 
 def _colours(snapshot: Snapshot, name: str, low: float, high: float) -> tuple[str, float, float]:
@@ -66,15 +89,12 @@ def _colours(snapshot: Snapshot, name: str, low: float, high: float) -> tuple[st
 
 
 def _streamlines(
-    axes: Axes, snapshot: Snapshot, edges: Sequence[np.ndarray], shape: float, colour: str
+    axes: Axes, flow: Sequence[np.ndarray], edges: Sequence[np.ndarray], shape: float, colour: str
 ) -> None:
     """Matplotlib traces on an even grid, so resample. It stops at NaN, and so at solids."""
-    if quantities.strength(snapshot, "speed") < quantities.NOISE:
-        return
     grid = [np.linspace(axis[0], axis[-1], _STREAM_POINTS) for axis in edges]
     components = []
-    for name in ("velocity_x", "velocity_y"):
-        field = snapshot.fields[name]
+    for field in flow:
         for axis in (0, 1):
             field = sampling.interpolate(field, axis, edges[axis], grid[axis])
         components.append(field)

@@ -1,89 +1,52 @@
-"""Fields along a line: the profiles of a 1D run, or a cut through a 2D one."""
+"""Fields along a line: the profiles of a 1D run, or a cut through any other."""
 
 import csv
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpcmom.analysis import quantities, sampling
+from hpcmom.analysis import quantities
 from hpcmom.analysis.plots import canvas
-from hpcmom.analysis.results import Results, Snapshot
-from hpcmom.errors import CaseError
-from hpcmom.problem import Array
-
-Cut = tuple[int, float]
-"""The mesh axis that is held fixed (0 is x), and its value."""
+from hpcmom.analysis.results import Snapshot
+from hpcmom.analysis.section import Section
+from hpcmom.problem import AXES
 
 
-@dataclass(frozen=True)
-class Profile:
-    """One snapshot along one line. `cut` is None on a 1D mesh."""
-
-    results: Results
-    snapshot: Snapshot
-    cut: Cut | None
-
-    @classmethod
-    def of(cls, results: Results, index: int, cut: Cut | None) -> "Profile":
-        """A 1D run is the same at every y, so it can stand beside a cut along x."""
-        if len(results.edges) == 1:
-            if cut and cut[0] == 0:
-                raise CaseError(f"{results.path} is 1D, so its profile is along x; leave out --cut")
-            cut = None
-        elif cut is None:
-            raise CaseError(f"{results.path} is 2D; pick a line with --cut x=VALUE or y=VALUE")
-        else:
-            sampling.check_inside(results, *cut)
-        return cls(results, results.read(index), cut)
-
-    @property
-    def along(self) -> int:
-        return 1 - self.cut[0] if self.cut else 0
-
-    def values(self, name: str) -> Array:
-        field = quantities.values(self.snapshot, name)
-        if self.cut is None:
-            return field
-        axis, place = self.cut
-        line = sampling.interpolate(field, axis, self.results.edges[axis], np.array([place]))
-        return line.ravel()
-
-    def write_csv(self, path: Path, names: Sequence[str]) -> None:
-        """One row per cell, in the run's units, with `nan` in solids."""
-        columns = [self.results.centres[self.along], *map(self.values, names)]
-        with canvas.writing(path), open(path, "w", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["xy"[self.along], *names])
-            writer.writerows(np.column_stack(columns).tolist())
+def write_csv(line: Section, path: Path, names: Sequence[str]) -> None:
+    """One row per cell, in the run's units, with `nan` in solids."""
+    columns = [line.results.centres[line.free[0]], *map(line.values, names)]
+    with canvas.writing(path), open(path, "w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([AXES[line.free[0]], *names])
+        writer.writerows(np.column_stack(columns).tolist())
 
 
 def draw(
     figure: Figure,
-    profiles: Sequence[Profile],
+    profiles: Sequence[Section],
     names: Sequence[str],
     limits: canvas.Limits | None = None,
 ) -> None:
     """One panel for each of `names`, with one curve for each profile."""
     first = profiles[0]
-    size, unit = canvas.length_unit(first.results)
-    edges = first.results.edges[first.along] / size
+    size = canvas.length_unit(first.results)[0]
+    edges = first.results.edges[first.free[0]] / size
     panels = canvas.panels(figure, len(names), (4.0, 2.9) if len(names) > 1 else (6.4, 4.0))
     for axes, name in zip(panels, names, strict=True):
         curves = [profile.values(name) for profile in profiles]
         for number, (profile, curve) in enumerate(zip(profiles, curves, strict=True)):
             style = ("-", "--", "-.", ":")[number % 4]
             marker = "." if len(curve) <= 30 else ""
-            axes.plot(profile.results.centres[profile.along] / size, curve, style, marker=marker)
+            axes.plot(profile.results.centres[profile.free[0]] / size, curve, style, marker=marker)
         solid = np.diff(np.isnan(curves[0]), prepend=False, append=False).nonzero()[0]
         for start, stop in edges[solid].reshape(-1, 2):
             axes.axvspan(start, stop, color=canvas.SOLID_COLOUR, linewidth=0)
         shown = np.concatenate([*curves, limits[name] if limits else []])
         if np.isfinite(shown).any():
             axes.set_ylim(_span(first.snapshot, name, np.nanmin(shown), np.nanmax(shown)))
-        axes.set_xlabel(canvas.labelled("xy"[first.along], unit))
+        axes.set_xlabel(canvas.axis_label(first.results, first.free[0]))
         axes.set_ylabel(canvas.field_label(first.results, name))
         axes.margins(x=0)
         axes.update_datalim([(edges[0], 0), (edges[-1], 0)], updatey=False)
@@ -98,8 +61,8 @@ def draw(
             for profile, moment in zip(profiles, moments, strict=True)
         ]
         canvas.legend(panels[0], labels)
-    line = canvas.position(first.results, *first.cut) if first.cut else ""
-    canvas.entitle(figure, first.results.title, line, moments[0] if together else "")
+    line = (canvas.position(first.results, *held) for held in first.cut.items())
+    canvas.entitle(figure, first.results.title, *line, moments[0] if together else "")
 
 
 def _span(snapshot: Snapshot, name: str, low: float, high: float) -> tuple[float, float]:

@@ -35,6 +35,7 @@ def balances(scheme: Scheme) -> tuple[dict[str, float], float]:
     wetted, pressing = total([area.sum(), area @ (net[:, 1:-1] * normal).sum(axis=1)])
     net[:, 1:-1] -= normal * (pressing / wetted if wetted else 0.0)
     gain = np.r_[0.0, mass * force, work] / unit - total(area @ net)
+    gain[2] *= not scheme.problem.axisymmetric  # radial momentum is not conserved
     crossing = 0.5 * total(area @ np.abs(net))
 
     longest = max(axis.high - axis.low for axis in scheme.problem.axes)

@@ -12,6 +12,7 @@ from hpcmom.boundaries.sources import Linearised
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.blocks import Blocks
 from hpcmom.solvers.steady.equations import Equations
+from hpcmom.transport.turning import Turning
 from hpcmom.velocity.gaussian import mixture_moments, mixture_values, named_array
 from hpcmom.velocity.grid import build_parts, leaving_speed
 from hpcmom.velocity.maxwellian import maxwellians, primitive
@@ -61,12 +62,12 @@ class Jacobian:
         limit = _LARGEST_SINGLE * np.abs(grid.nodes).max()
         for some in equations.scheme.unknowns.chunks(np.arange(len(mesh.owned)), grid.values // 2):
             cells, face = mesh.owned[some], self.face[self.gas_cells[some]]
-            outflow = _outflow(equations, cells)
+            outflow, turned = _outflow(equations, cells)
             if precision is np.float32 and np.abs(outflow).max() > limit:
                 return False
             mass = equations.density[some] * equations.volume[some]
-            scale = mass[:, None] * mesh.links.inverse_width[cells][:, np.arange(mesh.sides) // 2]
-            diagonal = _sources(equations, some, shift) * mass[:, None, None]
+            scale = mass[:, None] * mesh.links.opening[cells, : mesh.sides]
+            diagonal = (_sources(equations, some, shift) + turned) * mass[:, None, None]
             for side in np.flatnonzero((face >= 0).any(axis=0)).tolist():
                 at = np.flatnonzero(face[:, side] >= 0)
                 faces, factor = mesh.links.face[cells[at], side], scale[at, side, None, None]
@@ -90,25 +91,35 @@ def _spread(blocks: Array) -> Array:
     return full
 
 
-def _outflow(equations: Equations, cells: Array) -> Array:
-    """`d(flux out of each side) / d(moments)`, shaped `[n, side, function, k, l]`."""
+def _outflow(equations: Equations, cells: Array) -> tuple[Array, Array | float]:
+    """By the moments, the derivatives of the flux out of each side, and of the loss by turning.
+
+    The first is shaped `[n, side, function, k, l]`.
+    """
+    mesh, turning = equations.scheme.mesh, equations.scheme.unknowns.turning
     reference, slopes = equations.space.reference, equations.space.slopes(cells)
-    grams = np.stack(
-        [reference.gram(slopes, side) for side in range(equations.scheme.mesh.sides)], 1
+    inverse = np.linalg.inv(reference.hessian(slopes))
+    outflow = (
+        np.stack([reference.gram(slopes, side) for side in range(mesh.sides)], 1) @ inverse[:, None]
     )
-    return grams @ np.linalg.inv(reference.hessian(slopes))[:, None]
+    if not isinstance(turning, Turning):
+        return outflow, 0.0
+    turned = _spread(reference.turned(slopes, turning.matrix(False), reference) @ inverse)
+    return outflow, turned * turning.curvature[cells, None, None]
 
 
 def _conserved(equations: Equations) -> Array:
     """The matrix that takes Hermite moments to mass, momenta and energy."""
     reference = equations.space.reference
-    return conserved_weights(equations.scheme.grid, reference.monomials.degree).T @ reference.back
+    weights = conserved_weights(equations.scheme.grid, reference.monomials.degree)
+    return weights[reference.among].T @ reference.back
 
 
 def _sources(equations: Equations, some: Array, shift: float) -> Array:
     """`shift` minus the derivative of the force and of BGK collisions, which stand for all."""
     scheme, grid, reference = equations.scheme, equations.scheme.grid, equations.space.reference
     force = force_matrix(grid, reference.monomials.degree, scheme.unknowns.acceleration)
+    force = force[np.ix_(reference.among, reference.among)]
     result = shift * np.eye(len(force)) - reference.forward @ force @ reference.back
     if not scheme.unknowns.model.frequency:
         return result

@@ -9,29 +9,39 @@ Near its present values a cell's distribution responds to its Hermite moments as
 import numpy as np
 
 from hpcmom.problem import Array
-from hpcmom.velocity.grid import Grid, contract, inside, leaving_speed
-from hpcmom.velocity.monomials import monomials_of
+from hpcmom.velocity.grid import Grid, contract, leaving_speed
+from hpcmom.velocity.monomials import Monomials, by_dimension, monomials_of
 from hpcmom.velocity.projection import PLAIN
 
 
 class Reference:
     """On a `span` of nodes, the products of the polynomials in each direction's `tables[p, power]`.
 
+    There is one for each of the `monomials`, which lie `among` all those of their degree.
     `forward` takes a cell's moments to Hermite moments, with a reduced function in units of its
     ratio to `f` at the temperature `theta`; `back` is its inverse. Nodal arrays are
-    `[n, function, z, y, x]`, cut to `inside`.
+    `[n, function, *shape]`, cut to `inside`. `tests` has each dimension's weighted factors.
     """
 
-    def __init__(self, grid: Grid, span: Array, tables: list[Array], theta: float) -> None:
-        degree = len(tables[0])
-        self.monomials = monomials_of(grid, degree)
-        self.inside = inside(span)
-        self._nodes, self._weights = (
+    def __init__(
+        self, grid: Grid, span: Array, monomials: Monomials, tables: list[Array], theta: float
+    ) -> None:
+        self.monomials, self.inside, every = (
+            monomials,
+            grid.inside(span),
+            monomials_of(grid, monomials.degree),
+        )
+        self.among = (
+            every.size * np.arange(grid.functions)[:, None] + every.find(monomials.power)
+        ).ravel()
+        self._nodes, weights = (
             [along[slice(*ends)] for along, ends in zip(table, span, strict=True)]
             for table in (grid.nodes, grid.weights)
         )
-        powers = np.arange(degree)[:, None]
-        self._factors = [t @ nodes**powers for t, nodes in zip(tables, self._nodes, strict=True)]
+        powers = np.arange(monomials.degree)[:, None]
+        factors = [t @ nodes**powers for t, nodes in zip(tables, self._nodes, strict=True)]
+        self._factors, self._index = by_dimension(grid, factors, monomials)
+        self.tests = list(map(np.multiply, self._factors, grid.merged(weights)))
         self.units = np.where(grid.carried, grid.carried * theta, 1.0)
         one = self.monomials.tensor_product(tables)
         self.forward = np.kron(np.diag(1.0 / self.units), one)
@@ -39,24 +49,32 @@ class Reference:
 
     def moments(self, values: Array) -> Array:
         """The Hermite moments of nodal values, as `[n, function k]`."""
-        tests = list(map(np.multiply, self._factors, self._weights))
-        moments = self.monomials.pick(contract(values, tests)) / self.units[:, None]
+        moments = contract(values, self.tests)[..., *self._index.T[::-1]] / self.units[:, None]
         return moments.reshape(len(values), len(self.forward))
 
     def polynomial(self, coefficients: Array) -> Array:
         """The nodal values of `coefficients[..., k] . P`."""
-        table = np.zeros((*coefficients.shape[:-1], *(len(f) for f in self._factors)))
-        table[(..., *self.monomials.power.T[::-1])] = coefficients
+        table = np.zeros((*coefficients.shape[:-1], *map(len, self._factors[::-1])))
+        table[..., *self._index.T[::-1]] = coefficients
         return contract(table, [factor.T for factor in self._factors])
 
     def gram(self, slope: Array, side: int = PLAIN) -> Array:
         """`sum w slope P P^T`, or with the speed at which each node leaves through a `side`."""
-        m, power, tests = self.monomials.degree, self.monomials.power, []
-        for d, (factor, weights) in enumerate(zip(self._factors, self._weights, strict=True)):
-            speed = leaving_speed(self._nodes[d], side) if d == side // 2 else 1.0
-            tests.append((factor[:, None] * factor).reshape(m * m, -1) * (weights * speed))
-        pairs = np.moveaxis(m * power[:, None] + power, -1, 0)
-        return contract(slope, tests)[(..., *pairs[::-1])]
+        tests = list(self.tests)
+        if side != PLAIN:
+            tests[side // 2] = tests[side // 2] * leaving_speed(self._nodes[side // 2], side)
+        return self._paired(slope, tests)
+
+    def turned(self, slope: Array, matrix: Array, onto: "Reference") -> Array:
+        """Like `gram`, for the loss that a `Turning.matrix` causes in the moments of `onto`."""
+        along, across = onto.tests
+        return self._paired(slope, [along, across @ matrix[onto.inside[1], self.inside[1]]])
+
+    def _paired(self, slope: Array, tests: list[Array]) -> Array:
+        pairs = zip(tests, self._factors, strict=True)
+        products = [(test[:, None] * factor).reshape(-1, test.shape[1]) for test, factor in pairs]
+        index = self._index[:, None] * list(map(len, self._factors)) + self._index
+        return contract(slope, products)[..., *np.moveaxis(index, -1, 0)[::-1]]
 
     def hessian(self, slope: Array) -> Array:
         """`gram`, with a ridge at round-off so that one of few active nodes can be inverted."""

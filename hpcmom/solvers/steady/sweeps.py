@@ -4,6 +4,7 @@ Molecules of one octant of velocity space all cross the mesh the same way, so in
 each cell needs only cells that are done (Adams and Larsen, Prog. Nucl. Energy 40, 2002). Bit `a` of
 an octant's number is set where they fly up axis `a`. Cells are numbered among the owned ones,
 but what they pass on is kept by their place in the mesh, where ghosts hold what enters the block.
+About an axis molecules turn from inward to outward, which is the order of the rows and octants.
 """
 
 from typing import NamedTuple
@@ -14,26 +15,33 @@ from hpcmom.compiled.jit import kernel
 from hpcmom.compiled.lanes import WIDTH, bits, splat, where
 from hpcmom.compiled.rows import add, copy
 from hpcmom.compiled.views import lanes, numbers, row, scratch, scratch_numbers, scratch_views
-from hpcmom.mesh.cells import Mesh
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.smoother import multiply
+from hpcmom.solvers.unknowns.base import Unknowns
+from hpcmom.transport.turning import Turning
 from hpcmom.velocity.grid import Nodes
 
 
 class Upwind(NamedTuple):
     """By octant: the `order` of the cells; and for `[cell, axis]`, the `source` place or -1.
 
-    `rate` is one over the cell's width, but zero where its inflow comes round a periodic axis:
-    what enters there is taken to equal what leaves.
+    `rate[..., 0]` is the opening that molecules leave by, and `rate[..., 1]` the one they enter by.
+    Both are zero where the inflow comes round a periodic axis: what enters there is taken to equal
+    what leaves. By turning, the value at vector `n` loses `curvature[cell] turning[n, 0]` of
+    itself, and gains `turning[n, 1]` likewise of the one that lies `speeds` before it.
     """
 
     place: Array
     order: Array
     source: Array
     rate: Array
+    curvature: Array
+    turning: Array
+    speeds: int
 
 
-def upwind_of(mesh: Mesh) -> Upwind:
+def upwind_of(unknowns: Unknowns) -> Upwind:
+    mesh, grid = unknowns.mesh, unknowns.grid
     cells, links, axes = mesh.owned, mesh.links, np.arange(mesh.sides // 2)
     layers, found = np.array(mesh.layers(cells)[: len(axes)]), []
     for octant in range(2 ** len(axes)):
@@ -41,9 +49,15 @@ def upwind_of(mesh: Mesh) -> Upwind:
         entry = 2 * axes + 1 - up
         beyond = links.beyond[cells][:, entry]
         seam = (beyond >= 0) & (links.face[cells][:, entry] >= 0)
-        rate = np.where(seam, 0.0, links.inverse_width[cells][:, axes])
+        rate = links.opening[cells][:, np.c_[entry ^ 1, entry]] * ~seam[..., None]
         found.append((np.lexsort(layers * (2 * up[:, None] - 1)), beyond, rate))
-    return Upwind(cells, *(np.ascontiguousarray(table) for table in zip(*found, strict=True)))
+    order, source, rate = (np.ascontiguousarray(table) for table in zip(*found, strict=True))
+    turning, speeds = np.zeros((0, 2)), 0
+    if isinstance(unknowns.turning, Turning):
+        matrix, speeds = unknowns.turning.matrix(True), len(unknowns.turning.speeds)
+        by_row = np.c_[np.diag(matrix), np.r_[np.zeros(speeds), -np.diag(matrix, -speeds)]]
+        turning = np.tile(by_row, (grid.vectors, 1))
+    return Upwind(cells, order, source, rate, mesh.curvature(cells), turning, speeds)
 
 
 @kernel
@@ -59,8 +73,9 @@ def sweep_nodes(nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Arra
         for cell in upwind.order[octant]:
             own = row(values, upwind.place[cell])
             for a in range(axes):
-                source, rate[a] = upwind.source[octant, cell, a], upwind.rate[octant, cell, a]
-                behind[a], gain_rate[a] = row(values, max(source, 0)), rate[a] * (source >= 0)
+                source, rate[a] = upwind.source[octant, cell, a], upwind.rate[octant, cell, a, 0]
+                behind[a] = row(values, max(source, 0))
+                gain_rate[a] = upwind.rate[octant, cell, a, 1] * (source >= 0)
             for n in range(len(nodes.weight) // WIDTH):
                 mine = splat(1.0) > 0.0
                 for a in range(axes):
@@ -70,6 +85,10 @@ def sweep_nodes(nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Arra
                     for a in range(axes):
                         gain += gain_rate[a] * abs(speed[a, n]) * behind[a][n]
                         total += rate[a] * abs(speed[a, n])
+                    if upwind.speeds:
+                        curvature, before = upwind.curvature[cell], own[max(n - upwind.speeds, 0)]
+                        gain += curvature * upwind.turning[n, 1] * before
+                        total += curvature * upwind.turning[n, 0]
                     own[n] = where(mine, gain / total, own[n])
 
 
@@ -79,8 +98,9 @@ def sweep_part(
 ) -> None:
     """For split moments: `x[cell, part, function]` goes from the right side to the solution.
 
-    A cell has the `rates` and `blocks` of its `kind`. These take what it gains to its moments, and
-    then to their flux along each axis, which is kept in `sent[place, function, axis]`.
+    A cell has the entering `rates` and `blocks` of its `kind`. These take what it gains to its
+    moments, and then to their flux along each axis, which is kept in `sent[place, function, axis]`.
+    If there is one more, it gives what turns into the outward part.
     """
     functions, size, axes = x.shape[2], x.shape[3], upwind.rate.shape[2]
     vectors, octant = blocks.shape[3] // WIDTH, part % len(upwind.order)
@@ -98,3 +118,6 @@ def sweep_part(
             for a in range(axes):
                 flux = lanes(sent[upwind.place[cell], h, a])
                 multiply(size, vectors, numbers(blocks[kind[cell], 1 + a]), gain, flux)
+            if blocks.shape[1] > 1 + axes:
+                multiply(size, vectors, numbers(blocks[kind[cell], 1 + axes]), gain, result)
+                add(size, 1.0, numbers(result), numbers(x[cell, part + 2, h]))

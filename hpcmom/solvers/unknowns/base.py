@@ -18,6 +18,7 @@ from hpcmom.mesh.schedule import PREPARE, Schedule
 from hpcmom.problem import Array
 from hpcmom.transport.emitted import Emitted
 from hpcmom.transport.step import Flight, transport
+from hpcmom.transport.turning import turning_of
 from hpcmom.velocity.grid import build_grid, build_nodes
 from hpcmom.velocity.monomials import LOW, conserved_weights, monomials_of
 
@@ -48,6 +49,7 @@ class Unknowns(ABC):
         self.nodes, self.model = build_nodes(grid), build_model(problem.gas, grid)
         self.monomials, self.low = monomials_of(grid, degree), monomials_of(grid, LOW)
         self.acceleration = np.array([*problem.gas.acceleration, 0.0][: len(grid.size)], float)
+        self.turning = turning_of(mesh, grid)
         self.weakened = np.zeros(1, np.bool_)
         """Set once a collision target has lost heat flux."""
         self._force = NodalForce(grid, self.nodes, self.acceleration)
@@ -86,6 +88,7 @@ class Unknowns(ABC):
 
     def _emitted(self, nodal: bool, offset: Array) -> Emitted:
         """With the row `offset[side]` of each slot for what leaves through a side."""
+        offset = np.r_[offset, offset.max() + 1] if self.turning.angles else offset
         per_slot, faces = int(offset.max()) + 1, len(self.mesh.face_cell)
         boundary = per_slot * self.schedule.slots
         rows = aligned_zeros(boundary + faces, padded(self.state.shape[1]))

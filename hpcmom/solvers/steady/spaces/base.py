@@ -12,7 +12,7 @@ from hpcmom.solvers.steady.reference import Reference
 from hpcmom.velocity.gaussian import mixture_values
 from hpcmom.velocity.grid import build_parts, unpack
 from hpcmom.velocity.maxwellian import Primitive, maxwellians_holding
-from hpcmom.velocity.monomials import LOW, hermite_table
+from hpcmom.velocity.monomials import LOW, hermite_table, monomials_in
 
 Operator = Callable[[Array], Array]
 
@@ -41,7 +41,10 @@ class Space(ABC):
             build_parts(self.grid, False).span,
         )
         tables = [hermite_table(degree, u, self.theta) for u in velocity]
-        self.reference = Reference(self.grid, span[0], tables, self.theta)
+        # Over the whole of a polar grid, the moments that are odd in the azimuth vanish.
+        grid = self.grid
+        low = monomials_in(degree, grid.directions, len(grid.size), grid.moving)
+        self.reference = Reference(grid, span[0], low, tables, self.theta)
         held = self.unknowns.monomials
         among = held.find(self.reference.monomials.power)
         self._among = (held.size * np.arange(self.grid.functions)[:, None] + among).ravel()

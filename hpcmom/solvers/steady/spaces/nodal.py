@@ -24,13 +24,13 @@ class NodalSpace(Space):
         super().__init__(scheme, mean)
         grid = self.grid
         typical = mixture_values(grid, maxwellians(grid, mean.gas)[None], np.ones(1))[0]
-        shape = (grid.functions, *[1] * len(grid.size))
+        shape = (grid.functions, *[1] * len(grid.shape))
         typical += _FLOOR * typical.reshape(grid.functions, -1).max(axis=1).reshape(shape)
         spread = pack(grid, typical * self.reference.units.reshape(shape))
         self._per_node = np.sqrt(self.unknowns.nodes.weight / spread)
 
     def sweeps(self, loss: Array) -> Operator:
-        cells, upwind = self.scheme.mesh.owned, upwind_of(self.scheme.mesh)
+        cells, upwind = self.scheme.mesh.owned, upwind_of(self.unknowns)
 
         def solve(right: Array) -> Array:
             x = aligned_zeros(*self.scheme.state.shape)

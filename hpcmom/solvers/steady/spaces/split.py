@@ -11,6 +11,7 @@ from hpcmom.solvers.steady.spaces.alike import kinds_of
 from hpcmom.solvers.steady.spaces.base import Mean, Operator, Space
 from hpcmom.solvers.steady.spaces.whole import LEAST_KEPT, SMALL_STEP, held_back
 from hpcmom.solvers.steady.sweeps import sweep_part, upwind_of
+from hpcmom.transport.turning import Turning
 from hpcmom.velocity.grid import build_parts, outer, unpack
 from hpcmom.velocity.quadrature import orthonormal_polynomials
 
@@ -50,21 +51,25 @@ class SplitSpace(Space):
         )
         factors, tables = [np.ones(1)] * len(span), [np.eye(degree)] * len(span)
         for d in range(grid.directions):
-            nodes, weights = (along[slice(*span[d])] for along in grid.along(d))
+            nodes, weights = grid.half_line(d, span)
             rest = np.exp(-0.5 * (nodes**2 - min(nodes**2)) / self.theta) * weights
             sums = _BACKGROUND * nodes ** np.arange(3)[:, None] @ (rest / rest.sum())
             sums += moments[[0, raised[d, 0], raised[d, raised[d, 0]]]]
             mean = sums[1] / sums[0]
             variance = max(sums[2] / sums[0] - mean**2, np.interp(mean, nodes, weights) ** 2)
-            bell = (1.0 + (nodes - mean) ** 2 / (2 * _TAIL * variance)) ** -_TAIL
-            factors[d] = bell / (bell @ weights)
-            tables[d] = _orthonormal_table(nodes, factors[d] * weights, degree)
-        reference = Reference(grid, span, tables, self.theta)
-        return reference, np.multiply.outer(reference.units, outer(factors))
+            bell, factors[d] = (
+                (1.0 + (xi - mean) ** 2 / (2 * _TAIL * variance)) ** -_TAIL
+                for xi in (nodes, grid.nodes[d, slice(*span[d])])
+            )
+            tables[d] = _orthonormal_table(nodes, bell * weights / (bell @ weights), degree)
+        reference = Reference(grid, span, self.unknowns.monomials, tables, self.theta)
+        pairs = zip(grid.merged(factors), reference.tests, strict=True)
+        background = outer([factor / (factor @ tests[0]) for factor, tests in pairs])
+        return reference, np.multiply.outer(reference.units, background)
 
     def sweeps(self, loss: Array) -> Operator:
         mesh, size = self.scheme.mesh, self.unknowns.monomials.size
-        upwind, shapes = upwind_of(mesh), self._shapes()
+        upwind, shapes = upwind_of(self.unknowns), self._shapes()
         systems = [
             self._swept_by_kind(n, loss, upwind.rate[n % len(upwind.rate)], shapes[:, n])
             for n in range(len(self.parts))
@@ -84,20 +89,29 @@ class SplitSpace(Space):
     ) -> tuple[Array, Array, Array]:
         """What `sweep_part` needs of part `n`, whose functions share their mean slope."""
         part, size, axes = self.parts[n], self.unknowns.monomials.size, rates.shape[1]
+        cells, turning = self.scheme.mesh.owned, self.unknowns.turning
+        curvature = self.scheme.mesh.curvature(cells)
         with np.errstate(divide="ignore"):
-            kinds = kinds_of(np.c_[np.log(np.c_[loss, rates]), shapes[:, 1:]])
-        blocks = np.zeros((len(kinds.first), 1 + axes, size, padded(size)), np.float32)
+            kinds = kinds_of(np.c_[np.log(np.c_[loss, rates[..., 0], curvature]), shapes[:, 1:]])
+        matrix = turning.matrix(True) if isinstance(turning, Turning) else None
+        outward = [] if matrix is None else self.parts[n + 2 : n + 3]
+        count = 1 + axes + len(outward)
+        blocks = np.zeros((len(kinds.first), count, size, padded(size)), np.float32)
         for some in self.unknowns.chunks(np.arange(len(blocks)), self.grid.values):
             first = kinds.first[some]
-            slope = self.closure.slopes(self.scheme.mesh.owned[first])[part.inside].mean(axis=1)
+            slope = self.closure.slopes(cells[first])[part.inside].mean(axis=1)
             slope += _RESERVE * self.backgrounds[n][0]
-            flux = np.array([part.gram(slope, 2 * a + (n >> a & 1)) for a in range(axes)])
+            flux = [part.gram(slope, 2 * a + (n >> a & 1)) for a in range(axes)]
             hessian = part.hessian(slope)
             diagonal = loss[first, None, None] * hessian
-            diagonal += np.einsum("na,ankl->nkl", rates[first], flux)
+            diagonal += np.einsum("na,ankl->nkl", rates[first, :, 0], flux)
+            if matrix is not None:
+                bent = curvature[first, None, None] * slope
+                diagonal += part.turned(bent, matrix, part)
+                flux += [-part.turned(bent, matrix, other) for other in outward]
             images = np.array([hessian, *flux]) @ np.linalg.inv(diagonal)
             blocks[some, ..., :size] = images.transpose(1, 0, 3, 2)
-        return kinds.of, rates[kinds.first], blocks
+        return kinds.of, rates[kinds.first, :, 1], blocks
 
     def _shapes(self) -> Array:
         """`[cell, part]` has the logarithm of its share of the mass, and along each direction that
