@@ -47,7 +47,8 @@ _GAUSSIAN_SIZES = np.array([1.0, 0.8, 1.0, 1.6, 3.0])
 class Demand(NamedTuple):
     """What a grid must hold, how well, and for a closure of how many `moments` (0 for none).
 
-    For each direction that has nodes, `meshed` says whether the gas can vary along it.
+    For each direction that has nodes, `meshed` says whether the gas can vary along it. A third
+    one is the angle of a polar grid if there are only two `axes`.
     """
 
     given: Array
@@ -91,9 +92,9 @@ def choose_nodes(
     """The least counts that hold the given states and, within reason, the expected ones."""
     three = len(demand.meshed) == 3
     most = limits.NODES_PER_DIRECTION if demand.axes == 1 else math.isqrt(limits.NODES)
-    most = math.isqrt(limits.CLOSED_ROWS) if three else most
     counts: list[int] = []
     for d, extent in enumerate(ranges):
+        most = math.isqrt(limits.ROWS) * (demand.axes - 1) if three and d else most
         step, meshed = 2 if d or three else VECTOR, demand.meshed[d]
         count = max(2 * demand.moments + 2, slow_nodes(demand) if meshed else VECTOR)
         for states, share, cap in (
@@ -108,6 +109,16 @@ def choose_nodes(
                     break
                 count = min(cap, count + step * math.ceil(0.05 * count / step))
         counts.append(min(count, limits.NODES // math.prod(counts) // 2 * 2))
+    while three and demand.axes == 2 and counts[1] < most:
+        cores, bound = (
+            given_cores[1:2] or _cores(ranges[1], graded),
+            demand.accuracy * GIVEN_SHARE[2],
+        )
+        if any(
+            _ring_error(quadrature, ranges[1], counts[1], c, demand.given) <= bound for c in cores
+        ):
+            break
+        counts[1] += 2
     if demand.axes > 1 and len(set(ranges)) == 1 and max(counts) - min(counts) <= VECTOR:
         step = 2 if three else VECTOR
         counts = [step * math.ceil(max(counts) / step)] * len(counts)
@@ -153,6 +164,19 @@ def _error(
     return float(
         (abs(np.transpose(found) + beyond + before - _GAUSSIAN_MOMENTS) / _GAUSSIAN_SIZES).max()
     )
+
+
+def _ring_error(
+    kind: str, extent: tuple[float, float], count: int, core: float, states: Array
+) -> float:
+    """The same for the speeds of a polar grid, whose rings weight them by one power more."""
+    nodes, weights = rule(kind, *extent, count, core)
+    thermal, odd = np.sqrt(states[:, -1:]), np.array([1, 3, 5])
+    c = abs(nodes) / thermal
+    term = 0.5 * weights * np.exp(-0.5 * c * c) / (math.sqrt(2 * math.pi) * thermal)
+    found = (term[..., None] * c[..., None] ** odd).sum(axis=1)
+    whole, beyond = (_tail_moments(edge * extent[1] / thermal[:, 0], 6)[:, odd] for edge in (0, 1))
+    return float(abs((found + beyond) / whole - 1).max())
 
 
 def _tail_moments(edge: Array, count: int = len(_GAUSSIAN_MOMENTS)) -> Array:

@@ -190,6 +190,9 @@ def settle_grid(
             _meshed(draft, mesh, directions),
         )
         space = _completed(draft, given, demand)
+        if excess := too_many_nodes(space, choice.closure):
+            text = f"of those that the data need, {excess}; narrow velocity.range, or give fewer"
+            mistakes.add("velocity.nodes", text)
     if choice.closure == "split-l2" and choice.moments > (room := fewest_on_a_side(space)):
         _refuse_parts(choice.moments, room, mistakes)
     check_fit(velocity, space, samples, mistakes)

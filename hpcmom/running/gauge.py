@@ -8,7 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcmom.accuracy.escalation import Difference, Finding, better, measure, most_moments, on_nodes
+from hpcmom.accuracy.escalation import (
+    Difference,
+    Finding,
+    better,
+    measure,
+    most_moments,
+    on_nodes,
+    reference_of,
+)
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.parallel.decomposition import Block, most_ranks
 from hpcmom.parallel.team import Team, stranded
@@ -194,7 +202,9 @@ def _percent(fraction: float) -> str:
 
 def _mend(problem: Problem) -> str:
     method, space = problem.method, problem.velocity
-    counts = [2 * count for count in space.nodes] + [1] * (space.dimensions > 1 == len(space.nodes))
+    finer = reference_of(problem).velocity.nodes if len(space.nodes) == 3 else None
+    counts = list(finer or (2 * count for count in space.nodes))
+    counts += [1] * (space.dimensions > 1 == len(space.nodes))
     nodes = f"raise velocity.nodes (try {counts}), and widen velocity.range if that does not help"
     if not method.nodal:
         first = (

@@ -53,6 +53,14 @@ def test_the_resolved_case_is_the_same_problem(text, overrides):
     assert problem_of(Case.from_toml(case.to_toml())) == problem_of(case)
 
 
+@pytest.mark.parametrize(
+    ("text", "velocity"), [(PIPE, [20]), (CUBE, [12]), (CUBE, [0, 0, 12])], ids=["pipe", "x", "z"]
+)
+def test_a_hypersonic_stream_gets_a_grid_that_holds_it(text, velocity):
+    case = make(text, "velocity={}", f"initial.velocity={velocity}", "time.steady=true")
+    assert case.warnings == [] and max(case.velocity.nodes) > 40
+
+
 def test_the_axis_need_not_be_given():
     assert problem_of(make(PIPE)) == problem_of(make(PIPE, "boundary.bottom=axis"))
     with pytest.raises(CaseError, match=r"boundary\.bottom: is missing"):

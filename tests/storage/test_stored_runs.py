@@ -20,11 +20,16 @@ METHODS = {
     "version2/split": ("split-l2", 4),
     "version2/graded": ("dvm", None),
     "version2/steady": ("dvm", None),
+    "version2/cube": ("split-l2", 4),
+    "version2/pipe": ("dvm", None),
 }
 
 
 @pytest.mark.parametrize("case_file", ["user.toml", "case.toml"])
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=pytest.mark.long) if n[-4:] in ("cube", "pipe") else n for n in METHODS],
+)
 def test_it_resumes_with_the_method_that_it_had(name, case_file, tmp_path, monkeypatch):
     monkeypatch.setattr(scheme, "EXPLICIT", 0.0)  # the unbroken runs have upwind face values alone
     folder = shutil.copytree(Path(__file__).parent / name, tmp_path / "out")
