@@ -11,6 +11,9 @@ from hpcmom.velocity.quadrature import rules
 
 Rule = tuple[Array, Array]
 
+_STEEPEST = 3.0
+"""The logarithm of the most that a node is magnified by, since real tails may be fatter."""
+
 
 def distribution(problem: Problem, arrays: dict[str, Array]) -> tuple[list[Rule], Array]:
     """Each direction's rule, and the first function's `values[..., x node]` on them.
@@ -35,6 +38,10 @@ def distribution(problem: Problem, arrays: dict[str, Array]) -> tuple[list[Rule]
     speed = np.hypot(radial, azimuthal).ravel()
     by_angle = interpolation_matrix(grid.cosines, radial.ravel() / speed)
     by_speed = interpolation_matrix(grid.speeds, speed) * (speed <= grid.speeds[-1])[:, None]
+    # It is the ratio to a Gaussian that is smooth.
+    mass = grid.along(1)[1] * (values @ lines[0][1])
+    square = mass @ np.tile(grid.speeds**2, grid.angles) / mass.sum()
+    by_speed *= np.exp(np.minimum((grid.speeds**2 - speed[:, None] ** 2) / square, _STEEPEST))
     rings = values.reshape(grid.angles, -1, grid.size[0])
     found = np.einsum("nj,nk,jki->ni", by_angle, by_speed, rings, optimize=True)
     return [*lines[:2], lines[1]], found.clip(min=0.0).reshape(*radial.shape, -1)

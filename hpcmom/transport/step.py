@@ -17,7 +17,7 @@ from hpcmom.mesh.schedule import EMIT, UPDATE, Schedule
 from hpcmom.problem import Array
 from hpcmom.transport.centring import Centring, centre
 from hpcmom.transport.emitted import Emitted, send, sent, update, values_of
-from hpcmom.transport.reconstruction import face_values
+from hpcmom.transport.reconstruction import SMOOTH, face_values
 from hpcmom.transport.turning import Straight, Turning, turn
 from hpcmom.velocity.gaussian import gaussian_values, named
 from hpcmom.velocity.grid import Grid, Nodes
@@ -76,6 +76,8 @@ def _reconstruct(
             behind = outside[side ^ 1] if links.beyond[cell, side ^ 1] >= 0 else own
             face, around[side] = links.face[cell, side], _work(work, GHOST, side)
             near, source = links.closeness[cell, side ^ 1], outside[side]
+            if 0.0 < faces.specular[face] < 1.0:  # its ghost blends two kinds, and needs limiting
+                smooth = SMOOTH
             ghost(grid, nodes, faces, face, side >> 1, own, behind, near, source, around[side])
     face_values(grid, nodes, links, cell, dt, smooth, own, around, leaving)
 

@@ -61,8 +61,10 @@ def shortened(case):
                 break
             except CaseError:
                 continue
-    problem = problem_of(case)
-    return case.with_overrides({"time.end": 2.5 * problem.time_step * problem.time_unit})
+    for _ in range(2):  # a case that was steady gets another velocity grid, and so another step
+        problem = problem_of(case)
+        case = case.with_overrides({"time.end": 2.5 * problem.time_step * problem.time_unit})
+    return case
 
 
 @pytest.mark.parametrize(

@@ -41,8 +41,8 @@ def test_heat_crosses_coaxial_cylinders(delta):
 )
 def test_a_run_that_is_uniform_along_one_axis_is_the_planar_one(plane, method, collision):
     settings = method, FEW, {"gas.collision": collision}
-    run = solve(dimensions.cavity(plane, 5, 0.01), *settings)
-    reference = solve(dimensions.planar(5, 0, 0.01), *settings)
+    run = solve(dimensions.cavity(plane, 5, 0.001), *settings)
+    reference = solve(dimensions.planar(5, 0, 0.001), *settings)
     assert dimensions.departure(run, reference, plane) < 0.001
 
 
@@ -62,9 +62,9 @@ def test_every_closure_marches_alike_along_each_axis(closure):
 @pytest.mark.parametrize(("method", "collision"), [(DVM, "es-bgk"), (SPLIT, "shakhov")])
 def test_far_from_the_axis_a_run_tends_to_the_planar_one(method, collision):
     settings = method, FEW, {"gas.collision": collision, "velocity.nodes": 16}
-    reference = solve(dimensions.planar(5, 0, 0.01), *settings)
+    reference = solve(dimensions.planar(5, 0, 0.001), *settings)
     near, far = (
-        dimensions.departure(solve(dimensions.planar(5, radius, 0.01), *settings), reference)
+        dimensions.departure(solve(dimensions.planar(5, radius, 0.001), *settings), reference)
         for radius in (3, 30000)
     )
     assert far < 0.001 and near > 0.03

@@ -130,7 +130,7 @@ GAUSSIAN = [1.0, 0.0, 1.0, 0.0, 3.0]
         (GAUSSIAN, {"quadrature": "simpson"}, "quadrature: "),
         (GAUSSIAN, {"range": (6, -6)}, "range: "),
         (GAUSSIAN, {"range": (-np.inf, 6)}, "range: "),
-        (GAUSSIAN, {"range": [(-6, 6)] * 3}, "range: "),
+        (GAUSSIAN, {"range": [(-6, 6)] * 4}, "range: "),
         (GAUSSIAN, {"nodes": 20.5}, "nodes: "),
         (GAUSSIAN, {"nodes": 10**9}, "nodes: "),
         (GAUSSIAN, {"nodes": [20, 20]}, "nodes: "),
