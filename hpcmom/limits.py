@@ -9,6 +9,8 @@ STRETCH = 1e6
 GRID_LINES = 10_000
 SOLIDS = 1000
 SOLIDS_IN_3D = 100
+PARTS_OF_A_SIDE = 32
+SECTIONS = 1000
 MOMENTS = {1: 24, 2: 13, 3: 8}
 """By the number of velocity directions that have nodes."""
 SPLIT_MOMENTS = {1: 12, 2: 9, 3: 8}
@@ -18,6 +20,7 @@ ROWS = 64 * 64
 """Nodes across x. Kernels keep numbers for each on the stack, and a whole-grid closure many."""
 CLOSED_ROWS = 40 * 40
 SNAPSHOTS = 100_000
+SWEEP_POINTS = 1000
 
 LEAST_MOMENTS = 3
 LEAST_NODES = 4

@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import Any
@@ -38,8 +38,20 @@ FIELDS = field_names(AXES)
 CFL_BOUND = {1: 1.0, 2: 0.5}
 """The largest `cfl` at which the transport step keeps moments realisable, by order."""
 
+ON_LINE = 1e-3
+"""How far a position may be from its grid line, in cell widths: enough for rounded decimals."""
+
+STRONG_PUMP = 0.5
+"""The sticking from which the gas expands towards a wall much as it does into a vacuum."""
+
 CROWDING = 0.5
 """The share by which a polar grid's angles are closer than on average, where molecules graze."""
+
+
+def within(spans: Sequence[tuple[int, int]], index: Sequence[Array]) -> Array:
+    """Which of the cells with this `index` along each axis lie in all of the `spans`."""
+    pairs = zip(index, spans, strict=True)
+    return np.all([(low <= i) & (i < high) for i, (low, high) in pairs], axis=0)
 
 
 @dataclass(frozen=True)
@@ -206,12 +218,23 @@ class Method:
 
 @dataclass(frozen=True)
 class Boundary:
-    """A named surface. `state` is the gas outside (inflow, pressure) or a wall's, at density 1."""
+    """A named surface. `state` is the gas outside (inflow, pressure), or else at density 1.
+
+    `release(x, y, ..., t)` is the mass that it gives off per time: per area for a wall, and in all
+    for a mass-flow inlet. An `adiabatic` wall finds its own temperature.
+    """
 
     name: str
     kind: str
     state: GasState | None = None
     accommodation: float = 1.0
+    sticking: float = 0.0
+    adiabatic: bool = False
+    release: Callable[..., Array] | None = None
+
+    @property
+    def empties(self) -> bool:
+        return self.kind == "vacuum" or self.sticking >= STRONG_PUMP
 
 
 @dataclass(frozen=True)
@@ -220,6 +243,29 @@ class Solid:
 
     spans: tuple[tuple[int, int], ...]
     wall: Boundary
+
+
+@dataclass(frozen=True)
+class SidePart:
+    """Where a `side` bounds the cells in these `spans`, it has another `boundary`."""
+
+    spans: tuple[tuple[int, int], ...]
+    side: int
+    boundary: Boundary
+
+
+@dataclass(frozen=True)
+class Section:
+    """The plane across `axis` at `position`, as far as it lies within each axis's `extents`."""
+
+    name: str
+    axis: int
+    position: float
+    extents: tuple[tuple[float, float], ...]
+
+    def in_units_of(self, length: float) -> "Section":
+        extents = tuple((low / length, high / length) for low, high in self.extents)
+        return Section(self.name, self.axis, self.position / length, extents)
 
 
 @dataclass(frozen=True)
@@ -238,6 +284,14 @@ class Problem:
     solids: tuple[Solid, ...] = ()
     length_unit: float = 1.0
     time_unit: float = 1.0
+    side_parts: tuple[SidePart, ...] = ()
+    sections: tuple[Section, ...] = ()
+
+    @property
+    def surfaces(self) -> tuple[Boundary, ...]:
+        """The sides, the solids' walls and the sides' parts. Their numbers are their places."""
+        walls = (solid.wall for solid in self.solids)
+        return (*self.sides, *walls, *(part.boundary for part in self.side_parts))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -290,10 +344,19 @@ class Problem:
             )
         return found
 
+    def surface_on(self, side: int, index: Sequence[Array]) -> Array:
+        """Which surface a side is, beside the cells with this `index` along each axis."""
+        found = np.full(index[0].shape, side)
+        for number, part in enumerate(self.side_parts, len(self.sides) + len(self.solids)):
+            if part.side == side:
+                found[within(part.spans, index)] = number
+        return found
+
     def patches(self) -> tuple[list[Array], Array]:
-        """The mesh cut along the solids' faces: each dimension's cuts, and which pieces are gas."""
+        """The mesh cut where solids and sides' parts end: each dimension's cuts, and the gas."""
+        spans = [s.spans for s in self.solids] + [part.spans for part in self.side_parts]
         cuts = [
-            np.unique([0, cells, *(end for solid in self.solids for end in solid.spans[-1 - n])])
+            np.unique([0, cells, *(end for each in spans for end in each[-1 - n])])
             for n, cells in enumerate(self.shape)
         ]
         return cuts, self.solid_at(*(along[:-1] for along in cuts)) < 0

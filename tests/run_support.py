@@ -122,7 +122,8 @@ def history(folder):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 def assert_same_fields(one, other, tolerance=1e-12):
@@ -133,7 +134,7 @@ def assert_same_fields(one, other, tolerance=1e-12):
 
 
 def assert_same_run(one, other):
-    """Two marching runs have the same snapshots, history and surface fluxes."""
+    """Two marching runs have the same snapshots, history and loads."""
     assert [path.name for path in snapshots(one)] == [path.name for path in snapshots(other)]
     for ours, theirs in zip(snapshots(one), snapshots(other), strict=True):
         assert_same_fields(ours, theirs)
@@ -143,9 +144,14 @@ def assert_same_run(one, other):
     np.testing.assert_allclose(history(one)[:, :-1], history(other)[:, :-1], 1e-12, 1e-12)
     np.testing.assert_allclose(history(one)[:, -1], history(other)[:, -1], 1e-8, 1e-10)
     assert (one / "fields.xdmf").read_text() == (other / "fields.xdmf").read_text()
-    for name, fluxes in summary(one)["boundaries"].items():
-        for key, value in fluxes.items():
-            np.testing.assert_allclose(value, summary(other)["boundaries"][name][key], 0, 1e-12)
+    for table in ("boundaries", "sections"):
+        for name, fluxes in summary(one)[table].items():
+            for key, value in fluxes.items():
+                np.testing.assert_allclose(value, summary(other)[table][name][key], 0, 1e-12)
+    for path in one.glob("surfaces/*.csv"):
+        both = path, other / "surfaces" / path.name
+        rows = (np.loadtxt(each, delimiter=",", skiprows=1) for each in both)
+        np.testing.assert_allclose(*rows, 0, 1e-12)
 
 
 def wait_for(path, process):

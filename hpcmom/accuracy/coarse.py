@@ -1,14 +1,17 @@
-"""A problem on a much coarser mesh, which keeps the solids where they are."""
+"""A problem on a much coarser mesh, which keeps solids and the parts of sides where they are."""
 
 import math
 from dataclasses import replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from hpcmom.mesh.graded import Graded, through
-from hpcmom.problem import Array, Axis, Problem
+from hpcmom.problem import Array, Axis, Problem, SidePart, Solid
 from hpcmom.solvers.solver import Solver
+
+Box = TypeVar("Box", Solid, SidePart)
 
 _FEWEST = {1: 8, 2: 4, 3: 3}
 """By mesh axes, the cells along an axis that are kept however small the mesh is."""
@@ -33,14 +36,17 @@ def coarse_meshes(problem: Problem, factor: float) -> list[Problem]:
 
 def coarsened(problem: Problem, factor: float, fewest: int) -> Problem:
     """With about `factor` times fewer cells along each axis, but no fewer than `fewest`."""
-    axes, spans = [], [list(solid.spans) for solid in problem.solids]
+    axes, numbers = [], [{0: 0, 1: 1}] * len(problem.shape)
     for a, (axis, cuts) in enumerate(zip(problem.axes, problem.patches()[0][::-1], strict=False)):
-        coarse, kept = _thinned(axis, cuts.tolist(), max(1 / factor, fewest / axis.cells))
+        coarse, numbers[a] = _thinned(axis, cuts.tolist(), max(1 / factor, fewest / axis.cells))
         axes.append(coarse)
-        for own in spans:
-            own[a] = kept[own[a][0]], kept[own[a][1]]
-    solids = (replace(s, spans=tuple(own)) for s, own in zip(problem.solids, spans, strict=True))
-    return replace(problem, axes=tuple(axes), solids=tuple(solids))
+
+    def moved(box: Box) -> Box:
+        pairs = zip(numbers, box.spans, strict=True)
+        return replace(box, spans=tuple((new[first], new[stop]) for new, (first, stop) in pairs))
+
+    solids, parts = tuple(map(moved, problem.solids)), tuple(map(moved, problem.side_parts))
+    return replace(problem, axes=tuple(axes), solids=solids, side_parts=parts, sections=())
 
 
 def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int, int]]:

@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from hpcmom.case.mesh import mesh_axes
+from hpcmom.case.mistakes import show
 from hpcmom.case.schema import Mesh
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
@@ -104,12 +105,30 @@ class Results:
     def history(self) -> dict[str, Array]:
         """The columns of `history.csv`. A row that is still being written is left out."""
         with reading(self.folder.history):
-            header, *rows = self.folder.history.read_text("utf-8-sig").split("\n")[:-1]
-            names = header.split(",")
-            table = np.array([row.split(",") for row in rows], float).reshape(-1, len(names))
-            if not rows or not {"step", "time", "residual"} <= set(names):
+            columns = _columns(self.folder.history)
+            if not all(len(columns.get(name, ())) for name in ("step", "time", "residual")):
                 raise ValueError("it has no rows of step, time and residual")
-        return dict(zip(names, table.T, strict=True))
+        return columns
+
+    def wall(self, name: str) -> dict[str, Array]:
+        """The columns of a wall's file in `surfaces`."""
+        sides = self.case["boundary"].items()
+        tables = [
+            t for s, own in sides for t in (own if isinstance(own, list) else [{"name": s, **own}])
+        ]
+        tables += self.case.get("solid", [])
+        paths = self.folder.walls([t["name"] for t in tables if t.get("type", "wall") == "wall"])
+        if name not in paths:
+            known = f"its walls are {', '.join(map(show, paths))}" if paths else "it has none"
+            raise CaseError(f"{self.path} has no wall or solid named {show(name)}; {known}")
+        if not paths[name].exists():
+            raise CaseError(f"{paths[name]} is missing; a run writes it with each checkpoint")
+        with reading(paths[name]):
+            columns = _columns(paths[name])
+            faces = len(columns["area"])
+        if not faces:
+            raise CaseError(f"no gas touches {show(name)}, so it has no loads")
+        return columns
 
     def status(self) -> str:
         """The status in `summary.json`, or "unknown" if there is none, as during a run."""
@@ -126,6 +145,14 @@ class Results:
         if status == "unknown":
             return [f"{self.path} has no summary.json: the run is still going, or was killed"]
         return [f'the run in {self.path} ended with status "{status}"']
+
+
+def _columns(path: Path) -> dict[str, Array]:
+    """Of a CSV file of numbers, less a last row that is not yet whole."""
+    header, *rows = path.read_text("utf-8-sig").split("\n")[:-1]
+    names = header.split(",")
+    table = np.array([row.split(",") for row in rows], float).reshape(-1, len(names))
+    return dict(zip(names, table.T, strict=True))
 
 
 def _find_snapshots(path: Path) -> list[Path]:

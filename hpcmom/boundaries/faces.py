@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcmom.boundaries.kinds import NO_MASS_FLUX, kind_of
+from hpcmom.boundaries.kinds import SET_MASS_FLUX, kind_of
 from hpcmom.boundaries.sources import Faces
 from hpcmom.errors import CaseError
 from hpcmom.mesh.cells import Mesh
+from hpcmom.mesh.sides import wetted_area
 from hpcmom.problem import Array, GasState
 from hpcmom.velocity.gaussian import no_gaussians
 from hpcmom.velocity.grid import Grid
@@ -34,13 +35,20 @@ class Boundaries:
         self.kinds = [kind_of(surface) for surface in mesh.surfaces]
         self.centres, normal, self.area = mesh.face_geometry()
         normal = np.pad(normal, ((0, len(grid.size) - len(normal)), (0, 0))).T.copy()
-        strength, specular, copied, closed = (
+        strength, specular, copied, returned, closed = (
             np.array([getattr(kind, name) for kind in self.kinds])[mesh.face_surface]
-            for name in ("strength", "specular", "copied", "closed")
+            for name in ("strength", "specular", "copied", "returned", "closed")
         )
-        pinned, self._supersonic = (strength != NO_MASS_FLUX) | jumps, np.zeros(len(normal), bool)
-        rules = strength, specular, copied, closed & (not exact), pinned
-        self.faces = Faces(*rules, normal, no_gaussians(grid, len(normal)), self._supersonic.copy())
+        pinned, self._supersonic = (strength < SET_MASS_FLUX) | jumps, np.zeros(len(normal), bool)
+        self.faces = Faces(
+            strength, specular, copied, returned, closed & (not exact), pinned, normal,
+            no_gaussians(grid, len(normal)), np.zeros(len(normal)), self._supersonic.copy(),
+        )  # fmt: skip
+        self._inlet_areas = {
+            index: wetted_area(mesh.problem, index)
+            for index, surface in enumerate(mesh.surfaces)
+            if surface.kind == "mass-flow"
+        }
         self.hold_below(np.inf)
 
     def hold_below(self, ceiling: float) -> None:
@@ -80,13 +88,26 @@ class Boundaries:
                     f"t = {time * self.mesh.problem.time_unit:.6g}. Widen velocity.range if the "
                     "gas is fast or hot there; raise velocity.nodes if it is cold."
                 )
+            if surface.release:
+                released = surface.release(*self.centres[:, faces], time)
+                self.faces.release[faces] = released / self._inlet_areas.get(index, 1.0)
             changed.append(faces)
             if follow or surface.state.varies_in_time:
                 still_stale.append((index, faces))
         self._stale, self._time = still_stale, time
         return changed
 
-    def choked(self) -> Array:
-        """Which of the mesh's surfaces missed their set pressure somewhere, in the last step."""
-        surfaces = self.mesh.face_surface[self.faces.choked | self._supersonic]
+    def sliding(self, faces: Array) -> Array:
+        """Which of these faces have a source that moves, or may come to."""
+        found = np.zeros(len(faces), bool)
+        for index in np.unique(self.mesh.face_surface[faces]):
+            if state := self.mesh.surfaces[index].state:
+                own = self.mesh.face_surface[faces] == index
+                source = sample(self.grid, state, self.centres[:, faces[own]], 0.0)
+                found[own] = source.velocity.any(axis=0) | state.varies_in_time
+        return found
+
+    def unmet(self) -> Array:
+        """Which of the mesh's surfaces could not keep to their rule somewhere, in the last step."""
+        surfaces = self.mesh.face_surface[self.faces.unmet | self._supersonic]
         return np.isin(np.arange(len(self.mesh.surfaces)), surfaces)

@@ -2,7 +2,7 @@
 
 Every boundary sends into the gas
 
-    specular * (what leaves, mirrored) + (1 - specular) * (strength * source + copied * the cell),
+    specular * (what leaves, mirrored) + strength * source + copied * the cell,
 
 where `source` is the nodal values of a Maxwellian given by the case.
 """
@@ -10,57 +10,74 @@ where `source` is the nodal values of a Maxwellian given by the case.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hpcmom.boundaries import pressure, wall
+from hpcmom.boundaries import adiabatic, inlet, pressure, wall
 from hpcmom.boundaries.sources import Faces, Linearised
 from hpcmom.compiled.jit import formula
 from hpcmom.compiled.views import View
 from hpcmom.problem import Array, Boundary
 from hpcmom.velocity.grid import Grid, Nodes
 
-NO_SOURCE, FIXED, NO_MASS_FLUX, SET_PRESSURE = range(4)
+NO_SOURCE, FIXED, SET_PRESSURE, SET_MASS_FLUX, NO_HEAT_FLUX = range(5)
 
 
 class Kind(NamedTuple):
     """`strength` says how that is found, and `derivative` is what it adds to the Jacobian.
 
     If `closed`, the source passes through the run's closure: a uniform gas then stays so. `follow`
-    changes the source as the gas beside it moves. Mass can cross a boundary that is not `tight`.
+    changes the source as the gas beside it moves. A boundary `gives` and `takes` mass on balance,
+    or cannot. Of the molecules that arrive at a wall, the share `returned` leaves it diffusely.
     """
 
     strength: int = NO_SOURCE
     specular: float = 0.0
     copied: float = 0.0
+    returned: float = 1.0
     closed: bool = False
-    tight: bool = False
+    gives: bool = False
+    takes: bool = False
     derivative: Callable[[Linearised], Array] | None = None
     follow: Callable[..., Array] | None = None
 
 
+_OPEN = Kind(gives=True, takes=True)
+
 KINDS = {
-    "inflow": Kind(FIXED, closed=True),
-    "pressure": Kind(
-        SET_PRESSURE, closed=True, derivative=pressure.derivative, follow=pressure.follow
+    "inflow": _OPEN._replace(strength=FIXED, closed=True),
+    "pressure": _OPEN._replace(
+        strength=SET_PRESSURE, closed=True, derivative=pressure.derivative, follow=pressure.follow
     ),
-    "wall": Kind(NO_MASS_FLUX, tight=True, derivative=wall.derivative),
-    "symmetry": Kind(specular=1.0, tight=True),
-    "axis": Kind(specular=1.0, tight=True),  # it has no area, but mirrors the cell for its slope
-    "outflow": Kind(copied=1.0),
-    "vacuum": Kind(),
+    "mass-flow": Kind(
+        SET_MASS_FLUX, closed=True, derivative=inlet.derivative, follow=pressure.follow
+    ),
+    "wall": Kind(SET_MASS_FLUX, derivative=wall.derivative),
+    "adiabatic": Kind(NO_HEAT_FLUX, derivative=adiabatic.derivative),
+    "symmetry": Kind(specular=1.0),
+    "axis": Kind(specular=1.0),  # it has no area, but mirrors the cell for its slope
+    "outflow": _OPEN._replace(copied=1.0),
+    "vacuum": Kind(takes=True),
     "periodic": Kind(),  # its faces only count what leaves: the halo wraps around
+    "section": Kind(),  # and so do these, in the midst of the gas
 }
 
 
 def kind_of(surface: Boundary) -> Kind:
-    """With the specular share that the surface's accommodation leaves."""
-    kind = KINDS[surface.kind]
-    return kind._replace(specular=kind.specular + 1.0 - surface.accommodation)
+    """With the shares that the surface's sticking and accommodation leave."""
+    kind, free = KINDS["adiabatic" if surface.adiabatic else surface.kind], 1.0 - surface.sticking
+    return kind._replace(
+        specular=kind.specular + free * (1.0 - surface.accommodation),
+        returned=free * surface.accommodation,
+        gives=kind.gives or surface.release is not None,
+        takes=kind.takes or surface.sticking > 0.0,
+    )
 
 
 @formula
 def strength(
     grid: Grid, nodes: Nodes, faces: Faces, face: int, leaving: View, source: View
 ) -> float:
-    if faces.strength[face] == NO_MASS_FLUX:
+    if faces.strength[face] == NO_HEAT_FLUX:
+        adiabatic.settle(grid, nodes, faces, face, leaving, source)
+    if faces.strength[face] >= SET_MASS_FLUX:
         return float(wall.strength(grid, nodes, faces, face, leaving, source))
     if faces.strength[face] == SET_PRESSURE:
         return float(pressure.strength(grid, nodes, faces, face, leaving, source))

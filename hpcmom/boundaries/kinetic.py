@@ -23,10 +23,10 @@ def _diffuse(
 
 
 @inner
-def _mix_mirror(nodes: Nodes, axis: int, specular: float, values: View, out: View) -> None:
+def _add_mirror(nodes: Nodes, axis: int, specular: float, values: View, out: View) -> None:
     mirror, given, mixed = row(numbers(nodes.mirror), axis), numbers(values), numbers(out)
     for n in range(len(nodes.weight) if specular else 0):
-        mixed[n] = specular * given[mirror[n]] + (1.0 - specular) * mixed[n]
+        mixed[n] += specular * given[mirror[n]]
 
 
 @inner
@@ -39,7 +39,7 @@ def cross(
     `net` gets the mass, momenta and energy that the gas loses there, per time and area.
     """
     _diffuse(grid, nodes, faces, face, leaving, cell, source, entering)
-    _mix_mirror(nodes, axis, faces.specular[face], leaving, entering)
+    _add_mirror(nodes, axis, faces.specular[face], leaving, entering)
     sums = scratch(1, len(grid.size) + 2)
     for k in range(len(grid.size) + 2):
         sums[k] = splat(0.0)
@@ -62,13 +62,14 @@ def ghost(
     They are extrapolated from `behind`, its other neighbour, which has that `closeness`. But at a
     pinned face the entering ones pass through the boundary's value, and a specular face mirrors.
     """
-    count = len(nodes.weight) >> 3
+    count, rough = len(nodes.weight) >> 3, 1.0 - faces.specular[face]
     for n in range(count):
         out[n] = cell[n] + (0.5 * closeness) * (cell[n] - behind[n])
     if faces.pinned[face]:
         _diffuse(grid, nodes, faces, face, out, cell, source, out)
+    twice = 2.0 if faces.pinned[face] else 2.0 * rough
     for n in range(count):
         leaves = outward(grid, nodes, faces, face, n) > 0.0
         extrapolated = cell[n] + closeness * (cell[n] - behind[n])
-        out[n] = where(leaves, extrapolated, 2.0 * out[n] - cell[n])
-    _mix_mirror(nodes, axis, faces.specular[face], cell, out)
+        out[n] = where(leaves, rough * extrapolated, twice * out[n] - rough * cell[n])
+    _add_mirror(nodes, axis, faces.specular[face], cell, out)

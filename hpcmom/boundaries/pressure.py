@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcmom.boundaries.sources import Faces, Linearised, outward
+from hpcmom.boundaries.sources import Faces, Linearised, outward, squared_speed
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row
@@ -35,27 +35,19 @@ def strength(
     u = named(grid, row(numbers(faces.sources), face)).u
     needed = supplied = splat(0.0)
     for n in range(len(nodes.weight) >> 3):
-        square = splat(0.0)
-        for d in range(len(grid.size)):
-            c = lanes(nodes.speed)[d, n] - u[d]
-            square += c * c
-        energy = lanes(nodes.weight)[n] * (square if n < grid.vectors * grid.rows else splat(1.0))
+        energy = lanes(nodes.weight)[n] * squared_speed(grid, nodes, u, n)
         leaves = outward(grid, nodes, faces, face, n) > 0.0
         needed += energy * (source[n] - where(leaves, leaving[n], 0.0))
         supplied += energy * where(leaves, 0.0, source[n])
     # Gas that leaves too fast, or at too high a pressure, cannot be held to the set one.
     wanted = total(needed) / total(supplied)
-    faces.choked[face] = not 0.0 <= wanted <= _STRONGEST
+    faces.unmet[face] = not 0.0 <= wanted <= _STRONGEST
     return float(min(max(wanted, 0.0), _STRONGEST))
 
 
 def derivative(faces: Linearised) -> Array:
     """That of the flux sent in: the source speeds up with the gas, and weakens as it is pressed."""
-    grid, axis, u, theta = faces.grid, faces.axis, faces.source.u.T, faces.source.sigma[0] ** 2
-    mass, momentum, energy = faces.conserved[0], faces.conserved[1:-1], faces.conserved[-1]
-    faster = faces.supplied(grid.speed(axis) - u[:, axis].reshape(-1, 1, *[1] * len(grid.shape)))
-    du = (momentum[axis] - u[:, axis, None] * mass) / faces.density[:, None]
-    heat = energy - u @ momentum + 0.5 * (u**2).sum(axis=1)[:, None] * mass
-    dp = heat * 2 / grid.freedom / faces.source.mass[0][:, None]
+    faster, theta = faces.supplied(faces.peculiar(faces.axis)), faces.source.sigma[0] ** 2
+    du, dp = faces.drift, faces.heat * 2 / faces.grid.freedom / faces.source.mass[0][:, None]
     change = faster[:, :, None] * du[:, None] - faces.supplied(1.0)[:, :, None] * dp[:, None]
     return change / theta[:, None, None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hpcmom.compiled.jit import formula
 from hpcmom.compiled.lanes import Lanes, splat
-from hpcmom.compiled.views import lanes
+from hpcmom.compiled.views import View, lanes
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian
 from hpcmom.velocity.grid import Grid, Nodes
@@ -16,17 +16,20 @@ class Faces(NamedTuple):
 
     At a `pinned` face the entering molecules take the boundary's values in the cell's slope. A
     closure that is not split cannot follow the jump that a wall makes, so its walls are not pinned.
-    A pressure face is `choked` if it could not hold its pressure when it was last crossed.
+    A face gives off the mass `release` per time and area. It is `unmet` if it could not hold its
+    pressure, or stay adiabatic, when it was last crossed.
     """
 
     strength: Array
     specular: Array
     copied: Array
+    returned: Array
     closed: Array
     pinned: Array
     normal: Array
     sources: Array
-    choked: Array
+    release: Array
+    unmet: Array
 
 
 class Linearised(NamedTuple):
@@ -45,6 +48,22 @@ class Linearised(NamedTuple):
     conserved: Array
     supplied: Callable[[Array | float], Array]
 
+    def peculiar(self, d: int) -> Array:
+        """One component of each node's velocity less the source's, as a weight."""
+        return self.grid.speed(d) - self.source.u[d].reshape(-1, 1, *[1] * len(self.grid.shape))
+
+    @property
+    def heat(self) -> Array:
+        """`[n, l]`: like the energy in `conserved`, but as seen from the source."""
+        u, (mass, *momenta, energy) = self.source.u.T, self.conserved
+        return energy - u @ momenta + 0.5 * (u**2).sum(axis=1)[:, None] * mass
+
+    @property
+    def drift(self) -> Array:
+        """`[n, l]`: the derivative of the cell's velocity along the axis."""
+        u = self.source.u[self.axis][:, None]
+        return (self.conserved[1 + self.axis] - u * self.conserved[0]) / self.density[:, None]
+
 
 @formula
 def outward(grid: Grid, nodes: Nodes, faces: Faces, face: int, n: int) -> Lanes:
@@ -53,3 +72,13 @@ def outward(grid: Grid, nodes: Nodes, faces: Faces, face: int, n: int) -> Lanes:
     for d in range(len(grid.size)):
         speed += faces.normal[face, d] * lanes(nodes.speed)[d, n]
     return speed
+
+
+@formula
+def squared_speed(grid: Grid, nodes: Nodes, u: View, n: int) -> Lanes:
+    """Twice the energy that a unit of vector `n` has, as seen at the velocity `u`."""
+    square = splat(0.0)
+    for d in range(len(grid.size)):
+        c = lanes(nodes.speed)[d, n] - u[d]
+        square += c * c
+    return square if n < grid.vectors * grid.rows else splat(1.0)

@@ -32,6 +32,8 @@ _OTHER_NAMES = {
     "end": ("t_end", "end_time", "final_time"),
     "type": ("kind",),
     "acceleration": ("gravity",),
+    "mass_flow": ("mass_flow_rate", "mdot"),
+    "sticking": ("sticking_coefficient", "sticking_factor"),
 }
 """Names that mean exactly what a key does, in that key's table."""
 _NEAR_NAMES = {
@@ -52,7 +54,10 @@ _MEANS_THE_SAME_ANYWHERE = (
 
 @dataclass
 class Draft:
-    """A case's tables. One that lacks a required key is `None`, or absent from its dict."""
+    """A case's tables. One that lacks a required key is `None`, or absent from its dict.
+
+    Dicts of tables are by dotted key. `sides` has one for each side: of its parts, or of itself.
+    """
 
     title: str
     gas: schema.Gas
@@ -60,8 +65,9 @@ class Draft:
     velocity: schema.Velocity
     method: schema.Method
     initial: schema.Initial
-    sides: dict[str, schema.Side]
+    sides: dict[str, dict[str, schema.Side]]
     solids: dict[str, schema.Solid]
+    sections: dict[str, schema.Section]
     time: schema.Time
     output: schema.Output
 
@@ -81,15 +87,32 @@ class Draft:
 
     @property
     def surfaces(self) -> dict[str, schema.Side]:
-        """Sides and the walls of solids, by dotted key."""
-        sides = {f"boundary.{name}": side for name, side in self.sides.items()}
+        """Sides, their parts and the walls of solids, by dotted key."""
+        sides = {key: side for tables in self.sides.values() for key, side in tables.items()}
         return sides | {key: solid.wall for key, solid in self.solids.items()}
+
+    def across(self, axis: int) -> dict[str, schema.Side]:
+        """The tables of the two sides that end an axis."""
+        low, high = (self.sides.get(name, {}) for name in SIDES[2 * axis : 2 * axis + 2])
+        return low | high
+
+    def periodic(self, axis: int) -> bool:
+        return any(side.type == "periodic" for side in self.across(axis).values())
+
+    @property
+    def meets_vacuum(self) -> bool:
+        return any(side.empties for side in self.surfaces.values())
 
     @property
     def states(self) -> dict[str, schema.Initial]:
         """Every table that describes a Maxwellian, by dotted key."""
         surfaces = {key: s for key, s in self.surfaces.items() if schema.BOUNDARY_KEYS[s.type]}
         return {"initial": self.initial, **surfaces}
+
+
+def side_of(key: str) -> int:
+    """The number of the side that has this dotted key, or a part with it."""
+    return SIDES.index(key.split(".")[1])
 
 
 def key_name(key: object) -> str:
@@ -102,7 +125,7 @@ def normalise(value: Any, mistakes: Mistakes, path: str = "") -> Any:
     if path.count(".") > 4:
         return value
     if isinstance(value, Mapping):
-        if path == "solid":
+        if path in schema.LISTS:
             return normalise([value], mistakes, path)
         table: dict[str, Any] = {}
         for key, item in value.items():
@@ -120,7 +143,7 @@ def normalise(value: Any, mistakes: Mistakes, path: str = "") -> Any:
 
 def read_draft(tables: dict[str, Any], mistakes: Mistakes) -> Draft:
     """Check each key on its own."""
-    top = _known(tables, ["title", *schema.SECTIONS], "", mistakes)
+    top = _known(tables, ["title", *schema.TABLES], "", mistakes)
 
     def section(model: type[T], name: str) -> T:
         return _table(model, top.get(name, {}), name, mistakes) or model()
@@ -142,32 +165,34 @@ def read_draft(tables: dict[str, Any], mistakes: Mistakes) -> Draft:
         method=section(schema.Method, "method"),
         initial=section(schema.Initial, "initial"),
         sides=_sides(top.get("boundary", {}), mistakes),
-        solids=_solids(top.get("solid", []), mistakes),
+        solids=_listed(schema.Solid, top.get("solid", []), "solid", mistakes),
+        sections=_listed(schema.Section, top.get("section", []), "section", mistakes),
         time=section(schema.Time, "time"),
         output=section(schema.Output, "output"),
     )
 
 
-def _sides(tables: Any, mistakes: Mistakes) -> dict[str, schema.Side]:
+def _sides(tables: Any, mistakes: Mistakes) -> dict[str, dict[str, schema.Side]]:
     given = _known(tables, SIDES, "boundary", mistakes)
-    sides = {}
-    for name in SIDES:
-        if name in given:
-            table = {"type": given[name]} if isinstance(given[name], str) else given[name]
-            if side := _table(schema.Side, table, f"boundary.{name}", mistakes):
-                sides[name] = side
-    return sides
+    sides: dict[str, dict[str, schema.Side]] = {}
+    for name in (name for name in SIDES if name in given):
+        key, table = f"boundary.{name}", given[name]
+        if isinstance(table, list):
+            sides[name] = {**_listed(schema.SidePart, table, key, mistakes)}
+        elif side := _table(
+            schema.Side, {"type": table} if isinstance(table, str) else table, key, mistakes
+        ):
+            sides[name] = {key: side}
+    return {name: tables for name, tables in sides.items() if tables}
 
 
-def _solids(tables: Any, mistakes: Mistakes) -> dict[str, schema.Solid]:
-    if not isinstance(tables, list) or len(tables) > limits.SOLIDS:
-        mistakes.add("solid", f"must be at most {limits.SOLIDS} tables, each headed [[solid]]")
+def _listed(model: type[T], tables: Any, path: str, mistakes: Mistakes) -> dict[str, T]:
+    most = schema.LISTS.get(path, limits.PARTS_OF_A_SIDE)
+    if not isinstance(tables, list) or len(tables) > most:
+        mistakes.add(path, f"must be at most {most} tables, each headed [[{path}]]")
         return {}
-    solids = {
-        f"solid.{index}": _table(schema.Solid, table, f"solid.{index}", mistakes)
-        for index, table in enumerate(tables)
-    }
-    return {key: solid for key, solid in solids.items() if solid}
+    found = {f"{path}.{n}": _table(model, t, f"{path}.{n}", mistakes) for n, t in enumerate(tables)}
+    return {key: table for key, table in found.items() if table}
 
 
 def _table(model: type[T], table: Any, path: str, mistakes: Mistakes) -> T | None:
@@ -191,7 +216,7 @@ def _missing(name: str) -> str:
     forms = {
         "type": "one of " + ", ".join(schema.BOUNDARY_KEYS),
         "x": "[min, max]",
-        "name": "text, which labels its loads in the summary",
+        "name": "text, which labels its results in the summary",
         "mass": "a molecule's, in kg",
         "viscosity": "Pa s at reference_temperature",
     }
@@ -212,6 +237,8 @@ def _known(table: Any, names: Collection[str], path: str, mistakes: Mistakes) ->
         hint = f"did you mean {meant}?" if meant else f"the keys here are {', '.join(names)}"
         if key in _NEAR_NAMES and _NEAR_NAMES[key][0] in names:
             hint = _NEAR_NAMES[key][1]
+        if key in schema.PART_KEYS and path.startswith("boundary."):
+            hint = f"only the parts of a side have it, and those are a list: [[{path}]]"
         mistakes.report(prefix + show(key)[1:-1], f"unknown key; {hint}")
         if meant and guess not in table:
             mistakes.excuse(meant)
@@ -226,9 +253,9 @@ def _home(key: str, path: str) -> str | None:
     """Where a key in the wrong table belongs. A solid's velocity, say, is not the initial one."""
     if key == "title":
         return "title, above the first table"
-    if path.startswith(("boundary", "solid")) or len(key) == 1:
+    if path.startswith(("boundary", *schema.LISTS)) or len(key) == 1:
         return None
-    for section, model in schema.SECTIONS.items():
+    for section, model in schema.TABLES.items():
         name = _meant(key, model.model_fields)
         if name in _MEANS_THE_SAME_ANYWHERE or (
             name and section == "initial" and path in ("", "gas")

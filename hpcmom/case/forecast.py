@@ -4,13 +4,15 @@ Each function returns states as rows `(*velocity, theta)`. They are estimates; t
 if the gas outgrows the grid all the same.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpcmom.case import schema
-from hpcmom.case.draft import Draft
+from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.riemann import star_states
 from hpcmom.case.survey import Sample, states_of
-from hpcmom.problem import SIDES, Array
+from hpcmom.problem import Array
 
 COOLING = {1: 0.1, 2: 0.25, 3: 0.25}
 """The lowest temperature planned for, over the data's lowest, by the number of mesh axes.
@@ -30,11 +32,11 @@ MOST_STATES = 60
 def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: float) -> Array:
     """States that the flow may reach. `viscosity` is the initial gas's kinematic one."""
     given = states_of(np.concatenate([sample.rows for sample in samples]))
-    gas = np.concatenate([sample.rows for sample in samples if sample.kind != "wall"])
+    gas = np.concatenate([s.rows for s in samples if s.kind != "wall" or s.release])
     gas = gas[:: -(-len(gas) // MOST_STATES)]
     density, theta = gas[:, 0], states_of(gas)[:, -1]
     dimensions, axes = draft.velocity.dimensions, len(mesh.extents)
-    vacuum = any(side.type == "vacuum" for side in draft.sides.values())
+    vacuum = draft.meets_vacuum
     found = [given, _sheared(given, dimensions, axes)]
     if draft.time.steady:
         lowest = 0.0 if vacuum else (density * theta).min()
@@ -51,11 +53,27 @@ def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: 
     return np.concatenate([states, _forced(states, draft, mesh, viscosity)])
 
 
+def streaming(sample: Sample, area: float, density: float, dimensions: int) -> Sample:
+    """With the stream that carries its release over an `area`, if it has one.
+
+    That has the given `density`, unless it would then be faster than sound.
+    """
+    if not sample.release:
+        return sample
+    rows, flux = sample.rows.copy(), sample.release / area
+    sound = np.sqrt((1 + 2 / dimensions) * states_of(rows)[:, -1])
+    rows[:, 0] = np.maximum(density, flux / sound)
+    if sample.kind == "mass-flow":
+        axis, upper = divmod(side_of(sample.key), 2)
+        rows[:, 1 + axis] = (1 - 2 * upper) * flux / rows[:, 0]
+    return replace(sample, rows=rows)
+
+
 def _waves(gas: Array, axis: int, draft: Draft) -> Array:
     """Shocks and expansions between each two states along `axis`, and their reflections."""
     gamma = 1 + 2 / draft.velocity.dimensions
-    kinds = {draft.sides[name].type for name in SIDES[2 * axis : 2 * axis + 2]}
-    reflects = bool(kinds & {"wall", "symmetry", "axis"} or draft.solids)
+    kinds = {side.type for side in draft.across(axis).values()}
+    reflects = bool(kinds & {"wall", "mass-flow", "symmetry", "axis"} or draft.solids)
     states, position = states_of(gas), gas[:, axis - draft.components]
     left, right = np.nonzero((position[:, None] <= position) | ("periodic" in kinds))
     line = np.array([gas[:, 0], states[:, axis], states[:, -1]])
@@ -118,7 +136,7 @@ def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) ->
     """The states again, with the speed and heat that a body force builds up."""
     lengths = [high - low for low, high in mesh.extents]
     surfaces = draft.surfaces.values()
-    holding = [s.accommodation for s in surfaces if s.type in ("wall", "inflow", "pressure")]
+    holding = [s.accommodation for s in surfaces if schema.BOUNDARY_KEYS[s.type]]
     grip = max(holding, default=0.0)
     capacity = draft.velocity.dimensions + 2
     gain, heat = np.zeros(mesh.components), 0.0
@@ -126,7 +144,7 @@ def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) ->
         if not force:
             continue
         meshed = axis < len(lengths)
-        bounded = meshed and draft.sides[SIDES[2 * axis]].type != "periodic"
+        bounded = meshed and not draft.periodic(axis)
         speed = abs(force) * (draft.time.end or np.inf)
         if bounded or (meshed and draft.solids and not grip):
             speed = min(speed, np.sqrt(2 * abs(force) * lengths[axis]))  # a free fall
@@ -145,7 +163,7 @@ def _forced(states: Array, draft: Draft, mesh: schema.Mesh, viscosity: float) ->
 def _channel_width(draft: Draft, lengths: list[float], axis: int) -> float:
     """The narrowest across this axis, of the sides that are not periodic if there are any."""
     others = [a for a in range(len(lengths)) if a != axis] or [0]
-    bounded = [a for a in others if draft.sides[SIDES[2 * a]].type != "periodic"]
+    bounded = [a for a in others if not draft.periodic(a)]
     return min(lengths[a] for a in bounded or others)
 
 

@@ -1,40 +1,68 @@
-"""Where solids lie on the mesh."""
+"""Where solids, the parts of sides and sections lie on the mesh."""
 
 import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcmom import limits
 from hpcmom.case import schema
+from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes, show
 from hpcmom.mesh.graded import Graded
-from hpcmom.problem import AXES, SIDES, Axis
-
-ON_LINE = 1e-3
-"""How far a solid's face may be from a grid line, in cell widths: enough for rounded decimals."""
+from hpcmom.problem import AXES, ON_LINE, SIDES, Axis, Section
 
 Span = tuple[int, int]
+Placed = dict[str, tuple[Span, ...]]
+"""By a table's dotted key, its cells along each axis."""
 
 
-def place_solids(
-    solids: dict[str, schema.Solid], mesh: schema.Mesh, mistakes: Mistakes
-) -> dict[str, tuple[Span, ...]]:
-    """Along each axis, the cells of each solid that fits the mesh."""
+class Layout(NamedTuple):
+    spans: Placed
+    sections: list[Section]
+
+
+def lay_out(draft: Draft, mesh: schema.Mesh, mistakes: Mistakes) -> Layout:
+    _check_names(draft, mistakes)
+    spans = _place_solids(draft.solids, mesh, mistakes)
+    for name, tables in draft.sides.items():
+        spans |= _place_parts(name, tables, mesh, mistakes)
+    sections = [_place_section(key, each, mesh, mistakes) for key, each in draft.sections.items()]
+    return Layout(spans, sections)
+
+
+def _check_names(draft: Draft, mistakes: Mistakes) -> None:
+    """Surfaces have names of their own, and so have sections. A part may have its side's."""
+    parts = {k: s for k, s in draft.surfaces.items() if isinstance(s, schema.SidePart)}
+    free = {s.name for key, s in parts.items() if s.name == SIDES[side_of(key)]}
+    surfaces = {k: s.name for k, s in parts.items()} | {k: s.name for k, s in draft.solids.items()}
+    sections = {key: table.name for key, table in draft.sections.items()}
+    for named, taken, whose in (
+        (
+            surfaces,
+            set(SIDES[: 2 * draft.components]) - free,
+            "a side's or another solid's or part's",
+        ),
+        (sections, set(), "or another section's"),
+    ):
+        for key, name in named.items():
+            if name in taken or not name.strip():
+                mistakes.add(f"{key}.name", f"{show(name)} is empty, {whose}; choose another")
+            taken.add(name)
+
+
+def _place_solids(solids: dict[str, schema.Solid], mesh: schema.Mesh, mistakes: Mistakes) -> Placed:
+    """Those that fit the mesh."""
     axes = mesh_axes(mesh)
     edges = [axis.edges() for axis in axes] if solids else []
-    placed: dict[str, tuple[Span, ...]] = {}
-    names = set(SIDES[: 2 * mesh.components])
+    placed: Placed = {}
     if len(axes) == 3 and len(solids) > limits.SOLIDS_IN_3D:
         mistakes.add("solid", f"a 3D mesh takes at most {limits.SOLIDS_IN_3D}; join some of them")
         return placed
     for key, solid in solids.items():
-        if solid.name in names or not solid.name.strip():
-            mistakes.add(
-                f"{key}.name",
-                f"{show(solid.name)} is empty, a side's or another solid's; choose another",
-            )
-        names.add(solid.name)
         spans = [(0, 1)] * mesh.components
         for index, name in enumerate(AXES):
             extent = getattr(solid, name)
@@ -51,7 +79,7 @@ def place_solids(
         if not mistakes.sound(*(f"{key}.{name}" for name in AXES)):
             continue
         for other, taken in placed.items():
-            if all(a[0] < b[1] and b[0] < a[1] for a, b in zip(spans, taken, strict=True)):
+            if _overlap(spans, taken):
                 mistakes.add(
                     key,
                     f"{show(solid.name)} overlaps {show(solids[other].name)}; "
@@ -60,13 +88,79 @@ def place_solids(
                 break
         else:
             placed[key] = tuple(spans)
-    filled = sum(math.prod(stop - first for first, stop in spans) for spans in placed.values())
-    if filled == math.prod(mesh.cells):
+    if _cells(placed) == math.prod(mesh.cells):
         mistakes.add("solid", "the solids fill the mesh and leave no gas; shrink them")
     return placed
 
 
-def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray, name: str) -> Span:
+def _place_parts(
+    name: str, tables: dict[str, schema.Side], mesh: schema.Mesh, mistakes: Mistakes
+) -> Placed:
+    """Those of a side's parts that have an extent. Their spans go right across the mesh."""
+    parts = {key: part for key, part in tables.items() if isinstance(part, schema.SidePart)}
+    axes, normal, placed = mesh_axes(mesh), SIDES.index(name) // 2, Placed()
+    along = [AXES[a] for a in range(len(axes)) if a != normal]
+    for key, part in parts.items():
+        spans = [(0, cells) for cells in (*mesh.cells, 1)[: mesh.components]]
+        for a, axis in enumerate(AXES):
+            if (extent := getattr(part, axis)) and axis not in along:
+                mend = f"give {' or '.join(along)}" if along else "a 1D mesh's sides are points"
+                mistakes.add(f"{key}.{axis}", f"does not run along the {name} side; {mend}")
+            elif extent:
+                try:
+                    spans[a] = _span(extent, axes[a], axes[a].edges(), axis, "an edge")
+                except ValueError as error:
+                    mistakes.add(f"{key}.{axis}", f"{show(part.name)} {error}")
+        if not part.is_the_rest:
+            placed[key] = tuple(spans)
+    if not (parts and mistakes.sound(f"boundary.{name}")):
+        return placed
+    for one, other in combinations(parts, 2):
+        names = f"{show(parts[other].name)} and {show(parts[one].name)}"
+        if parts[one].is_the_rest and parts[other].is_the_rest:
+            mistakes.add(other, f"{names} would both take the rest of the side; give an extent")
+        elif {one, other} <= set(placed) and _overlap(placed[one], placed[other]):
+            mistakes.add(other, f"{names} overlap; parts may touch, but not share faces")
+    if len(placed) == len(parts) and _cells(placed) < math.prod(mesh.cells):
+        text = "its parts leave some of it bare; add one without an extent, which takes the rest"
+        mistakes.add(f"boundary.{name}", text)
+    return placed
+
+
+def _place_section(
+    key: str, section: schema.Section, mesh: schema.Mesh, mistakes: Mistakes
+) -> Section:
+    """In the user's units. It means nothing if there are mistakes."""
+    given, extents = [getattr(section, name) for name in AXES], list(mesh.extents)
+    across = [a for a, value in enumerate(given) if isinstance(value, float)]
+    if len(across) != 1:
+        text = "needs one position, as in x = 0.5; its other axes take [min, max], or are left out"
+        mistakes.add(key, text)
+    for a, value in enumerate(given):
+        if value is not None and a >= len(extents):
+            mistakes.add(f"{key}.{AXES[a]}", f"the mesh is {len(extents)}D; remove it")
+        elif value is not None:
+            (low, high), ends = extents[a], np.broadcast_to(value, 2)
+            extents[a] = max(low, ends[0]), min(high, ends[1])
+            if extents[a][0] > extents[a][1] or (a not in across and not np.diff(extents[a])):
+                text = f"{show(value)} lies outside the mesh's [{low:g}, {high:g}]; move it inside"
+                mistakes.add(f"{key}.{AXES[a]}", text)
+    axis = across[0] if across else 0
+    unbounded = [mesh.extents[a] if a == axis else extent for a, extent in enumerate(extents)]
+    return Section(section.name, axis, given[axis], tuple(unbounded))
+
+
+def _overlap(one: Sequence[Span], other: Sequence[Span]) -> bool:
+    return all(a[0] < b[1] and b[0] < a[1] for a, b in zip(one, other, strict=True))
+
+
+def _cells(placed: Placed) -> int:
+    return sum(math.prod(stop - first for first, stop in spans) for spans in placed.values())
+
+
+def _span(
+    extent: tuple[float, float], axis: Axis, edges: np.ndarray, name: str, end: str = "a face"
+) -> Span:
     lines, graded = [], isinstance(axis, Graded)
     for face in extent:
         cell = int(np.clip(np.searchsorted(edges, face) - 1, 0, axis.cells - 1))
@@ -77,7 +171,7 @@ def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray, name: str)
         if abs(fraction - round(fraction)) > ON_LINE:
             mend = f"add it to mesh.{name}" if graded else "change mesh.cells"
             raise ValueError(
-                f"has a face at {face:.10g}, between the grid lines at {low:.10g} and {high:.10g}; "
+                f"has {end} at {face:.10g}, between the grid lines at {low:.10g} and {high:.10g}; "
                 f"move it onto one, or {mend}"
             )
         lines.append(cell + round(fraction))

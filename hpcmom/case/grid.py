@@ -14,7 +14,7 @@ from hpcmom.case.mesh import LINES
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.rules import moving_along_y
 from hpcmom.case.survey import Sample, states_of
-from hpcmom.problem import AXES, SIDES, VelocitySpace
+from hpcmom.problem import AXES, VelocitySpace
 from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side, rules, too_many_nodes
 
 LEAST_TAIL, SAFE_TAIL = 3.0, 3.99
@@ -145,9 +145,8 @@ def _check_moments(
 
 
 def _check_range(draft: Draft, direction: int, low: float, high: float, mistakes: Mistakes) -> None:
-    names = [name for name in SIDES[2 * direction : 2 * direction + 2] if name in draft.sides]
-    facing = {f"boundary.{name}": draft.sides[name] for name in names}
-    facing |= {key: solid.wall for key, solid in draft.solids.items() if names}
+    facing = draft.across(direction)
+    facing |= {key: solid.wall for key, solid in draft.solids.items() if facing}
     shown = f"[{low:g}, {high:g}] along {AXES[direction]}"
     for key, side in facing.items():
         if (side.type == "symmetry" or side.accommodation < 1) and low != -high:
@@ -205,11 +204,7 @@ def settle_grid(
 
 def _meshed(draft: Draft, mesh: schema.Mesh, directions: int) -> tuple[bool, ...]:
     """Nothing varies along an axis that is one periodic cell, as a long duct's is."""
-    periodic = (side.type == "periodic" for side in list(draft.sides.values())[::2])
-    flat = [
-        cells == 1 and wraps and draft.axes > 1
-        for cells, wraps in zip(mesh.cells, periodic, strict=True)
-    ]
+    flat = [n == 1 and draft.periodic(a) and draft.axes > 1 for a, n in enumerate(mesh.cells)]
     return tuple(d < draft.axes and not flat[d] for d in range(directions))
 
 

@@ -7,7 +7,6 @@ from hpcmom.accuracy.escalation import GAIN_PER_MOMENT, LEAST_MOMENTS, MOST_MOME
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.survey import Sample
-from hpcmom.problem import SIDES
 
 _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
@@ -30,10 +29,9 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
     """
     lengths = [high - low for low, high in mesh.extents]
     bounded = [
-        length * (2 if {"symmetry", "axis"} & set(kinds) else 1)
+        length * (1 + any(s.type in ("symmetry", "axis") for s in draft.across(axis).values()))
         for axis, length in enumerate(lengths)
-        if "periodic"
-        not in (kinds := [draft.sides[n].type for n in SIDES[2 * axis : 2 * axis + 2]])
+        if not draft.periodic(axis)
     ]
     bodies = [max(b - a for a, b in s.extents) for s in draft.solids.values()]
     length = min(*bounded or lengths, max(bodies, default=math.inf))
@@ -49,8 +47,7 @@ def choose(draft: Draft, delta: float, directions: int, room: float) -> Choice:
         return Choice(method.closure, method.moments)
     least, most, axes = LEAST_MOMENTS, MOST_MOMENTS[directions], draft.axes
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
-    vacuum = any(side.type == "vacuum" for side in draft.sides.values())
-    if delta > _PLUME and vacuum:
+    if delta > _PLUME and draft.meets_vacuum:
         delta, here = _PLUME, "beside a vacuum"
     if axes == 3 and delta > _PLUME and max(method.moments, least) <= room:
         reason = "in 3D nodes take so much memory that moments are tried first"

@@ -27,7 +27,8 @@ def apply_overrides(tables: dict[str, Any], overrides: Overrides, mistakes: Mist
             mistakes.report(
                 show(key)[1:-1],
                 "cannot be set: use a dotted key such as gas.knudsen, give lists whole, "
-                "and pick a solid by name or number, as in solid.0.temperature",
+                "and pick a solid, a section or a side's part by name or number, as in "
+                "solid.0.temperature",
             )
             continue
         table, prefix = found
@@ -56,13 +57,15 @@ def _parse(overrides: Overrides, mistakes: Mistakes) -> list[tuple[str, object]]
         key, equals, text = (part.strip() for part in str(item).partition("="))
         if equals and key:
             key = re.sub(r"\[(\d+)\]", r".\1", key)
-            changes.append((key, _value(text, is_text=key_name(key).endswith(("title", "name")))))
+            changes.append(
+                (key, parse_value(text, is_text=key_name(key).endswith(("title", "name"))))
+            )
         else:
             mistakes.errors.append(f"--set {show(item)}: write KEY=VALUE, as in gas.knudsen=0.1")
     return changes
 
 
-def _value(text: str, is_text: bool) -> object:
+def parse_value(text: str, is_text: bool = False) -> object:
     """A TOML value, or else the text itself."""
     try:
         parsed = parse_toml(f"value = {text}")
@@ -80,9 +83,9 @@ def _descend(tables: dict[str, Any], route: list[str]) -> tuple[dict[str, Any], 
     for part in route:
         name = key_name(part)
         if isinstance(here, dict):
-            here = here.setdefault(name, [] if prefix + name == "solid" else {})
-        elif isinstance(here, list) and prefix == "solid.":
-            names = [solid.get("name") if isinstance(solid, dict) else None for solid in here]
+            here = here.setdefault(name, [] if prefix + name in schema.LISTS else {})
+        elif isinstance(here, list):
+            names = [table.get("name") if isinstance(table, dict) else None for table in here]
             numbers = [str(index) for index in range(len(here))]
             if part not in names + numbers:
                 return None

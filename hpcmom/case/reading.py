@@ -4,10 +4,12 @@ import codecs
 import os
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from hpcmom import limits
+from hpcmom.case import schema
 from hpcmom.case.mistakes import SHOWN, Mistakes, show
 from hpcmom.errors import CaseError
 
@@ -99,7 +101,7 @@ def parse_document(text: str, mistakes: Mistakes) -> dict[str, Any]:
 def parse_toml(text: str) -> dict[str, Any]:
     """Like `tomllib.loads`, but also takes `True`, `.5`, `5.`, no-break spaces and the like."""
     if re.search(r"(\.[ \t]*+[\w-]++[ \t]*+){20}", _TEXT.sub("s", text)):
-        raise CaseError("the case has a dotted key of over 20 parts; no key has more than 3")
+        raise CaseError("the case has a dotted key of over 20 parts; no key has more than 4")
     try:
         try:
             return tomllib.loads(text)
@@ -123,13 +125,14 @@ def _check_size(size: int, mistakes: Mistakes) -> None:
 
 
 def _keys_by_line(lines: list[str]) -> dict[int, str]:
-    """The dotted key that each line gives; solids are numbered from 0."""
-    keys, table, solids = {}, "", 0
+    """The dotted key that each line gives; the tables of a list are numbered from 0."""
+    keys, table, seen = {}, "", Counter[str]()
     for number, line in enumerate(lines, 1):
         if header := _HEADER.match(line):
             table = header[2].strip().lower()
-            if table == "solid":
-                table, solids = f"solid.{solids}", solids + 1
+            if table in schema.LISTS or header[1] == "[[":
+                seen[table] += 1
+                table = f"{table}.{seen[table] - 1}"
             keys[number] = table
         elif assignment := _ASSIGNMENT.match(line):
             keys[number] = f"{table}.{assignment[1].lower()}".lstrip(".")

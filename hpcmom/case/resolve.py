@@ -4,15 +4,17 @@ import dataclasses
 
 from hpcmom import problem
 from hpcmom.case import grid, rules, schema
-from hpcmom.case.draft import Draft
-from hpcmom.case.geometry import Span, place_solids
+from hpcmom.case.draft import Draft, side_of
+from hpcmom.case.forecast import streaming
+from hpcmom.case.geometry import Layout, lay_out
 from hpcmom.case.mesh import KEYS as MESH_KEYS
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.method import Choice
 from hpcmom.case.mistakes import Mistakes
-from hpcmom.case.states import StateData
+from hpcmom.case.states import Release, StateData
 from hpcmom.case.survey import Sample, survey
 from hpcmom.case.units import Units, knudsen_number, plain_units
+from hpcmom.mesh.sides import wetted_area
 
 MANY_STEPS = 1e9
 
@@ -25,7 +27,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     if mesh is None or not mistakes.sound(*MESH_KEYS):
         mistakes.raise_any()
     assert mesh is not None
-    placed = place_solids(draft.solids, mesh, mistakes)
+    layout = lay_out(draft, mesh, mistakes)
     units = plain_units(draft.gas, len(mesh.extents), mesh.axisymmetric)
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
@@ -36,13 +38,15 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     initial = samples[0]
     if units.si:
         units = _reference_units(units, mesh, initial)
-    knudsen = knudsen_number(draft.gas, units)
+    outline = _outline(draft, mesh, layout, units, initial.mean[1])
+    samples = _with_streams(outline, draft, samples, units.scale("area"), mistakes)
+    knudsen = outline.gas.knudsen
     density, theta = initial.mean[0] / units.density, initial.mean[1] / units.speed**2
     viscosity = knudsen * theta ** (draft.gas.omega or 0.0) / density * units.length * units.speed
     choice, space = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
     mistakes.raise_any()
 
-    built = _build(draft, mesh, placed, units, choice, space)
+    built = _completed(outline, draft, units, choice, space)
     steps = (draft.time.end or 0.0) / built.time_unit / built.marching_step
     if steps > MANY_STEPS:
         mend = "shorten it, take long implicit steps with time.step, or set time.steady = true"
@@ -61,49 +65,97 @@ def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
     )
 
 
-def _build(
-    draft: Draft,
-    mesh: schema.Mesh,
-    placed: dict[str, tuple[Span, ...]],
-    units: Units,
-    choice: Choice,
-    space: problem.VelocitySpace,
+def _with_streams(
+    outline: problem.Problem, draft: Draft, samples: list[Sample], unit: float, mistakes: Mistakes
+) -> list[Sample]:
+    """The samples, with the gas that they release. The `outline` has areas in that `unit`."""
+    names, found = [surface.name for surface in outline.surfaces], []
+    for sample in samples:
+        area = 1.0
+        if sample.kind == "mass-flow":
+            name = _name(sample.key, draft.surfaces[sample.key])
+            if not (area := unit * wetted_area(outline, names.index(name))):
+                mistakes.add(sample.key, "this inlet is wholly covered; move it, or what covers it")
+        found.append(streaming(sample, area or 1.0, samples[0].mean[0], draft.velocity.dimensions))
+    return found
+
+
+def _name(key: str, side: schema.Side) -> str:
+    return side.name if isinstance(side, schema.SidePart) else problem.SIDES[side_of(key)]
+
+
+def _outline(
+    draft: Draft, mesh: schema.Mesh, layout: Layout, units: Units, theta: float
 ) -> problem.Problem:
-    def state(key: str, table: schema.Initial) -> problem.GasState:
-        data = StateData(key, table, units)
-        return problem.GasState(data, "t" in data.variables)
+    """The problem with no method, and only as much of a velocity grid as the case gives.
 
-    def boundary(key: str, name: str, side: schema.Side) -> problem.Boundary:
-        outside = state(key, side) if schema.BOUNDARY_KEYS[side.type] else None
-        return problem.Boundary(name, side.type, outside, side.accommodation)
+    `theta` is the initial gas's mean temperature, as `R T` in the user's units.
+    """
 
-    gas, method = draft.gas, draft.method
+    def state(key: str, table: schema.Initial) -> tuple[problem.GasState, StateData]:
+        data = StateData(key, table, units, theta / units.speed**2)
+        return problem.GasState(data, "t" in data.variables), data
+
+    def boundary(key: str, side: schema.Side, name: str = "") -> problem.Boundary:
+        outside, data = state(key, side)
+        return problem.Boundary(
+            name or _name(key, side),
+            side.type,
+            outside if schema.BOUNDARY_KEYS[side.type] else None,
+            side.accommodation,
+            side.sticking or 0.0,
+            side.adiabatic,
+            Release(data) if data.released else None,
+        )
+
+    sides, parts = [], []
+    for number, own in enumerate(draft.sides.values()):
+        *others, rest = sorted(own, key=lambda key: key not in layout.spans)
+        sides.append(boundary(rest, own[rest]))
+        parts += [problem.SidePart(layout.spans[k], number, boundary(k, own[k])) for k in others]
+    gas, length = draft.gas, units.length
     assert gas.omega is not None and gas.collision and gas.prandtl
     acceleration = tuple(force / units.scale("acceleration") for force in gas.acceleration)
-    ranges = tuple((low / units.speed, high / units.speed) for low, high in space.ranges)
-    cores = tuple(core / units.speed for core in space.cores)
     return problem.Problem(
         gas=problem.Gas(
             knudsen_number(gas, units), gas.omega, gas.collision, gas.prandtl, acceleration
         ),
-        axes=mesh_axes(mesh, units.length),
+        axes=mesh_axes(mesh, length),
+        velocity=grid.given_grid(draft),
+        method=problem.Method(),
+        initial=state("initial", draft.initial)[0],
+        sides=tuple(sides),
+        solids=tuple(
+            problem.Solid(layout.spans[key], boundary(key, solid.wall, solid.name))
+            for key, solid in draft.solids.items()
+        ),
+        length_unit=length,
+        time_unit=units.scale("time"),
+        side_parts=tuple(parts),
+        sections=tuple(section.in_units_of(length) for section in layout.sections),
+    )
+
+
+def _completed(
+    outline: problem.Problem,
+    draft: Draft,
+    units: Units,
+    choice: Choice,
+    space: problem.VelocitySpace,
+) -> problem.Problem:
+    ranges = tuple((low / units.speed, high / units.speed) for low, high in space.ranges)
+    cores = tuple(core / units.speed for core in space.cores)
+    return dataclasses.replace(
+        outline,
         velocity=dataclasses.replace(space, ranges=ranges, cores=cores),
         method=problem.Method(
             choice.closure,
             choice.moments,
-            method.order,
+            draft.method.order,
             draft.time.cfl,
-            method.accuracy,
+            draft.method.accuracy,
             choice.reason,
             (draft.time.step or 0.0) / units.scale("time"),
             draft.time.tolerance,
         ),
-        initial=state("initial", draft.initial),
-        sides=tuple(boundary(f"boundary.{name}", name, side) for name, side in draft.sides.items()),
-        solids=tuple(
-            problem.Solid(placed[key], boundary(key, solid.name, solid.wall))
-            for key, solid in draft.solids.items()
-        ),
-        length_unit=units.length,
-        time_unit=units.scale("time"),
     )

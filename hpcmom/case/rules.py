@@ -10,8 +10,9 @@ from hpcmom.case.draft import NO_SWIRL, Draft
 from hpcmom.case.formula import Formula
 from hpcmom.case.mesh import LINES, settle_mesh
 from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.sides import check_steady_state, settle_sides
 from hpcmom.case.values import DECIMAL_COMMA
-from hpcmom.problem import AXES, CFL_BOUND, SIDES
+from hpcmom.problem import AXES, CFL_BOUND
 
 MONATOMIC_PRANDTL = 2 / 3
 DEFAULT_MOMENTS = {"split-l2": 5, "auto": LEAST_MOMENTS}
@@ -23,15 +24,17 @@ def settle(draft: Draft, mistakes: Mistakes) -> None:
     """Check the draft and fill in its defaults, all but the velocity grid."""
     _gas(draft, mistakes)
     draft.mesh = draft.mesh and settle_mesh(draft.mesh, mistakes)
-    if draft.axisymmetric:
-        _revolution(draft, mistakes)
+    if draft.axisymmetric and any(draft.gas.acceleration[1:2]):
+        text = "must lie along the axis of an axisymmetric mesh; give [ax] alone"
+        mistakes.add("gas.acceleration", text)
     _vectors(draft, mistakes)
-    _sides(draft, mistakes)
+    settle_sides(draft, mistakes)
     for key, state in draft.states.items():
         _state(key, state, draft, mistakes)
     draft.gas = _padded(draft.gas, "acceleration", draft)
     draft.initial = _padded(draft.initial, "velocity", draft)
-    draft.sides = {name: _padded(side, "velocity", draft) for name, side in draft.sides.items()}
+    for own in draft.sides.values():
+        own |= {key: _padded(side, "velocity", draft) for key, side in own.items()}
     _method(draft, mistakes)
     _time(draft, mistakes)
     if draft.velocity.dimensions == 1:
@@ -60,26 +63,6 @@ def _vectors(draft: Draft, mistakes: Mistakes) -> None:
             if draft.axisymmetric:
                 text = f"has a third entry, but {NO_SWIRL}. Give [axial, radial]"
             mistakes.add(key, text, needs=LINES)
-
-
-def _revolution(draft: Draft, mistakes: Mistakes) -> None:
-    """The axis is a side that need not be given."""
-    assert draft.mesh is not None
-    if draft.mesh.y and draft.mesh.y[0] == 0:
-        bottom = draft.sides.get("bottom") or schema.Side(type="axis")
-        draft.sides = {n: s for n in SIDES if (s := (draft.sides | {"bottom": bottom}).get(n))}
-        if bottom.type != "axis":
-            text = (
-                f'lies on the axis, so it cannot be a {bottom.type}; write "axis", or leave it out'
-            )
-            mistakes.add("boundary.bottom.type", text)
-    for name in SIDES[2:4]:
-        if name in draft.sides and draft.sides[name].type == "periodic":
-            text = "the radius of an axisymmetric mesh cannot be periodic; choose another type"
-            mistakes.add(f"boundary.{name}.type", text)
-    if any(draft.gas.acceleration[1:2]):
-        text = "must lie along the axis of an axisymmetric mesh; give [ax] alone"
-        mistakes.add("gas.acceleration", text)
 
 
 def _one_of(path: str, table: schema.Table, names: Sequence[str], mistakes: Mistakes) -> None:
@@ -116,42 +99,6 @@ def _gas(draft: Draft, mistakes: Mistakes) -> None:
     draft.gas = gas.model_copy(update=filled)
 
 
-def _sides(draft: Draft, mistakes: Mistakes) -> None:
-    sure = draft.mesh is not None and mistakes.sound(*LINES, "mesh.cells")
-    needed = SIDES[: 2 * draft.axes]
-    on_axis = draft.mesh and draft.mesh.axisymmetric and draft.mesh.y and draft.mesh.y[0] == 0
-    for index, name in enumerate(SIDES):
-        key, side = f"boundary.{name}", draft.sides.get(name)
-        if side is None:
-            if name in needed:
-                mistakes.add(
-                    key, 'is missing; give a table such as { type = "wall", temperature = 1 }'
-                )
-            continue
-        if sure and name not in needed:
-            sides = f"{', '.join(needed[:-1])} and {needed[-1]}"
-            text = f"a {draft.axes}D mesh has only {sides}; remove it, or add mesh."
-            mistakes.add(key, text + AXES[index // 2])
-        if side.type == "axis" and not (on_axis and name == "bottom"):
-            mistakes.add(
-                f"{key}.type",
-                "the axis is the bottom of a mesh with mesh.axisymmetric = true whose y starts at "
-                "0; a plane mirror is type symmetry",
-                needs=["mesh"],
-            )
-        allowed = schema.BOUNDARY_KEYS[side.type]
-        for extra in sorted(side.model_fields_set - {"type", *allowed}):
-            takes = ", ".join(allowed) or "no other key"
-            mistakes.add(f"{key}.{extra}", f"type {side.type} takes {takes}; remove it")
-        facing = draft.sides.get(SIDES[index ^ 1])
-        if side.type == "periodic" and facing and facing.type != "periodic":
-            mistakes.add(
-                f"{key}.type",
-                f"periodic sides come in pairs, but boundary.{SIDES[index ^ 1]} is {facing.type}; "
-                "make both periodic, or neither",
-            )
-
-
 def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) -> None:
     kind = state.type if isinstance(state, schema.Side) else "inflow"
     amounts = [name for name in schema.AMOUNT_KEYS if name in schema.BOUNDARY_KEYS[kind]]
@@ -165,13 +112,20 @@ def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) ->
     if amounts:
         _one_of(key, state, amounts, mistakes)
     _one_of(key, state, ["temperature"], mistakes)
-    entries = [(name, getattr(state, name)) for name in (*schema.AMOUNT_KEYS, "temperature")]
+    if kind == "mass-flow":
+        _one_of(key, state, ["mass_flow"], mistakes)
+    if state.temperature == schema.ADIABATIC and kind != "wall":
+        mistakes.add(f"{key}.temperature", f"only a wall can be adiabatic; give the {kind} side's")
+    names = (*schema.AMOUNT_KEYS, "temperature", *schema.RELEASE_KEYS)
+    entries = [(name, getattr(state, name, None)) for name in names]
     for name, value in entries + [("velocity", component) for component in state.velocity]:
         where = f"{key}.{name}"
         if not isinstance(value, Formula):
             if callable(value) and key != "initial":
                 mistakes.add(where, "only initial data may be a Python function; use a formula")
             continue
+        if name == "mass_flow" and value.variables - {"t"}:
+            mistakes.add(where, "is the total through the inlet, so its formula may use only t")
         for absent in sorted(value.variables & set(AXES[draft.axes :])) if draft.mesh else ():
             text = f"uses {absent}, but the mesh is {draft.axes}D"
             mistakes.add(where, text, needs=[*LINES, "mesh.cells"])
@@ -221,7 +175,10 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
         )
     if time.steady:
         draft.time = time.model_copy(update={"end": None, "step": None})
-        _steady(draft, mistakes)
+        check_steady_state(draft, mistakes)
+        if draft.output.interval:
+            text = "is ignored, since a steady run has no simulated time"
+            mistakes.warn("output.interval", text)
     elif time.end is None:
         mistakes.add(
             "time.end", "is missing; give it, or time.steady = true", needs=["time.steady"]
@@ -232,24 +189,6 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
             f"gives {time.end / draft.output.interval:.3g} snapshots, above the limit of "
             f"{limits.SNAPSHOTS}; raise it",
         )
-
-
-def _steady(draft: Draft, mistakes: Mistakes) -> None:
-    if draft.output.interval:
-        mistakes.warn("output.interval", "is ignored, since a steady run has no simulated time")
-    slippery = all(
-        side.type in ("periodic", "symmetry", "axis") or side.accommodation == 0
-        for side in draft.surfaces.values()
-    )
-    for force, name in zip(draft.gas.acceleration, SIDES[::2], strict=False):
-        endless = name not in draft.sides or draft.sides[name].type == "periodic"
-        blocked = draft.solids and name in draft.sides
-        if force and slippery and endless and not blocked:
-            mistakes.add(
-                "gas.acceleration",
-                "no wall holds the gas back, so there is no steady state; march to a time.end",
-                needs=["boundary", "solid"],
-            )
 
 
 def _one_dimensional_gas(draft: Draft, mistakes: Mistakes) -> None:

@@ -11,6 +11,7 @@ from pydantic import PlainValidator as Read
 from hpcmom import limits
 from hpcmom.case import values
 from hpcmom.case.values import Data, between, choice, count, per_axis
+from hpcmom.problem import AXES, STRONG_PUMP
 from hpcmom.velocity.quadrature import QUADRATURES
 
 CLOSURES = ("auto", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
@@ -19,14 +20,18 @@ AXISYMMETRIC_CLOSURES = ("auto", "split-l2", "dvm")
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
 BOUNDARY_KEYS = {
     "inflow": ("density", "number_density", "pressure", "velocity", "temperature"),
-    "wall": ("temperature", "velocity", "accommodation"),
+    "wall": ("temperature", "velocity", "accommodation", "sticking", "outgassing"),
     "pressure": ("pressure", "temperature"),
+    "mass-flow": ("mass_flow", "temperature"),
     "symmetry": (),
     "periodic": (),
     "outflow": (),
     "vacuum": (),
     "axis": (),
 }
+PART_KEYS = ("name", *AXES)
+RELEASE_KEYS = ("mass_flow", "outgassing")
+ADIABATIC = "adiabatic"
 RAREFACTION_KEYS = ("knudsen", "delta", "species")
 AMOUNT_KEYS = ("density", "number_density", "pressure")
 NO_GAS_INSIDE = (
@@ -38,7 +43,9 @@ _NOT_TYPES = {
     "^axi|wedge": 'for a body of revolution set mesh.axisymmetric = true; its axis is type "axis"',
     "far|free": "a far field is an inflow with the state of the free stream",
     "outlet|exit": "an outlet is a pressure side, or outflow if it is supersonic, or vacuum",
-    "inlet": "an inlet is an inflow if its whole state is known, or else a pressure side",
+    "inlet": "an inlet is an inflow if its whole state is known, or else pressure or mass-flow",
+    "pump|stick": "a pump is a wall with sticking",
+    "adiabatic|insulat": 'that is a wall with temperature = "adiabatic"',
 }
 
 Positive = Annotated[float, Read(values.positive)]
@@ -46,13 +53,20 @@ OptionalPositive = Annotated[float | None, Read(values.positive)]
 Omega = Annotated[float | None, Read(between(0, 2))]
 Interval = Annotated[tuple[float, float], Read(values.interval)]
 OptionalInterval = Annotated[tuple[float, float] | None, Read(values.interval)]
-PositiveData = Annotated[Data | None, Read(values.data(values.positive))]
+Temperature = Annotated[Data | str | None, Read(values.data(values.positive))]
+WallTemperature = Annotated[
+    Data | str | None, Read(values.word_or(ADIABATIC, values.data(values.positive)))
+]
+Release = Annotated[Data | None, Read(values.data(values.not_negative))]
 AmountInside = Annotated[Data | None, Read(values.data(values.amount(NO_GAS_INSIDE)))]
 AmountOutside = Annotated[Data | None, Read(values.data(values.amount(NO_GAS_OUTSIDE)))]
 VectorData = Annotated[
     tuple[Data, ...], Read(per_axis(values.data(values.number), "[vx, vy] or [vx, vy, vz]"))
 ]
 Accommodation = Annotated[float, Read(between(0, 1))]
+Sticking = Annotated[float | None, Read(between(0, 1))]
+Name = Annotated[str, Read(values.text)]
+Place = Annotated[float | tuple[float, float] | None, Read(values.position_or_interval)]
 
 
 def read_only(name: str) -> AttributeError:
@@ -167,7 +181,7 @@ class Initial(Table):
     number_density: AmountInside = None
     pressure: AmountInside = None
     velocity: VectorData = ()
-    temperature: PositiveData = None
+    temperature: Temperature = None
 
 
 class Side(Initial):
@@ -175,16 +189,41 @@ class Side(Initial):
     number_density: AmountOutside = None
     pressure: AmountOutside = None
     type: Annotated[str, Read(choice(*BOUNDARY_KEYS, advice=_NOT_TYPES))]
+    temperature: WallTemperature = None
     accommodation: Accommodation = 1.0
+    sticking: Sticking = None
+    outgassing: Release = None
+    mass_flow: Release = None
+
+    @property
+    def adiabatic(self) -> bool:
+        return self.temperature == ADIABATIC
+
+    @property
+    def empties(self) -> bool:
+        return self.type == "vacuum" or (self.sticking or 0.0) >= STRONG_PUMP
+
+
+class SidePart(Side):
+    name: Name
+    x: OptionalInterval = None
+    y: OptionalInterval = None
+    z: OptionalInterval = None
+
+    @property
+    def is_the_rest(self) -> bool:
+        return not (self.x or self.y or self.z)
 
 
 class Solid(Table):
-    name: Annotated[str, Read(values.text)]
+    name: Name
     x: Interval
     y: OptionalInterval = None
     z: OptionalInterval = None
-    temperature: PositiveData = None
+    temperature: WallTemperature = None
     accommodation: Accommodation = 1.0
+    sticking: Sticking = None
+    outgassing: Release = None
 
     @property
     def extents(self) -> tuple[tuple[float, float], ...]:
@@ -194,9 +233,15 @@ class Solid(Table):
     @property
     def wall(self) -> Side:
         """The block's surface."""
-        return Side.model_construct(
-            type="wall", temperature=self.temperature, accommodation=self.accommodation
-        )
+        shared = {name: value for name, value in self if name in BOUNDARY_KEYS["wall"]}
+        return Side.model_construct(type="wall", **shared)
+
+
+class Section(Table):
+    name: Name
+    x: Place = None
+    y: Place = None
+    z: Place = None
 
 
 class Time(Table):
@@ -212,15 +257,18 @@ class Output(Table):
     checkpoint_seconds: Annotated[float, Read(values.positive_or_infinite)] = 900.0
 
 
-SECTIONS: dict[str, type[Table]] = {
+TABLES: dict[str, type[Table]] = {
     "gas": Gas,
     "mesh": Mesh,
     "velocity": Velocity,
     "method": Method,
     "initial": Initial,
-    "boundary": Side,
+    "boundary": SidePart,
     "solid": Solid,
+    "section": Section,
     "time": Time,
     "output": Output,
 }
-"""`boundary` holds one table per side and `solid` a list of tables; `title` is the other key."""
+"""`title` is the other key. For each side, `boundary` holds a `Side` or a list of its parts."""
+LISTS = {"solid": limits.SOLIDS, "section": limits.SECTIONS}
+"""Those that a case has any number of, up to these."""

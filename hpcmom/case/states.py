@@ -23,18 +23,27 @@ class DataError(CaseError):
 
 @dataclass(frozen=True)
 class StateData:
-    """The table at `key`, as a function from the solver's units to the solver's units."""
+    """The table at `key`, as a function from the solver's units to the solver's units.
+
+    The temperature `guess`, in the latter, stands in for that of an adiabatic wall.
+    """
 
     key: str
     table: schema.Initial
     units: Units
+    guess: float = 1.0
+
+    @property
+    def released(self) -> str:
+        """The key that gives a release of gas, if there is one."""
+        return next((name for name in schema.RELEASE_KEYS if getattr(self.table, name, None)), "")
 
     @property
     def variables(self) -> set[str]:
         """Which of the coordinates and t the data depend on."""
         table = self.table
         used: set[str] = set()
-        amounts = (getattr(table, name) for name in schema.AMOUNT_KEYS)
+        amounts = (getattr(table, name, None) for name in (*schema.AMOUNT_KEYS, self.released))
         for value in (*amounts, table.temperature, *table.velocity):
             if callable(value):
                 used |= value.variables if isinstance(value, Formula) else set(AXES)
@@ -42,10 +51,11 @@ class StateData:
 
     def __call__(self, *given: Array | float) -> tuple[Array, ...]:
         """At `x, y, ..., t`: density (1 for a wall), a velocity for each coordinate, theta."""
-        scales = [self.units.scale("length")] * (len(given) - 1) + [self.units.scale("time")]
-        point = [scale * np.asarray(value) for scale, value in zip(scales, given, strict=True)]
-        table = self.table
-        temperature = self._value("temperature", table.temperature, point)
+        point, table = self._point(given), self.table
+        if isinstance(table.temperature, str):
+            temperature = np.asarray(self.guess)
+        else:
+            temperature = self._value("temperature", table.temperature, point)
         if table.pressure is not None:
             density = self._value("pressure", table.pressure, point) / temperature
         elif table.density is not None:
@@ -58,6 +68,14 @@ class StateData:
         velocity = (self._value("velocity", part, point) for part in parts)
         return np.asarray(density), *velocity, temperature
 
+    def release(self, *given: Array | float) -> Array:
+        """The value of the key that is `released`, at `x, y, ..., t`."""
+        return self._value(self.released, getattr(self.table, self.released), self._point(given))
+
+    def _point(self, given: Sequence[Array | float]) -> list[Array]:
+        scales = [self.units.scale("length")] * (len(given) - 1) + [self.units.scale("time")]
+        return [scale * np.asarray(value) for scale, value in zip(scales, given, strict=True)]
+
     def _value(self, name: str, data: Data | None, point: list[Array]) -> Array:
         if isinstance(data, Formula):
             value = data(*point)
@@ -65,8 +83,12 @@ class StateData:
             value = self._call(name, data, np.broadcast_arrays(*point[:-1]))
         else:
             value = np.asarray(data, float)
-        signed = name == "velocity"
-        good = (np.abs(value) <= limits.MAGNITUDE) & (signed or value > 0)
+        need, good = "positive and finite", value > 0
+        if name in schema.RELEASE_KEYS:
+            need, good = "finite, and 0 or more", value >= 0
+        elif name == "velocity":
+            need, good = "finite", np.ones((), bool)
+        good = good & (np.abs(value) <= limits.MAGNITUDE)
         if not good.all():
             good, value, *place = np.broadcast_arrays(good, value, *point)
             first = np.argmin(good)
@@ -80,7 +102,7 @@ class StateData:
             hint = f"; {none}" if name in schema.AMOUNT_KEYS and value.flat[first] == 0 else ""
             raise DataError(
                 f"{self.key}.{name}: is {value.flat[first]:.6g} at {at}; "
-                f"it must be {'finite' if signed else 'positive and finite'} everywhere{hint}"
+                f"it must be {need} everywhere{hint}"
             )
         return np.asarray(value / self.units.scale(name))
 
@@ -101,6 +123,16 @@ class StateData:
                 "and z, and return one real "
                 f"number per point, but that gave {type(error).__name__}: {error}"
             ) from error
+
+
+@dataclass(frozen=True)
+class Release:
+    """`data.release`, as a function that equals another one with equal data."""
+
+    data: StateData
+
+    def __call__(self, *given: Array | float) -> Array:
+        return self.data.release(*given)
 
 
 def _argument_count(function: Callable[..., Any], axes: int) -> int:

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcmom.case import schema
-from hpcmom.case.draft import Draft
+from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.states import DataError, StateData
 from hpcmom.case.units import Units
-from hpcmom.problem import AXES, SIDES, Array, Axis
+from hpcmom.problem import AXES, Array, Axis
 
 CHUNK = 2**15
 LATTICE = {1: 2000, 2: 100, 3: 40}
@@ -33,13 +33,15 @@ LIQUID = 1e28
 class Sample:
     """The extreme states of the table at `key`: rows of `(density, *velocity, theta, *position)`.
 
-    `kind` is a boundary type, or "initial". `mean` is the mean density and temperature.
+    `kind` is a boundary type, or "initial". `mean` is the mean density and temperature, and
+    `release` the largest mass flow or outgassing.
     """
 
     key: str
     kind: str
     rows: Array
     mean: tuple[float, float]
+    release: float
 
 
 def states_of(rows: Array) -> Array:
@@ -49,23 +51,25 @@ def states_of(rows: Array) -> Array:
 
 def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) -> list[Sample]:
     """One sample for each table whose data are valid."""
-    samples = []
+    samples: list[Sample] = []
     axes, count = mesh_axes(mesh), mesh.components
     for key, table in draft.states.items():
         if not mistakes.sound(key):
             continue
-        data = StateData(key, table, units)
+        data = StateData(key, table, units, samples[0].mean[1] if samples else 1.0)
+        patches, end = _patches(key, draft, axes), draft.time.end or 0.0
         try:
-            rows, mean = _extremes(data, _patches(key, draft, axes), draft.time.end or 0.0)
+            rows, mean = _extremes(data, patches, end)
+            release = _largest_release(data, patches, end)
         except DataError as error:
             where, _, cause = str(error).partition(": ")
             mistakes.add(where, cause)
             continue
         kind = table.type if isinstance(table, schema.Side) else "initial"
-        samples.append(Sample(key, kind, rows, mean))
+        samples.append(Sample(key, kind, rows, mean, release))
         _check_density(data, rows[:, 0].max(), mistakes)
         if kind == "wall" and key.startswith("boundary"):
-            normal = SIDES.index(key.partition(".")[2]) // 2
+            normal = side_of(key) // 2
             if rows[:, 1 + normal].any():
                 sliding = ", ".join("0.1" if a == (not normal) else "0" for a in range(count))
                 mistakes.add(
@@ -104,7 +108,10 @@ def _patches(key: str, draft: Draft, axes: tuple[Axis, ...]) -> list[Patch]:
         box = [Axis(*extent, LATTICE[2]) for extent in extents]
         faces = ((a, face) for a, extent in enumerate(extents) for face in extent)
         return [filled([*box[:a], face, *box[a + 1 :]]) for a, face in faces]
-    normal, upper = divmod(SIDES.index(key.partition(".")[2]), 2)
+    for a, name in enumerate(AXES[: len(axes)]):
+        if extent := getattr(draft.surfaces[key], name, None):
+            whole[a] = Axis(extent[0], extent[1], LATTICE[2])
+    normal, upper = divmod(side_of(key), 2)
     if normal < len(axes):
         whole[normal] = axes[normal].high if upper else axes[normal].low
     return [whole]
@@ -128,6 +135,11 @@ def _extremes(
     return np.unique(kept, axis=0), mean
 
 
+def _largest_release(data: StateData, patches: list[Patch], end: float) -> float:
+    points = (p for patch in patches for p in _chunks(data, patch, end, False))
+    return max(float(data.release(*point).max()) for point in points) if data.released else 0.0
+
+
 def _scores(rows: Array) -> Array:
     """Measures to maximise: six logarithms of density, temperature and pressure, then speeds."""
     density, (*velocity, theta) = rows[:, 0], states_of(rows).T
@@ -139,6 +151,12 @@ def _scores(rows: Array) -> Array:
 
 def _read(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[Array]:
     """Rows as in a `Sample`, a chunk at a time."""
+    for *position, time in _chunks(data, patch, end, on_mesh):
+        yield np.array(np.broadcast_arrays(*data(*position, time), *position)).T
+
+
+def _chunks(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[list[Array]]:
+    """The coordinates and times at which the data are read."""
     used = data.variables
     varying = [
         isinstance(part, Axis) and name in used for name, part in zip(AXES, patch, strict=False)
@@ -157,8 +175,7 @@ def _read(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[
     total = math.prod(shape)
     for start in range(0, total, CHUNK):
         index = np.unravel_index(np.arange(start, min(start + CHUNK, total)), shape)
-        *position, time = map(np.take, (*along, t), index[::-1])
-        yield np.array(np.broadcast_arrays(*data(*position, time), *position)).T
+        yield list(map(np.take, (*along, t), index[::-1]))
 
 
 def _points(part: Axis | float, varies: bool, count: int, on_mesh: bool) -> Array:

@@ -20,22 +20,30 @@ _QUANTITIES = {
     "stress": _STRESS,
     "heat_flux": _ENERGY_FLUX,
     "mass_flux": (0, 1, 1, "kg/(m^2 s)"),
+    "outgassing": (0, 1, 1, "kg/(m^2 s)"),
     "momentum_flux": _STRESS,
     "energy_flux": _ENERGY_FLUX,
+    "shear": _STRESS,
+    "normal": (0, 0, 0, ""),
 }
 """Powers of the reference length, density and speed, and the SI unit."""
 
 _TOTALS = {
-    "mass": (0, ("kg/m^2", "kg/m", "kg")),
-    "momentum": (1, ("kg/(m s)", "kg/s", "kg m/s")),
-    "energy": (2, ("J/m^2", "J/m", "J")),
+    "mass": (1, 1, 0, ("kg/m^2", "kg/m", "kg")),
+    "momentum": (1, 1, 1, ("kg/(m s)", "kg/s", "kg m/s")),
+    "energy": (1, 1, 2, ("J/m^2", "J/m", "J")),
+    "area": (0, 0, 0, ("", "m", "m^2")),
+    "mass_flow": (0, 1, 1, ("kg/(m^2 s)", "kg/(m s)", "kg/s")),
+    "force": (0, 1, 2, ("Pa", "N/m", "N")),
+    "energy_flow": (0, 1, 3, ("W/m^2", "W/m", "W")),
+    "conductance": (0, 0, 1, ("m/s", "m^2/s", "m^3/s")),
 }
-"""The power of speed, and the SI unit per area, per depth and in all."""
+"""The same powers on a 1D mesh, and the SI unit per area, per depth and in all."""
 
 
 def _whole(quantity: str) -> str:
-    """The name of the vector or tensor, if this is a component."""
-    return re.sub("_[xyz]+$", "", quantity)
+    """The name of the vector or tensor, if this is a component. A coordinate is a length."""
+    return "length" if quantity in ("x", "y", "z") else re.sub("_[xyz]+$", "", quantity)
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,8 @@ class Units:
         if quantity == "number_density":
             return self.density * self.gas_constant / BOLTZMANN
         if (quantity := _whole(quantity)) in _TOTALS:
-            length, density, speed = self.axes + self.axisymmetric, 1, _TOTALS[quantity][0]
+            length, density, speed, _ = _TOTALS[quantity]
+            length += self.axes + self.axisymmetric - 1
         else:
             length, density, speed, _ = _QUANTITIES[quantity]
         return self.length**length * self.density**density * self.speed**speed
@@ -74,7 +83,7 @@ class Units:
         if not self.si:
             return ""
         if (quantity := _whole(quantity)) in _TOTALS:
-            return _TOTALS[quantity][1][self.axes + self.axisymmetric - 1]
+            return _TOTALS[quantity][3][self.axes + self.axisymmetric - 1]
         return "K" if quantity == "temperature" else _QUANTITIES[quantity][3]
 
 

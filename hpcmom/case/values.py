@@ -47,6 +47,12 @@ def positive(value: Any) -> float:
     return result
 
 
+def not_negative(value: Any) -> float:
+    if (result := number(value)) < 0:
+        raise ValueError(f"must be 0 or more, not {result:g}")
+    return result
+
+
 def amount(if_none: str) -> Reader[float]:
     """How much gas there is. `if_none` says what to write in place of 0."""
 
@@ -198,6 +204,15 @@ def intervals(value: Any) -> tuple[tuple[float, float], ...]:
     items = as_list(value)
     nested = any(isinstance(item, list | tuple | np.ndarray) for item in items)
     return per_axis(interval, "one [min, max] per direction")(items if nested else [items])
+
+
+def word_or(word: str, other: Reader[T]) -> Reader[T | str]:
+    return lambda value: word if isinstance(value, str) and plain(value) == word else other(value)
+
+
+def position_or_interval(value: Any) -> float | tuple[float, float]:
+    items = as_list(value)
+    return number(items[0]) if len(items) == 1 else interval(items)
 
 
 def data(constant: Reader[float]) -> Reader[Data]:

@@ -18,18 +18,15 @@ _NOTICE = (
 def to_tables(draft: Draft) -> dict[str, Any]:
     """Nested dicts and lists, without the keys that do not apply."""
     tables: dict[str, Any] = {"title": draft.title}
-    for name in schema.SECTIONS:
+    for name in schema.TABLES:
         if name == "boundary":
-            tables[name] = {
-                side: _state(table, ("type", *schema.BOUNDARY_KEYS[table.type]))
-                for side, table in draft.sides.items()
-            }
+            tables[name] = {side: _side(*own.values()) for side, own in draft.sides.items()}
         elif name == "initial":
             tables[name] = _state(draft.initial, schema.BOUNDARY_KEYS["inflow"])
-        elif name != "solid":
+        elif name not in schema.LISTS:
             tables[name] = _plain(getattr(draft, name))
-        elif draft.solids:
-            tables[name] = _plain(tuple(draft.solids.values()))
+        elif listed := getattr(draft, f"{name}s"):
+            tables[name] = _plain(tuple(listed.values()))
     if draft.gas.collision == "bgk":
         del tables["gas"]["prandtl"]
     if "spacing" in tables["mesh"]:
@@ -44,27 +41,33 @@ def to_tables(draft: Draft) -> dict[str, Any]:
 
 
 def to_toml(tables: dict[str, Any]) -> str:
-    """TOML with each list on one line."""
-    functions = []
+    lines = _entries({"title": tables["title"]})
+    for name in schema.TABLES:
+        for table in tables.get(name, []) if name in schema.LISTS else [tables[name]]:
+            lines += ["", f"[[{name}]]" if name in schema.LISTS else f"[{name}]", *_entries(table)]
+    initial = [*tables["initial"].values(), *tables["initial"]["velocity"]]
+    return _NOTICE * any(map(callable, initial)) + "\n".join(lines) + "\n"
 
-    def inline(value: Any) -> str:
-        if isinstance(value, list):
-            return f"[{', '.join(map(inline, value))}]"
-        if isinstance(value, dict):
-            return f"{{ {', '.join(entries(value))} }}"
-        if callable(value):
-            functions.append(value)
-            value = PYTHON_FUNCTION
-        return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
 
-    def entries(table: dict[str, Any]) -> list[str]:
-        return [f"{key} = {inline(value)}" for key, value in table.items()]
+def inline(value: Any) -> str:
+    """As TOML on one line, but for a list of tables."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + "".join(f"    {inline(part)},\n" for part in value) + "]"
+    if isinstance(value, list):
+        return f"[{', '.join(map(inline, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_entries(value))} }}"
+    shown = PYTHON_FUNCTION if callable(value) else value
+    return tomli_w.dumps({"v": shown}).removeprefix("v = ").removesuffix("\n")
 
-    lines = entries({"title": tables["title"]})
-    for name in schema.SECTIONS:
-        for table in tables.get(name, []) if name == "solid" else [tables[name]]:
-            lines += ["", "[[solid]]" if name == "solid" else f"[{name}]", *entries(table)]
-    return _NOTICE * bool(functions) + "\n".join(lines) + "\n"
+
+def _entries(table: dict[str, Any]) -> list[str]:
+    return [f"{key} = {inline(value)}" for key, value in table.items()]
+
+
+def _side(*tables: schema.Side) -> Any:
+    found = [_state(t, (*schema.PART_KEYS, "type", *schema.BOUNDARY_KEYS[t.type])) for t in tables]
+    return found if isinstance(tables[0], schema.SidePart) else found[0]
 
 
 def _state(table: schema.Initial, keys: tuple[str, ...]) -> dict[str, Any]:

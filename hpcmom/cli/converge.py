@@ -5,26 +5,22 @@ The runs use all the ranks that were launched.
 """
 
 import argparse
-import csv
-import io
-import time
 from typing import Any
 
-from hpcmom.analysis import refinement
+from hpcmom.analysis import refinement, totals
 from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.refinement import BASE, SETTINGS, Trial, Variant
 from hpcmom.analysis.results import Results
-from hpcmom.case import Case, load_case
+from hpcmom.case import load_case, units_of
 from hpcmom.cli import arguments
-from hpcmom.cli.progress import Display
+from hpcmom.cli.series import INTERRUPTED, Series
 from hpcmom.cli.tables import table, warn
-from hpcmom.errors import CaseError, NumericalError, SetupError
-from hpcmom.parallel import launcher
-from hpcmom.parallel.signals import stop_requests
-from hpcmom.parallel.team import Team, stranded
-from hpcmom.running.driver import Options, results_folder, watched_run
+from hpcmom.errors import CaseError
+from hpcmom.parallel.team import Team
+from hpcmom.running.driver import results_folder
 from hpcmom.storage import atomic
 from hpcmom.storage.folder import Folder
+from hpcmom.storage.tables import write_csv
 
 _NEGLIGIBLE = 1e-5
 
@@ -45,26 +41,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    with stop_requests():
-        comm = launcher.world()
-        with Team(comm) as team:
-            with team.together():
-                case = load_case(args.case, args.set)
-            return _Study(case, args, comm, team).conduct()
+    return _Study.execute(args)
 
 
-class _Study:
-    """Every rank takes part in each run. Rank 0 alone compares them and reports."""
-
-    def __init__(self, case: Case, args: argparse.Namespace, comm: Any, team: Team) -> None:
-        self.case, self.args, self.comm, self.team = case, args, comm, team
+class _Study(Series):
+    def __init__(self, args: argparse.Namespace, comm: Any, team: Team) -> None:
+        super().__init__(args, comm, team)
+        self.case = case = load_case(args.case, args.set)
         default = f"{case.name}.converge.out"
         self.folder = results_folder(case, default if args.output is None else args.output)
-        self.table = self.folder / "convergence.csv"
+        self.table, self.totals = self.folder / "convergence.csv", self.folder / "totals.csv"
         self.trials = refinement.plan(case, args.refine or SETTINGS)
         self.keys = SETTINGS | ({"mesh": "mesh.spacing"} if case.mesh.spacing else {})
         self.failures: dict[str, str] = {}
-        self.statuses: dict[str, str] = {}
+        self.summaries: dict[str, dict[str, Any]] = {}
         if not self.trials:
             lacking = (
                 "the dvm has no moments" if "moments" in args.refine else "no time.step is set"
@@ -72,12 +62,11 @@ class _Study:
             raise CaseError(f"{lacking}; give --refine nodes, range or mesh")
 
     def conduct(self) -> int:
-        """The exit status."""
-        self._say(f"Run 1: {self.folder / BASE.name}")
-        status = self.statuses[BASE.name] = self._run(BASE)
-        self.team.on_root(self._forget_table)
+        self.say(f"Run 1: {self.folder / BASE.name}")
+        status = self._run(BASE)
+        self.team.on_root(self._forget_tables)
         if status == "not-converged":
-            self._say(f"The case itself {self.failures[BASE.name]}")
+            self.say(f"The case itself {self.failures[BASE.name]}")
             return 3
         if status != "interrupted":
             with self.team.together():
@@ -87,40 +76,32 @@ class _Study:
         variants = {variant.name: variant for variant in pairs if variant is not BASE}
         for number, variant in enumerate(variants.values(), 2):
             if status != "interrupted":
-                self._say(f"\nRun {number} of {len(variants) + 1}: {self.folder / variant.name}")
-                status = self.statuses[variant.name] = self._run(variant)
+                self.say(f"\nRun {number} of {len(variants) + 1}: {self.folder / variant.name}")
+                status = self._run(variant)
         if status == "interrupted":
-            self._say("The study was interrupted. Continue it with --resume")
-            return 75
-        self._say("")
+            self.say("The study was interrupted. Continue it with --resume")
+            return INTERRUPTED
+        self.say("")
         return self.team.on_root(self._report)
 
     def _run(self, variant: Variant) -> str:
         """A refined run that is refused or breaks down is noted, and the study goes on."""
-        args, now = self.args, time.monotonic()
-        options = Options(args.resume, args.overwrite, args.max_walltime, now, now - args.started)
-        try:
-            case = self.case if variant is BASE else variant.of(self.case)
-            with Display(case, self.team.size) as display:
-                summary = watched_run(case, self.folder / variant.name, self.comm, options, display)
-        except (CaseError, SetupError, NumericalError) as error:
-            if variant is BASE or stranded(error):
-                raise
-            self.failures[variant.name] = f"could not be done: {error}"
-            self._say(f"This run {self.failures[variant.name]}")
-            return "failed"
-        self._say(f"Status: {summary['status']}, in {sum(summary['seconds'].values()):.1f} s")
+        folder = self.folder / variant.name
+        if variant is BASE:
+            summary = self.run(self.case, folder)
+        else:
+            summary = self.attempt(lambda: self.run(variant.of(self.case), folder))
+        if summary["status"] == "failed":
+            self.failures[variant.name] = f"could not be done: {summary['message']}"
         if summary["status"] == "not-converged":
             self.failures[variant.name] = f"did not converge. {summary.get('message', '')}"
+        self.summaries[variant.name] = summary
         return str(summary["status"])
 
-    def _say(self, text: str) -> None:
-        if self.team.rank == 0:
-            print(text, flush=True)
-
-    def _forget_table(self) -> None:
-        with atomic.writing(self.table):
-            self.table.unlink(missing_ok=True)
+    def _forget_tables(self) -> None:
+        for path in (self.table, self.totals):
+            with atomic.writing(path):
+                path.unlink(missing_ok=True)
 
     def _report(self) -> int:
         done = [t for t in self.trials if not {t.coarse.name, t.fine.name} & set(self.failures)]
@@ -140,9 +121,11 @@ class _Study:
                 [self.keys[name], *map(_percent, each.values())] for name, each in errors.items()
             ]
             print(table([["Change on refining", *groups], *rows]))
-            print("\nEach is relative to that field's departure from a uniform gas at rest.")
-            self._write_table(errors, groups)
-            print(f"Wrote {self.table}")
+            print("\nEach is relative to that field's departure from a uniform gas at rest.\n")
+            self._report_totals(done)
+            by_setting = ([self.keys[name], *each.values()] for name, each in errors.items())
+            write_csv(self.table, [["setting", *groups], *by_setting])
+            print(f"Wrote {self.table} and {self.totals.name}")
         if self.case.method.closure == "dvm" and "moments" in (self.args.refine or SETTINGS):
             print("The dvm keeps every node, so it has no error from moments.")
         missing = [
@@ -154,17 +137,34 @@ class _Study:
         if not missing:
             return 0
         warn([f"the study is incomplete: there is no estimate for {' or '.join(missing)}"])
-        return 3 if "not-converged" in self.statuses.values() else 1
+        return 3 if any(s["status"] == "not-converged" for s in self.summaries.values()) else 1
 
     def _changes(self, trial: Trial) -> dict[str, float]:
         coarse, fine = (Results(self.folder / run.name) for run in (trial.coarse, trial.fine))
         return refinement.changes(Comparison(coarse, fine))
 
-    def _write_table(self, errors: dict[str, dict[str, float]], groups: list[str]) -> None:
-        text = io.StringIO()
-        rows = ([self.keys[name], *each.values()] for name, each in errors.items())
-        csv.writer(text, lineterminator="\n").writerows([["setting", *groups], *rows])
-        atomic.write_text(self.table, text.getvalue())
+    def _report_totals(self, done: list[Trial]) -> None:
+        """Their errors, each relative to the total itself."""
+        notable = totals.notable(self.case, self.summaries[BASE.name])
+        errors = {}
+        for trial in done:
+            coarse, fine = (
+                {t.key: t.value for t in totals.totals(self.case, self.summaries[run.name])}
+                for run in (trial.coarse, trial.fine)
+            )
+            changes = (abs((fine[t.key] - coarse[t.key]) / t.value) for t in notable)
+            errors[self.keys[trial.setting]] = [trial.factor * change for change in changes]
+        rows = list(zip(notable, *errors.values(), strict=True))
+        write_csv(
+            self.totals, [["total", "value", *errors], *([t.key, t.value, *e] for t, *e in rows)]
+        )
+        label = units_of(self.case).label
+        shown = [
+            [t.key, f"{t.value:.5g} {label(t.quantity)}".rstrip(), *map(_percent, each)]
+            for t, *each in rows
+        ]
+        if shown:
+            self.say(table([["Estimated error of", "value", *errors], *shown]) + "\n")
 
     def _advice(self, errors: dict[str, dict[str, float]]) -> str:
         error, setting, group = max(

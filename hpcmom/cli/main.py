@@ -24,6 +24,7 @@ COMMANDS = {
     "plot": "draw the results of a run",
     "compare": "measure the difference between two runs",
     "converge": "estimate a case's error from each of its resolutions",
+    "sweep": "run a case for each value of a key, and plot its totals",
     "doctor": "show the MPI, HDF5 and cache in use, and test them",
 }
 _OVERVIEW = f"""\

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hpcmom.analysis import quantities
 from hpcmom.analysis.comparison import check_same_units
-from hpcmom.analysis.plots import animation, canvas, distribution, history, maps, profiles
+from hpcmom.analysis.plots import animation, canvas, distribution, history, maps, profiles, walls
 from hpcmom.analysis.results import Results
 from hpcmom.analysis.section import Cut, Section, main_plane
 from hpcmom.cli.tables import warn
@@ -24,6 +24,7 @@ _LINES = {
 _CLASHES = {
     "history": ("field", "time", "snapshot", "animate", "csv"),
     "distribution": ("field", "time", "snapshot", "animate", "csv"),
+    "surface": ("field", "time", "snapshot", "animate", "csv"),
     "animate": ("time", "snapshot", "csv"),
     "time": ("snapshot",),
 }
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="hold one or two of x, y and z: profiles along that line, or maps of that plane",
     )
     kind("--history", action="store_true", help="the residual and the totals over the run")
+    kind("--surface", metavar="NAME", help="pressure, shear and heat flux along a wall or solid")
     kind(
         "--distribution",
         metavar="x=X[,y=Y[,z=Z]]",
@@ -67,11 +69,11 @@ def execute(args: argparse.Namespace) -> int:
     cut = args.cut or main_plane(runs[0])
     if max(cut, default=0) >= axes or (cut and axes == 1):
         raise CaseError(f"{runs[0].path} is {axes}D, so it has no such cut; {_LINES[axes]}")
-    as_map = axes - len(cut) > 1 and not args.history
+    as_map = axes - len(cut) > 1 and not args.history and args.surface is None
     if len(runs) > 1 and (as_map or args.distribution or args.csv or args.animate):
         raise CaseError(
-            "several runs can share only a picture of profiles, of a --cut or of --history; "
-            "for anything else, give one run at a time"
+            "several runs can share only a picture of profiles, of a --cut, a --surface or "
+            "--history; for anything else, give one run at a time"
         )
     path = _picture_path(args, runs)
     if args.csv:
@@ -80,6 +82,8 @@ def execute(args: argparse.Namespace) -> int:
     figure = canvas.new_figure()
     if args.history:
         history.draw(figure, runs)
+    elif args.surface is not None:
+        walls.draw(figure, runs, args.surface)
     elif args.distribution:
         distribution.draw(figure, runs[0], distribution.read(runs[0], args.distribution))
     elif args.animate:
@@ -145,7 +149,7 @@ def _animate(path: Path, run: Results, cut: Cut, args: argparse.Namespace, as_ma
 
 def _picture_path(args: argparse.Namespace, runs: list[Results]) -> Path:
     formats = (".gif",) if args.animate else canvas.FORMATS
-    kinds = [kind for kind in ("cut", "history", "distribution") if getattr(args, kind)]
+    kinds = [kind for kind in ("cut", "history", "surface", "distribution") if getattr(args, kind)]
     name = f"{kinds[0] if kinds else 'fields'}{'-compared' * (len(runs) > 1)}{formats[0]}"
     if args.output is None or args.output.is_dir():
         return (args.output or runs[0].folder.path) / name

@@ -5,12 +5,13 @@ import os
 import sys
 import time
 from datetime import timedelta
+from itertools import groupby
 from pathlib import Path
 from typing import Any, TextIO
 
+from hpcmom.analysis import totals
 from hpcmom.case import Case, units_of
-from hpcmom.cli.tables import table
-from hpcmom.problem import AXES
+from hpcmom.cli.tables import printable, table
 from hpcmom.running.observer import Observer, Position
 
 _ENDINGS = {
@@ -78,7 +79,7 @@ class Display(Observer):
         position = Position(summary["steps"], summary["time"], 1.0, summary.get("residual"))
         spent = ", ".join(f"{part} {value:.1f} s" for part, value in summary["seconds"].items())
         self._say(f"{_ENDINGS[summary['status']]} at {self._where(position)} ({spent})")
-        self._say(self._loads(summary["boundaries"]))
+        self._say(self._loads(summary))
         if fallbacks := summary["closure"].get("fallbacks"):
             self._say(f"{fallbacks:,} of {summary['closure']['solves']:,} closures used a fallback")
         for text in summary["warnings"]:
@@ -92,16 +93,13 @@ class Display(Observer):
             advice = summary.get("message", "")
             self._say(f"No steady state was reached; the last state is saved. {advice}", sys.stderr)
 
-    def _loads(self, boundaries: dict[str, Any]) -> str:
-        units = units_of(self._case)
-        axes = AXES[: self._case.mesh.components]
-        rows = [["Flux out of the gas", "mass", *(f"{a} momentum" for a in axes), "energy"]]
+    def _loads(self, summary: dict[str, Any]) -> str:
+        units, names = units_of(self._case), totals.quantities(self._case)
+        rows = [["Totals out of the gas", *(name.replace("_", " ") for name in names)]]
         if units.si:
-            kinds = ("mass", *["momentum"] * len(axes), "energy")
-            rows.append(["", *(units.label(f"{kind}_flux") for kind in kinds)])
-        for name, flux in boundaries.items():
-            values = (flux["mass_flux"], *flux["momentum_flux"], flux["energy_flux"])
-            rows.append([f"  {name}", *(f"{value + 0.0:.6g}" for value in values)])
+            rows.append(["", *map(units.label, names)])
+        for owner, own in groupby(totals.totals(self._case, summary), lambda total: total.owner):
+            rows.append([f"  {owner}", *(f"{total.shown:.6g}" for total in own)])
         return table(rows)
 
     def _where(self, position: Position) -> str:
@@ -121,7 +119,7 @@ class Display(Observer):
             )
 
     def _say(self, text: str, stream: TextIO | None = None) -> None:
-        text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+        text = printable(text)
         if self._bar:
             self._bar.console.print(text, markup=False, emoji=False, highlight=False)
             return

@@ -17,7 +17,12 @@ def table(rows: Sequence[Sequence[str]], left: int = 1, indent: str = "") -> str
     return "\n".join(lines)
 
 
+def printable(text: str) -> str:
+    """With a user's control characters spelt out, so that they cannot act on a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
 def warn(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
     for text in warnings:
-        print(f"warning: {text}", file=sys.stderr)
+        print(f"warning: {printable(text)}", file=sys.stderr)

@@ -11,17 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.problem import AXES, Array, Axis, Problem
+from hpcmom.mesh.sections import grid_lines
+from hpcmom.problem import AXES, Array, Axis, Boundary, Problem
 
 GAS = NONE = -1
 _NO_AXIS = Axis(-0.5, 0.5, 1)
+_SECTIONS = Boundary("", "section")
 
 
 class Links(NamedTuple):
     """What kernels know of the mesh, which has `sides` sides and is stored with these `axes`.
 
     `beyond[cell, side]` is the gas cell across a side, and `face[cell, side]` its number among
-    the faces that lie on a surface; either may be `NONE`. A periodic side has both.
+    the faces that lie on a surface; either may be `NONE`. Periodic sides and sections have both.
     `closeness[cell, side]` is the cell's width over the distance to the centre beyond that side,
     and `opening[cell, side]` that face's area over the cell's volume.
     """
@@ -40,13 +42,13 @@ class Mesh:
 
     `surface[cell]` is `GAS`, or the index in `surfaces` of the side or solid that the cell lies
     behind. `reach[cell]` counts the faces between a cell and the owned block. `index[axis]` holds
-    the global index of each layer of cells.
+    the global index of each layer of cells. The last of the `surfaces` stands for all sections.
     """
 
     def __init__(self, problem: Problem, spans: Sequence[range], depth: int) -> None:
         self.problem, self.sides = problem, 2 * len(problem.axes)
         self.axes = (*problem.axes, _NO_AXIS)[: len(spans)]
-        self.surfaces = (*problem.sides, *(solid.wall for solid in problem.solids))
+        self.surfaces = (*problem.surfaces, _SECTIONS)
         self.ghosts = tuple(depth * (axis is not _NO_AXIS) for axis in self.axes)
         layers = map(_padded, spans[::-1], self.ghosts, self.axes, problem.periodic[::-1])
         self.index, distances = zip(*layers, strict=True)
@@ -69,13 +71,22 @@ class Mesh:
         return np.flatnonzero((self.surface == GAS) & (self.reach <= reach)).astype(np.int32)
 
     def bounding_faces(self) -> Array:
-        """The owned cells' faces with no gas beyond, which leaves out periodic sides."""
+        """The owned cells' faces with no gas beyond: not those of periodic sides and sections."""
         bounding = self.links.beyond[self.face_cell, self.face_side] < 0
         return np.flatnonzero(bounding & (self.reach[self.face_cell] == 0))
 
     def layers(self, cells: Array) -> tuple[Array, ...]:
         """By axis, the layer that each cell lies in, counted with the ghosts."""
         return np.unravel_index(cells, self.shape)[::-1]
+
+    def global_index(self, cells: Array) -> list[Array]:
+        """By axis, each cell's index in the whole mesh."""
+        return list(map(np.take, self.index, self.layers(cells)))
+
+    def wraps(self, cells: Array, side: int) -> Array:
+        """Whether each cell's neighbour on that side lies round a periodic axis."""
+        at_end = self.global_index(cells)[side // 2] == side % 2 * (self.axes[side // 2].cells - 1)
+        return at_end & (self.links.beyond[cells, side] >= 0)
 
     def padded(self, per_cell: Array) -> Array:
         """An array over the cells as `(*shape, k)`, ghosts included."""
@@ -138,8 +149,12 @@ class Mesh:
             in_gas = surface[:, side] == GAS
             beyond[cells, side] = np.where(in_gas, neighbours, NONE)
             closeness[cells, side] = np.where(in_gas, 2.0 * own / (own + other), 1.0)
-            at_end = self.index[axis][layer] == upper * (self.axes[axis].cells - 1)
-            surface[in_gas & at_end, side] = side
+            line = self.index[axis][layer] + upper
+            surface[in_gas & np.isin(line, self._counted(axis)), side] = len(self.surfaces) - 1
+            surface[in_gas & (line == upper * self.axes[axis].cells), side] = side
+            on_side = surface[:, side] == side
+            index = self.global_index(cells[on_side])
+            surface[on_side, side] = self.problem.surface_on(side, index)
         which, self.face_side = map(np.ascontiguousarray, (surface != GAS).nonzero())
         self.face_cell, self.face_surface = cells[which], surface[which, self.face_side]
         face[self.face_cell, self.face_side] = np.arange(len(which))
@@ -148,6 +163,11 @@ class Mesh:
         opening[cells, 2:4] += np.outer(self.curvature(cells), [-0.5, 0.5])
         opening[self.face_cell[self._on_axis()], 2] = 0.0
         return Links(axes, self.sides, beyond, face, inverse_width, closeness, opening)
+
+    def _counted(self, axis: int) -> list[int]:
+        """The grid lines across an axis whose fluxes some section needs."""
+        sections = (section for section in self.problem.sections if section.axis == axis)
+        return [line for section in sections for line in grid_lines(self.problem, section)]
 
     def _on_axis(self) -> Array:
         return np.array([surface.kind == "axis" for surface in self.surfaces])[self.face_surface]

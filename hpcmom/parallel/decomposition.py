@@ -154,6 +154,10 @@ class Block:
         """Every rank's item, in rank order, on all ranks."""
         return [item] if self.size == 1 else self.comm.allgather(item)
 
+    def collect(self, item: Any) -> list[Any]:
+        """The same on rank 0, and an empty list on the others."""
+        return [item] if self.size == 1 else self.comm.gather(item) or []
+
     def _reduce(self, values: ArrayLike, operation: str) -> Array:
         result = np.array(values, order="C")
         if result.dtype == bool:

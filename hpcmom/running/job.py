@@ -253,7 +253,9 @@ class Job:
     def _finish(self, stopped_by: str | None, stop: Callable[[], bool]) -> dict[str, Any]:
         now = self.course.position().time
         self.recorder.checkpoint(now, self.course.state())
-        boundaries = self.recorder.boundaries(now)
+        loads = self.recorder.loads(now)
+        for name in (name for name, load in loads["sections"].items() if not load["area"]):
+            self._warn(f"Section '{name}' lies wholly in solids, so nothing flows through it.")
         self._collect_warnings()
         solver = self.course.solver
         if self.course.ending() in ("finished", "converged"):
@@ -264,7 +266,7 @@ class Job:
                 self._warn(text)
         self.balancer.measure(self.course.solver.block)
         summary = self._summary(self.course.ending() or "interrupted")
-        summary.update(closure=self.course.solver.counts(), boundaries=boundaries)
+        summary.update(closure=self.course.solver.counts(), **loads)
         if stopped_by:
             summary["message"] = f"stopped by {stopped_by}"
 
@@ -302,6 +304,7 @@ class Job:
             "velocity_error": self.gauge.error if status in ("finished", "converged") else None,
             "closure": {},
             "boundaries": {},
+            "sections": {},
             "warnings": self.warnings,
             **self.course.report(),
         }

@@ -16,6 +16,7 @@ from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import atomic, checkpoint, history, snapshot, xdmf
 from hpcmom.storage.folder import CASE_HEADING, Folder
+from hpcmom.storage.tables import write_csv
 
 if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
@@ -109,7 +110,7 @@ class Recorder:
             )
 
     def checkpoint(self, now: float, loop: dict[str, Any]) -> None:
-        """Saves everything needed to resume; `loop` is the run loop's own state."""
+        """Saves the walls' loads and all that a resume needs; `loop` is the run loop's state."""
         step, folder = self._solver.step, self._folder
         if step == self._last_checkpoint:
             return
@@ -117,6 +118,7 @@ class Recorder:
             self._totals(now)
             self._team.on_root(folder.confirm)
             self._team.on_root(lambda: history.flush(folder.history))
+            self._walls()
             arrays, scalars = self._solver.save()
             state = {
                 "loop": loop,
@@ -137,16 +139,14 @@ class Recorder:
             )
         self._last_checkpoint = step
 
-    def boundaries(self, now: float) -> dict[str, Any]:
-        """The fluxes through each named surface."""
-        scale, result = self._units.scale, {}
-        for name, fluxes in self._solver.surface_fluxes().items():
-            if not all(np.isfinite(value).all() for value in fluxes.values()):
-                raise NumericalError(f"the flux through {name} is not finite at {now:g}. {_MEND}")
-            result[name] = {
-                key: (np.asarray(value) * scale(key)).tolist() for key, value in fluxes.items()
-            }
-        return result
+    def loads(self, now: float) -> dict[str, Any]:
+        """The summary's `boundaries` and `sections`."""
+        solver = self._solver
+        fluxes, areas = (solver.surface_fluxes(), solver.section_fluxes()), solver.areas()
+        return {
+            key: {name: self._load(name, each[name], area[name], now) for name in each}
+            for key, each, area in zip(("boundaries", "sections"), fluxes, areas, strict=True)
+        }
 
     def summary(self, content: dict[str, Any]) -> None:
         """On rank 0: writes `summary.json`, and brings the XDMF index up to date."""
@@ -154,6 +154,30 @@ class Recorder:
             self._folder.confirm()
         atomic.write_text(self._folder.summary, json.dumps(content, indent=2) + "\n")
         self._index()
+
+    def _load(self, name: str, fluxes: dict[str, Any], area: float, now: float) -> dict[str, Any]:
+        """The mean `fluxes` with their totals. Over a whole revolution, radial forces cancel."""
+        if not all(np.isfinite(value).all() for value in fluxes.values()):
+            raise NumericalError(f"the flux through {name} is not finite at {now:g}. {_MEND}")
+        force = area * np.array(fluxes["momentum_flux"])
+        force[1:] = 0.0 if self._units.axisymmetric else force[1:]
+        mass, energy = area * fluxes["mass_flux"], area * fluxes["energy_flux"]
+        every = {**fluxes, "area": area, "mass_flow": mass, "force": force, "energy_flow": energy}
+        return {key: (np.asarray(every[key]) * self._units.scale(key)).tolist() for key in every}
+
+    def _walls(self) -> None:
+        """Writes the loads along each wall."""
+        with self._team.together():
+            walls = self._solver.along_walls()
+
+        def write() -> None:
+            for name, path in self._folder.walls(walls).items():
+                with atomic.writing(path.parent):
+                    path.parent.mkdir(exist_ok=True)
+                columns = [values * self._units.scale(key) for key, values in walls[name].items()]
+                write_csv(path, [list(walls[name]), *(np.transpose(columns) + 0.0).tolist()])
+
+        self._team.on_root(write)
 
     def _index(self) -> None:
         """A long index is slow to write, so snapshots leave it 20 times that long to rest."""

@@ -41,7 +41,7 @@ class Implicit(Marching):
     def advance(self, dt: float) -> None:
         """Collective, and raises on all ranks or none."""
         self._cover(self.time, dt)
-        self.time, self.step, self._earlier_fluxes = self.time + dt, self.step + 1, None
+        self.time, self.step, self._earlier_loads = self.time + dt, self.step + 1, None
 
     def _cover(self, time: float, dt: float) -> None:
         """One step from `time`, or if that fails, two of half the length."""

@@ -29,7 +29,7 @@ class Marching(Solver):
         collision = Collision(float(behind), float(ahead), second=second and self.step == 1)
         scheme.step(collision, float(dt), scheme.state)
         self.time, self.step, self.lag = self.time + dt, self.step + 1, ahead
-        scheme.time, self._earlier_fluxes = self.time, None
+        scheme.time, self._earlier_loads = self.time, None
 
     def watch_viscosity(self) -> None:
         """Collective. Warn if the mesh's own has marked the flow."""

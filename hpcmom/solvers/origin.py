@@ -12,7 +12,7 @@ from hpcmom.collisions.models import Collision
 from hpcmom.errors import CaseError, NumericalError
 from hpcmom.mesh.cells import Mesh
 from hpcmom.parallel.team import Team
-from hpcmom.problem import Array, Axis, Problem
+from hpcmom.problem import Array, Axis, Problem, within
 from hpcmom.solvers.handover import Regridding
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.solver import Solver
@@ -117,8 +117,7 @@ class Origin:
             index, shares = zip(*corner, strict=True)
             share = np.prod(np.broadcast_arrays(*shares), axis=0)
             for solid in self.problem.solids:
-                pairs = zip(index, solid.spans, strict=True)
-                share *= ~np.all([(low <= i) & (i < high) for i, (low, high) in pairs], axis=0)
+                share *= ~within(solid.spans, index)
             rows += share[:, None] * self.state[index[::-1]]
             total += share
         return rows[total > 0.0] / total[total > 0.0, None], total > 0.0

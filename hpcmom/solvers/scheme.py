@@ -73,7 +73,7 @@ class Scheme:
     def centring(self, explicit: bool) -> Centring:
         model = self.unknowns.model
         most = (EXPLICIT if explicit else 1.0) * (self.problem.method.order == 2)
-        free = not model.frequency or any(side.kind == "vacuum" for side in self.problem.sides)
+        free = not model.frequency or any(surface.empties for surface in self.mesh.surfaces)
         smooth = SMOOTH_IN_FREE_FLIGHT if free and not explicit else SMOOTH
         return Centring(model.frequency, model.omega, most, smooth)
 

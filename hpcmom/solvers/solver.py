@@ -8,7 +8,7 @@ import numpy as np
 from hpcmom.closures.dual import TOLERANCE
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, Array, Problem
-from hpcmom.solvers import method
+from hpcmom.solvers import loads, method
 from hpcmom.solvers.fields import macroscopic
 from hpcmom.solvers.initial import initialise, take_over
 from hpcmom.solvers.scheme import Scheme
@@ -38,7 +38,7 @@ class Solver:
         self.lag = 0.0
         """For how long collisions and the force have yet to act on the state to reach `time`."""
         self._earlier_counts: dict[str, int] = {}
-        self._earlier_fluxes: dict[str, Any] | None = {}
+        self._earlier_loads: tuple[loads.Fluxes, loads.Fluxes] | None = {}, {}
         self._warnings: list[str] = []
         self._blends_on_the_way = 0
         if start is None:
@@ -83,30 +83,23 @@ class Solver:
         pairs = zip(AXES[: self.problem.velocity.components], momenta, strict=False)
         return {"mass": mass, **{f"momentum_{a}": each for a, each in pairs}, "energy": energy}
 
-    def surface_fluxes(self) -> dict[str, Any]:
+    def surface_fluxes(self) -> loads.Fluxes:
         """Collective. The last step's flux out of the gas, averaged over each wetted surface."""
-        if self._earlier_fluxes is not None:
-            return self._earlier_fluxes
-        scheme, mesh = self.scheme, self.scheme.mesh
-        area = scheme.boundaries.area * (mesh.reach[mesh.face_cell] == 0)
-        sums = np.zeros((len(mesh.surfaces), scheme.net.shape[1] + 1))
-        np.add.at(sums, mesh.face_surface, np.c_[scheme.net * area[:, None], area])
-        sums = self.block.sum(sums)
-        means = sums[:, :-1] / np.where(sums[:, -1:] > 0.0, sums[:, -1:], 1.0)
-        # What leaves through one periodic side enters through the other.
-        periodic = np.flatnonzero([side.kind == "periodic" for side in self.problem.sides])
-        means[periodic] -= means[periodic ^ 1]
-        count = self.problem.velocity.components
-        return {
-            surface.name: {
-                "mass_flux": mass,
-                "momentum_flux": momentum[:count],
-                "energy_flux": energy,
-            }
-            for surface, (mass, *momentum, energy) in zip(
-                mesh.surfaces, means.tolist(), strict=True
-            )
-        }
+        earlier = self._earlier_loads
+        return earlier[0] if earlier else loads.surface_fluxes(self.scheme)
+
+    def section_fluxes(self) -> loads.Fluxes:
+        """Collective. The same through each section."""
+        earlier = self._earlier_loads
+        return earlier[1] if earlier else loads.section_fluxes(self.scheme)
+
+    def areas(self) -> tuple[dict[str, float], dict[str, float]]:
+        """Collective. Those of the problem's surfaces, and of its sections."""
+        return loads.surface_areas(self.scheme), loads.section_areas(self.scheme)
+
+    def along_walls(self) -> dict[str, dict[str, Array]]:
+        """Collective. As in `loads`, but empty until this solver has taken a step of its own."""
+        return {} if self._earlier_loads else loads.along_walls(self.scheme)
 
     def counts(self) -> dict[str, int]:
         """Collective. Closure solves, Newton steps and fallbacks since the start of the run."""
@@ -142,6 +135,7 @@ class Solver:
             "method": method.stored(self.problem),
             "counts": self.counts(),
             "fluxes": self.surface_fluxes(),
+            "sections": self.section_fluxes(),
             "warnings": self.warnings(),
         }
 
@@ -155,6 +149,7 @@ class Solver:
             scheme.halo.start(padded)
             scheme.halo.finish()
         self.time, self.step, self.lag = scalars["time"], scalars["step"], scalars["owed"]
-        self._earlier_counts, self._earlier_fluxes = scalars["counts"], scalars["fluxes"]
+        self._earlier_counts = scalars["counts"]
+        self._earlier_loads = scalars["fluxes"], scalars.get("sections", {})
         self._warnings = list(scalars["warnings"])
         scheme.time = self.time

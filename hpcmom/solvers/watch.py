@@ -3,7 +3,9 @@
 import numpy as np
 
 from hpcmom.boundaries.faces import sample
+from hpcmom.boundaries.kinds import NO_HEAT_FLUX
 from hpcmom.solvers.scheme import Scheme
+from hpcmom.velocity.gaussian import named_array
 from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.quadrature import rules
 
@@ -30,10 +32,21 @@ _WEAKENED = (
     "model's heat flux, so the Prandtl number there was nearer 1 than gas.prandtl. Mass, momentum "
     "and energy were kept. Compare with another gas.collision to see whether it matters."
 )
-_CHOKED = (
-    "The gas crosses boundary '{}' too fast, or at too different a pressure, to be held at the "
-    "pressure set there. Move that boundary further out, or give a reservoir as type inflow."
-)
+_UNMET = {
+    "pressure": (
+        "The gas crosses boundary '{}' too fast, or at too different a pressure, to be held at the "
+        "pressure set there. Move that boundary further out, or give a reservoir as type inflow."
+    ),
+    "mass-flow": (
+        "The gas at inlet '{}' is faster than sound. It gets its mass flow, but as a sonic jet at "
+        "the set temperature. For another speed, give the whole state as type inflow."
+    ),
+    "wall": (
+        "The velocity grid cannot hold the temperature that the adiabatic wall '{}' needs, so some "
+        "energy has passed it. Widen velocity.range if the gas is hot; raise velocity.nodes if it "
+        "is cold."
+    ),
+}
 _SUBSONIC = (
     "The gas at boundary '{}' is slower than sound, so that side acts back on the flow, but type "
     'outflow sets no pressure there and the result is arbitrary. Use type = "pressure" for an '
@@ -61,23 +74,26 @@ def outflow_warnings(scheme: Scheme, steady: bool) -> list[str]:
 
 
 def limit_warnings(scheme: Scheme) -> list[str]:
-    """Collective. Where the collision model or a pressure boundary had to give way."""
-    texts = [_WEAKENED, *(_CHOKED.format(surface.name) for surface in scheme.mesh.surfaces)]
-    found = scheme.block.max(np.r_[scheme.unknowns.weakened, scheme.boundaries.choked()])
+    """Collective. Where the collision model or a boundary had to give way."""
+    texts = [_WEAKENED, *(_UNMET.get(s.kind, "").format(s.name) for s in scheme.mesh.surfaces)]
+    found = scheme.block.max(np.r_[scheme.unknowns.weakened, scheme.boundaries.unmet()])
     return [text for text, flag in zip(texts, found, strict=True) if flag]
 
 
 def grid_warnings(scheme: Scheme) -> list[str]:
-    """Collective."""
-    grid = scheme.grid
+    """Collective. Of the gas, and of the adiabatic walls, whose temperatures no case gives."""
+    grid, faces = scheme.grid, scheme.boundaries.faces
     density, velocity, temperature = primitive(grid, scheme.conserved(scheme.mesh.owned))
     matters = density >= _NEGLIGIBLE * scheme.block.max([density.max(initial=0.0)])[0]
-    sigma = np.sqrt(np.abs(temperature[matters]))
+    settled = (faces.strength == NO_HEAT_FLUX) & faces.sources.any(axis=1)
+    walls = named_array(grid, faces.sources[settled])
+    sigma = np.r_[np.sqrt(np.abs(temperature[matters])), walls.sigma[0]]
+    velocity = np.hstack([velocity[:, matters], walls.u])
     narrow = coarse = False
     space = scheme.problem.velocity
     lines = zip(space.ranges, rules(space), velocity[: grid.moving], strict=False)
     for (low, high), rule, u in lines:
-        narrow |= (np.minimum(u - low, high - u)[matters] < _REACH * sigma).any()
-        coarse |= (np.interp(u[matters], *rule) > _SPACING * sigma).any()
+        narrow |= (np.minimum(u - low, high - u) < _REACH * sigma).any()
+        coarse |= (np.interp(u, *rule) > _SPACING * sigma).any()
     found = scheme.block.max([float(narrow), float(coarse)])
     return [text for text, flag in zip((_TOO_NARROW, _TOO_COARSE), found, strict=True) if flag]

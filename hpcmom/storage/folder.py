@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hpcmom.errors import SetupError, StorageError
 from hpcmom.locking import SILENCE, Lock
 from hpcmom.storage import atomic
 from hpcmom.storage.reading import reading
+from hpcmom.storage.tables import file_names
 
 CASE_HEADING = "# The case as hpcmom ran it, with every override and default filled in.\n"
 
@@ -19,8 +21,16 @@ _RESULT = re.compile(
     r"|case\.toml|fields\.xdmf|history\.csv|summary\.json"
 )
 _LEFTOVER = re.compile(rf"\.({_RESULT.pattern})\.partial.*")
+_WALL_HEADING = re.compile(rb"x,(y,(z,)?)?normal_x,.*,heat_flux,")
 _LOCK_SECONDS = 2.0
 """How long a run that was just killed may take to let go of the folder."""
+
+
+def _is_a_walls(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(_WALL_HEADING.match(file.readline(500)))
 
 
 class Folder:
@@ -34,11 +44,18 @@ class Folder:
         self.xdmf = path / "fields.xdmf"
         self.history = path / "history.csv"
         self.summary = path / "summary.json"
+        self.surfaces = path / "surfaces"
         self.lock = Lock(path / ".hpcmom.lock")
         self._made: list[Path] = []
 
     def snapshot(self, number: int) -> Path:
         return self.path / f"fields_{number:06d}.h5"
+
+    def walls(self, names: Collection[str]) -> dict[str, Path]:
+        """The file of each wall, given the names of all."""
+        order = sorted(names)
+        files = zip(order, file_names(order), strict=True)
+        return {name: self.surfaces / f"{file}.csv" for name, file in files}
 
     def claim(self, reuse: bool) -> list[str]:
         """Makes and locks the folder, and returns warnings. Earlier results need `reuse`."""
@@ -95,6 +112,10 @@ class Folder:
         """Removes an earlier run, checkpoints first so that none outlives its snapshots."""
         results = [path for path in self._matching(_RESULT) if path != self.case]
         self._remove([self.summary, self.previous_checkpoint, self.checkpoint, *results])
+        with atomic.writing(self.surfaces):
+            self._remove([path for path in self.surfaces.glob("*.csv") if _is_a_walls(path)])
+        with suppress(OSError):  # it may hold the user's own files
+            self.surfaces.rmdir()
 
     def rewind(self, checkpoint: Path, snapshots: int) -> None:
         """Returns to the moment `checkpoint` was written, when there were that many snapshots."""
@@ -107,7 +128,7 @@ class Folder:
                 os.replace(checkpoint, self.checkpoint)
 
     def _remove(self, paths: list[Path]) -> None:
-        for path in paths + self._matching(_LEFTOVER):
+        for path in [*paths, *self._matching(_LEFTOVER), *self.surfaces.glob(".*.csv.partial.*")]:
             with atomic.writing(path):
                 path.unlink(missing_ok=True)
 

@@ -22,7 +22,7 @@ ROWS = {
         r"^\| `(\S+)` \| (.*?) \| (.*) \|$", section("Keys"), re.M
     )
 }
-TABLES = {name.replace("boundary", "boundary.<side>"): m for name, m in schema.SECTIONS.items()}
+TABLES = {name.replace("boundary", "boundary.<side>"): m for name, m in schema.TABLES.items()}
 FIELDS = {
     f"{table}.{name}": field
     for table, model in (TABLES | {"gas.species": schema.Species}).items()

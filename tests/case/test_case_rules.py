@@ -146,7 +146,7 @@ def test_solids_become_cell_spans():
 TABLES = {"boundary": "boundary.left", "solid": "solid.0"}
 KEYS = [
     f"{TABLES.get(name, name)}{key}"
-    for name, model in schema.SECTIONS.items()
+    for name, model in schema.TABLES.items()
     for key in ["", *(f".{field}" for field in model.model_fields)]
 ]
 ODD = [0, 1, -1, 3, 24, 0.5, 1e-99, 1e99, 10**400, math.inf, math.nan, True, None, b"", 1j]

@@ -14,6 +14,7 @@ from hpcmom.velocity.maxwellian import Primitive, maxwellians
 
 SHIFT = 0.7
 WALL = {"type": "wall", "temperature": 1.2}
+ADIABATIC = {"type": "wall", "temperature": "adiabatic"}
 REST = {"density": 1.5, "temperature": 1.2}
 STIRRED = {
     "density": "2 + sin(5 * x + 3 * y)",
@@ -66,8 +67,10 @@ def any_changes(solver):
         [WALL, {**WALL, "accommodation": 0.7}, WALL, {**WALL, "velocity": [0.3, 0]}],
         [{"type": "inflow", **REST}, {"type": "outflow"}, {"type": "symmetry"}, {"type": "vacuum"}],
         [{"type": "periodic"}, {"type": "periodic"}, WALL, WALL],
+        [{**WALL, "sticking": 0.3, "accommodation": 0.6}, {**WALL, "outgassing": 0.2}, WALL, WALL],
+        [ADIABATIC, {**ADIABATIC, "accommodation": 0.7}, {**ADIABATIC, "velocity": [0.3, 0]}, WALL],
     ],
-    ids=["walls", "open", "channel"],
+    ids=["walls", "open", "channel", "pumped", "adiabatic"],
 )
 def test_the_jacobian_is_exact_under_l2(sides):
     """That closure's weight is fixed, so nothing is left out, however stirred the gas."""

@@ -32,6 +32,12 @@ WORLD = MPI.COMM_WORLD
 SOLID = '[[solid]]\nname = "step"\nx = [0.25, 0.75]\ny = [0.25, 0.75]\ntemperature = 1.2\n'
 PERIODIC = [f'boundary.{side}={{type="periodic"}}' for side in ("left", "right")]
 SPLIT = ("method.closure=split-l2", "method.moments=4")
+PARTS = (
+    'boundary.left=[{name="in", y=[0.125, 0.625], type="mass-flow", mass_flow=0.2, temperature=1},'
+    '{name="lid", type="wall", temperature="adiabatic", outgassing="0.1 * y"}]',
+    'section=[{name="a", x=0.5}, {name="b", y=0.55, x=[0.1, 0.9]}, {name="c", x=0.31}]',
+    "solid.step.sticking=0.2",
+)
 CASES = {
     "1D, order 1": (TUBE,),
     "2D, order 1": (BOX, "method.closure=l2", "method.order=1"),
@@ -40,6 +46,7 @@ CASES = {
     "2D, periodic, stretched": (BOX, *PERIODIC, "mesh.stretch=[1, 2]", "time.end=0.04"),
     "dvm": (BOX + SOLID, "mesh.cells=[12, 8]", "method.closure=dvm"),
     "split": (BOX + SOLID, "mesh.cells=[12, 8]", *SPLIT, "time.end=0.03"),
+    "parts and sections": (BOX + SOLID, "mesh.cells=[12, 8]", *PARTS, "time.end=0.03"),
     "auto": (TUBE, "method={}", "velocity={}", "time.end=0.03"),
 }
 

@@ -39,7 +39,7 @@ def panels(figure: Figure, count: int, size: tuple[float, float], columns: int =
 def entitle(figure: Figure, title: str, *notes: str) -> None:
     """The user's `title` as plain text, over one line of `notes`."""
     width = int(9 * figure.get_figwidth())
-    lines = [_plain(title, width), _plain(", ".join(filter(None, notes)), width)]
+    lines = [plain(title, width), plain(", ".join(filter(None, notes)), width)]
     figure.suptitle("\n".join(filter(None, lines)), parse_math=False, usetex=False)
 
 
@@ -47,10 +47,10 @@ def legend(axes: Axes, labels: Sequence[str]) -> None:
     """Name the panel's lines with the user's plain text."""
     box = axes.legend(axes.get_lines(), [""] * len(labels), fontsize="small")
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=_plain(label, 60), parse_math=False, usetex=False)
+        text.set(text=plain(label, 60), parse_math=False, usetex=False)
 
 
-def _plain(text: str, width: int) -> str:
+def plain(text: str, width: int) -> str:
     text = _CONTROLS.sub(" ", text)
     return text if len(text) <= width else f"{text[: width - 3]}..."
 

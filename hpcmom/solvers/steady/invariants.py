@@ -2,28 +2,31 @@
 
 import numpy as np
 
-from hpcmom.boundaries.kinds import Kind
+from hpcmom.boundaries.faces import Boundaries
+from hpcmom.boundaries.kinds import NO_HEAT_FLUX
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.maxwellian import maxwellians_holding
 
 
 class Invariants:
-    """`kept[region]` tells which of mass, the momenta and energy the region's surfaces keep."""
+    """`kept[region]` tells which of mass, the momenta and energy the region's surfaces keep.
+
+    A region that only gains mass, or only loses it, has a `one_way` flow and no steady state.
+    """
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, mesh = scheme, scheme.mesh
         cuts, labels = _regions(scheme.problem)
-        index = map(np.take, mesh.index, mesh.layers(mesh.owned))
+        index = mesh.global_index(mesh.owned)
         patch = (np.searchsorted(c, i, "right") - 1 for c, i in zip(cuts[::-1], index, strict=True))
         self.region, self.volume = labels[tuple(patch)[::-1]], mesh.volumes(mesh.owned)
         own = mesh.bounding_faces()
-        losses = _losses(
-            scheme.boundaries.kinds, mesh.face_surface[own], scheme.boundaries.faces.normal[own]
-        )
+        losses = _losses(scheme.boundaries, own)
         lost = np.zeros((labels.max() + 1, losses.shape[1]))
         np.add.at(lost, self.region[np.searchsorted(mesh.owned, mesh.face_cell[own])], losses)
-        self.kept = scheme.block.sum(lost) == 0.0
+        fed, drained, *others = (scheme.block.sum(lost) > 0.0).T
+        self.kept, self.one_way = ~np.c_[fed | drained, *others], bool((fed != drained).any())
         self.totals = self._totals()
         self.kept &= self.totals[:, :1] > 0.0
         force = scheme.unknowns.acceleration != 0.0
@@ -73,11 +76,14 @@ class Invariants:
         return self.scheme.block.sum(np.array(local))
 
 
-def _losses(kinds: list[Kind], surface: Array, normal: Array) -> Array:
-    """Whether mass, each momentum and energy can cross faces with these normals."""
-    leaks = np.array([not kind.tight for kind in kinds])[surface]
-    rough = np.array([kind.specular < 1.0 for kind in kinds])[surface]
-    return np.c_[leaks, (normal != 0.0) | rough[:, None], rough]
+def _losses(boundaries: Boundaries, faces: Array) -> Array:
+    """Whether mass can enter and leave by these faces, and each momentum and energy cross them."""
+    rules, surface = boundaries.faces, boundaries.mesh.face_surface[faces]
+    leaks = np.array([(kind.gives, kind.takes) for kind in boundaries.kinds])[surface]
+    rough = (rules.specular[faces] < 1.0) | leaks.any(axis=1)
+    conducts = (rough & (rules.strength[faces] != NO_HEAT_FLUX)) | leaks.any(axis=1)
+    works = rough & boundaries.sliding(faces)
+    return np.c_[leaks, (rules.normal[faces] != 0.0) | rough[:, None], conducts | works]
 
 
 def _regions(problem: Problem) -> tuple[list[Array], Array]:

@@ -157,8 +157,8 @@ def _returned(equations: Equations, faces: Array, side: int, outflow: Array) -> 
             at = surfaces == surface
             copied[at] = 0.0
             diffuse[at] = derivative(_linearised(equations, faces[at], side, leaving[at]))
-    specular = rules.specular[faces, None, None]
-    return specular * mirrored + (1.0 - specular) * diffuse, (1.0 - specular) * copied
+    specular, returned = rules.specular[faces, None, None], rules.returned[faces, None, None]
+    return specular * mirrored + returned * diffuse, copied
 
 
 def _linearised(equations: Equations, faces: Array, side: int, leaving: Array) -> Linearised:

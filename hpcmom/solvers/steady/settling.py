@@ -51,6 +51,10 @@ _NO_DRAG = (
     "There is no steady state: no surface holds the gas back against gas.acceleration. Add a wall "
     "with accommodation above 0, or give time.end in place of time.steady."
 )
+_ONE_WAY = (
+    "There is no steady state: somewhere gas only enters, or only leaves. Give each region of gas "
+    "both a source and a way out, or give time.end in place of time.steady."
+)
 
 
 class Steady(Solver):
@@ -126,8 +130,9 @@ class Steady(Solver):
         self._assess()
         far = self._local > _FAR and not self._handed_an_answer
         self._ease, self.violent = far and self._easing.needed, far and self._easing.violent
-        if self.invariants.accelerates_forever:
-            self.converged, self.violent, self.advice = False, False, _NO_DRAG
+        if self.invariants.accelerates_forever or self.invariants.one_way:
+            self.converged = self.violent = False
+            self.advice = _ONE_WAY if self.invariants.one_way else _NO_DRAG
 
     def advance(self) -> None:
         """Collective. One Newton iteration, or a retreat."""
@@ -163,7 +168,7 @@ class Steady(Solver):
 
     def _assess(self) -> None:
         """Of a new iterate. Its error is estimated only once nothing cheaper speaks against it."""
-        equations, self._earlier_fluxes = self.equations, None
+        equations, self._earlier_loads = self.equations, None
         self._local = equations.relative(self._newton.size)
         self.balances, speed = balances(self.scheme)
         worst, before, self._error = max(self._local, *self.balances.values()), self._error, np.inf

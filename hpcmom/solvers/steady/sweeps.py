@@ -48,7 +48,7 @@ def upwind_of(unknowns: Unknowns) -> Upwind:
         up = octant >> axes & 1
         entry = 2 * axes + 1 - up
         beyond = links.beyond[cells][:, entry]
-        seam = (beyond >= 0) & (links.face[cells][:, entry] >= 0)
+        seam = np.transpose([mesh.wraps(cells, side) for side in entry])
         rate = links.opening[cells][:, np.c_[entry ^ 1, entry]] * ~seam[..., None]
         found.append((np.lexsort(layers * (2 * up[:, None] - 1)), beyond, rate))
     order, source, rate = (np.ascontiguousarray(table) for table in zip(*found, strict=True))

@@ -1,0 +1,79 @@
+"""Pressure, shear and heat flux along a wall, from its file in `surfaces`."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpcmom.analysis.plots import canvas
+from hpcmom.analysis.results import Results
+from hpcmom.errors import CaseError
+from hpcmom.problem import AXES, Array
+
+_SHOWN = ("pressure", "shear", "heat_flux")
+
+
+def draw(figure: Figure, runs: list[Results], name: str) -> None:
+    """Lines on a 2D mesh, and the coloured faces on a 3D one."""
+    first, walls = runs[0], [run.wall(name) for run in runs]
+    counts = {len(run.edges) for run in runs}
+    if counts == {2}:
+        _lines(figure, runs, walls)
+    elif counts == {3} and len(runs) == 1:
+        _faces(figure, first, walls[0])
+    else:
+        raise CaseError(
+            "--surface draws runs on 2D meshes, or one run on a 3D mesh. A 1D mesh's walls are "
+            f"points, whose loads are in {first.folder.summary}"
+        )
+    canvas.entitle(figure, first.title, f"loads on {name}")
+
+
+def _lines(figure: Figure, runs: list[Results], walls: list[dict[str, Array]]) -> None:
+    """Shear counts in the direction in which the horizontal axis runs."""
+    size, unit = canvas.length_unit(runs[0])
+    panels = canvas.panels(figure, len(_SHOWN), (4.2, 3.4), columns=3)
+    for run, wall in zip(runs, walls, strict=True):
+        normal = np.array([wall["normal_x"], wall["normal_y"]])
+        if (normal == normal[:, :1]).all():
+            axis = int(abs(normal[:, 0]).argmin())
+            along, shear = wall[AXES[axis]], wall[f"shear_{AXES[axis]}"]
+            label = canvas.axis_label(run, axis)
+        else:
+            length = wall["area"] / (2 * np.pi * wall["y"] if run.axisymmetric else 1.0)
+            along = length.cumsum() - 0.5 * length
+            shear = normal[0] * wall["shear_y"] - normal[1] * wall["shear_x"]
+            label = canvas.labelled("distance clockwise from the front", unit)
+        for axes, name in zip(panels, _SHOWN, strict=True):
+            axes.plot(along / size, wall.get(name, shear), marker="." * (len(along) <= 60))
+            axes.set_xlabel(label)
+            axes.set_ylabel(canvas.labelled(name, run.units.label(name)))
+            axes.grid(True, alpha=0.3)
+    if len(runs) > 1:
+        canvas.legend(panels[0], [str(run.path) for run in runs])
+
+
+def _faces(figure: Figure, run: Results, wall: dict[str, Array]) -> None:
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    centres = np.array([wall[a] for a in AXES]).T
+    across = np.abs([wall[f"normal_{a}"] for a in AXES]).argmax(axis=0)
+    cells = (np.searchsorted(e[1:-1], c) for e, c in zip(run.edges, centres.T, strict=True))
+    half = np.transpose([0.5 * np.diff(e)[i] for e, i in zip(run.edges, cells, strict=True)])
+    one, other = (half * np.eye(3)[(across + turn) % 3] for turn in (1, 2))
+    corners = centres[:, None] + np.stack([one + other, one - other, -one - other, other - one], 1)
+    corners /= canvas.length_unit(run)[0]
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    span = np.maximum(high - low, 0.2 * (high - low).max())
+    shear = np.linalg.norm([wall[f"shear_{a}"] for a in AXES], axis=0)
+    figure.set_size_inches(14, 4.8)
+    for place, name in enumerate(_SHOWN, 1):
+        axes = figure.add_subplot(1, 3, place, projection="3d")
+        faces = Poly3DCollection(corners, array=wall.get(name, shear), antialiased=False)
+        axes.add_collection(faces)
+        for a, axis in enumerate(AXES):
+            label = canvas.axis_label(run, a)
+            axes.set(**{f"{axis}lim": (low[a], low[a] + span[a]), f"{axis}label": label})
+        axes.set_box_aspect(span, zoom=0.85)
+        axes.locator_params(nbins=3)
+        axes.view_init(25, -125)
+        label = canvas.labelled(name, run.units.label(name))
+        figure.colorbar(faces, ax=axes, label=label, location="bottom", shrink=0.7)

@@ -1,0 +1,44 @@
+"""CSV files, and the names of files, that hold a user's own words."""
+
+import csv
+import hashlib
+import io
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from hpcmom.storage import atomic
+
+_UNSAFE = re.compile(r'^[. -]|[. ]$|[\x00-\x1f\x7f/\\:*?"<>|%~]')
+_LONGEST = 120
+"""In bytes. It leaves room for the name of the partial file, where a name may have 255."""
+
+
+def file_names(texts: Iterable[str]) -> list[str]:
+    """A name for each text: itself where possible, and distinct even if letter case is ignored."""
+    names, taken = [], set()
+    for text in texts:
+        name = stem = _UNSAFE.sub(lambda found: f"%{ord(found[0]):02X}", text)
+        if len(data := stem.encode("utf-8", "backslashreplace")) > _LONGEST:
+            start = data[: _LONGEST - 9].decode(errors="ignore")
+            name = stem = f"{start}~{hashlib.sha256(data).hexdigest()[:8]}"
+        repeats = 1
+        while name.casefold() in taken:
+            repeats += 1
+            name = f"{stem}~{repeats}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    text = io.StringIO()
+    guarded = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(guarded)
+    atomic.write_text(path, text.getvalue())
+
+
+def _as_text(cell: str) -> str:
+    cell = re.sub("[\x00-\x1f\x7f]", " ", cell)
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
