@@ -91,11 +91,18 @@ def test_a_violent_run_goes_on_from_the_rough_answer_to_the_same_end():
     assert solve(case, AUTO)["temperature"] == pytest.approx(run["temperature"], rel=0.01)
 
 
+@pytest.mark.long
+def test_a_residual_that_flickers_about_round_off_ends_the_solve():
+    """A dense cavity with a hot floor, whose tighter solve cannot reach its tolerance."""
+    converged, _, error = convergence.outcome(draw(5), AUTO)
+    assert converged and error < 1
+
+
 @pytest.mark.parametrize("seed", [51, 56])
 @pytest.mark.long
 def test_the_default_leaves_moments_that_are_slow_and_will_not_do(seed):
     """A hot body in a supersonic stream, and rarefied gas under a force between plates."""
-    converged, iterations, error = convergence.outcome(seed, AUTO)
+    converged, iterations, error = convergence.outcome(draw(seed), AUTO)
     assert converged and iterations <= convergence.SOON and error < 1
 
 

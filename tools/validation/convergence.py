@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmom import Case
 from hpcmom.problem import Array
 
 from .report import Checked, Report, within
 from .runs import AUTO, DVM, Run, Settings, attempt, label
-from .steady_cases import FAMILIES, draw
+from .steady_cases import FAMILIES, FEEDING, draw
 
 SEEDS, SOON, SHARE = range(64), 30, 0.9
 """That share of the cases must converge within so many iterations."""
 _TIGHTER = 1e-2
+_SERIES = (DVM, FAMILIES, SEEDS), (AUTO, FAMILIES, SEEDS), (AUTO, FEEDING, range(36))
 
 
 class Outcome(NamedTuple):
@@ -33,11 +35,11 @@ def _fields(run: Run) -> tuple[Array, Array]:
     return np.nan_to_num((scalars - 1) * volume**0.5), np.nan_to_num(velocity * volume**0.5)
 
 
-def outcome(seed: int, method: Settings) -> Outcome:
+def outcome(case: Case, method: Settings) -> Outcome:
     """The error is the distance to where the same method ends, with a tighter tolerance."""
     with tempfile.TemporaryDirectory() as parent:
         folder = Path(parent, "first")
-        run = attempt(draw(seed), method, keep_in=folder)
+        run = attempt(case, method, keep_in=folder)
         summary, tolerance = run.summary, run.case.time.tolerance
         if summary["status"] != "converged" or "round-off" in " ".join(summary["warnings"]):
             return Outcome(summary["status"] == "converged", summary["steps"])
@@ -66,10 +68,10 @@ def study(report: Report) -> None:
             within(np.nanmax(errors), 1.0, ".2f"),
         )
 
-    for method in (DVM, AUTO):
+    for method, families, seeds in _SERIES:
         everything = []
-        for first, family in enumerate(FAMILIES):
-            outcomes = [outcome(seed, method) for seed in SEEDS[first :: len(FAMILIES)]]
+        for first, family in enumerate(families):
+            outcomes = [outcome(draw(s, families), method) for s in seeds[first :: len(families)]]
             row(method, family, outcomes, 0.0)
             everything += outcomes
         row(method, "all", everything, SHARE)

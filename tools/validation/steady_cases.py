@@ -1,11 +1,11 @@
-"""Seeded small steady cases of four families, each from a uniform gas.
+"""Seeded small steady cases of several families, each from a uniform gas.
 
 Each parameter is at one of its limits in a share of the draws. The Reynolds number is held below
 `_LAMINAR`, so that every case has a steady state.
 """
 
-from collections.abc import Callable
-from math import sqrt
+from collections.abc import Callable, Mapping
+from math import pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,15 @@ from hpcmom import Case
 
 from .runs import wall
 
-_SOUND, _LAMINAR = sqrt(5 / 3), 200.0
+_SOUND, _IMPINGING, _LAMINAR = sqrt(5 / 3), 1 / sqrt(2 * pi), 200.0
 _REST = {"density": 1.0, "temperature": 1.0}
 
 Draw = Callable[[float, float], float]
 """A number between two limits, uniform in its logarithm."""
+Family = Callable[[Draw, np.random.Generator], dict[str, Any]]
 
 
-def _solid(x: list[float], y: list[float], temperature: float = 1.0) -> list[dict[str, Any]]:
+def _solid(x: list[float], y: list[float], temperature: Any = 1.0) -> list[dict[str, Any]]:
     return [{"name": "solid", "x": x, "y": y, "temperature": temperature}]
 
 
@@ -93,17 +94,62 @@ def _body(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
+def _chamber(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """Fed and pumped. It settles at up to 30 times the initial pressure, or a thirtieth."""
+    sticking, level = between(1e-3, 1), between(1 / 30, 30)
+    flow, side = 0.5 * _IMPINGING * sticking * level, rng.choice([1.0, 0.0])
+    inlet = {"type": "mass-flow", "mass_flow": flow, "temperature": between(1, 3)}
+    other = wall("adiabatic" if rng.random() < 0.5 else 1.0)
+    return {
+        "gas": {"delta": between(1e-3, min(1e4, 0.5 * _LAMINAR / flow))},
+        "mesh": {"x": [0, between(1, 10)], "y": [0, 1], "cells": [8, 8]},
+        "boundary": {
+            "left": [{"name": "inlet", "y": [0.5, 1], **inlet}, {"name": "lid", **other}],
+            "right": [
+                {"name": "pump", "y": [0, 0.5], **wall(sticking=sticking)},
+                {"name": "base", **other},
+            ],
+            "bottom": other,
+            "top": wall(outgassing=0.1 * flow * side),
+        },
+    }
+
+
+def _fed(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """A channel with a set mass flow, which raises the pressure up to ten times."""
+    aspect, delta, rise = between(1, 1e3), between(1e-3, 1e4), between(1e-3, 10)
+    rate = delta * (1 + rise / 2) / 6 + 1.5
+    flow = min(0.5 * rate * rise / (aspect * sqrt(2)), 0.2, 0.25 * _LAMINAR / delta)
+    return {
+        "gas": {"delta": delta},
+        "mesh": {"x": [0, aspect], "y": [0, 0.5], "cells": [16, 4]},
+        "boundary": {
+            "left": {"type": "mass-flow", "mass_flow": flow, "temperature": 1.0},
+            "right": {"type": "pressure", "pressure": 1.0, "temperature": 1.0},
+            "bottom": "symmetry",
+            "top": wall("adiabatic" if rng.random() < 0.5 else 1.0),
+        },
+    }
+
+
+def _insulated(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """The bar, adiabatic."""
+    return _body(between, rng) | {"solid": _solid([-0.5, 0.5], [0, 0.5], "adiabatic")}
+
+
 FAMILIES = {"plates": _plates, "cavity": _cavity, "channel": _channel, "body": _body}
+FEEDING = {"chamber": _chamber, "fed channel": _fed, "adiabatic body": _insulated}
+"""Those with inlets, pumps and adiabatic walls."""
 
 
-def draw(seed: int) -> Case:
+def draw(seed: int, families: Mapping[str, Family] = FAMILIES) -> Case:
     rng = np.random.default_rng([13, seed])
 
     def between(low: float, high: float) -> float:
         return float(f"{low * (high / low) ** np.clip(rng.uniform(-0.1, 1.1), 0, 1):.3g}")
 
-    name = list(FAMILIES)[seed % len(FAMILIES)]
-    case: dict[str, Any] = {"initial": _REST, "time": {"steady": True}} | FAMILIES[name](
+    name = list(families)[seed % len(families)]
+    case: dict[str, Any] = {"initial": _REST, "time": {"steady": True}} | families[name](
         between, rng
     )
     case["gas"]["collision"] = str(rng.choice(["bgk", "shakhov", "es-bgk"]))

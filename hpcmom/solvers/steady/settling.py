@@ -73,7 +73,8 @@ class Steady(Solver):
         self.tolerance, self.residual = tolerance, np.nan
         self.converged, self.advice = False, ""
         self.balances: dict[str, float] = {}
-        self._earlier_evaluations, self._error = 0, np.inf
+        self._earlier_evaluations, self._error, self._last_error = 0, np.inf, np.inf
+        """This iterate's error, if that was estimated, and the last one that was."""
         self._continuation = Continuation(least_shift(problem))
         self._best, self._waited, self._retreats = np.inf, 0, 0
         self._handed_an_answer = False
@@ -171,13 +172,14 @@ class Steady(Solver):
         equations, self._earlier_loads = self.equations, None
         self._local = equations.relative(self._newton.size)
         self.balances, speed = balances(self.scheme)
-        worst, before, self._error = max(self._local, *self.balances.values()), self._error, np.inf
+        worst, self._error = max(self._local, *self.balances.values()), np.inf
+        before = self._last_error
         if self._easing.active:
             self.residual = 1.0
             return
         driven = equations.drive > _DRIVEN * equations.noise
         if driven and (worst <= self.tolerance or not self._local):
-            self._error = field_error(equations, self._newton.error(), speed)
+            self._error = self._last_error = field_error(equations, self._newton.error(), speed)
             self._continuation.resume(self._continuation.least)
             worst = max(worst, self._error)
         falling = worst > self.tolerance and self._error < 0.5 * before
