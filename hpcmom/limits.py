@@ -10,7 +10,7 @@ GRID_LINES = 10_000
 SOLIDS = 1000
 SOLIDS_IN_3D = 100
 PARTS_OF_A_SIDE = 32
-SECTIONS = 1000
+SECTIONS = 100
 MOMENTS = {1: 24, 2: 13, 3: 8}
 """By the number of velocity directions that have nodes."""
 SPLIT_MOMENTS = {1: 12, 2: 9, 3: 8}

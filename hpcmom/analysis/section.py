@@ -51,5 +51,5 @@ def main_plane(results: Results) -> Cut:
     if len(results.edges) < len(AXES):
         return {}
     ends, sides = results.edges[2][[0, -1]], results.case["boundary"]
-    mirrors = [sides[name]["type"] == "symmetry" for name in SIDES[4:]]
+    mirrors = [sides[name] == {"type": "symmetry"} for name in SIDES[4:]]
     return {2: float(ends[mirrors.index(True)] if any(mirrors) else ends.mean())}

@@ -135,6 +135,13 @@ class _Sweep(Series):
                 f"cannot write to the folder {self.folder}: {error.strerror}. Choose another with "
                 "--output"
             ) from error
+        for folder in self.folders if self.args.overwrite else ():
+            if folder.case.exists():  # or a later --resume would find the old sweep's runs
+                try:
+                    folder.claim(True)
+                    folder.clear()
+                finally:
+                    folder.release()
         with atomic.writing(self.picture):
             self.picture.unlink(missing_ok=True)
         return found

@@ -93,6 +93,15 @@ def test_an_interrupted_sweep_resumes_and_can_be_extended(sweep, monkeypatch):
     assert contents(OUT / column("folder")[1]) == first
 
 
+def test_a_sweep_that_replaces_another_can_be_resumed(sweep, monkeypatch):
+    finer = *PRESSURES, "--set", "mesh.cells=[8]"
+    assert sweep(*PRESSURES)[0] == 0
+    with monkeypatch.context() as patch:
+        after_step(patch, 2, lambda _: signal.raise_signal(signal.SIGUSR1), steady=True)
+        assert sweep(*finer, "--overwrite")[0] == 75
+    assert sweep(*finer, "--resume")[0] == 0
+
+
 def test_earlier_results_are_not_lost(sweep):
     assert sweep(*PRESSURES)[0] == 0
     table = (OUT / "sweep.csv").read_text()

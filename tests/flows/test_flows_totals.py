@@ -9,6 +9,7 @@ from flows_support import M5, PERIODIC, box, each_method, line, steady
 import hpcmom
 from hpcmom.analysis.results import Results
 from hpcmom.case import problem_of
+from hpcmom.cli.main import main
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.sides import wetted_area
 from hpcmom.parallel.decomposition import Block
@@ -154,6 +155,7 @@ def test_parts_and_sections_of_a_3d_mesh(tmp_path):
     run = solve(case, SPLIT, {"mesh.z": [0, 2], "velocity": {}}, steady(), keep_in=tmp_path)
     found = [load["mass_flow"] for load in run.summary["sections"].values()]
     assert found == pytest.approx([0.05, 0.05 * 0.7], rel=1e-5)
+    assert main(["plot", str(tmp_path)]) == main(["plot", str(tmp_path), "--surface", "top"]) == 0
     floor = Results(tmp_path).wall("floor")
     assert floor["area"].sum() == pytest.approx(0.75) and abs(floor["heat_flux"]).max() < 1e-14
 

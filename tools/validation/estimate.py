@@ -18,16 +18,29 @@ FACTOR, MATTERS = 3.0, 0.003
 
 _WIDER, _SHORTER = 1.3, 1.35
 """The fine run's range; and how far the step is shortened, so that the fine run can take it too."""
-_FINEST = {1: 192, 2: 40}
+_FINEST = {1: 192, 2: 40, 3: 24}
 """By mesh axes, the least nodes of the fine run along each."""
+_MOST_OF_THREE = 64
+"""Its most nodes along each of three directions."""
 
 _SMALLER: dict[str, Settings] = {
     "beams": {"mesh.cells": [250]},
+    "bend": {"mesh.cells": [9, 9, 2]},
     "bubble": {"mesh.cells": [50, 50]},
+    "cavity-3d": {"mesh.cells": [6, 6, 3]},
+    "chamber": {
+        "mesh.cells": [10, 5],
+        "boundary.left.inlet.y": [0, 0.03],
+        "boundary.right.pump.y": [0, 0.09],
+        "solid.baffle.x": [0.28, 0.32],
+    },
     "channel": {"mesh.cells": [30, 10]},
+    "knudsen-pump": {"mesh.cells": [32, 9]},
     "microchannel": {"mesh.cells": [48, 10]},
+    "orifice": {"mesh.spacing": [[1.5, 0.4, 0.4, 1.5], [0.4, 0.3, 1.2]]},
     "slit": {"mesh.cells": [20, 12], "solid.0.x": [0, 0.25]},
     "sod": {"mesh.cells": [250]},
+    "tube": {"mesh.spacing": [2, 0.5]},
 }
 _CHOSEN: Settings = {"method": {}, "velocity": {}}
 _SCALARS = ("density", "temperature")
@@ -46,12 +59,14 @@ class Point(NamedTuple):
 
 
 def fine_twin(run: Run) -> Run:
-    """`dvm` on the same mesh and with the same steps, on twice the nodes or more."""
+    """`dvm` on the same mesh and with the same steps, on twice the nodes where it can."""
     case, axes = run.held, len(run.centres)
     nodes = [
         count if count == 1 else max(2 * count, _FINEST[axes] if d < axes else 24)
         for d, count in enumerate(case.velocity.nodes)
     ]
+    if len(nodes) == 3:
+        nodes = [min(count, _MOST_OF_THREE) for count in nodes]
     grid = {
         "range": (_WIDER * np.array(case.velocity.range)).tolist(),
         "nodes": nodes,
@@ -68,7 +83,8 @@ def fine_twin(run: Run) -> Run:
 
 def errors(run: Run, fine: Run) -> Array:
     """Of density, velocity and temperature, as `velocity_error` is defined, but written afresh."""
-    volumes = np.prod(np.meshgrid(*map(np.diff, fine.edges)), axis=0)
+    volumes = np.prod(np.meshgrid(*map(np.diff, fine.edges[::-1]), indexing="ij"), axis=0)
+    volumes *= fine.centres[1][:, None] if fine.case.mesh.axisymmetric else 1.0
     gas = np.isfinite(fine["density"])
 
     def rms(*fields: Array) -> float:

@@ -78,12 +78,36 @@ def cavity(run: Run) -> Iterator[Finding]:
     )
 
 
+def chamber(run: Run) -> Iterator[Finding]:
+    """The pump takes what the inlet and the wall give."""
+    loads = run.summary["boundaries"]
+    given = 1e-6 + 1e-7 * 2 * pi * 0.15 * 0.4
+    found = against(1e6 * loads["pump"]["mass_flow"], 1e6 * given, 1e-5, ".5f")
+    yield "Pumped, mg/s", f"{1e6 * given:.5f}, to 0.001%", found
+    yield "Heat into the baffle, W", "0", within(abs(loads["baffle"]["energy_flow"]), 1e-12)
+
+
+def knudsen_pump(run: Run) -> Iterator[Finding]:
+    flow, through = (
+        run.summary["sections"]["narrow"]["mass_flow"],
+        run.summary["boundaries"]["right"],
+    )
+    yield "Flow, µg/(m s)", "up the narrow part's gradient", inside(1e9 * flow, 0, np.inf, ".1f")
+    yield (
+        "The same at the seam, less 1",
+        "0",
+        within(abs(through["mass_flow"] / flow - 1), BALANCE_BOUND),
+    )
+
+
 EXAMPLES = {
     "sound": sound,
     "thermal-creep": creep,
     "slit": slit,
     "microchannel": microchannel,
     "cavity": cavity,
+    "chamber": chamber,
+    "knudsen-pump": knudsen_pump,
 }
 
 MAPS = {"thermal-creep": "pressure", "slit": "density", "microchannel": "pressure"}

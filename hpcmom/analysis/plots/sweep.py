@@ -25,13 +25,13 @@ def write(
     numeric = not isinstance(values[0], str) and np.isfinite(values).all()
     across = np.array(values, float) if numeric else np.arange(len(values))
     names = list({curve.quantity: None for curve in curves})
+    owners = list({curve.owner: None for curve in curves})
     for axes, name in zip(canvas.panels(figure, len(names), (4.6, 3.4)), names, strict=True):
         own = [curve for curve in curves if curve.quantity == name]
         own = sorted(own, key=lambda curve: -abs(curve.value))[:_MOST_CURVES]
         for curve in own:
-            axes.plot(
-                across, [each.get(curve.key, np.nan) for each in found], "o-" if numeric else "o"
-            )
+            line = [each.get(curve.key, np.nan) for each in found]
+            axes.plot(across, line, "o-" if numeric else "o", color=f"C{owners.index(curve.owner)}")
         if own[0].owner:
             canvas.legend(axes, [curve.owner for curve in own])
         for place in across[[not each for each in found]]:

@@ -72,7 +72,7 @@ def _faces(figure: Figure, run: Results, wall: dict[str, Array]) -> None:
         for a, axis in enumerate(AXES):
             label = canvas.axis_label(run, a)
             axes.set(**{f"{axis}lim": (low[a], low[a] + span[a]), f"{axis}label": label})
-        axes.set_box_aspect(span, zoom=0.85)
+        axes.set_box_aspect(tuple(span), zoom=0.9)
         axes.locator_params(nbins=3)
         axes.view_init(25, -125)
         label = canvas.labelled(name, run.units.label(name))
