@@ -101,6 +101,7 @@ class _Sweep(Series):
     def conduct(self) -> int:
         for point, summary in zip(self.points, self.team.on_root(self._take_stock), strict=True):
             point.summary = summary or point.summary
+        self.team.on_root(self._write_table)
         last: Path | None = None
         for number, (point, folder) in enumerate(zip(self.points, self.folders, strict=True), 1):
             if point.case and not point.answered:
