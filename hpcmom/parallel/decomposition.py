@@ -142,13 +142,16 @@ class Block:
         self.spans = tuple(range(c[n], c[n + 1]) for c, n in zip(cuts, self.position, strict=True))
         self.shape = tuple(map(len, self.spans))
 
-    def sum(self, values: ArrayLike) -> Array:
-        """The elementwise sum over ranks, as a new array."""
-        return self._reduce(values, "SUM")
+    def sum(self, values: ArrayLike, dtype: type = float) -> Array:
+        """The elementwise sum over ranks, as a new array.
+
+        The `dtype` is never taken from the values: numpy's may differ on a rank that has none.
+        """
+        return self._reduce(values, "SUM", dtype)
 
     def max(self, values: ArrayLike) -> Array:
         """The elementwise maximum over ranks, as a new array. MPI may drop a NaN."""
-        return self._reduce(values, "MAX")
+        return self._reduce(values, "MAX", float)
 
     def gather(self, item: Any) -> list[Any]:
         """Every rank's item, in rank order, on all ranks."""
@@ -158,10 +161,8 @@ class Block:
         """The same on rank 0, and an empty list on the others."""
         return [item] if self.size == 1 else self.comm.gather(item) or []
 
-    def _reduce(self, values: ArrayLike, operation: str) -> Array:
-        result = np.array(values, order="C")
-        if result.dtype == bool:
-            result = result.astype(np.int64)
+    def _reduce(self, values: ArrayLike, operation: str, dtype: type) -> Array:
+        result: Array = np.array(values, dtype, order="C")
         if self.size > 1:
             from mpi4py import MPI
 

@@ -110,7 +110,7 @@ def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
         with team.apart(), reading(header.path), open_afresh(header.path) as file:
             shares = _checksums(file, header, block.spans)
             arrays = _map(file, header, block.spans)
-        _compare(header, block.sum(shares))
+        _compare(header, block.sum(shares, np.int64))
     except DamageError as error:
         if team.size == 1:
             raise

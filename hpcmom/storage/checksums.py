@@ -31,7 +31,7 @@ def of_blocks(arrays: Mapping[str, Array], block: Block) -> dict[str, int]:
         sum(of_cells(row, first) for first, row in files.rows(array, block))
         for array in arrays.values()
     ]
-    return dict(zip(arrays, block.sum(np.array(shares, np.int64)).tolist(), strict=True))
+    return dict(zip(arrays, block.sum(shares, np.int64).tolist(), strict=True))
 
 
 def expect(found: object, stored: object, what: str) -> None:

@@ -89,6 +89,13 @@ def block_of(cells, kind="wall"):
     return Block(dataclasses.replace(problem_of(make(BOX)), axes=axes, sides=sides), WORLD)
 
 
+def test_sums_hold_where_some_ranks_have_nothing_to_add():
+    """Of nothing, `bincount` gives integers. Checksums need more digits than a float has."""
+    block, mine = block_of((12,)), np.arange(WORLD.rank % 2)
+    assert block.sum(np.bincount(mine, mine + 0.25, 2)).tolist() == [0.75, 0]
+    assert block.sum([2**58 + 1], np.int64).tolist() == [6 * (2**58 + 1)]
+
+
 def test_halos_equal_a_padded_global_array():
     meshes = [(7,), (3, 2), (11, 7), (1, 6)]
     for cells, kind, depth in itertools.product(meshes, ["wall", "periodic"], [1, 2, 4]):
