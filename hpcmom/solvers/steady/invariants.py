@@ -81,9 +81,9 @@ def _losses(boundaries: Boundaries, faces: Array) -> Array:
     rules, surface = boundaries.faces, boundaries.mesh.face_surface[faces]
     leaks = np.array([(kind.gives, kind.takes) for kind in boundaries.kinds])[surface]
     rough = (rules.specular[faces] < 1.0) | leaks.any(axis=1)
-    conducts = (rough & (rules.strength[faces] != NO_HEAT_FLUX)) | leaks.any(axis=1)
-    works = rough & boundaries.sliding(faces)
-    return np.c_[leaks, (rules.normal[faces] != 0.0) | rough[:, None], conducts | works]
+    insulated = (rules.strength[faces] == NO_HEAT_FLUX) & ~leaks.any(axis=1)
+    insulated[insulated] = ~boundaries.sliding(faces[insulated])  # which would do work
+    return np.c_[leaks, (rules.normal[faces] != 0.0) | rough[:, None], rough & ~insulated]
 
 
 def _regions(problem: Problem) -> tuple[list[Array], Array]:

@@ -44,12 +44,12 @@ def upwind_of(unknowns: Unknowns) -> Upwind:
     mesh, grid = unknowns.mesh, unknowns.grid
     cells, links, axes = mesh.owned, mesh.links, np.arange(mesh.sides // 2)
     layers, found = np.array(mesh.layers(cells)[: len(axes)]), []
+    seams = np.transpose([mesh.wraps(cells, side) for side in range(mesh.sides)])
     for octant in range(2 ** len(axes)):
         up = octant >> axes & 1
         entry = 2 * axes + 1 - up
         beyond = links.beyond[cells][:, entry]
-        seam = np.transpose([mesh.wraps(cells, side) for side in entry])
-        rate = links.opening[cells][:, np.c_[entry ^ 1, entry]] * ~seam[..., None]
+        rate = links.opening[cells][:, np.c_[entry ^ 1, entry]] * ~seams[:, entry, None]
         found.append((np.lexsort(layers * (2 * up[:, None] - 1)), beyond, rate))
     order, source, rate = (np.ascontiguousarray(table) for table in zip(*found, strict=True))
     turning, speeds = np.zeros((0, 2)), 0
