@@ -7,12 +7,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from hpcmom.shape import Array as Array
+from hpcmom.shape import Shape
 
 AXES = "xyz"
 
@@ -36,7 +35,9 @@ def field_names(axes: str) -> tuple[str, ...]:
 FIELDS = field_names(AXES)
 
 CFL_BOUND = {1: 1.0, 2: 0.5}
-"""The largest `cfl` at which the transport step keeps moments realisable, by order."""
+"""The largest `cfl` at which the transport step keeps moments realisable, by order.
+
+Cut cells have the bound of second order at either."""
 
 ON_LINE = 1e-3
 """How far a position may be from its grid line, in cell widths: enough for rounded decimals."""
@@ -132,6 +133,10 @@ class Axis:
         """From the lower end to edge `index`, in end-cell widths."""
         near = self._from_end(np.minimum(index, self.cells - index))
         return np.where(2 * index <= self.cells, near, self._total() - near)
+
+
+NO_AXIS = Axis(-0.5, 0.5, 1)
+"""The second axis of a 1D mesh."""
 
 
 @dataclass(frozen=True)
@@ -239,10 +244,14 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Solid:
-    """The cells with `first <= index < stop` in each of `spans`, x first, bounded by `wall`."""
+    """The cells with `first <= index < stop` in each of `spans`, x first, bounded by `wall`.
+
+    Any other solid has no spans, and a `shape` that cuts the cells.
+    """
 
     spans: tuple[tuple[int, int], ...]
     wall: Boundary
+    shape: Shape | None = None
 
 
 @dataclass(frozen=True)
@@ -310,6 +319,21 @@ class Problem:
         return self.velocity.polar
 
     @property
+    def cut(self) -> bool:
+        """Whether some solid is no box on grid lines."""
+        return any(solid.shape for solid in self.solids)
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        """Those of the solids."""
+
+        def box(spans: Sequence[tuple[int, int]]) -> Shape:
+            pairs = zip((*self.axes, NO_AXIS), spans, strict=False)
+            return Shape.box(np.array([axis.edges_at(np.array(span)) for axis, span in pairs]))
+
+        return tuple(solid.shape or box(solid.spans) for solid in self.solids)
+
+    @property
     def time_step(self) -> float:
         """An explicit step: `cfl / sum over mesh axes of (largest speed / smallest cell width)`."""
         speeds = [max(map(abs, limits)) for limits in self.velocity.ranges]
@@ -318,7 +342,7 @@ class Problem:
             angles = self.velocity.nodes[2] / (np.pi * (1.0 - CROWDING))
             turning = angles * (1.5 if self.method.order == 1 else 1.0)
             rate += speeds[1] * (0.5 + turning) / float(self.axes[1].centres(0, 1)[0])
-        return self.method.cfl / rate
+        return min(self.method.cfl, CFL_BOUND[2] if self.cut else math.inf) / rate
 
     @property
     def marching_step(self) -> float:
@@ -334,16 +358,6 @@ class Problem:
         parts = 2 ** (len(space.nodes) - space.polar) if method.split else 1
         return parts * space.functions * space.moments_below(method.moments)
 
-    def solid_at(self, *indices: Array) -> Array:
-        """Which solid each cell lies in, or -1, given the `indices` along each dimension."""
-        found = np.full([len(index) for index in indices], -1, np.int32)
-        for number, solid in enumerate(self.solids):
-            pairs = zip(indices, solid.spans[::-1], strict=True)
-            found[np.ix_(*((low <= index) & (index < high) for index, (low, high) in pairs))] = (
-                number
-            )
-        return found
-
     def surface_on(self, side: int, index: Sequence[Array]) -> Array:
         """Which surface a side is, beside the cells with this `index` along each axis."""
         found = np.full(index[0].shape, side)
@@ -351,12 +365,3 @@ class Problem:
             if part.side == side:
                 found[within(part.spans, index)] = number
         return found
-
-    def patches(self) -> tuple[list[Array], Array]:
-        """The mesh cut where solids and sides' parts end: each dimension's cuts, and the gas."""
-        spans = [s.spans for s in self.solids] + [part.spans for part in self.side_parts]
-        cuts = [
-            np.unique([0, cells, *(end for each in spans for end in each[-1 - n])])
-            for n, cells in enumerate(self.shape)
-        ]
-        return cuts, self.solid_at(*(along[:-1] for along in cuts)) < 0

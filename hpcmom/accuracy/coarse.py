@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from hpcmom.mesh.graded import Graded, through
+from hpcmom.mesh.solids import ends
 from hpcmom.problem import Array, Axis, Problem, SidePart, Solid
 from hpcmom.solvers.solver import Solver
 
@@ -37,12 +38,12 @@ def coarse_meshes(problem: Problem, factor: float) -> list[Problem]:
 def coarsened(problem: Problem, factor: float, fewest: int) -> Problem:
     """With about `factor` times fewer cells along each axis, but no fewer than `fewest`."""
     axes, numbers = [], [{0: 0, 1: 1}] * len(problem.shape)
-    for a, (axis, cuts) in enumerate(zip(problem.axes, problem.patches()[0][::-1], strict=False)):
+    for a, (axis, cuts) in enumerate(zip(problem.axes, ends(problem)[::-1], strict=False)):
         coarse, numbers[a] = _thinned(axis, cuts.tolist(), max(1 / factor, fewest / axis.cells))
         axes.append(coarse)
 
     def moved(box: Box) -> Box:
-        pairs = zip(numbers, box.spans, strict=True)
+        pairs = zip(numbers, box.spans, strict=False)
         return replace(box, spans=tuple((new[first], new[stop]) for new, (first, stop) in pairs))
 
     solids, parts = tuple(map(moved, problem.solids)), tuple(map(moved, problem.side_parts))
@@ -68,7 +69,7 @@ def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int,
 def averages(solver: Solver, coarse: Problem) -> Array:
     """Collective. The solver's mass, momenta and energy in every cell of `coarse`, on all ranks.
 
-    That mesh is `coarsened` from the solver's. Solid cells have zeros.
+    That mesh is `coarsened` from the solver's. A cell that holds no centre of its gas has the mean.
     """
     mesh = solver.scheme.mesh
     centres, volumes = mesh.centres(mesh.owned), mesh.volumes(mesh.owned)
@@ -80,4 +81,5 @@ def averages(solver: Solver, coarse: Problem) -> Array:
     sums = np.zeros((*coarse.shape, amounts.shape[1]))
     np.add.at(sums, cells, amounts)
     sums = solver.block.sum(sums)
-    return sums[..., :-1] / np.where(sums[..., -1:] > 0.0, sums[..., -1:], 1.0)
+    sums[sums[..., -1] == 0.0] = sums.reshape(-1, sums.shape[-1]).sum(axis=0)
+    return sums[..., :-1] / sums[..., -1:]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hpcmom.mesh.solids import solid_at
 from hpcmom.problem import Array, Problem
 
 HARD_SPHERE = 16 / (5 * math.sqrt(2 * math.pi))
@@ -41,7 +42,7 @@ def _initial_gas(problem: Problem) -> tuple[Array, Array]:
     cells = [np.unique(np.linspace(0, count - 1, most).astype(int)) for count in problem.shape]
     centres = [axis.centres_at(i) for axis, i in zip(problem.axes, cells[::-1], strict=False)]
     position = np.meshgrid(*[*centres, np.zeros(1)][: len(cells)][::-1], indexing="ij")[::-1]
-    gas = problem.solid_at(*cells) < 0
+    gas = solid_at(problem, *cells) < 0
     gas |= not gas.any()
     density, *_, theta = problem.initial.evaluate(*(along[gas] for along in position), 0.0)
     return problem.gas.knudsen * theta ** (problem.gas.omega - 1) / density, theta

@@ -15,10 +15,12 @@ import numpy as np
 
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import show
-from hpcmom.case.schema import Mesh
+from hpcmom.case.schema import Mesh, Solid
+from hpcmom.case.shapes.building import build
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
 from hpcmom.problem import AXES, FIELDS, Array
+from hpcmom.shape import Shape
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import hdf5_file, reading
 from hpcmom.storage.snapshot import FORMAT_VERSION, read_case, read_values
@@ -74,6 +76,15 @@ class Results:
             with _opened(path) as file:
                 times.append(float(file.attrs["time"]))
         return np.array(times)
+
+    @cached_property
+    def shapes(self) -> list[Shape] | None:
+        """Those of the solids, or None if a snapshot has been parted from their files."""
+        mesh, solids = Mesh(**self.case["mesh"]), self.case.get("solid", [])
+        try:
+            return [build(Solid(**table), mesh, self.folder.path)[0] for table in solids]
+        except ValueError:
+            return None
 
     def nearest(self, time: float) -> int:
         """The index of the snapshot nearest to `time`, which must lie within the run."""

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcmom.boundaries.kinds import SET_MASS_FLUX, kind_of
-from hpcmom.boundaries.sources import Faces
+from hpcmom.boundaries.reflection import gliding, resting_shear
+from hpcmom.boundaries.sources import ALIGNED, Faces
 from hpcmom.errors import CaseError
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.sides import wetted_area
@@ -40,9 +41,12 @@ class Boundaries:
             for name in ("strength", "specular", "copied", "returned", "closed")
         )
         pinned, self._supersonic = (strength < SET_MASS_FLUX) | jumps, np.zeros(len(normal), bool)
+        slanted = (specular > 0.0) & ((np.abs(normal) > ALIGNED).sum(axis=1) > 1)
+        self._slanted = np.flatnonzero(slanted)
         self.faces = Faces(
             strength, specular, copied, returned, closed & (not exact), pinned, normal,
             no_gaussians(grid, len(normal)), np.zeros(len(normal)), self._supersonic.copy(),
+            slanted, no_gaussians(grid, len(normal)), np.zeros(normal.shape),
         )  # fmt: skip
         self._inlet_areas = {
             index: wetted_area(mesh.problem, index)
@@ -60,11 +64,15 @@ class Boundaries:
             if surface.state and index in mesh.face_surface
         ]
 
-    def refresh(self, time: float, velocity: Callable[[Array], Array]) -> list[Array]:
+    def refresh(self, time: float, gas: Callable[[Array], Primitive]) -> list[Array]:
         """Bring the sources to `time`, and return the groups of faces that changed.
 
-        `velocity(cells)` gives the gas's velocity, as `[d, cell]`.
+        `gas(cells)` gives what those hold.
         """
+        if len(faces := self._slanted):
+            beside = gas(self.mesh.face_cell[faces]), self.faces.normal[faces].T
+            self.faces.beside[faces] = gliding(self.grid, *beside)
+            self.faces.shear[faces] = resting_shear(self.grid, *beside)
         changed, still_stale = [], []
         for index, faces in self._stale:
             surface, follow = self.mesh.surfaces[index], self.kinds[index].follow
@@ -73,14 +81,17 @@ class Boundaries:
                 still_stale.append((index, faces))
                 continue
             source = sample(self.grid, surface.state, self.centres[:, faces], time)
+            normal = self.faces.normal[faces].T
+            if surface.kind == "wall":  # a flat face lies only nearly along a curved wall's motion
+                source.velocity[:] -= normal * (normal * source.velocity).sum(axis=0)
             square = (source.velocity**2).sum(axis=0)
             self.highest = max(self.highest, square.max(), source.temperature.max())
             if self.highest > self._ceiling:
                 source.temperature[:] = np.minimum(source.temperature, self._ceiling)
                 source.velocity[:] *= np.sqrt(self._ceiling / np.maximum(square, self._ceiling))
             if follow:
-                beside = self.faces.normal[faces].T, velocity(self.mesh.face_cell[faces])
-                self._supersonic[faces] = follow(self.grid, source, *beside)
+                velocity = np.nan_to_num(gas(self.mesh.face_cell[faces]).velocity)
+                self._supersonic[faces] = follow(self.grid, source, normal, velocity)
             self.faces.sources[faces] = maxwellians(self.grid, source)
             if not exist(self.grid, self.faces.sources[faces]).all():
                 raise CaseError(

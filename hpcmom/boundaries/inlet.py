@@ -10,6 +10,6 @@ from hpcmom.problem import Array
 
 def derivative(faces: Linearised) -> Array:
     """A wall's, and the change of the source's shape, which is about as dense as the gas."""
-    faster = wall.reshaped(faces, faces.peculiar(faces.axis))
+    faster = wall.reshaped(faces, faces.across)
     scale = faces.density / (faces.source.mass[0] * faces.source.sigma[0] ** 2)
     return wall.derivative(faces) + (scale[:, None] * faster)[:, :, None] * faces.drift[:, None]

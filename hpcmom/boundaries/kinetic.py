@@ -9,7 +9,7 @@ from hpcmom.velocity.grid import Grid, Nodes
 
 
 @inner
-def _diffuse(
+def diffuse(
     grid: Grid, nodes: Nodes, faces: Faces, face: int, leaving: View, cell: View, source: View,
     out: View,
 ) -> None:  # fmt: skip
@@ -23,7 +23,7 @@ def _diffuse(
 
 
 @inner
-def _add_mirror(nodes: Nodes, axis: int, specular: float, values: View, out: View) -> None:
+def add_mirror(nodes: Nodes, axis: int, specular: float, values: View, out: View) -> None:
     mirror, given, mixed = row(numbers(nodes.mirror), axis), numbers(values), numbers(out)
     for n in range(len(nodes.weight) if specular else 0):
         mixed[n] += specular * given[mirror[n]]
@@ -34,12 +34,17 @@ def cross(
     grid: Grid, nodes: Nodes, faces: Faces, face: int, axis: int, leaving: View, cell: View,
     source: View, entering: View, net: View,
 ) -> None:  # fmt: skip
-    """From the values `leaving` a cell through a face, those `entering`.
+    """From the values `leaving` a cell through a face across `axis`, those `entering`."""
+    diffuse(grid, nodes, faces, face, leaving, cell, source, entering)
+    add_mirror(nodes, axis, faces.specular[face], leaving, entering)
+    tally(grid, nodes, faces, face, leaving, entering, net)
 
-    `net` gets the mass, momenta and energy that the gas loses there, per time and area.
-    """
-    _diffuse(grid, nodes, faces, face, leaving, cell, source, entering)
-    _add_mirror(nodes, axis, faces.specular[face], leaving, entering)
+
+@inner
+def tally(
+    grid: Grid, nodes: Nodes, faces: Faces, face: int, leaving: View, entering: View, net: View
+) -> None:
+    """`net` gets the mass, momenta and energy that the gas loses at a face, per time and area."""
     sums = scratch(1, len(grid.size) + 2)
     for k in range(len(grid.size) + 2):
         sums[k] = splat(0.0)
@@ -66,10 +71,10 @@ def ghost(
     for n in range(count):
         out[n] = cell[n] + (0.5 * closeness) * (cell[n] - behind[n])
     if faces.pinned[face]:
-        _diffuse(grid, nodes, faces, face, out, cell, source, out)
+        diffuse(grid, nodes, faces, face, out, cell, source, out)
     twice = 2.0 if faces.pinned[face] else 2.0 * rough
     for n in range(count):
         leaves = outward(grid, nodes, faces, face, n) > 0.0
         extrapolated = cell[n] + closeness * (cell[n] - behind[n])
         out[n] = where(leaves, rough * extrapolated, twice * out[n] - rough * cell[n])
-    _add_mirror(nodes, axis, faces.specular[face], cell, out)
+    add_mirror(nodes, axis, faces.specular[face], cell, out)

@@ -47,7 +47,7 @@ def strength(
 
 def derivative(faces: Linearised) -> Array:
     """That of the flux sent in: the source speeds up with the gas, and weakens as it is pressed."""
-    faster, theta = faces.supplied(faces.peculiar(faces.axis)), faces.source.sigma[0] ** 2
+    faster, theta = faces.supplied(faces.across), faces.source.sigma[0] ** 2
     du, dp = faces.drift, faces.heat * 2 / faces.grid.freedom / faces.source.mass[0][:, None]
     change = faster[:, :, None] * du[:, None] - faces.supplied(1.0)[:, :, None] * dp[:, None]
     return change / theta[:, None, None]

@@ -8,7 +8,10 @@ from hpcmom.compiled.lanes import Lanes, splat
 from hpcmom.compiled.views import View, lanes
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian
-from hpcmom.velocity.grid import Grid, Nodes
+from hpcmom.velocity.grid import Grid, Nodes, speed_along
+
+ALIGNED = 1e-9
+"""A normal's component below this is round-off."""
 
 
 class Faces(NamedTuple):
@@ -17,7 +20,10 @@ class Faces(NamedTuple):
     At a `pinned` face the entering molecules take the boundary's values in the cell's slope. A
     closure that is not split cannot follow the jump that a wall makes, so its walls are not pinned.
     A face gives off the mass `release` per time and area. It is `unmet` if it could not hold its
-    pressure, or stay adiabatic, when it was last crossed.
+    pressure, stay adiabatic or reflect its gas, when it was last crossed.
+
+    A face is `slanted` if it reflects across no axis. It then knows the Maxwellian `beside` it,
+    and the `shear` that it is allowed.
     """
 
     strength: Array
@@ -30,10 +36,13 @@ class Faces(NamedTuple):
     sources: Array
     release: Array
     unmet: Array
+    slanted: Array
+    beside: Array
+    shear: Array
 
 
 class Linearised(NamedTuple):
-    """Some faces that are normal to `axis`, in terms of the moments that the Jacobian has.
+    """Some faces with their `normal[n, d]`, in terms of the moments that the Jacobian has.
 
     `leaving[n, k, l]` is the derivative of the flux out of the gas, and `conserved[:, l]` that of
     the cell's mass, momenta and energy, both by the moments. `supplied(weight)[n, k]` is the flux
@@ -41,7 +50,7 @@ class Linearised(NamedTuple):
     """
 
     grid: Grid
-    axis: int
+    normal: Array
     source: Gaussian
     density: Array
     leaving: Array
@@ -53,6 +62,12 @@ class Linearised(NamedTuple):
         return self.grid.speed(d) - self.source.u[d].reshape(-1, 1, *[1] * len(self.grid.shape))
 
     @property
+    def across(self) -> Array:
+        """The `peculiar` velocity along the normal."""
+        own = (self.source.u.T * self.normal).sum(axis=1)
+        return speed_along(self.grid, self.normal) - own.reshape(-1, 1, *[1] * len(self.grid.shape))
+
+    @property
     def heat(self) -> Array:
         """`[n, l]`: like the energy in `conserved`, but as seen from the source."""
         u, (mass, *momenta, energy) = self.source.u.T, self.conserved
@@ -60,9 +75,9 @@ class Linearised(NamedTuple):
 
     @property
     def drift(self) -> Array:
-        """`[n, l]`: the derivative of the cell's velocity along the axis."""
-        u = self.source.u[self.axis][:, None]
-        return (self.conserved[1 + self.axis] - u * self.conserved[0]) / self.density[:, None]
+        """`[n, l]`: the derivative of the cell's velocity along the normal."""
+        u = (self.source.u.T * self.normal).sum(axis=1)[:, None]
+        return (self.normal @ self.conserved[1:-1] - u * self.conserved[0]) / self.density[:, None]
 
 
 @formula

@@ -1,5 +1,23 @@
 """Case files: reading, checking and turning them into a `Problem`."""
 
-from hpcmom.case.case import Case, gives, load_case, problem_of, units_of
+from hpcmom.case.case import (
+    Case,
+    copies,
+    gives,
+    load_case,
+    problem_of,
+    stored_case,
+    stored_text,
+    units_of,
+)
 
-__all__ = ["Case", "gives", "load_case", "problem_of", "units_of"]
+__all__ = [
+    "Case",
+    "copies",
+    "gives",
+    "load_case",
+    "problem_of",
+    "stored_case",
+    "stored_text",
+    "units_of",
+]

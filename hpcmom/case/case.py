@@ -31,6 +31,7 @@ class Case:
         overrides: Overrides = (),
         *,
         _mistakes: Mistakes | None = None,
+        _folder: Path | None = None,
     ) -> None:
         if not isinstance(tables, Mapping):
             raise CaseError(f"a case is a dict of tables such as gas and mesh, not {show(tables)}")
@@ -38,7 +39,9 @@ class Case:
         self._given = normalise(tables, mistakes)
         apply_overrides(self._given, overrides, mistakes)
         self._draft = draft = read_draft(self._given, mistakes)
-        self._problem, self._units = resolve(draft, mistakes)
+        folder = _folder or Path()
+        self._problem, self._units = resolve(draft, folder, mistakes)
+        self._folder = folder.absolute() if folder.exists() else folder
         assert draft.mesh is not None
         self.name = name
         self.title = draft.title
@@ -67,7 +70,7 @@ class Case:
 
     def with_overrides(self, overrides: Overrides) -> "Case":
         """A copy with some dotted keys changed. Automatic values are chosen afresh."""
-        return Case(self._given, self.name, overrides)
+        return Case(self._given, self.name, overrides, _folder=self._folder)
 
     def to_dict(self) -> dict[str, Any]:
         """The resolved case as nested dicts and lists."""
@@ -93,7 +96,22 @@ def load_case(path: str | os.PathLike[str], overrides: Overrides = ()) -> Case:
     path = Path(path)
     mistakes = Mistakes(str(path))
     tables = parse_document(read_text(path, mistakes), mistakes)
-    return Case(tables, path.stem, overrides, _mistakes=mistakes)
+    return Case(tables, path.stem, overrides, _mistakes=mistakes, _folder=path.parent)
+
+
+def stored_text(case: Case) -> str:
+    """The resolved case as a results folder keeps it, which names the `copies` of its files."""
+    return writing.to_toml(writing.to_tables(case._draft, copies=True))
+
+
+def copies(case: Case) -> dict[str, bytes]:
+    """The content of its shape files, by their paths within a results folder."""
+    return {b.file.copy: b.file.data for b in case._draft.bodies.values() if b.file}
+
+
+def stored_case(tables: Mapping[str, Any], folder: Path) -> Case:
+    """From the tables of the `stored_text` in a results folder."""
+    return Case(tables, _folder=folder)
 
 
 def problem_of(case: Case) -> Problem:

@@ -1,7 +1,7 @@
 """From nested tables to schema objects, keeping as much as is valid so that checks can go on."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from hpcmom import limits
 from hpcmom.case import schema, values
 from hpcmom.case.mistakes import Mistakes, misspelt, show
+from hpcmom.case.solids import Body
 from hpcmom.problem import SIDES
 
 T = TypeVar("T", bound=schema.Table)
@@ -33,6 +34,10 @@ _OTHER_NAMES = {
     "type": ("kind",),
     "acceleration": ("gravity",),
     "mass_flow": ("mass_flow_rate", "mdot"),
+    "centre": ("center",),
+    "points": ("vertices",),
+    "file": ("path", "filename"),
+    "invert": ("inverted", "inside"),
     "sticking": ("sticking_coefficient", "sticking_factor"),
 }
 """Names that mean exactly what a key does, in that key's table."""
@@ -41,6 +46,8 @@ _NEAR_NAMES = {
         "cfl",
         "explicit steps follow from the Courant number time.cfl; time.step sets implicit ones",
     ),
+    "diameter": ("radius", "give the radius, which is half of it"),
+    "type": ("shape", "a solid is always a wall, and its form is its shape"),
     "swirl": ("velocity", NO_SWIRL),
     "force": ("acceleration", "gas.acceleration is the force per unit mass"),
     "theta": ("temperature", "temperature is R T without gas.species, and in K with it"),
@@ -57,6 +64,7 @@ class Draft:
     """A case's tables. One that lacks a required key is `None`, or absent from its dict.
 
     Dicts of tables are by dotted key. `sides` has one for each side: of its parts, or of itself.
+    Once the mesh is known, the solids have `bodies`.
     """
 
     title: str
@@ -70,6 +78,7 @@ class Draft:
     sections: dict[str, schema.Section]
     time: schema.Time
     output: schema.Output
+    bodies: dict[str, Body] = field(default_factory=dict)
 
     @property
     def axes(self) -> int:
@@ -197,7 +206,7 @@ def _listed(model: type[T], tables: Any, path: str, mistakes: Mistakes) -> dict[
 
 def _table(model: type[T], table: Any, path: str, mistakes: Mistakes) -> T | None:
     """Validate one table. Bad entries are reported and left out."""
-    known = _known(table, model.model_fields, path, mistakes)
+    known = _known(table, model.key_names().values(), path, mistakes)
     for _ in range(2):
         try:
             return model.model_validate(known)
@@ -250,7 +259,7 @@ def _meant(key: str, names: Collection[str]) -> str | None:
 
 
 def _home(key: str, path: str) -> str | None:
-    """Where a key in the wrong table belongs. A solid's velocity, say, is not the initial one."""
+    """Where a key in the wrong table belongs. A wall's density, say, is not the initial one."""
     if key == "title":
         return "title, above the first table"
     if path.startswith(("boundary", *schema.LISTS)) or len(key) == 1:

@@ -49,6 +49,8 @@ def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: 
         if vacuum or empty.any():
             found.append(_streamlines(gas, 0.0, dimensions, axes))
     states = np.concatenate(found)
+    if any(draft.solids[k].accommodation < 1 and not b.spans for k, b in draft.bodies.items()):
+        states = np.concatenate([states, *(_deflected(given, axes, a) for a in range(axes))])
     states[:, -1] = np.maximum(states[:, -1], COOLING[axes] * given[:, -1].min())
     return np.concatenate([states, _forced(states, draft, mesh, viscosity)])
 
@@ -92,6 +94,13 @@ def _waves(gas: Array, axis: int, draft: Draft) -> Array:
         found = np.concatenate([found, found, states])
     found[:, axis], found[:, -1] = waves[1:]
     return found
+
+
+def _deflected(given: Array, axes: int, axis: int) -> Array:
+    """The same streams along one axis, into which a slanted mirror may turn them."""
+    states = given.copy()
+    states[:, :axes] = np.outer(np.linalg.norm(given[:, :axes], axis=1), np.arange(axes) == axis)
+    return states
 
 
 def _sheared(given: Array, dimensions: int, axes: int) -> Array:

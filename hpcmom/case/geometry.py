@@ -1,4 +1,4 @@
-"""Where solids, the parts of sides and sections lie on the mesh."""
+"""Where the parts of sides and sections lie on the mesh."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom import limits
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.mesh import mesh_axes
@@ -27,7 +26,7 @@ class Layout(NamedTuple):
 
 def lay_out(draft: Draft, mesh: schema.Mesh, mistakes: Mistakes) -> Layout:
     _check_names(draft, mistakes)
-    spans = _place_solids(draft.solids, mesh, mistakes)
+    spans = Placed()
     for name, tables in draft.sides.items():
         spans |= _place_parts(name, tables, mesh, mistakes)
     sections = [_place_section(key, each, mesh, mistakes) for key, each in draft.sections.items()]
@@ -54,45 +53,6 @@ def _check_names(draft: Draft, mistakes: Mistakes) -> None:
             taken.add(name)
 
 
-def _place_solids(solids: dict[str, schema.Solid], mesh: schema.Mesh, mistakes: Mistakes) -> Placed:
-    """Those that fit the mesh."""
-    axes = mesh_axes(mesh)
-    edges = [axis.edges() for axis in axes] if solids else []
-    placed: Placed = {}
-    if len(axes) == 3 and len(solids) > limits.SOLIDS_IN_3D:
-        mistakes.add("solid", f"a 3D mesh takes at most {limits.SOLIDS_IN_3D}; join some of them")
-        return placed
-    for key, solid in solids.items():
-        spans = [(0, 1)] * mesh.components
-        for index, name in enumerate(AXES):
-            extent = getattr(solid, name)
-            if (extent is None) == (index < len(axes)):
-                extra = f"the mesh is {len(axes)}D; remove it"
-                mistakes.add(
-                    f"{key}.{name}", extra if extent else "is missing; give it as [min, max]"
-                )
-            elif extent:
-                try:
-                    spans[index] = _span(extent, axes[index], edges[index], name)
-                except ValueError as error:
-                    mistakes.add(f"{key}.{name}", f"{show(solid.name)} {error}")
-        if not mistakes.sound(*(f"{key}.{name}" for name in AXES)):
-            continue
-        for other, taken in placed.items():
-            if _overlap(spans, taken):
-                mistakes.add(
-                    key,
-                    f"{show(solid.name)} overlaps {show(solids[other].name)}; "
-                    "solids may touch, but not share cells",
-                )
-                break
-        else:
-            placed[key] = tuple(spans)
-    if _cells(placed) == math.prod(mesh.cells):
-        mistakes.add("solid", "the solids fill the mesh and leave no gas; shrink them")
-    return placed
-
-
 def _place_parts(
     name: str, tables: dict[str, schema.Side], mesh: schema.Mesh, mistakes: Mistakes
 ) -> Placed:
@@ -108,7 +68,7 @@ def _place_parts(
                 mistakes.add(f"{key}.{axis}", f"does not run along the {name} side; {mend}")
             elif extent:
                 try:
-                    spans[a] = _span(extent, axes[a], axes[a].edges(), axis, "an edge")
+                    spans[a] = _span(extent, axes[a], axes[a].edges(), axis)
                 except ValueError as error:
                     mistakes.add(f"{key}.{axis}", f"{show(part.name)} {error}")
         if not part.is_the_rest:
@@ -158,9 +118,7 @@ def _cells(placed: Placed) -> int:
     return sum(math.prod(stop - first for first, stop in spans) for spans in placed.values())
 
 
-def _span(
-    extent: tuple[float, float], axis: Axis, edges: np.ndarray, name: str, end: str = "a face"
-) -> Span:
+def _span(extent: tuple[float, float], axis: Axis, edges: np.ndarray, name: str) -> Span:
     lines, graded = [], isinstance(axis, Graded)
     for face in extent:
         cell = int(np.clip(np.searchsorted(edges, face) - 1, 0, axis.cells - 1))
@@ -171,11 +129,11 @@ def _span(
         if abs(fraction - round(fraction)) > ON_LINE:
             mend = f"add it to mesh.{name}" if graded else "change mesh.cells"
             raise ValueError(
-                f"has {end} at {face:.10g}, between the grid lines at {low:.10g} and {high:.10g}; "
-                f"move it onto one, or {mend}"
+                f"has an edge at {face:.10g}, between the grid lines at {low:.10g} and "
+                f"{high:.10g}; move it onto one, or {mend}"
             )
         lines.append(cell + round(fraction))
     if lines[0] == lines[1]:
-        mend = f"add its faces to mesh.{name}" if graded else "raise mesh.cells"
+        mend = f"add its edges to mesh.{name}" if graded else "raise mesh.cells"
         raise ValueError(f"is thinner than a cell; widen it, or {mend}")
     return lines[0], lines[1]

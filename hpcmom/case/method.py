@@ -25,7 +25,7 @@ class Choice(NamedTuple):
 def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: float) -> float:
     """`delta` of the initial gas, on the shortest side that is not periodic or the largest solid.
 
-    `viscosity` is the kinematic one.
+    A solid that has the gas inside it counts as a side. `viscosity` is the kinematic one.
     """
     lengths = [high - low for low, high in mesh.extents]
     bounded = [
@@ -33,8 +33,11 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
         for axis, length in enumerate(lengths)
         if not draft.periodic(axis)
     ]
-    bodies = [max(b - a for a, b in s.extents) for s in draft.solids.values()]
-    length = min(*bounded or lengths, max(bodies, default=math.inf))
+    sizes: dict[bool, list[float]] = {False: [], True: []}
+    for shape in (body.shape for body in draft.bodies.values()):
+        sides = [high - low for low, high in shape.extents[: len(lengths)]]
+        sizes[shape.invert].append(min(sides) if shape.invert else max(sides))
+    length = min(*bounded or lengths, *sizes[True], max(sizes[False], default=math.inf))
     return length * math.sqrt(initial.mean[1] / 2) / viscosity
 
 

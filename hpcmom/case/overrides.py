@@ -58,7 +58,7 @@ def _parse(overrides: Overrides, mistakes: Mistakes) -> list[tuple[str, object]]
         if equals and key:
             key = re.sub(r"\[(\d+)\]", r".\1", key)
             changes.append(
-                (key, parse_value(text, is_text=key_name(key).endswith(("title", "name"))))
+                (key, parse_value(text, is_text=key_name(key).endswith(("title", "name", "file"))))
             )
         else:
             mistakes.errors.append(f"--set {show(item)}: write KEY=VALUE, as in gas.knudsen=0.1")
@@ -111,6 +111,10 @@ def _displaced(table: dict[str, Any], prefix: str, name: str, value: object) -> 
         return ["steady"]
     if name in schema.AMOUNT_KEYS:
         return list(schema.AMOUNT_KEYS)
+    if name == "shape" and word in schema.SHAPE_KEYS:
+        return [key for key in schema.GEOMETRY_KEYS if key not in schema.SHAPE_KEYS[word]]
+    if name in ("points", "file"):
+        return ["points", "file"]
     if name == "type" and word in schema.BOUNDARY_KEYS:
         return [key for key in schema.Side.model_fields if key not in schema.BOUNDARY_KEYS[word]]
     return []

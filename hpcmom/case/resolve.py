@@ -1,6 +1,7 @@
 """From a draft to a `Problem`: runs every check in turn, then removes the units."""
 
 import dataclasses
+from pathlib import Path
 
 from hpcmom import problem
 from hpcmom.case import grid, rules, schema
@@ -11,6 +12,7 @@ from hpcmom.case.mesh import KEYS as MESH_KEYS
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.method import Choice
 from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.solids import place_solids
 from hpcmom.case.states import Release, StateData
 from hpcmom.case.survey import Sample, survey
 from hpcmom.case.units import Units, knudsen_number, plain_units
@@ -19,8 +21,11 @@ from hpcmom.mesh.sides import wetted_area
 MANY_STEPS = 1e9
 
 
-def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
-    """Fill in the draft and build its problem, or raise `CaseError` with all that is wrong."""
+def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
+    """Fill in the draft and build its problem, or raise `CaseError` with all that is wrong.
+
+    The paths of its files start from the `folder`.
+    """
     rules.settle(draft, mistakes)
     grid.check_settings(draft, mistakes)
     mesh = draft.mesh
@@ -28,6 +33,7 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
         mistakes.raise_any()
     assert mesh is not None
     layout = lay_out(draft, mesh, mistakes)
+    draft.bodies = place_solids(draft.solids, mesh, folder, mistakes)
     units = plain_units(draft.gas, len(mesh.extents), mesh.axisymmetric)
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
@@ -51,6 +57,10 @@ def resolve(draft: Draft, mistakes: Mistakes) -> tuple[problem.Problem, Units]:
     if steps > MANY_STEPS:
         mend = "shorten it, take long implicit steps with time.step, or set time.steady = true"
         mistakes.warn("time.end", f"takes {steps:.2g} steps; {mend}")
+    if built.cut and draft.time.cfl > problem.CFL_BOUND[2]:
+        mistakes.warn(
+            "time.cfl", f"solids off the grid lines allow {problem.CFL_BOUND[2]}, which is used"
+        )
     return built, units
 
 
@@ -108,6 +118,11 @@ def _outline(
             Release(data) if data.released else None,
         )
 
+    def solid(key: str) -> problem.Solid:
+        table, body = draft.solids[key], draft.bodies[key]
+        shape = None if body.spans else body.shape.scaled(1.0 / units.length)
+        return problem.Solid(body.spans, boundary(key, table.wall, table.name), shape)
+
     sides, parts = [], []
     for number, own in enumerate(draft.sides.values()):
         *others, rest = sorted(own, key=lambda key: key not in layout.spans)
@@ -125,10 +140,7 @@ def _outline(
         method=problem.Method(),
         initial=state("initial", draft.initial)[0],
         sides=tuple(sides),
-        solids=tuple(
-            problem.Solid(layout.spans[key], boundary(key, solid.wall, solid.name))
-            for key, solid in draft.solids.items()
-        ),
+        solids=tuple(map(solid, draft.solids)),
         length_unit=length,
         time_unit=units.scale("time"),
         side_parts=tuple(parts),

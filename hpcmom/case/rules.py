@@ -35,6 +35,9 @@ def settle(draft: Draft, mistakes: Mistakes) -> None:
     draft.initial = _padded(draft.initial, "velocity", draft)
     for own in draft.sides.values():
         own |= {key: _padded(side, "velocity", draft) for key, side in own.items()}
+    draft.solids |= {
+        k: _padded(s, "velocity", draft) for k, s in draft.solids.items() if s.velocity
+    }
     _method(draft, mistakes)
     _time(draft, mistakes)
     if draft.velocity.dimensions == 1:

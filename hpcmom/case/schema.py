@@ -5,7 +5,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from pydantic import PlainValidator as Read
 
 from hpcmom import limits
@@ -29,6 +29,15 @@ BOUNDARY_KEYS = {
     "vacuum": (),
     "axis": (),
 }
+SHAPE_KEYS = {
+    "box": tuple(AXES),
+    "circle": ("centre", "radius"),
+    "polygon": ("points", "file", "scale"),
+    "sphere": ("centre", "radius"),
+    "cylinder": ("from", "to", "radius"),
+    "stl": ("file", "scale"),
+}
+GEOMETRY_KEYS = tuple(dict.fromkeys(key for keys in SHAPE_KEYS.values() for key in keys))
 PART_KEYS = ("name", *AXES)
 RELEASE_KEYS = ("mass_flow", "outgassing")
 ADIABATIC = "adiabatic"
@@ -47,11 +56,15 @@ _NOT_TYPES = {
     "pump|stick": "a pump is a wall with sticking",
     "adiabatic|insulat": 'that is a wall with temperature = "adiabatic"',
 }
+_NOT_SHAPES = {
+    "rect|square|cub|block": "that is a box",
+    "dis[ck]|ball": "that is a circle, or on a 3D mesh a sphere",
+    "outline|foil|ellip|cone|wedge|csv|dat": "that is a polygon, or on a 3D mesh an stl",
+}
 
 Positive = Annotated[float, Read(values.positive)]
 OptionalPositive = Annotated[float | None, Read(values.positive)]
 Omega = Annotated[float | None, Read(between(0, 2))]
-Interval = Annotated[tuple[float, float], Read(values.interval)]
 OptionalInterval = Annotated[tuple[float, float] | None, Read(values.interval)]
 Temperature = Annotated[Data | str | None, Read(values.data(values.positive))]
 WallTemperature = Annotated[
@@ -66,6 +79,7 @@ VectorData = Annotated[
 Accommodation = Annotated[float, Read(between(0, 1))]
 Sticking = Annotated[float | None, Read(between(0, 1))]
 Name = Annotated[str, Read(values.text)]
+Point = Annotated[tuple[float, ...] | None, Read(per_axis(values.number, "[x, y] or [x, y, z]"))]
 Place = Annotated[float | tuple[float, float] | None, Read(values.position_or_interval)]
 
 
@@ -79,6 +93,16 @@ class Table(BaseModel):
 
     def __setattr__(self, name: str, value: object) -> None:
         raise read_only(name)
+
+    @classmethod
+    def key_names(cls) -> dict[str, str]:
+        """By each field's name, its key in a file."""
+        return {name: field.alias or name for name, field in cls.model_fields.items()}
+
+    def given(self) -> dict[str, Any]:
+        """By key, the values that are not left out."""
+        keys = self.key_names()
+        return {keys[name]: value for name, value in self if value is not None}
 
     def __eq__(self, other: object) -> bool:
         """Equal values make equal tables, whether they were given or are defaults."""
@@ -217,10 +241,20 @@ class SidePart(Side):
 
 class Solid(Table):
     name: Name
-    x: Interval
+    shape: Annotated[str, Read(choice(*SHAPE_KEYS, advice=_NOT_SHAPES))] = "box"
+    x: OptionalInterval = None
     y: OptionalInterval = None
     z: OptionalInterval = None
+    centre: Point = None
+    start: Point = Field(None, alias="from")
+    end: Point = Field(None, alias="to")
+    radius: OptionalPositive = None
+    points: Annotated[tuple[tuple[float, float], ...] | None, Read(values.points)] = None
+    file: Annotated[str | None, Read(values.path)] = None
+    scale: OptionalPositive = None
+    invert: Annotated[bool, Read(values.flag)] = False
     temperature: WallTemperature = None
+    velocity: VectorData = ()
     accommodation: Accommodation = 1.0
     sticking: Sticking = None
     outgassing: Release = None
@@ -231,8 +265,13 @@ class Solid(Table):
         return tuple(filter(None, (self.x, self.y, self.z)))
 
     @property
+    def geometry(self) -> dict[str, Any]:
+        """The keys that describe its shape."""
+        return {key: value for key, value in self.given().items() if key in GEOMETRY_KEYS}
+
+    @property
     def wall(self) -> Side:
-        """The block's surface."""
+        """Its surface."""
         shared = {name: value for name, value in self if name in BOUNDARY_KEYS["wall"]}
         return Side.model_construct(type="wall", **shared)
 

@@ -14,6 +14,7 @@ from hpcmom.case import schema
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.solids import Body
 from hpcmom.case.states import DataError, StateData
 from hpcmom.case.units import Units
 from hpcmom.problem import AXES, Array, Axis
@@ -25,6 +26,8 @@ MESH_POINTS = {1: 2**18, 2: 2**9, 3: 2**6}
 """Cells read per axis at most; the solver checks the others when it fills them."""
 TIMES = 200
 MISSED = 0.05
+_SLIGHT, _CROSSING = 0.01, 0.2
+"""Shares of a solid's speed that may be normal to it: silently, and with a warning."""
 LIQUID = 1e28
 """Molecules per m^3 beyond any gas: liquid argon has 2e28, and air at 1 bar 2.5e25."""
 
@@ -54,7 +57,7 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
     samples: list[Sample] = []
     axes, count = mesh_axes(mesh), mesh.components
     for key, table in draft.states.items():
-        if not mistakes.sound(key):
+        if not mistakes.sound(key) or (key in draft.solids and key not in draft.bodies):
             continue
         data = StateData(key, table, units, samples[0].mean[1] if samples else 1.0)
         patches, end = _patches(key, draft, axes), draft.time.end or 0.0
@@ -68,6 +71,8 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
         kind = table.type if isinstance(table, schema.Side) else "initial"
         samples.append(Sample(key, kind, rows, mean, release))
         _check_density(data, rows[:, 0].max(), mistakes)
+        if key in draft.bodies and any(table.velocity):
+            _check_sliding(data, draft.bodies[key], end, mistakes)
         if kind == "wall" and key.startswith("boundary"):
             normal = side_of(key) // 2
             if rows[:, 1 + normal].any():
@@ -78,6 +83,24 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
                     f"0, as in [{sliding}]; for gas coming in, use inflow",
                 )
     return samples
+
+
+def _check_sliding(data: StateData, body: Body, end: float, mistakes: Mistakes) -> None:
+    """Facets lie only nearly along a round body's motion. The solver takes what does."""
+    if body.points is None or body.normals is None:
+        return
+    points = body.points[:, None]
+    times = _times(data, end)[:: TIMES // 20, None]
+    velocity = np.array(np.broadcast_arrays(*data(*points, times)[1:-1], points[0]))[:-1]
+    across = np.abs((velocity * body.normals[:, None]).sum(axis=0)).max(axis=0)
+    share = across.max() / max(np.linalg.norm(velocity, axis=0).max(), 1e-300)
+    place = ", ".join(f"{each:.4g}" for each in body.points[: data.units.axes, across.argmax()])
+    text = f"a wall can only slide along itself, but at ({place}) {share:.0%} of this crosses it"
+    if share > _CROSSING:
+        mend = "let flat walls reach beyond the mesh, and hold a moving body still in a stream"
+        mistakes.add(f"{data.key}.velocity", f"{text}; {mend}")
+    elif share > _SLIGHT:
+        mistakes.warn(f"{data.key}.velocity", f"{text}, and that part is left out")
 
 
 def _check_density(data: StateData, density: float, mistakes: Mistakes) -> None:
@@ -92,20 +115,23 @@ def _check_density(data: StateData, density: float, mistakes: Mistakes) -> None:
                 )
 
 
-Patch = list[Axis | float]
-"""Along each axis, an interval with its cells or a single coordinate."""
+Patch = list[Axis | float] | Array
+"""Along each axis, an interval with its cells or a single coordinate; or `points[axis, n]`."""
 
 
 def _patches(key: str, draft: Draft, axes: tuple[Axis, ...]) -> list[Patch]:
-    def filled(parts: Sequence[Axis | float]) -> Patch:
+    def filled(parts: Sequence[Axis | float]) -> list[Axis | float]:
         return [*parts, 0.0][: draft.components]
 
     whole = filled(axes)
     if key == "initial":
         return [whole]
     if key in draft.solids:
-        extents = draft.solids[key].extents[: len(axes)]
-        box = [Axis(*extent, LATTICE[2]) for extent in extents]
+        if (points := draft.bodies[key].points) is not None:
+            return [points]
+        pairs = zip(draft.bodies[key].shape.extents, axes, strict=False)
+        extents = [ends.clip(axis.low, axis.high).tolist() for ends, axis in pairs]
+        box = [Axis(low, high, LATTICE[2]) for low, high in extents]
         faces = ((a, face) for a, extent in enumerate(extents) for face in extent)
         return [filled([*box[:a], face, *box[a + 1 :]]) for a, face in faces]
     for a, name in enumerate(AXES[: len(axes)]):
@@ -157,7 +183,11 @@ def _read(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[
 
 def _chunks(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterator[list[Array]]:
     """The coordinates and times at which the data are read."""
-    used = data.variables
+    used, t = data.variables, _times(data, end)
+    if isinstance(patch, np.ndarray):
+        points = patch[:, :: len(t) // 20 + 1 if used & set(AXES) else patch.shape[1]]
+        yield [*np.tile(points, len(t)), np.repeat(t, points.shape[1])]
+        return
     varying = [
         isinstance(part, Axis) and name in used for name, part in zip(AXES, patch, strict=False)
     ]
@@ -165,17 +195,18 @@ def _chunks(data: StateData, patch: Patch, end: float, on_mesh: bool) -> Iterato
     along = [
         _points(part, varies, count, on_mesh) for part, varies in zip(patch, varying, strict=True)
     ]
-    # Multiples of the golden ratio cannot fall in step with a periodic signal.
-    t = (
-        end * np.append(np.arange(TIMES) * 0.6180339887498949 % 1, 1.0)
-        if "t" in used
-        else np.zeros(1)
-    )
     shape = [len(points) for points in (t, *along[::-1])]
     total = math.prod(shape)
     for start in range(0, total, CHUNK):
         index = np.unravel_index(np.arange(start, min(start + CHUNK, total)), shape)
         yield list(map(np.take, (*along, t), index[::-1]))
+
+
+def _times(data: StateData, end: float) -> Array:
+    """Multiples of the golden ratio cannot fall in step with a periodic signal."""
+    if "t" not in data.variables:
+        return np.zeros(1)
+    return end * np.append(np.arange(TIMES) * 0.6180339887498949 % 1, 1.0)
 
 
 def _points(part: Axis | float, varies: bool, count: int, on_mesh: bool) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -204,6 +205,20 @@ def intervals(value: Any) -> tuple[tuple[float, float], ...]:
     items = as_list(value)
     nested = any(isinstance(item, list | tuple | np.ndarray) for item in items)
     return per_axis(interval, "one [min, max] per direction")(items if nested else [items])
+
+
+def points(value: Any) -> tuple[tuple[float, float], ...]:
+    pairs = [as_list(item) for item in as_list(value)]
+    for count, pair in enumerate(pairs or [[]], 1):
+        if len(pair) != 2:
+            raise ValueError(f"must be [[x, y], [x, y], ...], but point {count} is {show(pair)}")
+    return tuple((number(x), number(y)) for x, y in pairs)
+
+
+def path(value: Any) -> str:
+    if not (name := text(os.fspath(value) if isinstance(value, os.PathLike) else value)):
+        raise ValueError("is empty; give the path of a file")
+    return name
 
 
 def word_or(word: str, other: Reader[T]) -> Reader[T | str]:

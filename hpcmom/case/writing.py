@@ -13,10 +13,14 @@ _NOTICE = (
     "# This case cannot run as it is: its initial data were Python functions.\n"
     f'# Replace each "{PYTHON_FUNCTION}" by a formula, or run the script that built it.\n'
 )
+_PLAIN_SOLID = {"shape": "box", "invert": False, "velocity": []}
 
 
-def to_tables(draft: Draft) -> dict[str, Any]:
-    """Nested dicts and lists, without the keys that do not apply."""
+def to_tables(draft: Draft, copies: bool = False) -> dict[str, Any]:
+    """Nested dicts and lists, without the keys that do not apply.
+
+    Files are named so that they are found from anywhere, or else by their `copies`.
+    """
     tables: dict[str, Any] = {"title": draft.title}
     for name in schema.TABLES:
         if name == "boundary":
@@ -27,6 +31,11 @@ def to_tables(draft: Draft) -> dict[str, Any]:
             tables[name] = _plain(getattr(draft, name))
         elif listed := getattr(draft, f"{name}s"):
             tables[name] = _plain(tuple(listed.values()))
+    for table, body in zip(tables.get("solid", []), draft.bodies.values(), strict=True):
+        for key in (key for key, plain in _PLAIN_SOLID.items() if table[key] == plain):
+            del table[key]
+        if body.file:
+            table["file"] = body.file.copy if copies else body.file.source
     if draft.gas.collision == "bgk":
         del tables["gas"]["prandtl"]
     if "spacing" in tables["mesh"]:
@@ -77,7 +86,7 @@ def _state(table: schema.Initial, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, schema.Table):
-        return {key: _plain(item) for key, item in value if item is not None}
+        return {key: _plain(item) for key, item in value.given().items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return value.text if isinstance(value, Formula) else value

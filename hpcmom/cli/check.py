@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Iterable
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hpcmom.case import Case, load_case, problem_of, units_of
 from hpcmom.cli import arguments
 from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError
+from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import split
 from hpcmom.problem import AXES
@@ -27,13 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ranks", metavar="N", type=int, default=1, help="plan for N ranks (default: 1)"
     )
+    parser.add_argument(
+        "--plot",
+        metavar="FILE",
+        nargs="?",
+        const="",
+        help="draw the solids on the mesh (default: CASE-geometry.png)",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
     if not 1 <= args.ranks <= _MOST_RANKS:
         raise CaseError(f"--ranks must be from 1 to {_MOST_RANKS}, not {args.ranks}")
     case = load_case(args.case, args.set)
-    warnings = list(case.warnings)
+    warnings = [*case.warnings, *gap_warnings(problem_of(case))]
     sections = [
         _rarefaction(case),
         _grids(case),
@@ -41,9 +50,22 @@ def execute(args: argparse.Namespace) -> int:
         _time(case),
         _ranks(case, args.ranks, warnings),
     ]
+    if args.plot is not None:
+        sections.append(_draw(case, Path(args.plot or f"{case.name}-geometry.png")))
     print(case.to_toml(), *sections, "The case is valid.", sep="\n")
     warn(warnings)
     return 0
+
+
+def _draw(case: Case, path: Path) -> str:
+    from hpcmom.analysis.plots import canvas, geometry
+
+    if path.suffix.lower() not in canvas.FORMATS:
+        raise CaseError(f"--plot {path}: its name must end in one of {', '.join(canvas.FORMATS)}")
+    figure = canvas.new_figure()
+    geometry.draw(figure, case)
+    canvas.save(figure, path)
+    return f"The geometry is drawn in {path}\n"
 
 
 def _section(heading: str, rows: list[list[str]]) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 
 from hpcmom import limits
 from hpcmom.analysis import totals
-from hpcmom.case import Case, load_case
+from hpcmom.case import Case, load_case, stored_text
 from hpcmom.case.mistakes import show
 from hpcmom.case.overrides import parse_value
 from hpcmom.case.writing import inline
@@ -152,7 +152,10 @@ class _Sweep(Series):
             return None
         with reading(folder.case):
             stored = folder.case.read_text("utf-8").removeprefix(CASE_HEADING)
-        if stored != continuation(stored, point.case).to_toml() or not folder.summary.exists():
+        if (
+            stored != stored_text(continuation(stored, point.case, folder))
+            or not folder.summary.exists()
+        ):
             return None
         with reading(folder.summary):
             summary: dict[str, Any] = json.loads(folder.summary.read_bytes())

@@ -11,6 +11,14 @@ def names() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
 
 
+def shape(name: str) -> bytes:
+    """The content of an example's shape file."""
+    files = {e.name: e for e in resources.files(__name__).iterdir() if e.name.endswith(".stl")}
+    if name not in files:
+        raise ValueError(f"no example has that file; there is {', '.join(sorted(files))}")
+    return files[name].read_bytes()
+
+
 def text(name: str) -> str:
     """The case file of one example."""
     from hpcmom.case.values import choice

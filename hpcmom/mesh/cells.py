@@ -1,4 +1,4 @@
-"""One rank's cells, with `depth` layers of ghosts, numbered with x running fastest.
+"""One rank's cells, with layers of ghosts, numbered with x running fastest.
 
 There are at least two axes: a 1D mesh is one row of unit height, without ghost rows, whose cells
 are their own neighbours along y. Tuples by axis have x first, and array shapes have it last.
@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.mesh.sections import grid_lines
-from hpcmom.problem import AXES, Array, Axis, Boundary, Problem
+from hpcmom.cutting.volumes import Volumes, volumes_of
+from hpcmom.mesh.band import Band, band_of
+from hpcmom.mesh.sections import band_shares, grid_lines
+from hpcmom.mesh.sides import with_parts
+from hpcmom.mesh.solids import solid_at
+from hpcmom.problem import AXES, NO_AXIS, Array, Axis, Boundary, Problem
 
 GAS = NONE = -1
-_NO_AXIS = Axis(-0.5, 0.5, 1)
 _SECTIONS = Boundary("", "section")
 
 
@@ -26,6 +29,9 @@ class Links(NamedTuple):
     the faces that lie on a surface; either may be `NONE`. Periodic sides and sections have both.
     `closeness[cell, side]` is the cell's width over the distance to the centre beyond that side,
     and `opening[cell, side]` that face's area over the cell's volume.
+
+    A volume of the `Band` has no `face` here. The rest is its nearest likeness to a plain cell,
+    which serves for estimates and preconditioners.
     """
 
     axes: tuple[int, ...]
@@ -45,11 +51,13 @@ class Mesh:
     the global index of each layer of cells. The last of the `surfaces` stands for all sections.
     """
 
-    def __init__(self, problem: Problem, spans: Sequence[range], depth: int) -> None:
+    def __init__(self, problem: Problem, spans: Sequence[range], order: int) -> None:
         self.problem, self.sides = problem, 2 * len(problem.axes)
-        self.axes = (*problem.axes, _NO_AXIS)[: len(spans)]
+        self.axes = (*problem.axes, NO_AXIS)[: len(spans)]
         self.surfaces = (*problem.surfaces, _SECTIONS)
-        self.ghosts = tuple(depth * (axis is not _NO_AXIS) for axis in self.axes)
+        self.cut, self.order = volumes_of(problem), order
+        self.depth = self.cut.depth(order) if self.cut else order
+        self.ghosts = tuple(self.depth * (axis is not NO_AXIS) for axis in self.axes)
         layers = map(_padded, spans[::-1], self.ghosts, self.axes, problem.periodic[::-1])
         self.index, distances = zip(*layers, strict=True)
         self.shape = tuple(map(len, self.index[::-1]))
@@ -65,15 +73,40 @@ class Mesh:
         ]
         self._centres = [axis.centres_at(i) for axis, i in zip(self.axes, inside, strict=True)]
         self._widths = [axis.widths(i) for axis, i in zip(self.axes, inside, strict=True)]
-        self.links = self._link(self.gas_within(depth - 1))
+        self.banded, self.band = self._banded(), None
+        linked = self.gas_within(order - 1)
+        self.links = self._link(linked[self.banded[linked] < 0])
+        self.face_open = self.links.beyond[self.face_cell, self.face_side] >= 0
+        self.cut_faces = np.zeros(0, int)
+        if self.cut:
+            self.band = self._link_band(self.cut, linked[self.banded[linked] >= 0])
 
     def gas_within(self, reach: int) -> Array:
         return np.flatnonzero((self.surface == GAS) & (self.reach <= reach)).astype(np.int32)
 
     def bounding_faces(self) -> Array:
         """The owned cells' faces with no gas beyond: not those of periodic sides and sections."""
-        bounding = self.links.beyond[self.face_cell, self.face_side] < 0
-        return np.flatnonzero(bounding & (self.reach[self.face_cell] == 0))
+        return np.flatnonzero(~self.face_open & (self.reach[self.face_cell] == 0))
+
+    def guests(self) -> tuple[Array, Array]:
+        """The block's cells whose gas another cell stores, and those hosts."""
+        if not self.cut:
+            return self.owned[:0], self.owned[:0]
+        first = [index[ghosts] for index, ghosts in zip(self.index, self.ghosts, strict=True)]
+        place = self.cut.guests - first
+        own = ((place >= 0) & (place < self.owned_shape[::-1])).all(axis=1)
+        cells = (place[own] + self.ghosts) @ self.strides
+        away = self.cut.cells[self.cut.guest_of[own]] - self.cut.guests[own]
+        return cells, cells + away @ self.strides
+
+    def is_cut(self, cells: Array) -> Array:
+        """Whether each hosts a volume that differs from the cell itself."""
+        return self._or_banded(np.zeros(len(cells), bool), cells, "cut")
+
+    def in_sections(self, cut_faces: Array) -> Array:
+        """Whether some section needs the flux through each of these faces of the band."""
+        shares = [band_shares(self, section, cut_faces) for section in self.problem.sections]
+        return np.any([0 * cut_faces, *shares], axis=0)
 
     def layers(self, cells: Array) -> tuple[Array, ...]:
         """By axis, the layer that each cell lies in, counted with the ghosts."""
@@ -97,15 +130,17 @@ class Mesh:
         return tuple(map(np.subtract, self.layers(cells), self.ghosts))[::-1]
 
     def centres(self, cells: Array) -> Array:
-        """`[axis, cell]`."""
-        return np.array(list(map(np.take, self._centres, self.layers(cells))))
+        """`[axis, cell]`, of their gas."""
+        plain = np.array(list(map(np.take, self._centres, self.layers(cells))))
+        return self._or_banded(plain.T, cells, "centre").T
 
     def widths(self, cells: Array) -> Array:
         """`[axis, cell]`."""
         return np.array(list(map(np.take, self._widths, self.layers(cells))))
 
     def volumes(self, cells: Array) -> Array:
-        return self.widths(cells).prod(axis=0) * self.depth_at(self.centres(cells))
+        plain = self.widths(cells).prod(axis=0) * self.depth_at(self.centres(cells))
+        return self._or_banded(plain, cells, "volume")
 
     def depth_at(self, position: Sequence[Array] | Array) -> Any:
         """What areas in the mesh's plane are multiplied by: the circumference, if it revolves."""
@@ -113,7 +148,9 @@ class Mesh:
 
     def curvature(self, cells: Array) -> Array:
         """One over the radius, or zero if the mesh does not revolve."""
-        return 1.0 / self.centres(cells)[1] if self.problem.axisymmetric else np.zeros(len(cells))
+        if not self.problem.axisymmetric:
+            return np.zeros(len(cells))
+        return self._or_banded(1.0 / self.centres(cells)[1], cells, "curvature")
 
     def face_geometry(self) -> tuple[Array, Array, Array]:
         """The faces' centres and outward normals, both `[axis, face]`, and their areas."""
@@ -121,7 +158,12 @@ class Mesh:
         normal, widths = along * (2.0 * (self.face_side % 2) - 1.0), self.widths(self.face_cell)
         centres = self.centres(self.face_cell) + 0.5 * normal * widths
         opening = self.links.opening[self.face_cell, self.face_side]
-        return centres, normal, opening * self.volumes(self.face_cell)
+        area = opening * self.volumes(self.face_cell)
+        if self.cut:
+            own, faces = self.banded[self.face_cell] >= 0, self.cut.faces.only(self.cut_faces)
+            area[own] = np.linalg.norm(faces.vector, axis=1)
+            centres[:, own], normal[:, own] = faces.centre.T, faces.vector.T / area[own]
+        return centres, normal, area
 
     def locate(self, cell: int) -> str:
         """A cell's global index and position, in the user's units."""
@@ -164,6 +206,43 @@ class Mesh:
         opening[self.face_cell[self._on_axis()], 2] = 0.0
         return Links(axes, self.sides, beyond, face, inverse_width, closeness, opening)
 
+    def _banded(self) -> Array:
+        found, gas = np.full(self.size, NONE, np.int32), np.flatnonzero(self.surface == GAS)
+        if self.cut:
+            found[gas] = self.cut.at(self.cut.lattice.number(np.transpose(self.global_index(gas))))
+        return found
+
+    def _or_banded(self, plain: Array, cells: Array, name: str) -> Array:
+        """The `plain` rows of some cells, with those of the band from that array of `Volumes`."""
+        if self.cut:
+            volume = self.banded[cells]
+            plain[volume >= 0] = getattr(self.cut, name)[volume[volume >= 0]]
+        return plain
+
+    def _link_band(self, volumes: Volumes, cells: Array) -> Band:
+        """Adds its faces to the list, and the likenesses of these `cells` to the `links`."""
+        band, face_cell, self.cut_faces = band_of(self, volumes, len(self.face_cell))
+        faces = volumes.faces.only(self.cut_faces)
+        surface = np.where(
+            faces.surface < 0, len(self.surfaces) - 1, with_parts(self.problem, faces)
+        )
+        self.face_cell = np.r_[self.face_cell, face_cell]
+        self.face_side = np.r_[self.face_side, faces.side]
+        self.face_surface = np.r_[self.face_surface, surface]
+        self.face_open = np.r_[self.face_open, faces.other >= 0]
+        likeness, own, links = volumes.likeness, self.banded[cells], self.links
+        steps = np.outer(self.strides, [-1, 1]).ravel()[: self.sides]
+        links.beyond[cells] = cells[:, None]
+        links.beyond[cells, : self.sides] = np.where(
+            likeness.next[own] >= 0, cells[:, None] + steps, NONE
+        )
+        links.inverse_width[cells, : self.sides // 2] = (
+            1.0 / self.widths(cells).T[:, : self.sides // 2]
+        )
+        links.closeness[cells, : self.sides] = likeness.closeness[own]
+        links.opening[cells, : self.sides] = likeness.facing[own] / volumes.volume[own, None]
+        return band
+
     def _counted(self, axis: int) -> list[int]:
         """The grid lines across an axis whose fluxes some section needs."""
         sections = (section for section in self.problem.sections if section.axis == axis)
@@ -173,7 +252,7 @@ class Mesh:
         return np.array([surface.kind == "axis" for surface in self.surfaces])[self.face_surface]
 
     def _surfaces(self) -> Array:
-        solid = self.problem.solid_at(*self.index[::-1])
+        solid = solid_at(self.problem, *self.index[::-1])
         surface = np.where(solid < 0, GAS, self.sides + solid).astype(np.int32)
         for axis, index in enumerate(self.index):
             for upper, outside in enumerate((index < 0, index >= self.axes[axis].cells)):

@@ -23,13 +23,15 @@ class Schedule(NamedTuple):
     """Stage `s` of tile `t` is `cells[bounds[s, t] : bounds[s, t + 1]]`.
 
     Tile 0 only prepares owned cells: it runs while the halo is on its way. A cell emits into
-    `slot[cell]`, of which there are `slots`.
+    `slot[cell]`, of which there are `slots`. The `Band` emits before the other tiles and is updated
+    after them, so the cells that it needs are prepared `ahead`.
     """
 
     cells: Array
     bounds: Array
     slot: Array
     slots: int
+    ahead: Array
 
     def stage(self, which: int, tile: int) -> Array:
         return self.cells[self.bounds[which, tile] : self.bounds[which, tile + 1]]
@@ -47,7 +49,11 @@ def plan(mesh: Mesh, tile: Sequence[int], early: int) -> Schedule:
     counts = [-(-cells // width) for cells, width in zip(mesh.owned_shape[::-1], tile, strict=True)]
     stages: list[Array] = []
     tile_of = []
-    for lead in (mesh.ghosts[0], 1, 0):
+    ahead = kept = mesh.owned[:0]
+    if band := mesh.band:
+        kept = np.union1d(band.cells, band.openings.beyond[band.openings.plain]).astype(np.int32)
+        ahead = np.union1d(band.cells, band.stencils.cell).astype(np.int32)
+    for lead in (mesh.order, 1, 0):
         along = [
             ((np.arange(len(index)) - ghosts - lead) // width).clip(0, count - 1)
             * np.prod(counts[axis + 1 :], dtype=int)
@@ -56,7 +62,10 @@ def plan(mesh: Mesh, tile: Sequence[int], early: int) -> Schedule:
             )
         ]
         tiles = 1 + functools.reduce(np.add.outer, along[::-1]).astype(np.int32).ravel()
-        cells = _by_tile(mesh.gas_within(lead), tiles)
+        cells = mesh.gas_within(lead)
+        cells = _by_tile(
+            cells[mesh.banded[cells] < 0] if stages else np.setdiff1d(cells, ahead), tiles
+        )
         if not stages:
             tiles[cells[:early][mesh.reach[cells[:early]] == 0]] = 0
             cells = _by_tile(cells, tiles)
@@ -67,14 +76,16 @@ def plan(mesh: Mesh, tile: Sequence[int], early: int) -> Schedule:
     bounds = [np.searchsorted(t[cells], every) for t, cells in zip(tile_of, stages, strict=True)]
 
     # A slot is free again after the last update that reads it. At first order a closure fills it.
-    filling = PREPARE if mesh.ghosts[0] == 1 else EMIT
-    last_read, emitting = tile_of[EMIT].copy(), stages[filling]
-    for read in (mesh.owned, *mesh.links.beyond[mesh.owned].T):
-        np.maximum.at(last_read, read[read >= 0], tile_of[UPDATE][mesh.owned[read >= 0]])
+    filling, banded = PREPARE if mesh.order == 1 else EMIT, ahead[mesh.banded[ahead] >= 0]
+    last_read, emitting = tile_of[EMIT].copy(), np.r_[banded, stages[filling]]
+    tile_of[filling][banded], last_read[kept] = 0, every[-1]
+    plain = stages[UPDATE]
+    for read in (plain, *mesh.links.beyond[plain].T):
+        np.maximum.at(last_read, read[read >= 0], tile_of[UPDATE][plain[read >= 0]])
     slot, free = np.zeros(mesh.size, np.int32), np.empty(len(emitting), np.int32)
     leaving = _by_tile(emitting, last_read)
     slots = _share_slots(emitting, tile_of[filling], leaving, last_read, free, slot)
-    return Schedule(np.concatenate(stages), starts[:, None] + bounds, slot, slots)
+    return Schedule(np.concatenate(stages), starts[:, None] + bounds, slot, slots, ahead)
 
 
 def _by_tile(cells: Array, tiles: Array) -> Array:

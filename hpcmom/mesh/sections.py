@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcmom.cutting.groups import means
 from hpcmom.problem import ON_LINE, Array, Problem, Section
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def grid_lines(problem: Problem, section: Section) -> dict[int, float]:
 
 
 def shares(mesh: "Mesh", section: Section) -> Array:
-    """How much of each face belongs to the section.
+    """How much of the flux out of each face passes the section, along its axis.
 
     A face between gas cells is there once for each, with what leaves that cell. The faces of solids
     count only as those of the cells that the section cuts through.
@@ -31,14 +32,60 @@ def shares(mesh: "Mesh", section: Section) -> Array:
     cells, sides, axis = mesh.face_cell, mesh.face_side, section.axis
     lines, count = grid_lines(mesh.problem, section), mesh.axes[axis].cells
     layer = mesh.global_index(cells)[axis]
-    line, inner = layer + sides % 2, mesh.links.beyond[cells, sides] >= 0
+    line, inner = layer + sides % 2, mesh.face_open
     period = count + (not mesh.problem.periodic[-1 - axis])
     share = np.sum([weight * (line % period == n % period) for n, weight in lines.items()], axis=0)
     on_side = (line % count == 0) & (period > count)
     share *= (sides // 2 == axis) & (inner | (on_side if len(lines) == 1 else layer == min(lines)))
     centres, half = mesh.centres(cells), 0.5 * mesh.widths(cells)
-    for a, extent in enumerate(section.extents):
-        ends = np.array([centres[a] - half[a], centres[a] + half[a]])
-        power = 2 if a == 1 and mesh.problem.axisymmetric else 1
-        share *= (np.diff(ends.clip(*extent) ** power, axis=0) / np.diff(ends**power, axis=0))[0]
+    share *= (2 * (sides % 2) - 1) * _within(mesh, section, centres - half, centres + half)
+    share[mesh.banded[cells] >= 0] = band_shares(mesh, section, mesh.cut_faces)
+    return share
+
+
+def band_shares(mesh: "Mesh", section: Section, chosen: Array) -> Array:
+    """The same for some faces of the band.
+
+    A volume changes evenly. So what passes the plane within it is the outflow of the whole, times
+    its share below the plane, less the outflow of the faces there.
+    """
+    if not mesh.cut:
+        return np.zeros(0)
+    volumes, lattice, axis = mesh.cut, mesh.cut.lattice, section.axis
+    edges, pieces, faces = lattice.edges[axis], volumes.pieces, volumes.faces.only(chosen)
+    place = sum(n * weight for n, weight in grid_lines(mesh.problem, section).items())
+    count, sizes = len(edges) - 1, pieces.volume * lattice.depth_at(pieces.centre)
+    wrapped = volumes.cells[faces.owner] + volumes.offset[chosen] - volumes.cells[faces.other]
+    ends = np.interp(faces.span[..., axis], edges, np.arange(count + 1)).T
+    ends += 1e-6 * np.sign(faces.vector[:, axis]) * (faces.surface < mesh.sides)
+    ends -= (
+        1e-6
+        * np.sign(faces.vector[:, axis])
+        * (ends[1] - ends[0] < 1e-6)
+        * (faces.surface >= mesh.sides)
+    )
+
+    def below(line: float) -> Array:
+        share = (line - pieces.cells[:, axis, None]).clip(0, 1)
+        return means(volumes.of_piece, share, sizes + 1e-300)[:, 0]
+
+    share = np.zeros(len(chosen))
+    for line in place + count * np.array([-1, 0, 1] if lattice.periodic[axis] else [0]):
+        shifted = np.array([below(line - count * turns) for turns in (-1, 0, 1)])
+        other = shifted[1 + np.sign(wrapped[:, axis]), faces.other]
+        wall = ((line - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12)).clip(0, 1)
+        share += shifted[1, faces.owner] - np.where(faces.other >= 0, other, wall)
+    return share * (np.abs(share) > 1e-14) * _within(mesh, section, *faces.span.transpose(1, 2, 0))
+
+
+def _within(mesh: "Mesh", section: Section, low: Array, high: Array) -> Array:
+    """The share of each box from `low[axis]` to `high[axis]` that lies in the section's extents."""
+    share = np.ones(low.shape[1])
+    for a, (first, last) in enumerate(section.extents):
+        margin = 1e-9 * (mesh.axes[a].high - mesh.axes[a].low)
+        flat = high[a] - low[a] < margin
+        ends = np.array([low[a] - margin * flat, high[a] + margin * flat])
+        inside = ends.clip(first - 2 * margin * flat, last + 2 * margin * flat)
+        power = 2 - flat if a == 1 and mesh.problem.axisymmetric else 1
+        share *= (np.diff(inside**power, axis=0) / np.diff(ends**power, axis=0))[0]
     return share

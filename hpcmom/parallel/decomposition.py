@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcmom.errors import SetupError
+from hpcmom.mesh.solids import patches
 from hpcmom.problem import Array, Problem
 
 Cuts = tuple[int, ...]
@@ -68,7 +69,7 @@ class _Work:
     def __init__(self, problem: Problem) -> None:
         self.periodic = problem.periodic
         self.depth = problem.method.order
-        self.lines, gas = problem.patches()
+        self.lines, gas = patches(problem)
         self.cost = np.where(gas, 1.0, _SOLID_COST)
         self.patches = self.cost * functools.reduce(np.multiply.outer, map(np.diff, self.lines))
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcmom.case import Case, units_of
+from hpcmom.case import Case, copies, stored_text, units_of
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
-from hpcmom.storage import atomic, checkpoint, history, snapshot, xdmf
+from hpcmom.storage import atomic, bodies, checkpoint, history, snapshot, xdmf
 from hpcmom.storage.folder import CASE_HEADING, Folder
 from hpcmom.storage.tables import write_csv
 
@@ -32,9 +32,10 @@ class Recorder:
     ) -> None:
         self._start_from = {"start_from": str(start_from.absolute())} if start_from else {}
         self._solver, self._folder, self._team = solver, folder, team
-        self._text, self._title, self._units = case.to_toml(), case.title, units_of(case)
+        self._text, self._title, self._units = stored_text(case), case.title, units_of(case)
         self._axes, self._field_names = solver.problem.axes, solver.problem.velocity.fields
         self._columns = history.columns(solver.problem.velocity.components)
+        self._copies = copies(case)
         self._snapshots: list[tuple[int, float]] = []
         self._index_due = 0.0
         self._last_row = self._last_checkpoint = -1
@@ -59,6 +60,10 @@ class Recorder:
                 self._folder.rewind(header.path, len(self._snapshots))
             else:
                 self._folder.clear()
+            problem = self._solver.problem
+            shapes = [shape.scaled(problem.length_unit) for shape in problem.shapes]
+            drawn = problem.cut and len(problem.axes) > 1
+            self._folder.keep_shapes(self._copies, bodies.render(shapes) if drawn else b"")
             atomic.write_text(self._folder.case, CASE_HEADING + self._text)
             history.begin(self._folder.history, self._columns, self._last_row)
 

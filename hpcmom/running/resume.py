@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hpcmom.case import Case, gives
+from hpcmom.case import Case, gives, stored_case, stored_text
 from hpcmom.errors import CaseError, DamageError, SetupError, StorageError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
@@ -45,7 +45,7 @@ def find(
         try:
             header = team.on_root(partial(checkpoint.read_header, path))
             with team.together():
-                continued = continuation(header.record.case, case)
+                continued = continuation(header.record.case, case, folder)
             arrays = checkpoint.read_block(header, block, team)
         except DamageError as error:
             damage.append(str(error))
@@ -64,7 +64,7 @@ def find(
     return None
 
 
-def continuation(stored: str, case: Case) -> Case:
+def continuation(stored: str, case: Case, folder: Folder) -> Case:
     """`case`, if it differs from the `stored` TOML only by a later end or its output settings.
 
     Where it leaves the method or the velocity grid to their defaults, those of `stored` hold.
@@ -75,7 +75,7 @@ def continuation(stored: str, case: Case) -> Case:
         defaulted += [key for key in _METHOD if not gives(case, key)]
     if _changes(old, case):
         with suppress(CaseError):  # fill in the defaults of keys newer than the checkpoint
-            old = _flatten(Case.from_toml(stored).to_toml())
+            old = _flatten(stored_text(stored_case(tomllib.loads(stored), folder.path)))
     changes = _changes(old, case)
     if changes and set(changes) <= set(defaulted):
         try:
@@ -97,12 +97,12 @@ def continuation(stored: str, case: Case) -> Case:
 
 
 def _changes(old: dict[str, Any], case: Case) -> dict[str, str]:
-    new = _flatten(case.to_toml())
+    new = _flatten(stored_text(case))
     free = {key for key in old | new if key.startswith("output.") or key == "method.accuracy"}
     if new.get("time.end", 0) >= old.get("time.end", 0) or case.time.steady:
         free.add("time.end")
     return {
-        key: f"was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}"
+        key: f"was {old.get(key, 'not set')!s:.200}, and is now {new.get(key, 'not set')!s:.200}"
         for key in old | new
         if key not in free and not _same(old.get(key), new.get(key))
     }

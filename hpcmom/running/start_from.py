@@ -1,9 +1,10 @@
 """Opens the run that `--start-from` names, and refuses one that this case cannot start from."""
 
+import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpcmom.case import Case, problem_of, units_of
+from hpcmom.case import Case, problem_of, stored_case, units_of
 from hpcmom.case.values import PYTHON_FUNCTION
 from hpcmom.errors import CaseError, SetupError, StorageError
 from hpcmom.parallel.team import Team
@@ -57,7 +58,7 @@ def _case(path: Path, text: str) -> Case:
             f"--start-from: the initial data of {path} were Python functions, so its case cannot "
             "be read back. Run it with formulas in their place"
         )
-    return Case.from_toml(text)
+    return stored_case(tomllib.loads(text), path)
 
 
 def _compare(path: Path, old: Case, new: Case) -> None:

@@ -21,6 +21,7 @@ def initialise(scheme: Scheme) -> None:
     for cells in chunks(mesh.owned, len(shares)):
         per_cell = (len(counts), len(cells), *[1] * len(counts))
         centres, widths = (find(cells).reshape(per_cell) for find in (mesh.centres, mesh.widths))
+        widths = widths * ~mesh.is_cut(cells).reshape(per_cell[1:])  # those take their centre's
         position = [c + w * offset for c, w, offset in zip(centres, widths, offsets, strict=True)]
         first, *others = scheme.problem.initial.evaluate(*position, 0.0)
         given = first * (mesh.depth_at(position) / mesh.depth_at(centres)), *others

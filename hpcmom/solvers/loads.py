@@ -35,16 +35,15 @@ def surface_fluxes(scheme: Scheme) -> Fluxes:
 def section_areas(scheme: Scheme) -> dict[str, float]:
     """Those that lie in gas."""
     mesh, sections = scheme.mesh, scheme.problem.sections
-    once = _area(scheme) / (1 + (mesh.links.beyond[mesh.face_cell, mesh.face_side] >= 0))
-    areas = scheme.block.sum([shares(mesh, each) @ once for each in sections])
+    once = _area(scheme) / (1 + mesh.face_open) * scheme.boundaries.faces.normal.T
+    areas = scheme.block.sum([shares(mesh, each) @ once[each.axis] for each in sections])
     return {each.name: float(area) for each, area in zip(sections, areas, strict=True)}
 
 
 def section_fluxes(scheme: Scheme) -> Fluxes:
     """Along the positive axis."""
     mesh, sections = scheme.mesh, scheme.problem.sections
-    upward = _area(scheme) * (2 * (mesh.face_side % 2) - 1)
-    sums = [(shares(mesh, each) * upward) @ scheme.net for each in sections]
+    sums = [(shares(mesh, each) * _area(scheme)) @ scheme.net for each in sections]
     found = scheme.block.sum(np.reshape(sums, (len(sums), scheme.net.shape[1])))
     return _means(scheme, found, section_areas(scheme))
 
@@ -52,7 +51,7 @@ def section_fluxes(scheme: Scheme) -> Fluxes:
 def along_walls(scheme: Scheme) -> dict[str, dict[str, Array]]:
     """On rank 0: by wall and by quantity, a value for each face. Normals point out of the gas.
 
-    Faces are in the order of their sides and cells; round a solid in 2D they go clockwise.
+    Faces are in the order of their sides and places; round a solid in 2D they go clockwise.
     """
     mesh, problem, boundaries = scheme.mesh, scheme.problem, scheme.boundaries
     walls = [n for n, surface in enumerate(mesh.surfaces) if surface.kind == "wall"]
@@ -77,7 +76,7 @@ def along_walls(scheme: Scheme) -> dict[str, dict[str, Array]]:
     if not parts:
         return {}
     order, table = (np.hstack(each) for each in zip(*parts, strict=True))
-    table, surface = table[:, np.lexsort(order[::-1])], np.sort(order[0])
+    table, surface = table[:, np.lexsort(order[::-1])], np.sort(order[0]).astype(int)
     return {
         mesh.surfaces[n].name: dict(zip(columns, table[:, surface == n], strict=True))
         for n in walls
@@ -93,14 +92,11 @@ def _listed(problem: Problem) -> list[int]:
 
 def _order(scheme: Scheme, faces: Array) -> list[Array]:
     """Keys to sort by, the weightiest first."""
-    mesh = scheme.mesh
-    side, index = mesh.face_side[faces], mesh.global_index(mesh.face_cell[faces])
-    if mesh.sides != 4:
-        return [side, *index[::-1]]
-    solids = range(mesh.sides, mesh.sides + len(scheme.problem.solids))
-    turn = np.take([2, 0, 1, 3], side)
-    backwards = np.isin(mesh.face_surface[faces], solids) & (turn >= 2)
-    return [turn, np.where(backwards, -1, 1) * np.choose(side // 2, index[::-1])]
+    mesh, centres = scheme.mesh, scheme.boundaries.centres[:, faces]
+    first, solid = mesh.face_side[faces].astype(float), mesh.face_surface[faces] - mesh.sides
+    for number, shape in enumerate(scheme.problem.shapes if mesh.sides == 4 else ()):
+        first[solid == number] = -shape.distance_along(centres[:, solid == number].T)
+    return [first, *centres[::-1]]
 
 
 def _area(scheme: Scheme) -> Array:

@@ -65,7 +65,9 @@ def fits_pilots(problem: Problem, pilots: Iterable[Problem]) -> bool:
 
 def _padded(problem: Problem, shape: Sequence[int]) -> int:
     """The cells of a block, with its ghosts."""
-    return math.prod(count + 2 * problem.method.order for count in shape[-len(problem.axes) :])
+    return math.prod(
+        count + 2 * (problem.method.order + problem.cut) for count in shape[-len(problem.axes) :]
+    )
 
 
 def _values(problem: Problem) -> int:

@@ -11,8 +11,9 @@ import numpy as np
 from hpcmom.collisions.models import Collision
 from hpcmom.errors import CaseError, NumericalError
 from hpcmom.mesh.cells import Mesh
+from hpcmom.mesh.solids import holds_gas, patches, solid_at
 from hpcmom.parallel.team import Team
-from hpcmom.problem import Array, Axis, Problem, within
+from hpcmom.problem import Array, Axis, Problem
 from hpcmom.solvers.handover import Regridding
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.solver import Solver
@@ -103,9 +104,9 @@ class Origin:
         """Mass, momenta and energy per unit mass, from a sample that every rank takes alike."""
         index = [
             np.unique(np.r_[np.linspace(0, cells - 1, _SAMPLES).astype(int), cuts[:-1]])
-            for cells, cuts in zip(self.problem.shape, self.problem.patches()[0], strict=True)
+            for cells, cuts in zip(self.problem.shape, patches(self.problem)[0], strict=True)
         ]
-        conserved = old.conserved(self.state[np.ix_(*index)][self.problem.solid_at(*index) < 0])
+        conserved = old.conserved(self.state[np.ix_(*index)][solid_at(self.problem, *index) < 0])
         return (conserved / conserved[:, :1]).mean(axis=0, keepdims=True)
 
     def _interpolated(self, centres: Array) -> tuple[Array, Array]:
@@ -116,8 +117,7 @@ class Origin:
         for corner in product(*along):
             index, shares = zip(*corner, strict=True)
             share = np.prod(np.broadcast_arrays(*shares), axis=0)
-            for solid in self.problem.solids:
-                share *= ~within(solid.spans, index)
+            share *= holds_gas(self.problem, index)
             rows += share[:, None] * self.state[index[::-1]]
             total += share
         return rows[total > 0.0] / total[total > 0.0, None], total > 0.0

@@ -9,14 +9,17 @@ from hpcmom.collisions.models import Collision
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.cells import Mesh
+from hpcmom.mesh.schedule import PREPARE
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.unknowns import unknowns_of
 from hpcmom.solvers.unknowns.base import OffTheGrid
+from hpcmom.transport.band import band_step, emit_band, update_band
 from hpcmom.transport.centring import EXPLICIT, Centring
 from hpcmom.transport.reconstruction import SMOOTH, SMOOTH_IN_FREE_FLIGHT
 from hpcmom.transport.step import ENTERING, Flight
+from hpcmom.velocity.maxwellian import Primitive, primitive
 
 
 class Scheme:
@@ -28,7 +31,7 @@ class Scheme:
     def __init__(self, problem: Problem, block: Block, aim: float = TOLERANCE) -> None:
         self.problem, self.block, method = problem, block, problem.method
         self.mesh = mesh = Mesh(problem, block.spans, method.order)
-        self.halo = Halo(block, method.order)
+        self.halo = Halo(block, mesh.depth)
         self.unknowns = unknowns_of(mesh, aim)
         self.grid, self.state = self.unknowns.grid, self.unknowns.state
         self.net, self.forced = self.unknowns.emitted.net, bool(self.unknowns.acceleration.any())
@@ -36,6 +39,9 @@ class Scheme:
         self.time = 0.0
         """When the boundary data are taken, and what error messages call the time."""
         self._work = aligned_zeros(ENTERING + 1, 2 * len(mesh.axes), self.grid.values)
+        self._band = mesh.band and band_step(
+            mesh.band, self.grid, self.unknowns.turning, self.state
+        )
 
     def step(self, collision: Collision, dt: float, out: Array) -> None:
         """Collide, close and transport every owned cell over `dt`, in place if `out` is `state`.
@@ -49,11 +55,11 @@ class Scheme:
                 self._accelerate(self.state, self.mesh.owned, collision.behind + collision.ahead)
             finally:
                 self.halo.start(self.mesh.padded(self.state))
-            unknowns.prepare(collision, 0, out, self.breakdown)
+            unknowns.prepare(collision, schedule.stage(PREPARE, 0), out, self.breakdown)
         finally:
             self.halo.finish()
         faces = self.boundaries.faces
-        for changed in self.boundaries.refresh(self.time, self._velocity):
+        for changed in self.boundaries.refresh(self.time, self._gas):
             unknowns.close_sources(faces, changed, self.breakdown)
         duration = 1.0 if collision.as_rate else dt
         order, links = self.problem.method.order, self.mesh.links
@@ -66,9 +72,22 @@ class Scheme:
             faces,
             schedule,
         )
-        unknowns.advance(
-            collision, Flight(order, *where, dt, duration, self._work), out, self.breakdown
-        )
+        flight = Flight(order, *where, dt, duration, self._work)
+        if self._band:
+            unknowns.prepare(collision, schedule.ahead, out, self.breakdown)
+            emit_band(unknowns.held(), flight, unknowns.emitted, self._band)
+        unknowns.advance(collision, flight, out, self.breakdown)
+        if self._band:
+            update_band(flight, unknowns.emitted, self._band, out)
+
+    def fill_guests(self) -> Array:
+        """Collective. Copy each volume's state to the cells that it covers, which are returned."""
+        guests, hosts = self.mesh.guests()
+        if self.mesh.cut:
+            self.halo.start(self.mesh.padded(self.state))
+            self.halo.finish()
+            self.state[guests] = self.state[hosts]
+        return guests
 
     def centring(self, explicit: bool) -> Centring:
         model = self.unknowns.model
@@ -127,7 +146,6 @@ class Scheme:
     def _when(self) -> str:
         return f"t = {self.time * self.problem.time_unit:.6g}"
 
-    def _velocity(self, cells: Array) -> Array:
-        conserved = self.conserved(cells).T
-        with np.errstate(all="ignore"):  # a broken cell is reported when it is collided
-            return np.nan_to_num(conserved[1:-1] / conserved[0])
+    def _gas(self, cells: Array) -> Primitive:
+        """It need not be finite: a broken cell is reported when it is collided."""
+        return primitive(self.grid, self.conserved(cells))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcmom.closures.dual import TOLERANCE
+from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, Array, Problem
 from hpcmom.solvers import loads, method
@@ -56,10 +57,10 @@ class Solver:
         return True
 
     def fields(self) -> dict[str, Array]:
-        """The snapshot fields on the owned block: NaN in solids, and finite in the gas."""
+        """Collective. The snapshot fields on the owned block: NaN in solids, finite in the gas."""
         scheme, mesh = self.scheme, self.scheme.mesh
         fields = {name: np.full(mesh.size, np.nan) for name in self.problem.velocity.fields}
-        for cells in scheme.unknowns.chunks(mesh.owned):
+        for cells in scheme.unknowns.chunks(np.r_[mesh.owned, scheme.fill_guests()]):
             found = macroscopic(scheme.grid, scheme.observed(cells, float(self.lag)))
             for name, values in fields.items():
                 if not np.isfinite(found[name]).all():
@@ -112,7 +113,7 @@ class Solver:
         """Collective. What is wrong with the answer so far; a mere iterate has no say."""
         if self.is_answer:
             self.warn(*grid_warnings(self.scheme), *limit_warnings(self.scheme))
-            self.warn(*outflow_warnings(self.scheme, self.steady))
+            self.warn(*outflow_warnings(self.scheme, self.steady), *gap_warnings(self.problem))
             if self.counts().get("blends", 0) > self._blends_on_the_way:
                 self.warn(_BLENDED)
         return list(self._warnings)
@@ -126,6 +127,7 @@ class Solver:
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """Collective. Views of the owned block, and the scalars that go with them."""
+        self.scheme.fill_guests()
         mesh, stored = self.scheme.mesh, self.scheme.unknowns.stored()
         arrays = {name: mesh.padded(rows)[mesh.inside] for name, rows in stored.items()}
         return arrays, {

@@ -42,9 +42,9 @@ _UNMET = {
         "the set temperature. For another speed, give the whole state as type inflow."
     ),
     "wall": (
-        "The velocity grid cannot hold the temperature that the adiabatic wall '{}' needs, so some "
-        "energy has passed it. Widen velocity.range if the gas is hot; raise velocity.nodes if it "
-        "is cold."
+        "The velocity grid cannot hold the gas that the adiabatic or specular wall '{}' must send "
+        "back, so some energy has passed it. Widen velocity.range if the gas is hot; raise "
+        "velocity.nodes if it is cold."
     ),
 }
 _SUBSONIC = (

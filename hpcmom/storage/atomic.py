@@ -117,8 +117,12 @@ class Partial:
 
 def write_text(path: Path, text: str) -> None:
     """Replaces `path` with UTF-8 `text`."""
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     with Partial(path) as partial:
-        partial.write(0, text.encode("utf-8", "backslashreplace"))
+        partial.write(0, data)
         partial.close()
         partial.verify()
         partial.publish()

@@ -3,13 +3,13 @@
 import os
 import re
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from hpcmom.errors import SetupError, StorageError
 from hpcmom.locking import SILENCE, Lock
-from hpcmom.storage import atomic
+from hpcmom.storage import atomic, bodies
 from hpcmom.storage.reading import reading
 from hpcmom.storage.tables import file_names
 
@@ -21,16 +21,18 @@ _RESULT = re.compile(
     r"|case\.toml|fields\.xdmf|history\.csv|summary\.json"
 )
 _LEFTOVER = re.compile(rf"\.({_RESULT.pattern})\.partial.*")
+_COPY = re.compile(r"\.?[\w-]*-[0-9a-f]{12}\.[\w-]*(\.partial.*)?")
 _WALL_HEADING = re.compile(rb"x,(y,(z,)?)?normal_x,.*,heat_flux,")
 _LOCK_SECONDS = 2.0
 """How long a run that was just killed may take to let go of the folder."""
 
 
-def _is_a_walls(path: Path) -> bool:
+def _start_of(path: Path) -> bytes:
+    """Enough to tell whether hpcmom wrote it."""
     if not path.is_file():
-        return False
+        return b""
     with path.open("rb") as file:
-        return bool(_WALL_HEADING.match(file.readline(500)))
+        return file.read(500)
 
 
 class Folder:
@@ -45,6 +47,7 @@ class Folder:
         self.history = path / "history.csv"
         self.summary = path / "summary.json"
         self.surfaces = path / "surfaces"
+        self.solids = path / "solids.vtk"
         self.lock = Lock(path / ".hpcmom.lock")
         self._made: list[Path] = []
 
@@ -113,9 +116,30 @@ class Folder:
         results = [path for path in self._matching(_RESULT) if path != self.case]
         self._remove([self.summary, self.previous_checkpoint, self.checkpoint, *results])
         with atomic.writing(self.surfaces):
-            self._remove([path for path in self.surfaces.glob("*.csv") if _is_a_walls(path)])
+            self._remove(
+                [
+                    path
+                    for path in self.surfaces.glob("*.csv")
+                    if _WALL_HEADING.match(_start_of(path))
+                ]
+            )
         with suppress(OSError):  # it may hold the user's own files
             self.surfaces.rmdir()
+
+    def keep_shapes(self, copies: Mapping[str, bytes], solids: bytes) -> None:
+        """Writes these files by their paths, and the `solids`, in place of an earlier run's."""
+        for name, data in copies.items():
+            with atomic.writing(self.path / name):
+                (self.path / name).parent.mkdir(exist_ok=True)
+            atomic.write_bytes(self.path / name, data)
+        with atomic.writing(self.path):
+            earlier = [p for p in (self.path / "shapes").glob("*") if _COPY.fullmatch(p.name)]
+            earlier += self.path.glob(f".{self.solids.name}.partial.*")
+            if _start_of(self.solids).startswith(bodies.HEADING) and not solids:
+                earlier.append(self.solids)
+        self._remove([path for path in earlier if f"shapes/{path.name}" not in copies])
+        if solids:
+            atomic.write_bytes(self.solids, solids)
 
     def rewind(self, checkpoint: Path, snapshots: int) -> None:
         """Returns to the moment `checkpoint` was written, when there were that many snapshots."""

@@ -44,7 +44,7 @@ class Flight(NamedTuple):
 
 
 @formula
-def _work(work: Array, kind: int, side: int) -> View:
+def work_row(work: Array, kind: int, side: int) -> View:
     return row(lanes(work), kind * work.shape[1] + side)
 
 
@@ -57,7 +57,7 @@ def _touches_surface(links: Links, cell: int) -> bool:
 
 
 @inner
-def _source(grid: Grid, faces: Faces, face: int, out: View) -> View:
+def source_values(grid: Grid, faces: Faces, face: int, out: View) -> View:
     tables = scratch(len(grid.size), grid.nodes.shape[1] // WIDTH)
     if faces.strength[face] != NO_SOURCE:
         gaussian_values(grid, named(grid, row(numbers(faces.sources), face)), tables, out)
@@ -74,7 +74,7 @@ def _reconstruct(
         around[side] = outside[side]
         if links.beyond[cell, side] < 0:
             behind = outside[side ^ 1] if links.beyond[cell, side ^ 1] >= 0 else own
-            face, around[side] = links.face[cell, side], _work(work, GHOST, side)
+            face, around[side] = links.face[cell, side], work_row(work, GHOST, side)
             near, source = links.closeness[cell, side ^ 1], outside[side]
             if 0.0 < faces.specular[face] < 1.0:  # its ghost blends two kinds, and needs limiting
                 smooth = SMOOTH
@@ -98,7 +98,7 @@ def _emit_turning(
 ) -> None:
     links, dt = flight.links, flight.dt if flight.order == 2 else 0.0
     kept = sent(emitted, cell, links.sides)
-    loss = kept if emitted.nodal else _work(flight.work, LEAVING, len(links.axes))
+    loss = kept if emitted.nodal else work_row(flight.work, LEAVING, len(links.axes))
     turn(turning, flight.nodes, links, cell, dt, own, leaving, loss)
     send(held, PLAIN, loss, kept)
 
@@ -115,7 +115,7 @@ def _emit(
         other, face = links.beyond[cell, side], links.face[cell, side]
         boundary = other < 0 <= face
         if boundary and not faces.closed[face]:
-            outside[side] = _source(grid, faces, face, _work(work, SOURCE, side))
+            outside[side] = source_values(grid, faces, face, work_row(work, SOURCE, side))
         elif boundary or order == 2:
             outside[side] = values_of(held, grid, other if other >= 0 else len(links.face) + face)
         else:
@@ -123,7 +123,9 @@ def _emit(
 
     for axis in range(axes):
         kept = sent(emitted, cell, 2 * axis)
-        leaving[axis] = kept if emitted.nodal else _work(work, LEAVING, axis) if order == 2 else own
+        leaving[axis] = (
+            kept if emitted.nodal else work_row(work, LEAVING, axis) if order == 2 else own
+        )
     if order == 2:
         smooth = centring.smooth
         _reconstruct(
@@ -143,7 +145,7 @@ def _emit(
             send(held, side, values, sent(emitted, cell, side))
         if face >= 0:
             kept = row(lanes(emitted.rows), emitted.boundary + face)
-            entering = kept if emitted.nodal else _work(work, ENTERING, side)
+            entering = kept if emitted.nodal else work_row(work, ENTERING, side)
             net, source = numbers(emitted.net[face]), outside[side]
             cross(grid, nodes, faces, face, side >> 1, values, own, source, entering, net)
             send(held, side ^ 1, entering, kept)

@@ -192,6 +192,13 @@ def leaving_speed(speed: Array, side: int) -> Array:
     return np.maximum(speed if side % 2 else -speed, 0.0)
 
 
+def speed_along(grid: Grid, vectors: Array) -> Array:
+    """Each node's velocity times `vectors[n, d]`, to broadcast against unpacked rows of values."""
+    shape = len(vectors), *[1] * (1 + len(grid.shape))
+    terms = (along.reshape(shape) * grid.speed(d) for d, along in enumerate(vectors.T))
+    return functools.reduce(np.add, terms)
+
+
 def outer(factors: Sequence[Array]) -> Array:
     """The product of `factors[d][..., node]`, as `[..., z, y, x]`."""
     count = len(factors)

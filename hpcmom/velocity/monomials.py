@@ -45,6 +45,19 @@ class Monomials(NamedTuple):
         pairs = zip(tables, self.power.T, strict=True)
         return np.prod([table[p[:, None], p] for table, p in pairs], axis=0)
 
+    def substitution(self, matrices: Array) -> Array:
+        """The matrices on moments that replace `xi` by `matrices[n] @ xi`."""
+        found = np.zeros((len(matrices), self.size, self.size))
+        for k in np.argsort(self.power.sum(axis=1), kind="stable"):
+            if not k:
+                found[:, 0, 0] = 1.0
+                continue
+            d = self.power[k].argmax()
+            lower = found[:, (self.raised[d] == k).argmax()]
+            for e, raised in enumerate(self.raised):
+                found[:, k, raised[raised >= 0]] += matrices[:, d, e, None] * lower[:, raised >= 0]
+        return found
+
 
 def monomials_of(grid: Grid, degree: int) -> Monomials:
     return monomials_in(degree, grid.directions, len(grid.size))

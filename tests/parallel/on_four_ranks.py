@@ -18,7 +18,28 @@ WORLD = MPI.COMM_WORLD
 SOLID = '[[solid]]\nname = "step"\nx = [0.25, 0.75]\ny = [0.25, 0.75]\ntemperature = 1.2\n'
 PERIODIC = [f'boundary.{side}={{type="periodic"}}' for side in ("left", "right")]
 PLANE = (BOX + SOLID, "mesh.cells=[12, 12]", "time.end=0.05")
+OUTLINES = """
+[[solid]]
+name = "disc"
+shape = "circle"
+centre = [0.52, 0.47]
+radius = 0.23
+temperature = 1.2
+[[solid]]
+name = "plate"
+shape = "polygon"
+points = [[-0.1, 0.6], [0.7, 0.93], [0.7, 0.931], [-0.1, 0.601]]
+temperature = 1
+accommodation = 0.5
+[[section]]
+name = "middle"
+x = 0.51
+"""
+CUT = (BOX + OUTLINES, *PLANE[1:])
 CASES = {
+    "cut": CUT,
+    "cut, periodic, dvm": (*CUT, *PERIODIC, "method.closure=dvm"),
+    "cut, order 1": (*CUT, "method.order=1"),
     "1D": (TUBE,),
     "1D, dvm": (TUBE, "method.closure=dvm"),
     "2D": PLANE,

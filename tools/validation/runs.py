@@ -62,7 +62,10 @@ def example(name: str) -> Case:
 
 @dataclass(frozen=True)
 class Run:
-    """Indexing gives a field of the last snapshot. `held` has the method that `auto` ended on."""
+    """Indexing gives a field of the last snapshot. `held` has the method that `auto` ended on.
+
+    `walls` has the loads along each solid.
+    """
 
     case: Case
     held: Case
@@ -71,6 +74,7 @@ class Run:
     history: dict[str, Array]
     centres: list[Array]
     edges: list[Array]
+    walls: dict[str, dict[str, Array]]
 
     def __getitem__(self, field: str) -> Array:
         return self.snapshots[-1].fields[field]
@@ -139,8 +143,14 @@ def attempt(
         results = Results(folder)
         snapshots = [results.read(index) for index in range(len(results.files))]
         held = as_run(case, Folder(Path(folder)))
+        wetted = [
+            s["name"]
+            for s in results.case.get("solid", [])
+            if summary["boundaries"][s["name"]]["area"]
+        ]
+        walls = {name: results.wall(name) for name in wetted}
         return Run(
-            case, held, summary, snapshots, results.history(), results.centres, results.edges
+            case, held, summary, snapshots, results.history(), results.centres, results.edges, walls
         )
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from hpcmom.analysis import quantities
 from hpcmom.analysis.results import Results
 from hpcmom.errors import CaseError
-from hpcmom.problem import AXES
+from hpcmom.problem import AXES, Array
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg")
 SOLID_COLOUR = "0.6"
@@ -67,9 +67,13 @@ def field_label(results: Results, name: str) -> str:
 
 def length_unit(results: Results) -> tuple[float, str]:
     """The size and name of a unit of length that suits the mesh."""
-    if not results.units.si:
+    return suitable_length(results.edges, results.units.si)
+
+
+def suitable_length(edges: Sequence[Array], si: bool) -> tuple[float, str]:
+    if not si:
         return 1.0, ""
-    span = max(edges[-1] - edges[0] for edges in results.edges)
+    span = max(along[-1] - along[0] for along in edges)
     return next(((size, name) for below, size, name in _PREFIXES if span < below), (1.0, "m"))
 
 

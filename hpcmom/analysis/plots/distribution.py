@@ -4,6 +4,7 @@ import functools
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from hpcmom.analysis import sampling
 from hpcmom.analysis.plots import canvas
 from hpcmom.analysis.results import Results
-from hpcmom.case import Case, problem_of, units_of
+from hpcmom.case import Case, problem_of, stored_case, units_of
 from hpcmom.case.values import PYTHON_FUNCTION
 from hpcmom.errors import CaseError
 from hpcmom.problem import AXES, Array
@@ -63,7 +64,7 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
         raise CaseError(f"the cell at {', '.join(notes)} is inside a solid; pick one in the gas")
 
     header = checkpoint.read_header(results.folder.checkpoint)
-    case = _runnable(header.record.case, state)
+    case = _runnable(header.record.case, state, results.folder.path)
     problem, units = method.restored(problem_of(case), header.record.solver), units_of(case)
     arrays = checkpoint.read_cell(header, *[*cell, 0][: len(problem.shape)][::-1])
 
@@ -79,7 +80,7 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
     )
 
 
-def _runnable(text: str, state: dict[str, float]) -> Case:
+def _runnable(text: str, state: dict[str, float], folder: Path) -> Case:
     """The stored case. Initial data that were Python functions give way to the cell's `state`."""
     tables = tomllib.loads(text)
     if PYTHON_FUNCTION in str(tables["initial"]):
@@ -93,7 +94,7 @@ def _runnable(text: str, state: dict[str, float]) -> Case:
             "temperature": float(state["temperature"]),
             "velocity": [float(state[name]) for name in state if name.startswith("velocity")],
         }
-    return Case.from_dict(tables)
+    return stored_case(tables, folder)
 
 
 def draw(figure: Figure, results: Results, found: CellDistribution) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from hpcmom.analysis import quantities, sampling
-from hpcmom.analysis.plots import canvas
+from hpcmom.analysis.plots import canvas, solids
 from hpcmom.analysis.results import Snapshot
 from hpcmom.analysis.section import Section
 from hpcmom.problem import AXES
@@ -30,7 +30,8 @@ def draw(
 ) -> None:
     """One panel for each of `names`. The first carries the streamlines."""
     results, snapshot = plane.results, plane.snapshot
-    x, y = (results.edges[axis] / canvas.length_unit(results)[0] for axis in plane.free)
+    unit = canvas.length_unit(results)[0]
+    x, y = (results.edges[axis] / unit for axis in plane.free)
     mirrored = results.axisymmetric and y[0] <= _NEAR_AXIS * y[-1]
     y = np.r_[-y[::-1], y] if mirrored else y
 
@@ -54,6 +55,7 @@ def draw(
         axes.set_xlabel(canvas.axis_label(results, plane.free[0]))
         axes.set_ylabel(canvas.axis_label(results, plane.free[1]))
         axes.set_title(canvas.field_label(results, name), fontsize="medium")
+        solids.draw(axes, results.shapes or [], results.edges, plane.cut, unit, mirrored)
         numbers = ScalarFormatter(useOffset=False)
         numbers.set_powerlimits((-3, 6))
         bar = axes.inset_axes((1 + 0.12 / width, 0, 0.16 / width, 1))
@@ -69,9 +71,10 @@ def draw(
             ):
                 _streamlines(axes, flow, (x, y), drawn, colour)
     stretched = "axes not to scale" if drawn != shape else ""
+    bare = "outlines left out for want of their files" * (results.shapes is None)
     held = (canvas.position(results, *each) for each in plane.cut.items())
     canvas.entitle(
-        figure, results.title, *held, results.moment(snapshot.time, snapshot.step), stretched
+        figure, results.title, *held, results.moment(snapshot.time, snapshot.step), stretched, bare
     )
 
 

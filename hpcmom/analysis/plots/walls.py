@@ -7,6 +7,7 @@ from hpcmom.analysis.plots import canvas
 from hpcmom.analysis.results import Results
 from hpcmom.errors import CaseError
 from hpcmom.problem import AXES, Array
+from hpcmom.shape import unit
 
 _SHOWN = ("pressure", "shear", "heat_flux")
 
@@ -29,11 +30,11 @@ def draw(figure: Figure, runs: list[Results], name: str) -> None:
 
 def _lines(figure: Figure, runs: list[Results], walls: list[dict[str, Array]]) -> None:
     """Shear counts in the direction in which the horizontal axis runs."""
-    size, unit = canvas.length_unit(runs[0])
+    size, metres = canvas.length_unit(runs[0])
     panels = canvas.panels(figure, len(_SHOWN), (4.2, 3.4), columns=3)
     for run, wall in zip(runs, walls, strict=True):
         normal = np.array([wall["normal_x"], wall["normal_y"]])
-        if (normal == normal[:, :1]).all():
+        if np.allclose(normal, normal[:, :1].round(), 0.0, 1e-9):
             axis = int(abs(normal[:, 0]).argmin())
             along, shear = wall[AXES[axis]], wall[f"shear_{AXES[axis]}"]
             label = canvas.axis_label(run, axis)
@@ -41,7 +42,7 @@ def _lines(figure: Figure, runs: list[Results], walls: list[dict[str, Array]]) -
             length = wall["area"] / (2 * np.pi * wall["y"] if run.axisymmetric else 1.0)
             along = length.cumsum() - 0.5 * length
             shear = normal[0] * wall["shear_y"] - normal[1] * wall["shear_x"]
-            label = canvas.labelled("distance clockwise from the front", unit)
+            label = canvas.labelled("distance clockwise from the front", metres)
         for axes, name in zip(panels, _SHOWN, strict=True):
             axes.plot(along / size, wall.get(name, shear), marker="." * (len(along) <= 60))
             axes.set_xlabel(label)
@@ -55,11 +56,7 @@ def _faces(figure: Figure, run: Results, wall: dict[str, Array]) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     centres = np.array([wall[a] for a in AXES]).T
-    across = np.abs([wall[f"normal_{a}"] for a in AXES]).argmax(axis=0)
-    cells = (np.searchsorted(e[1:-1], c) for e, c in zip(run.edges, centres.T, strict=True))
-    half = np.transpose([0.5 * np.diff(e)[i] for e, i in zip(run.edges, cells, strict=True)])
-    one, other = (half * np.eye(3)[(across + turn) % 3] for turn in (1, 2))
-    corners = centres[:, None] + np.stack([one + other, one - other, -one - other, other - one], 1)
+    corners = _tiles(run, centres, np.array([wall[f"normal_{a}"] for a in AXES]).T, wall["area"])
     corners /= canvas.length_unit(run)[0]
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
     span = np.maximum(high - low, 0.2 * (high - low).max())
@@ -77,3 +74,17 @@ def _faces(figure: Figure, run: Results, wall: dict[str, Array]) -> None:
         axes.view_init(25, -125)
         label = canvas.labelled(name, run.units.label(name))
         figure.colorbar(faces, ax=axes, label=label, location="bottom", shrink=0.7)
+
+
+def _tiles(run: Results, centres: Array, normals: Array, areas: Array) -> Array:
+    """`[face, corner, axis]`: rectangles of the faces' areas, in the proportions of their cells."""
+    cells = (np.searchsorted(e[1:-1], c) for e, c in zip(run.edges, centres.T, strict=True))
+    widths = np.transpose([np.diff(e)[i] for e, i in zip(run.edges, cells, strict=True)])
+    one = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    other = np.cross(normals, one)
+    ratio = np.linalg.norm(one * widths, axis=1) / np.linalg.norm(other * widths, axis=1)
+    one, other = (
+        0.5 * one * np.sqrt(areas * ratio)[:, None],
+        0.5 * other * np.sqrt(areas / ratio)[:, None],
+    )
+    return centres[:, None] + np.stack([one + other, one - other, -one - other, other - one], 1)

@@ -79,6 +79,15 @@ class Blocks:
         return coarse
 
 
+def spread(blocks: Array) -> Array:
+    """From one block per function, `[..., function, k, l]`, to the block-diagonal matrix."""
+    functions, size = blocks.shape[-3], blocks.shape[-1]
+    full = np.zeros((*blocks.shape[:-3], functions * size, functions * size), blocks.dtype)
+    for h in range(functions):
+        full[..., h * size : (h + 1) * size, h * size : (h + 1) * size] = blocks[..., h, :, :]
+    return full
+
+
 def merged(cells: Array, dimensions: list[int]) -> Array:
     """Sum neighbouring pairs along these dimensions; an odd one out stays alone."""
     for along in dimensions:

@@ -4,7 +4,9 @@ import numpy as np
 
 from hpcmom.boundaries.faces import Boundaries
 from hpcmom.boundaries.kinds import NO_HEAT_FLUX
-from hpcmom.problem import Array, Problem
+from hpcmom.boundaries.sources import ALIGNED
+from hpcmom.mesh.solids import patch_of, regions
+from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.maxwellian import maxwellians_holding
 
@@ -17,10 +19,9 @@ class Invariants:
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, mesh = scheme, scheme.mesh
-        cuts, labels = _regions(scheme.problem)
-        index = mesh.global_index(mesh.owned)
-        patch = (np.searchsorted(c, i, "right") - 1 for c, i in zip(cuts[::-1], index, strict=True))
-        self.region, self.volume = labels[tuple(patch)[::-1]], mesh.volumes(mesh.owned)
+        lines, labels = regions(scheme.problem)
+        self.region = labels[patch_of(lines, mesh.global_index(mesh.owned))]
+        self.volume = mesh.volumes(mesh.owned)
         own = mesh.bounding_faces()
         losses = _losses(scheme.boundaries, own)
         lost = np.zeros((labels.max() + 1, losses.shape[1]))
@@ -71,8 +72,8 @@ class Invariants:
         conserved = (
             self.scheme.conserved(self.scheme.mesh.owned) if conserved is None else conserved
         )
-        amounts, regions = conserved.T * self.volume, range(len(self.kept))
-        local = [np.ascontiguousarray(amounts[:, self.region == r]).sum(axis=1) for r in regions]
+        amounts, every = conserved.T * self.volume, range(len(self.kept))
+        local = [np.ascontiguousarray(amounts[:, self.region == r]).sum(axis=1) for r in every]
         return self.scheme.block.sum(np.array(local))
 
 
@@ -83,22 +84,6 @@ def _losses(boundaries: Boundaries, faces: Array) -> Array:
     rough = (rules.specular[faces] < 1.0) | leaks.any(axis=1)
     insulated = (rules.strength[faces] == NO_HEAT_FLUX) & ~leaks.any(axis=1)
     insulated[insulated] = ~boundaries.sliding(faces[insulated])  # which would do work
-    return np.c_[leaks, (rules.normal[faces] != 0.0) | rough[:, None], rough & ~insulated]
-
-
-def _regions(problem: Problem) -> tuple[list[Array], Array]:
-    """The cuts between the mesh's patches, and a label for each connected piece; -1 is solid."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    cuts, gas = problem.patches()
-    labels = np.where(gas, np.cumsum(gas).reshape(gas.shape) - 1, -1)
-    links = []
-    for along, wraps in enumerate(problem.periodic):
-        pairs = np.array([labels, np.roll(labels, 1, along)]).swapaxes(1, 1 + along)
-        pairs = pairs[:, int(not wraps) :].reshape(2, -1)
-        links.append(pairs[:, (pairs >= 0).all(axis=0)])
-    ends = np.hstack(links)
-    graph = coo_matrix((np.ones(ends.shape[1]), tuple(ends)), (gas.sum(),) * 2)
-    labels[gas] = connected_components(graph, directed=False)[1]
-    return cuts, labels
+    return np.c_[
+        leaks, (np.abs(rules.normal[faces]) > ALIGNED) | rough[:, None], rough & ~insulated
+    ]

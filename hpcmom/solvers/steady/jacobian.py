@@ -8,15 +8,16 @@ Rows are Hermite moments, integrated over the cell; unknowns are Hermite moments
 
 import numpy as np
 
-from hpcmom.boundaries.sources import Linearised
+from hpcmom.mesh.cells import Mesh
 from hpcmom.problem import Array
-from hpcmom.solvers.steady.blocks import Blocks
+from hpcmom.solvers.steady.blocks import Blocks, spread
 from hpcmom.solvers.steady.equations import Equations
+from hpcmom.solvers.steady.exchange import exchange
 from hpcmom.transport.turning import Turning
-from hpcmom.velocity.gaussian import mixture_moments, mixture_values, named_array
-from hpcmom.velocity.grid import build_parts, leaving_speed
+from hpcmom.velocity.gaussian import mixture_moments
+from hpcmom.velocity.grid import build_parts
 from hpcmom.velocity.maxwellian import maxwellians, primitive
-from hpcmom.velocity.monomials import conserved_weights, force_matrix
+from hpcmom.velocity.monomials import force_matrix
 
 _LARGEST_SINGLE = 50.0
 """Flux Jacobians with entries above this many top speeds are kept in double precision."""
@@ -39,14 +40,15 @@ class Jacobian:
     def __init__(self, equations: Equations, shift: float, precision: type | None = None) -> None:
         mesh, space = equations.scheme.mesh, equations.space
         self.gas_cells = np.ravel_multi_index(mesh.within_block(mesh.owned), mesh.owned_shape)
-        self.conserved = _conserved(equations)
+        self.conserved = space.reference.conserved
         moments = space.moments(equations.scheme.state[mesh.owned])
         self.own = moments @ space.reference.forward.T / equations.density[:, None]
-        self.face = np.full((np.prod(mesh.owned_shape), mesh.sides), -1)
-        bounded = mesh.links.beyond[mesh.owned, : mesh.sides] < 0
-        self.face[self.gas_cells] = np.where(
-            bounded, bounded.cumsum().reshape(bounded.shape) - 1, -1
-        )
+        faces = mesh.bounding_faces()
+        self._faces = faces = faces[np.argsort(mesh.face_cell[faces], kind="stable")]
+        self._beside = np.searchsorted(mesh.owned, mesh.face_cell[faces])
+        bounded = np.zeros((np.prod(mesh.owned_shape), mesh.sides), bool)
+        bounded[self.gas_cells[self._beside], mesh.face_side[faces]] = True
+        self.face = np.where(bounded, bounded.cumsum().reshape(bounded.shape) - 1, -1)
         stiff = equations.stiffness(shift) > _STIFF
         if not self._assemble(equations, shift, precision or (np.float64 if stiff else np.float32)):
             self._assemble(equations, shift, np.float64)
@@ -61,58 +63,58 @@ class Jacobian:
         self.lost = np.zeros((self.face.max() + 1, *blocks.diagonal.shape[-2:]), precision)
         limit = _LARGEST_SINGLE * np.abs(grid.nodes).max()
         for some in equations.scheme.unknowns.chunks(np.arange(len(mesh.owned)), grid.values // 2):
-            cells, face = mesh.owned[some], self.face[self.gas_cells[some]]
-            outflow, turned = _outflow(equations, cells)
+            cells, density = mesh.owned[some], equations.density[some]
+            slopes = equations.space.slopes(cells)
+            inverse = np.linalg.inv(equations.space.reference.hessian(slopes))
+            outflow, turned = _outflow(equations, cells, slopes, inverse)
             if precision is np.float32 and np.abs(outflow).max() > limit:
                 return False
-            mass = equations.density[some] * equations.volume[some]
-            scale = mass[:, None] * mesh.links.opening[cells, : mesh.sides]
-            diagonal = (_sources(equations, some, shift) + turned) * mass[:, None, None]
-            for side in np.flatnonzero((face >= 0).any(axis=0)).tolist():
-                at = np.flatnonzero(face[:, side] >= 0)
-                faces, factor = mesh.links.face[cells[at], side], scale[at, side, None, None]
-                returned, copied = _returned(equations, faces, side, outflow[at])
-                diagonal[at] -= factor * (returned + copied)
-                lost = factor * (_spread(outflow[at, side]) - returned)
-                self.lost[face[at, side], :, : blocks.width] = lost.swapaxes(1, 2)
-            outflow *= scale[:, :, None, None, None]
-            diagonal += _spread(outflow.sum(axis=1))
-            outflow[face >= 0] = 0.0
+            diagonal = (_sources(equations, some, shift) + turned) * equations.volume[
+                some, None, None
+            ]
+            bounding = np.arange(*np.searchsorted(self._beside, [some[0], some[-1] + 1]))
+            for few in equations.scheme.unknowns.chunks(bounding, grid.values // 2):
+                faces, at = self._faces[few], self._beside[few] - some[0]
+                area = equations.scheme.boundaries.area[faces, None, None]
+                lost, copied = exchange(equations, faces, slopes[at], inverse[at])
+                np.add.at(diagonal, at, area * (lost - copied))
+                rows = self.face[self.gas_cells[some[at]], mesh.face_side[faces]]
+                lost *= area * density[at, None, None]
+                np.add.at(self.lost[..., : blocks.width], rows, lost.swapaxes(1, 2))
+            passed = np.einsum("nts,nshkl->nthkl", _passing(mesh, cells), outflow, optimize=True)
+            diagonal = (diagonal + spread(passed.sum(axis=1))) * density[:, None, None]
+            outflow = passed[:, :-1] * density[:, None, None, None, None]
             blocks.put(mesh.within_block(cells), diagonal, outflow)
         return True
 
 
-def _spread(blocks: Array) -> Array:
-    """From one block per function, `[..., function, k, l]`, to the block-diagonal matrix."""
-    functions, size = blocks.shape[-3], blocks.shape[-1]
-    full = np.zeros((*blocks.shape[:-3], functions * size, functions * size), blocks.dtype)
-    for h in range(functions):
-        full[..., h * size : (h + 1) * size, h * size : (h + 1) * size] = blocks[..., h, :, :]
-    return full
+def _passing(mesh: Mesh, cells: Array) -> Array:
+    """The `passing` areas of a `Likeness`, for any cells."""
+    sides, volume = np.arange(mesh.sides), mesh.banded[cells]
+    area = mesh.links.opening[cells, : mesh.sides] * (mesh.links.beyond[cells, : mesh.sides] >= 0)
+    passing = np.zeros((len(cells), mesh.sides + 1, mesh.sides))
+    passing[:, sides, sides] = area * mesh.volumes(cells)[:, None]
+    if mesh.cut:
+        passing[volume >= 0] = mesh.cut.likeness.passing[volume[volume >= 0]]
+    return passing
 
 
-def _outflow(equations: Equations, cells: Array) -> tuple[Array, Array | float]:
+def _outflow(
+    equations: Equations, cells: Array, slopes: Array, inverse: Array
+) -> tuple[Array, Array | float]:
     """By the moments, the derivatives of the flux out of each side, and of the loss by turning.
 
-    The first is shaped `[n, side, function, k, l]`.
+    The first is shaped `[n, side, function, k, l]`. `inverse` is that of the Hessians.
     """
     mesh, turning = equations.scheme.mesh, equations.scheme.unknowns.turning
-    reference, slopes = equations.space.reference, equations.space.slopes(cells)
-    inverse = np.linalg.inv(reference.hessian(slopes))
+    reference = equations.space.reference
     outflow = (
         np.stack([reference.gram(slopes, side) for side in range(mesh.sides)], 1) @ inverse[:, None]
     )
     if not isinstance(turning, Turning):
         return outflow, 0.0
-    turned = _spread(reference.turned(slopes, turning.matrix(False), reference) @ inverse)
+    turned = spread(reference.turned(slopes, turning.matrix(False), reference) @ inverse)
     return outflow, turned * turning.curvature[cells, None, None]
-
-
-def _conserved(equations: Equations) -> Array:
-    """The matrix that takes Hermite moments to mass, momenta and energy."""
-    reference = equations.space.reference
-    weights = conserved_weights(equations.scheme.grid, reference.monomials.degree)
-    return weights[reference.among].T @ reference.back
 
 
 def _sources(equations: Equations, some: Array, shift: float) -> Array:
@@ -133,42 +135,8 @@ def _sources(equations: Equations, some: Array, shift: float) -> Array:
     excess = target.reshape(2, count, *moments.shape) - moments
     more, less = equations.frequency_of(gas).reshape(2, count, -1, 1) * excess
     derivative = np.nan_to_num((more - less).swapaxes(0, 1) / (2 * nudge)) @ reference.forward.T
-    invariant = _conserved(equations)
+    invariant = reference.conserved
     relaxing = equations.frequency[some, None, None] * np.eye(len(force))
     relaxing -= derivative.swapaxes(1, 2) @ invariant
     # The quotient's round-off must not make collisions a source.
     return result + relaxing - np.linalg.pinv(invariant) @ (invariant @ relaxing)
-
-
-def _returned(equations: Equations, faces: Array, side: int, outflow: Array) -> tuple[Array, Array]:
-    """The derivative of the flux that boundary faces on one `side` of their cells send back.
-
-    One part answers the molecules that leave, and the other is copied from the cell.
-    """
-    scheme, reference = equations.scheme, equations.space.reference
-    rules, leaving = scheme.boundaries.faces, _spread(outflow[:, side])
-    odd = np.tile(reference.monomials.power[:, side // 2] % 2, scheme.grid.functions)
-    mirrored = reference.forward * (1 - 2 * odd) @ reference.back @ leaving
-    copied = rules.copied[faces, None, None] * _spread(outflow[:, side ^ 1])
-    diffuse = np.zeros(copied.shape)
-    surfaces = scheme.mesh.face_surface[faces]
-    for surface in np.unique(surfaces):
-        if derivative := scheme.boundaries.kinds[surface].derivative:
-            at = surfaces == surface
-            copied[at] = 0.0
-            diffuse[at] = derivative(_linearised(equations, faces[at], side, leaving[at]))
-    specular, returned = rules.specular[faces, None, None], rules.returned[faces, None, None]
-    return specular * mirrored + returned * diffuse, copied
-
-
-def _linearised(equations: Equations, faces: Array, side: int, leaving: Array) -> Linearised:
-    scheme, grid, axis = equations.scheme, equations.scheme.grid, side // 2
-    sources = scheme.boundaries.faces.sources[faces]
-    flux = mixture_values(grid, sources[:, None], np.ones(1)) * leaving_speed(
-        grid.speed(axis), side ^ 1
-    )
-    density = scheme.conserved(scheme.mesh.face_cell[faces])[:, 0]
-    return Linearised(
-        grid, axis, named_array(grid, sources), density, leaving, _conserved(equations),
-        lambda weight: equations.space.reference.moments(flux * weight),
-    )  # fmt: skip

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcmom.problem import Array
 from hpcmom.velocity.grid import Grid, contract, leaving_speed
-from hpcmom.velocity.monomials import Monomials, by_dimension, monomials_of
+from hpcmom.velocity.monomials import Monomials, by_dimension, conserved_weights, monomials_of
 from hpcmom.velocity.projection import PLAIN
 
 
@@ -42,10 +42,16 @@ class Reference:
         factors = [t @ nodes**powers for t, nodes in zip(tables, self._nodes, strict=True)]
         self._factors, self._index = by_dimension(grid, factors, monomials)
         self.tests = list(map(np.multiply, self._factors, grid.merged(weights)))
+        self._grid = grid
         self.units = np.where(grid.carried, grid.carried * theta, 1.0)
         one = self.monomials.tensor_product(tables)
         self.forward = np.kron(np.diag(1.0 / self.units), one)
         self.back = np.kron(np.diag(self.units), np.linalg.inv(one))
+
+    @property
+    def conserved(self) -> Array:
+        """The matrix that takes Hermite moments to mass, momenta and energy."""
+        return conserved_weights(self._grid, self.monomials.degree)[self.among].T @ self.back
 
     def moments(self, values: Array) -> Array:
         """The Hermite moments of nodal values, as `[n, function k]`."""

@@ -94,6 +94,7 @@ def _weights(equations: Equations, near: Neighbours, gas_cells: Array) -> Iterat
         depth = equations.frequency * width / np.sqrt(theta)
         kept = depth**2 / (depth**2 + _OPAQUE**2)
         half = centred + (1.0 - centred) / (1.0 + steep / _LIMITED**2)
+        kept *= scheme.mesh.banded[cells] < 0  # slopes between unlike centres would mislead
         ratio = 0.25 * there[:, :, 0] * (kept / density)[:, None]
         yield np.array([(right + left) * half[:, None], (right - left) * centred[:, None]]) * ratio
 

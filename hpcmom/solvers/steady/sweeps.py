@@ -26,9 +26,10 @@ class Upwind(NamedTuple):
     """By octant: the `order` of the cells; and for `[cell, axis]`, the `source` place or -1.
 
     `rate[..., 0]` is the opening that molecules leave by, and `rate[..., 1]` the one they enter by.
-    Both are zero where the inflow comes round a periodic axis: what enters there is taken to equal
-    what leaves. By turning, the value at vector `n` loses `curvature[cell] turning[n, 0]` of
-    itself, and gains `turning[n, 1]` likewise of the one that lies `speeds` before it.
+    Both are zero where the inflow comes round a periodic axis that no cut wall lies across: what
+    enters there is taken to equal what leaves. By turning, the value at vector `n` loses
+    `curvature[cell] turning[n, 0]` of itself, and gains `turning[n, 1]` likewise of the one that
+    lies `speeds` before it.
     """
 
     place: Array
@@ -45,11 +46,17 @@ def upwind_of(unknowns: Unknowns) -> Upwind:
     cells, links, axes = mesh.owned, mesh.links, np.arange(mesh.sides // 2)
     layers, found = np.array(mesh.layers(cells)[: len(axes)]), []
     seams = np.transpose([mesh.wraps(cells, side) for side in range(mesh.sides)])
+    open_share = np.ones(seams.shape)
+    if mesh.cut:
+        seams &= np.repeat(mesh.cut.extruded, 2)
+        volume = mesh.banded[cells]
+        open_share[volume >= 0] = mesh.cut.likeness.open_share[volume[volume >= 0]]
     for octant in range(2 ** len(axes)):
         up = octant >> axes & 1
         entry = 2 * axes + 1 - up
         beyond = links.beyond[cells][:, entry]
         rate = links.opening[cells][:, np.c_[entry ^ 1, entry]] * ~seams[:, entry, None]
+        rate[..., 1] *= open_share[:, entry]
         found.append((np.lexsort(layers * (2 * up[:, None] - 1)), beyond, rate))
     order, source, rate = (np.ascontiguousarray(table) for table in zip(*found, strict=True))
     turning, speeds = np.zeros((0, 2)), 0

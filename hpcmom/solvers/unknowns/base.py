@@ -64,9 +64,8 @@ class Unknowns(ABC):
         """The mass, momenta and energy of state rows, per volume."""
         return self.moments(rows) @ self._conserved_weights
 
-    def prepare(self, collision: Collision, tile: int, out: Array, refuse: Refusal) -> None:
-        """Steps 1 to 3 for a tile: the discrete Maxwellian, collisions and the closure."""
-        cells = self.schedule.stage(PREPARE, tile)
+    def prepare(self, collision: Collision, cells: Array, out: Array, refuse: Refusal) -> None:
+        """Steps 1 to 3 for some cells: the discrete Maxwellian, collisions and the closure."""
         if (broken := self.collide(collision, self.state, cells, out)) >= 0:
             raise refuse(broken)
         self.close(cells, refuse)
@@ -74,7 +73,7 @@ class Unknowns(ABC):
     def advance(self, collision: Collision, flight: Flight, out: Array, refuse: Refusal) -> None:
         """Prepare and transport the tiles after the first, one at a time."""
         for tile in range(1, self.schedule.tiles):
-            self.prepare(collision, tile, out, refuse)
+            self.prepare(collision, self.schedule.stage(PREPARE, tile), out, refuse)
             transport(self.held(), flight, self.emitted, tile, out)
 
     def counts(self) -> dict[str, int]:

@@ -1,0 +1,74 @@
+"""Cuts a plane by outlines, halving it until single cells are left. The work is GEOS's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from hpcmom.cutting.lattice import Facets, Lattice, cells_between, halves
+from hpcmom.problem import Array
+from hpcmom.shape import Shape
+
+_POLYGON = 3
+_ALONG = 0.382
+"""Where a segment is tested. No corner is likely to touch it just there."""
+
+
+def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
+    rings = [lattice.fitted(shape) for shape in shapes]
+    whole = shapely.box(*lattice.extents.T.ravel())
+    solids = [shapely.make_valid(shapely.Polygon(ring)) for ring in rings]
+    solids = [whole - s if shape.invert else s for s, shape in zip(solids, shapes, strict=True)]
+    gas = _areas(whole - shapely.union_all(solids))
+    outlines = shapely.multilinestrings(list(map(shapely.LinearRing, rings)))
+    shapely.prepare(outlines)
+    full, cells, pieces = np.zeros(lattice.shape, bool), [], []
+    left = [(gas, 0 * lattice.counts, lattice.counts)]
+    while left:
+        region, low, high = left.pop()
+        box = shapely.box(*lattice.corner(np.array([low, high])).ravel())
+        if not outlines.intersects(box):
+            full[cells_between(low, high)] = region.contains(box.centroid)
+        elif (region := _areas(region & box)).is_empty:
+            continue
+        elif (high - low).max() == 1:
+            pieces += list(region.geoms)
+            cells += [low] * len(region.geoms)
+        else:
+            axis, line = halves(low, high)
+            on = np.arange(2) == axis
+            left += [
+                (region, low, np.where(on, line, high)),
+                (region, np.where(on, line, low), high),
+            ]
+    corners, piece = _segments(pieces)
+    solid = _owners(corners, rings, shapes, lattice.touching)
+    return Facets(full, np.array(cells, int).reshape(-1, 2), corners, piece, solid)
+
+
+def _areas(region: Any) -> Any:
+    """Without the lines and points where things only touch."""
+    parts = shapely.get_parts(shapely.get_parts(region))
+    return shapely.MultiPolygon(list(parts[shapely.get_type_id(parts) == _POLYGON]))
+
+
+def _segments(polygons: list[Any]) -> tuple[Array, Array]:
+    """With the gas to their left, and which polygon each bounds."""
+    oriented = shapely.orient_polygons(np.array(polygons, object))
+    rings, polygon = shapely.get_rings(oriented, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    first = np.flatnonzero(ring[1:] == ring[:-1])
+    return points[first[:, None] + [0, 1]], polygon[ring[first]]
+
+
+def _owners(corners: Array, rings: list[Array], shapes: Sequence[Shape], near: float) -> Array:
+    """The first solid on whose outline each segment lies, or -1."""
+    edges = [ring[shape.facets] for ring, shape in zip(rings, shapes, strict=True)]
+    solid = np.repeat(np.arange(len(edges)), list(map(len, edges)))
+    tree = shapely.STRtree(shapely.linestrings(np.vstack(edges)))
+    points = shapely.points(corners[:, 0] + _ALONG * (corners[:, 1] - corners[:, 0]))
+    segment, edge = tree.query(points, "dwithin", near)
+    found = np.full(len(corners), len(shapes))
+    np.minimum.at(found, segment, solid[edge])
+    return np.where(found < len(shapes), found, -1)

@@ -1,0 +1,107 @@
+"""Cuts space by closed surfaces, halving it until single cells are left. The work is Manifold's."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from manifold3d import Manifold, Mesh64, OpType
+
+from hpcmom.cutting.groups import components, largest, sums
+from hpcmom.cutting.lattice import Facets, Lattice, cells_between, halves
+from hpcmom.problem import Array
+from hpcmom.shape import Shape
+
+_FEW_POINTS = 64
+"""A box with more has a wall in it. So it is not worth looking for none."""
+
+
+def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
+    first = Manifold.reserve_ids(len(shapes))
+    box, solids = Shape.box(lattice.extents), list[Any]()
+    gas = _manifold(box.points, box.facets, Manifold.reserve_ids(1))
+    for number, shape in enumerate(shapes, first):
+        body = body_of(lattice.fitted(shape), shape.facets, number)
+        gas, solids = (gas ^ body, solids) if shape.invert else (gas, [*solids, body])
+    gas = Manifold.batch_boolean([gas, *solids], OpType.Subtract)
+    full = np.zeros(lattice.shape, bool)
+    found = list(_cut_cells(lattice, gas, range(first, first + len(shapes)), full))
+    if not found:
+        none = np.zeros(0, int)
+        return Facets(full, np.zeros((0, 3), int), np.zeros((0, 3, 3)), none, none)
+    cells, points, triangles, solid = zip(*found, strict=True)
+    cell = np.repeat(np.arange(len(cells)), list(map(len, triangles)))
+    joined = np.vstack(triangles) + np.cumsum([0, *map(len, points)])[cell, None]
+    corners, index = np.vstack(points)[joined], np.array(cells)
+    piece = _pieces(joined, corners - lattice.corner(index)[cell, None], cell)
+    index = index[cell[np.unique(piece, return_index=True)[1]]]
+    return Facets(full, index, corners, piece, np.concatenate(solid))
+
+
+def _manifold(points: Array, triangles: Array, number: int) -> Any:
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    mesh = Mesh64(
+        np.ascontiguousarray(points[used], float),
+        renumbered.reshape(-1, 3).astype(np.uint64),
+        run_index=np.array([0, triangles.size], np.uint64),
+        run_original_id=np.array([number], np.uint32),
+    )
+    return Manifold(mesh)
+
+
+def _shells(triangles: Array) -> Array:
+    """A label for each triangle."""
+    pairs = triangles[:, [0, 1, 1, 2]].reshape(-1, 2)
+    label = components(triangles.max() + 1, pairs)[triangles[:, 0]]
+    return np.unique(label, return_inverse=True)[1]
+
+
+def body_of(points: Array, triangles: Array, number: int = 0) -> Any:
+    """A `Manifold` whose triangles bear the `number`. A shell within another bounds a cavity."""
+    shell = _shells(triangles)
+    each = np.split(triangles[np.argsort(shell, kind="stable")], np.bincount(shell).cumsum()[:-1])
+    shells = sorted((_manifold(points, own, number) for own in each), key=lambda m: -m.volume())
+    boxes = np.array([one.bounding_box() for one in shells]) * np.repeat([-1, 1], 3)
+    depths = []
+    for n, inner in enumerate(shells):
+        around = np.flatnonzero((boxes[:n] >= boxes[n]).all(axis=1))
+        depths.append(sum((shells[k] ^ inner).volume() > 0.5 * inner.volume() for k in around))
+    body = Manifold()
+    for depth in range(max(depths) + 1):
+        level = [one for one, own in zip(shells, depths, strict=True) if own == depth]
+        body = Manifold.batch_boolean([body, *level], OpType.Subtract if depth % 2 else OpType.Add)
+    return body
+
+
+def _cut_cells(
+    lattice: Lattice, gas: Any, solids: range, full: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Each one's index, points and triangles, and their solids. Marks the `full` cells."""
+    left = [(gas, 0 * lattice.counts, lattice.counts)]
+    while left:
+        region, low, high = left.pop()
+        single = (high - low).max() == 1
+        if region.is_empty():
+            continue
+        if single or region.num_vert() <= _FEW_POINTS:
+            mesh = region.to_mesh64()
+            run = [n - solids.start if n in solids else -1 for n in mesh.run_original_id]
+            solid = np.repeat(run, np.diff(np.array(mesh.run_index, int)) // 3)
+            if solid.max() < 0:
+                ends = lattice.corner(np.array([low, high]))
+                full[cells_between(low, high)] = region.volume() > 0.5 * np.diff(ends.T).prod()
+                continue
+            if single:
+                yield low, np.array(mesh.vert_properties), np.array(mesh.tri_verts, int), solid
+                continue
+        axis, line = halves(low, high)
+        on = np.arange(3) == axis
+        upper, lower = region.split_by_plane((1.0 * on).tolist(), lattice.edges[axis][line])
+        left += [(lower, low, np.where(on, line, high)), (upper, np.where(on, line, low), high)]
+
+
+def _pieces(triangles: Array, corners: Array, cell: Array) -> Array:
+    """A label for each triangle. A solid that lies within one cell joins its largest piece."""
+    shell = _shells(triangles)
+    volume, home = sums(shell, np.linalg.det(corners)), cell[np.unique(shell, return_index=True)[1]]
+    joins = np.where(volume < 0.0, largest(home, volume)[home], np.arange(len(home)))
+    return np.unique(joins[shell], return_inverse=True)[1]

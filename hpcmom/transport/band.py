@@ -1,0 +1,266 @@
+"""Transport in the band of volumes along the solids that cut the mesh.
+
+It is the step of plain cells, for any faces: slopes come from least squares (Barth, AIAA paper
+91-1548), and a face's values are taken at its centre. They are limited so that a node's outflow in
+a step is less than it holds.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcmom.boundaries.kinetic import add_mirror, diffuse, tally
+from hpcmom.boundaries.reflection import WORK_ROWS, Coordinates, add_reflection, coordinates_of
+from hpcmom.boundaries.sources import outward
+from hpcmom.compiled.jit import Generic, formula, inner, kernel
+from hpcmom.compiled.lanes import WIDTH, maximum, minimum, splat, sqrt, where
+from hpcmom.compiled.rows import add
+from hpcmom.compiled.views import (
+    View,
+    aligned_zeros,
+    lanes,
+    numbers,
+    padded,
+    row,
+    scratch,
+    scratch_views,
+)
+from hpcmom.mesh.band import Band
+from hpcmom.problem import Array
+from hpcmom.transport.emitted import Emitted, send, sent, values_of
+from hpcmom.transport.reconstruction import TINY
+from hpcmom.transport.step import Flight, source_values
+from hpcmom.transport.turning import Straight, Turning, turn
+from hpcmom.velocity.grid import Grid
+from hpcmom.velocity.projection import PLAIN
+
+_MOST = 0.75
+"""The share by which a face value may differ from its volume's, as in plain cells."""
+
+_OWN, _VALUES, _SOURCE, _ENTERING, _LOSS, _SLOPE = range(WORK_ROWS, WORK_ROWS + 6)
+"""The rows of nodal values in the work space, after a reflection's. Each axis has a slope."""
+
+
+class BandStep(NamedTuple):
+    """`change[row]` is the rate at which a volume loses its unknowns, times its size.
+
+    A node of unit speed across the axis turns at no more than `spin` times the curvature.
+    """
+
+    band: Band
+    coordinates: Coordinates
+    spin: float
+    change: Array
+    flux: Array
+    work: Array
+
+
+def band_step(band: Band, grid: Grid, turning: Turning | Straight, state: Array) -> BandStep:
+    spin = (
+        0.5 + 1.5 * (turning.passing / turning.arc).max() if isinstance(turning, Turning) else 0.0
+    )
+    width, owned = padded(state.shape[1]), int(np.sum(band.row >= 0))
+    rows = aligned_zeros(owned, width), aligned_zeros(1, width)
+    work = aligned_zeros(_SLOPE + len(grid.size), grid.values)
+    return BandStep(band, coordinates_of(grid), float(spin), *rows, work)
+
+
+def _turned(turning: Any, flight: Flight, cell: int, own: View, loss: View) -> float:
+    """Make `loss` the rate of loss by turning, and return the cell's curvature."""
+
+
+_TURNED = Generic(_turned)
+
+
+@_TURNED.register(Straight)
+def _not_turned(turning: Any, flight: Flight, cell: int, own: View, loss: View) -> float:
+    for n in range(len(flight.nodes.weight) // WIDTH):
+        loss[n] = 0.0
+    return 0.0
+
+
+@_TURNED.register(Turning)
+def _turned_about_axis(turning: Any, flight: Flight, cell: int, own: View, loss: View) -> float:
+    turn(turning, flight.nodes, flight.links, cell, 0.0, own, scratch_views(1, 2), loss)
+    return turning.curvature[cell]
+
+
+@inner
+def _reconstruct(held: Any, flight: Flight, step: BandStep, volume: int, spin: float) -> None:
+    """The limited slopes of the volume's own values, which it takes half a step ahead."""
+    band, stencils, work = step.band, step.band.stencils, lanes(step.work)
+    axes, count, speed = (
+        len(flight.links.axes),
+        len(flight.nodes.weight) // WIDTH,
+        lanes(flight.nodes.speed),
+    )
+    own, steep, moment, slope = (
+        row(work, _OWN),
+        row(work, _VALUES),
+        scratch(1, axes),
+        scratch(1, axes),
+    )
+    for n in range(count):
+        steep[n] = 0.0
+        for a in range(axes):
+            work[_SLOPE + a, n] = 0.0
+    for near in range(stencils.first[volume], stencils.first[volume + 1]):
+        other, weight = values_of(held, flight.grid, stencils.cell[near]), stencils.weight[near]
+        for n in range(count):
+            rise = other[n] - own[n]
+            steep[n] += weight * rise * rise
+            for a in range(axes):
+                work[_SLOPE + a, n] += (weight * stencils.apart[near, a]) * rise
+    for n in range(count):
+        explained = excess = courant = flown = across = splat(0.0)
+        for a in range(axes):
+            moment[a] = work[_SLOPE + a, n]
+        for a in range(axes):
+            slope[a] = 0.0
+            for b in range(axes):
+                slope[a] += stencils.inverse[volume, a, b] * moment[b]
+            explained += slope[a] * moment[a]
+            flown += (0.5 * flight.dt) * speed[a, n] * slope[a]
+            furthest = slope[a] * (band.reach[volume, a] + (0.5 * flight.dt) * abs(speed[a, n]))
+            excess += axes * furthest * furthest
+            courant += (flight.dt * band.drain[volume, a]) * abs(speed[a, n])
+        if spin:
+            for d in range(1, len(flight.grid.size)):
+                across += speed[d, n] * speed[d, n]
+            courant += spin * sqrt(across)
+        # The first factor is van Albada's to leading order. The second keeps the excess in `room`.
+        smooth = 2.0 * flight.centring.smooth**2 * own[n] * own[n] + TINY
+        linear = (explained + smooth) / (steep[n] + smooth)
+        room = 2.0 * own[n] * maximum(minimum(1.0 / (courant + TINY) - 1.0, _MOST), 0.0)
+        kept = linear * linear * room * room / (room * room + excess + TINY)
+        own[n] -= kept * flown
+        for a in range(axes):
+            work[_SLOPE + a, n] = kept * slope[a]
+
+
+@formula
+def _add_flux(
+    flight: Flight, emitted: Emitted, side: int, area: float, sent: View, out: View
+) -> None:
+    """Add what a row of `Emitted` carries through an `area` on that side."""
+    speed, sign = row(lanes(flight.nodes.speed), side >> 1), 2.0 * (side & 1) - 1.0
+    for n in range(emitted.rows.shape[1] // WIDTH):
+        out[n] += area * (
+            where(sign * speed[n] > 0.0, abs(speed[n]) * sent[n], 0.0) if emitted.nodal else sent[n]
+        )
+
+
+@inner
+def _pass_on(
+    held: Any, flight: Flight, emitted: Emitted, step: BandStep, volume: int, opening: int
+) -> None:
+    """Send the face values to the gas beyond."""
+    band, openings, values = step.band, step.band.openings, row(lanes(step.work), _VALUES)
+    side, area, flux = (
+        openings.side[opening],
+        openings.area[opening],
+        values if emitted.nodal else lanes(step.flux),
+    )
+    send(held, side, values, flux)
+    if band.row[volume] >= 0:
+        _add_flux(flight, emitted, side, area, flux, row(lanes(step.change), band.row[volume]))
+    if openings.into[opening] >= 0:
+        _add_flux(
+            flight, emitted, side, -area, flux, row(lanes(step.change), openings.into[opening])
+        )
+    if openings.plain[opening]:
+        kept, speed = (
+            sent(emitted, band.cells[volume], side),
+            row(lanes(flight.nodes.speed), side >> 1),
+        )
+        for n in range(emitted.rows.shape[1] // WIDTH):
+            # The two sides of an axis share a row of nodal values.
+            kept[n] = (
+                where((2.0 * (side & 1) - 1.0) * speed[n] >= 0.0, flux[n], kept[n])
+                if emitted.nodal
+                else flux[n]
+            )
+
+
+@inner
+def _cross(held: Any, flight: Flight, emitted: Emitted, step: BandStep, opening: int) -> None:
+    """Count what a listed face lets through. If it bounds the gas, add that to the loss."""
+    grid, nodes, faces, openings, work = (
+        flight.grid,
+        flight.nodes,
+        flight.faces,
+        step.band.openings,
+        lanes(step.work),
+    )
+    face, values, entering = openings.face[opening], row(work, _VALUES), row(work, _ENTERING)
+    if faces.closed[face]:
+        source = values_of(held, grid, len(flight.links.face) + face)
+    else:
+        source = source_values(grid, faces, face, row(work, _SOURCE))
+    diffuse(grid, nodes, faces, face, values, row(work, _OWN), source, entering)
+    if faces.slanted[face]:
+        add_reflection(grid, nodes, step.coordinates, faces, face, values, work, entering)
+    else:
+        add_mirror(nodes, openings.side[opening] >> 1, faces.specular[face], values, entering)
+    tally(grid, nodes, faces, face, values, entering, numbers(emitted.net[face]))
+    for n in range(len(nodes.weight) // WIDTH if openings.beyond[opening] < 0 else 0):
+        speed = openings.area[opening] * outward(grid, nodes, faces, face, n)
+        work[_LOSS, n] += speed * where(speed > 0.0, values[n], entering[n])
+
+
+@kernel
+def emit_band(held: Any, flight: Flight, emitted: Emitted, step: BandStep) -> None:
+    """All fluxes of the band but those from plain cells. The cells that it needs are prepared."""
+    band, openings, work, change = (
+        step.band,
+        step.band.openings,
+        lanes(step.work),
+        lanes(step.change),
+    )
+    own, values, loss = row(work, _OWN), row(work, _VALUES), row(work, _LOSS)
+    count, axes = len(flight.nodes.weight) // WIDTH, len(flight.links.axes)
+    for n in range(step.change.size // WIDTH):
+        change[n] = 0.0
+    for volume, cell in enumerate(band.cells):
+        given = values_of(held, flight.grid, cell)
+        for n in range(count):
+            own[n] = given[n]
+        curvature = _turned(flight.turning, flight, cell, own, loss)
+        for n in range(count):
+            loss[n] *= band.volume[volume]
+        _reconstruct(held, flight, step, volume, flight.dt * step.spin * curvature)
+        for opening in range(openings.first[volume], openings.first[volume + 1]):
+            for n in range(count):
+                value = own[n]
+                for a in range(axes):
+                    value += openings.arm[opening, a] * work[_SLOPE + a, n]
+                values[n] = value
+            if openings.beyond[opening] >= 0:
+                _pass_on(held, flight, emitted, step, volume, opening)
+            if openings.face[opening] >= 0:
+                _cross(held, flight, emitted, step, opening)
+        if band.row[volume] >= 0:
+            flux = loss if emitted.nodal else lanes(step.flux)
+            send(held, PLAIN, loss, flux)
+            add(step.change.shape[1], 1.0, numbers(flux), numbers(row(change, band.row[volume])))
+
+
+@kernel
+def update_band(flight: Flight, emitted: Emitted, step: BandStep, out: Array) -> None:
+    """Once the plain cells have emitted."""
+    band, openings = step.band, step.band.openings
+    for volume, cell in enumerate(band.cells):
+        if band.row[volume] < 0:
+            continue
+        change = row(lanes(step.change), band.row[volume])
+        for opening in range(openings.first[volume], openings.first[volume + 1]):
+            if openings.plain[opening]:
+                side = openings.side[opening] ^ 1
+                flux = sent(emitted, openings.beyond[opening], side)
+                _add_flux(flight, emitted, side, -openings.area[opening], flux, change)
+        add(
+            out.shape[1],
+            -flight.duration / band.volume[volume],
+            numbers(change),
+            row(numbers(out), cell),
+        )
