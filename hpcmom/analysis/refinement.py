@@ -151,7 +151,7 @@ def _finer_mesh(case: Case) -> list[Trial]:
         return [Trial("mesh", description, BASE, Variant("mesh", {"mesh.spacing": halved}), 2.0)]
     axes = problem_of(case).axes
     cells = [2 * axis.cells for axis in axes]
-    # Taking the root of the ratio between neighbours keeps the old grid lines, and what ends on them.
+    # The root of the ratio between neighbours keeps the old grid lines, and what ends on them.
     stretch = [
         axis.stretch ** ((axis.cells - 1) / 2 / ((axis.cells - 1) // 2)) if axis.cells > 2 else 1.0
         for axis in axes

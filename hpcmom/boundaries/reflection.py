@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcmom.boundaries.kinds import NO_HEAT_FLUX
 from hpcmom.boundaries.sources import Faces, outward
 from hpcmom.compiled.cholesky import solve
 from hpcmom.compiled.jit import formula, inner
@@ -39,13 +40,13 @@ WORK_ROWS = 3
 
 
 class Coordinates(NamedTuple):
-    """The grid as a tensor product: dimension `d` has the first `count[d]` of `nodes[d]`.
+    """The grid as a tensor product: dimension `d` has the first `size[d]` of `nodes[d]`.
 
     Those of a `polar` grid are the speed along the axis, that across it, and the angle's cosine.
     """
 
     nodes: Array
-    count: Array
+    size: Array
     polar: bool
 
 
@@ -108,8 +109,9 @@ def add_reflection(
         scale = total(arriving) / total(returning)
         for n in range(h * count, (h + 1) * count):
             ratio[n] = image[n] = scale * image[n]
+    # If no tilt is found, the image that only keeps the mass has to do.
     met = _tilt(grid, nodes, faces, face, beside, leaving, image)
-    faces.unmet[face] = not met or (faces.unmet[face] and faces.returned[face] > 0.0)
+    faces.unmet[face] = not met or (faces.unmet[face] and faces.strength[face] == NO_HEAT_FLUX)
     for n in range(len(nodes.weight) // WIDTH):
         entering[n] += faces.specular[face] * (image[n] if met else ratio[n])
 
@@ -137,10 +139,9 @@ def _interpolate(
             speed = (xi[1] ** 2 + xi[directions - 1] ** 2) ** 0.5
             xi[1], xi[directions - 1] = speed, xi[1] / speed
         for d in range(directions):
-            below[d], share[d] = _bracket(
-                row(numbers(coordinates.nodes), d), coordinates.count[d], xi[d]
-            )
-        expected = _EMPTY * peak
+            along = row(numbers(coordinates.nodes), d)
+            below[d], share[d] = _bracket(along, coordinates.size[d], xi[d])
+        expected = _EMPTY / _TAILS
         for h in range(grid.functions):
             sums[h] = 0.0
         for corner in range(1 << directions):
@@ -148,16 +149,14 @@ def _interpolate(
             for d in range(directions - 1, -1, -1):
                 up = corner >> d & 1
                 weight *= share[d] if up else 1.0 - share[d]
-                line = line * coordinates.count[d] + below[d] + up if d else line
-            along = below[0] + (corner & 1)
-            other = (along // WIDTH * grid.rows + line) * WIDTH + along % WIDTH
-            expected += weight * maxwellian[other] * peak / (maxwellian[other] + _TAILS * peak)
+                line = line * coordinates.size[d] + below[d] + up if d else line
+            vector, lane = divmod(below[0] + (corner & 1), WIDTH)
+            other = (vector * grid.rows + line) * WIDTH + lane
+            expected += weight * maxwellian[other] / (maxwellian[other] + _TAILS * peak)
             for h in range(grid.functions):
                 sums[h] += weight * ratio[h * size + other]
         for h in range(grid.functions):
-            image[h * size + node] = (
-                sums[h] * peak * (maxwellian[node] + _EMPTY * _TAILS * peak) / expected
-            )
+            image[h * size + node] = sums[h] * (maxwellian[node] + _EMPTY * peak) / expected
 
 
 @formula

@@ -25,6 +25,9 @@ THIN = 0.1
 """Beyond 1D, gas below this share of the highest density counts as vacuum if its mean free
 path is longer than the mesh: it cannot carry a shock."""
 
+BALLISTIC = 1e-3
+"""With fewer collisions in a crossing of the mesh, a stream forms no shock."""
+
 MOST_STATES = 60
 """Pairs of states are compared, so only this many take part."""
 
@@ -38,7 +41,9 @@ def forecast(draft: Draft, mesh: schema.Mesh, samples: list[Sample], viscosity: 
     dimensions, axes = draft.velocity.dimensions, len(mesh.extents)
     vacuum = draft.meets_vacuum
     found = [given, _sheared(given, dimensions, axes)]
-    if draft.time.steady:
+    if _ballistic(draft, mesh, given, viscosity):
+        found = [given]
+    elif draft.time.steady:
         lowest = 0.0 if vacuum else (density * theta).min()
         found.append(_streamlines(gas, lowest, dimensions, axes))
     else:
@@ -94,6 +99,15 @@ def _waves(gas: Array, axis: int, draft: Draft) -> Array:
         found = np.concatenate([found, found, states])
     found[:, axis], found[:, -1] = waves[1:]
     return found
+
+
+def _ballistic(draft: Draft, mesh: schema.Mesh, given: Array, viscosity: float) -> bool:
+    """Whether a fast stream meets solids with next to no collisions, so that it is never heated."""
+    squared_mach = ((given[:, :-1] ** 2).sum(axis=1) / given[:, -1]).max()
+    longest = max(high - low for low, high in mesh.extents)
+    collisions = longest * np.sqrt(given[:, -1].max()) / viscosity
+    heated = any(side.adiabatic for side in draft.surfaces.values())
+    return bool(draft.solids and squared_mach > 2.0 and collisions < BALLISTIC and not heated)
 
 
 def _deflected(given: Array, axes: int, axis: int) -> Array:

@@ -153,7 +153,7 @@ class _Sweep(Series):
         with reading(folder.case):
             stored = folder.case.read_text("utf-8").removeprefix(CASE_HEADING)
         if (
-            stored != stored_text(continuation(stored, point.case, folder))
+            stored != stored_text(continuation(stored, point.case, folder.path))
             or not folder.summary.exists()
         ):
             return None

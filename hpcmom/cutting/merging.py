@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcmom.cutting.faces import INNER, Faces, Pieces
 from hpcmom.cutting.groups import largest, sums
 from hpcmom.cutting.lattice import Lattice
-from hpcmom.cutting.pieces import INNER, Faces, Pieces
 from hpcmom.problem import Array
 
 _DRAIN, _SPIN = 1.9, 1.25

@@ -9,11 +9,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from hpcmom.cutting.faces import INNER, Faces, Pieces
 from hpcmom.cutting.groups import bounds, labels, largest, means, sums
 from hpcmom.cutting.lattice import Facets, Lattice
 from hpcmom.cutting.likeness import Likeness, likeness_of
 from hpcmom.cutting.merging import WIDEST, least_volume, merged, rounded
-from hpcmom.cutting.pieces import INNER, Faces, Pieces, pieces_of
+from hpcmom.cutting.pieces import pieces_of
 from hpcmom.problem import Array, Problem
 from hpcmom.shape import Shape
 

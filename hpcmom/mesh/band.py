@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcmom.cutting.groups import bounds, labels, runs, sums
 from hpcmom.cutting.volumes import Volumes
+from hpcmom.mesh.sections import band_shares
 from hpcmom.problem import Array
 
 if TYPE_CHECKING:
@@ -85,7 +86,9 @@ def band_of(mesh: "Mesh", volumes: Volumes, listed: int) -> tuple[Band, Array, A
 
     kept = mine | (linked & (mesh.reach[beyond] == 0))
     every, place, beyond, linked = every[kept], place[kept], beyond[kept], linked[kept]
-    counted = mine[kept] & ((faces.surface[every] >= 0) | mesh.in_sections(every))
+    shares = [band_shares(mesh, section, every) for section in mesh.problem.sections]
+    in_sections = np.any([0 * every, *shares], axis=0)
+    counted = mine[kept] & ((faces.surface[every] >= 0) | in_sections)
     openings = Openings(
         np.searchsorted(place, np.arange(len(cells) + 1)),
         arm[kept],
@@ -100,6 +103,27 @@ def band_of(mesh: "Mesh", volumes: Volumes, listed: int) -> tuple[Band, Array, A
     drain = volumes.projected[chosen] / volume[:, None]
     band = Band(cells, row[cells], volume, reach, drain, stencils, openings)
     return band, cells[place[counted]], every[counted]
+
+
+def liken(mesh: "Mesh", volumes: Volumes, cells: Array) -> None:
+    """Enter the `Likeness` of some cells of the band in the mesh's links."""
+    likeness, own, links, sides = volumes.likeness, mesh.banded[cells], mesh.links, mesh.sides
+    following = cells[:, None] + np.outer(mesh.strides, [-1, 1]).ravel()[:sides]
+    links.beyond[cells] = cells[:, None]
+    links.beyond[cells, :sides] = np.where(likeness.next[own] >= 0, following, -1)
+    links.inverse_width[cells, : sides // 2] = 1.0 / mesh.widths(cells)[: sides // 2].T
+    links.closeness[cells, :sides] = likeness.closeness[own]
+    links.opening[cells, :sides] = likeness.facing[own] / volumes.volume[own, None]
+
+
+def guests_of(mesh: "Mesh", volumes: Volumes) -> tuple[Array, Array]:
+    """The block's cells whose gas another cell stores, and those hosts."""
+    first = [index[ghosts] for index, ghosts in zip(mesh.index, mesh.ghosts, strict=True)]
+    place = volumes.guests - first
+    own = ((place >= 0) & (place < mesh.owned_shape[::-1])).all(axis=1)
+    cells = (place[own] + mesh.ghosts) @ mesh.strides
+    away = volumes.cells[volumes.guest_of[own]] - volumes.guests[own]
+    return cells, cells + away @ mesh.strides
 
 
 def _stencils(place: Array, cell: Array, apart: Array, widths: Array) -> Stencils:

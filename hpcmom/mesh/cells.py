@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcmom.cutting.volumes import Volumes, volumes_of
-from hpcmom.mesh.band import Band, band_of
-from hpcmom.mesh.sections import band_shares, grid_lines
+from hpcmom.mesh.band import Band, band_of, liken
+from hpcmom.mesh.sections import grid_lines
 from hpcmom.mesh.sides import with_parts
 from hpcmom.mesh.solids import solid_at
 from hpcmom.problem import AXES, NO_AXIS, Array, Axis, Boundary, Problem
@@ -49,6 +49,9 @@ class Mesh:
     `surface[cell]` is `GAS`, or the index in `surfaces` of the side or solid that the cell lies
     behind. `reach[cell]` counts the faces between a cell and the owned block. `index[axis]` holds
     the global index of each layer of cells. The last of the `surfaces` stands for all sections.
+
+    Where solids `cut` the mesh, a cell is gas if it hosts a volume. `banded[cell]` is that volume's
+    number if it belongs to the band, whose listed faces come last and are the `cut_faces`.
     """
 
     def __init__(self, problem: Problem, spans: Sequence[range], order: int) -> None:
@@ -88,25 +91,9 @@ class Mesh:
         """The owned cells' faces with no gas beyond: not those of periodic sides and sections."""
         return np.flatnonzero(~self.face_open & (self.reach[self.face_cell] == 0))
 
-    def guests(self) -> tuple[Array, Array]:
-        """The block's cells whose gas another cell stores, and those hosts."""
-        if not self.cut:
-            return self.owned[:0], self.owned[:0]
-        first = [index[ghosts] for index, ghosts in zip(self.index, self.ghosts, strict=True)]
-        place = self.cut.guests - first
-        own = ((place >= 0) & (place < self.owned_shape[::-1])).all(axis=1)
-        cells = (place[own] + self.ghosts) @ self.strides
-        away = self.cut.cells[self.cut.guest_of[own]] - self.cut.guests[own]
-        return cells, cells + away @ self.strides
-
     def is_cut(self, cells: Array) -> Array:
         """Whether each hosts a volume that differs from the cell itself."""
         return self._or_banded(np.zeros(len(cells), bool), cells, "cut")
-
-    def in_sections(self, cut_faces: Array) -> Array:
-        """Whether some section needs the flux through each of these faces of the band."""
-        shares = [band_shares(self, section, cut_faces) for section in self.problem.sections]
-        return np.any([0 * cut_faces, *shares], axis=0)
 
     def layers(self, cells: Array) -> tuple[Array, ...]:
         """By axis, the layer that each cell lies in, counted with the ghosts."""
@@ -223,24 +210,13 @@ class Mesh:
         """Adds its faces to the list, and the likenesses of these `cells` to the `links`."""
         band, face_cell, self.cut_faces = band_of(self, volumes, len(self.face_cell))
         faces = volumes.faces.only(self.cut_faces)
-        surface = np.where(
-            faces.surface < 0, len(self.surfaces) - 1, with_parts(self.problem, faces)
-        )
+        surface = with_parts(self.problem, faces)
+        surface[surface < 0] = len(self.surfaces) - 1
         self.face_cell = np.r_[self.face_cell, face_cell]
         self.face_side = np.r_[self.face_side, faces.side]
         self.face_surface = np.r_[self.face_surface, surface]
         self.face_open = np.r_[self.face_open, faces.other >= 0]
-        likeness, own, links = volumes.likeness, self.banded[cells], self.links
-        steps = np.outer(self.strides, [-1, 1]).ravel()[: self.sides]
-        links.beyond[cells] = cells[:, None]
-        links.beyond[cells, : self.sides] = np.where(
-            likeness.next[own] >= 0, cells[:, None] + steps, NONE
-        )
-        links.inverse_width[cells, : self.sides // 2] = (
-            1.0 / self.widths(cells).T[:, : self.sides // 2]
-        )
-        links.closeness[cells, : self.sides] = likeness.closeness[own]
-        links.opening[cells, : self.sides] = likeness.facing[own] / volumes.volume[own, None]
+        liken(self, volumes, cells)
         return band
 
     def _counted(self, axis: int) -> list[int]:

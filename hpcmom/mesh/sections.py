@@ -13,6 +13,9 @@ from hpcmom.problem import ON_LINE, Array, Problem, Section
 if TYPE_CHECKING:
     from hpcmom.mesh.cells import Mesh
 
+_HAIR = 1e-6
+"""In cell widths."""
+
 
 def grid_lines(problem: Problem, section: Section) -> dict[int, float]:
     """The number of the line that it lies on, or of the two beside it, each with its weight."""
@@ -57,13 +60,9 @@ def band_shares(mesh: "Mesh", section: Section, chosen: Array) -> Array:
     count, sizes = len(edges) - 1, pieces.volume * lattice.depth_at(pieces.centre)
     wrapped = volumes.cells[faces.owner] + volumes.offset[chosen] - volumes.cells[faces.other]
     ends = np.interp(faces.span[..., axis], edges, np.arange(count + 1)).T
-    ends += 1e-6 * np.sign(faces.vector[:, axis]) * (faces.surface < mesh.sides)
-    ends -= (
-        1e-6
-        * np.sign(faces.vector[:, axis])
-        * (ends[1] - ends[0] < 1e-6)
-        * (faces.surface >= mesh.sides)
-    )
+    # A side lies just beyond the plane that is on it, and a wall just within its own volume.
+    nudge = np.where(faces.surface < mesh.sides, _HAIR, -_HAIR * (ends[1] - ends[0] < _HAIR))
+    ends += nudge * np.sign(faces.vector[:, axis])
 
     def below(line: float) -> Array:
         share = (line - pieces.cells[:, axis, None]).clip(0, 1)

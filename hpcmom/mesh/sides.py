@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcmom.cutting.pieces import Faces
+from hpcmom.cutting.faces import Faces
 from hpcmom.cutting.volumes import volumes_of
 from hpcmom.mesh.solids import patch_of, patches
 from hpcmom.problem import NO_AXIS, Array, Problem

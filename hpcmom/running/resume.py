@@ -45,7 +45,7 @@ def find(
         try:
             header = team.on_root(partial(checkpoint.read_header, path))
             with team.together():
-                continued = continuation(header.record.case, case, folder)
+                continued = continuation(header.record.case, case, folder.path)
             arrays = checkpoint.read_block(header, block, team)
         except DamageError as error:
             damage.append(str(error))
@@ -64,7 +64,7 @@ def find(
     return None
 
 
-def continuation(stored: str, case: Case, folder: Folder) -> Case:
+def continuation(stored: str, case: Case, folder: Path) -> Case:
     """`case`, if it differs from the `stored` TOML only by a later end or its output settings.
 
     Where it leaves the method or the velocity grid to their defaults, those of `stored` hold.
@@ -75,7 +75,7 @@ def continuation(stored: str, case: Case, folder: Folder) -> Case:
         defaulted += [key for key in _METHOD if not gives(case, key)]
     if _changes(old, case):
         with suppress(CaseError):  # fill in the defaults of keys newer than the checkpoint
-            old = _flatten(stored_text(stored_case(tomllib.loads(stored), folder.path)))
+            old = _flatten(stored_text(stored_case(tomllib.loads(stored), folder)))
     changes = _changes(old, case)
     if changes and set(changes) <= set(defaulted):
         try:

@@ -8,6 +8,7 @@ from hpcmom.closures.field import Refusal, among
 from hpcmom.collisions.models import Collision
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
+from hpcmom.mesh.band import guests_of
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.schedule import PREPARE
 from hpcmom.parallel.decomposition import Block
@@ -82,11 +83,12 @@ class Scheme:
 
     def fill_guests(self) -> Array:
         """Collective. Copy each volume's state to the cells that it covers, which are returned."""
-        guests, hosts = self.mesh.guests()
-        if self.mesh.cut:
-            self.halo.start(self.mesh.padded(self.state))
-            self.halo.finish()
-            self.state[guests] = self.state[hosts]
+        if not self.mesh.cut:
+            return self.mesh.owned[:0]
+        guests, hosts = guests_of(self.mesh, self.mesh.cut)
+        self.halo.start(self.mesh.padded(self.state))
+        self.halo.finish()
+        self.state[guests] = self.state[hosts]
         return guests
 
     def centring(self, explicit: bool) -> Centring:

@@ -8,7 +8,8 @@ from hpcmom.closures.ladder import Ladder
 from hpcmom.collisions.positivity import mend
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
-from hpcmom.problem import SIDES, Axis, Boundary, GasState, Problem, VelocitySpace
+from hpcmom.problem import SIDES, Axis, Boundary, GasState, Problem, Solid, VelocitySpace
+from hpcmom.shape import Shape
 from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.unknowns.moments import Moments
 from hpcmom.velocity.gaussian import no_gaussians
@@ -18,7 +19,7 @@ def kernels_of(problem: Problem, steady: bool) -> str:
     """A name that two problems share if `warm_up` compiles the same kernels for both."""
     method = problem.method
     held = "dvm" if method.nodal else (method.moments, method.split)
-    return repr((steady, held, any(problem.gas.acceleration), _kind(problem)))
+    return repr((steady, held, any(problem.gas.acceleration), problem.cut, _kind(problem)))
 
 
 def _kind(problem: Problem) -> tuple[int, bool]:
@@ -38,6 +39,7 @@ def warm_up(problem: Problem, steady: bool) -> None:
     count, nodes = (
         (3, max(12, 2 * method.moments)) if axes > 1 else (1, max(24, 4 * method.moments))
     )
+    block = Shape.box(np.array([[0.9, 3.0], [-3.0, 3.0], [-3.0, 3.0]][: max(axes, 2)]))
     tiny = Problem(
         replace(problem.gas, knudsen=1.0, acceleration=force),
         (Axis(0.0, 1.0, 2),) + (Axis(1.0, 2.0, 1),) * (axes - 1),
@@ -45,6 +47,7 @@ def warm_up(problem: Problem, steady: bool) -> None:
         method if method.nodal or method.split else replace(method, closure="weighted-l2"),
         rest,
         tuple(Boundary(name, "wall", rest) for name in SIDES[: 2 * axes]),
+        (Solid((), Boundary("block", "wall", rest), block),) * problem.cut,
     )
     solver = Marching(tiny, Block(tiny, None))
     solver.advance(tiny.time_step)

@@ -19,6 +19,10 @@ _SPACING = 1.6
 _NEGLIGIBLE = 1e-4
 """Gas thinner than this share of the densest is not worth a warning."""
 
+_BEAMS = 0.02
+"""With fewer collisions in a crossing of the mesh, the gas round a solid is a mixture of beams,
+whose Maxwellian never forms."""
+
 _TOO_NARROW = (
     "The gas has outgrown the velocity grid: somewhere it is too hot or too fast for the range, "
     "and its tails are cut off. Widen velocity.range, and raise velocity.nodes in proportion."
@@ -85,6 +89,11 @@ def grid_warnings(scheme: Scheme) -> list[str]:
     grid, faces = scheme.grid, scheme.boundaries.faces
     density, velocity, temperature = primitive(grid, scheme.conserved(scheme.mesh.owned))
     matters = density >= _NEGLIGIBLE * scheme.block.max([density.max(initial=0.0)])[0]
+    if scheme.problem.solids and not scheme.forced:
+        model, size = scheme.unknowns.model, max(a.high - a.low for a in scheme.problem.axes)
+        matters &= model.frequency * size * density > _BEAMS * abs(temperature) ** (
+            model.omega - 0.5
+        )
     settled = (faces.strength == NO_HEAT_FLUX) & faces.sources.any(axis=1)
     walls = named_array(grid, faces.sources[settled])
     sigma = np.r_[np.sqrt(np.abs(temperature[matters])), walls.sigma[0]]

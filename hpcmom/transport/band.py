@@ -1,8 +1,7 @@
 """Transport in the band of volumes along the solids that cut the mesh.
 
-It is the step of plain cells, for any faces: slopes come from least squares (Barth, AIAA paper
-91-1548), and a face's values are taken at its centre. They are limited so that a node's outflow in
-a step is less than it holds.
+It is the step of plain cells, for any faces. A face's values are taken at its centre, and what
+they carry is gathered in each volume's change.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from hpcmom.boundaries.kinetic import add_mirror, diffuse, tally
 from hpcmom.boundaries.reflection import WORK_ROWS, Coordinates, add_reflection, coordinates_of
 from hpcmom.boundaries.sources import outward
 from hpcmom.compiled.jit import Generic, formula, inner, kernel
-from hpcmom.compiled.lanes import WIDTH, maximum, minimum, splat, sqrt, where
+from hpcmom.compiled.lanes import WIDTH, splat, where
 from hpcmom.compiled.rows import add
 from hpcmom.compiled.views import (
     View,
@@ -22,20 +21,17 @@ from hpcmom.compiled.views import (
     numbers,
     padded,
     row,
-    scratch,
     scratch_views,
+    window,
 )
 from hpcmom.mesh.band import Band
 from hpcmom.problem import Array
 from hpcmom.transport.emitted import Emitted, send, sent, values_of
-from hpcmom.transport.reconstruction import TINY
+from hpcmom.transport.least_squares import reconstruct
 from hpcmom.transport.step import Flight, source_values
 from hpcmom.transport.turning import Straight, Turning, turn
 from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.projection import PLAIN
-
-_MOST = 0.75
-"""The share by which a face value may differ from its volume's, as in plain cells."""
 
 _OWN, _VALUES, _SOURCE, _ENTERING, _LOSS, _SLOPE = range(WORK_ROWS, WORK_ROWS + 6)
 """The rows of nodal values in the work space, after a reflection's. Each axis has a slope."""
@@ -65,7 +61,7 @@ def band_step(band: Band, grid: Grid, turning: Turning | Straight, state: Array)
     return BandStep(band, coordinates_of(grid), float(spin), *rows, work)
 
 
-def _turned(turning: Any, flight: Flight, cell: int, own: View, loss: View) -> float:
+def _turned(turning: Any, flight: Flight, cell: int, own: View, loss: View) -> Any:
     """Make `loss` the rate of loss by turning, and return the cell's curvature."""
 
 
@@ -85,69 +81,15 @@ def _turned_about_axis(turning: Any, flight: Flight, cell: int, own: View, loss:
     return turning.curvature[cell]
 
 
-@inner
-def _reconstruct(held: Any, flight: Flight, step: BandStep, volume: int, spin: float) -> None:
-    """The limited slopes of the volume's own values, which it takes half a step ahead."""
-    band, stencils, work = step.band, step.band.stencils, lanes(step.work)
-    axes, count, speed = (
-        len(flight.links.axes),
-        len(flight.nodes.weight) // WIDTH,
-        lanes(flight.nodes.speed),
-    )
-    own, steep, moment, slope = (
-        row(work, _OWN),
-        row(work, _VALUES),
-        scratch(1, axes),
-        scratch(1, axes),
-    )
-    for n in range(count):
-        steep[n] = 0.0
-        for a in range(axes):
-            work[_SLOPE + a, n] = 0.0
-    for near in range(stencils.first[volume], stencils.first[volume + 1]):
-        other, weight = values_of(held, flight.grid, stencils.cell[near]), stencils.weight[near]
-        for n in range(count):
-            rise = other[n] - own[n]
-            steep[n] += weight * rise * rise
-            for a in range(axes):
-                work[_SLOPE + a, n] += (weight * stencils.apart[near, a]) * rise
-    for n in range(count):
-        explained = excess = courant = flown = across = splat(0.0)
-        for a in range(axes):
-            moment[a] = work[_SLOPE + a, n]
-        for a in range(axes):
-            slope[a] = 0.0
-            for b in range(axes):
-                slope[a] += stencils.inverse[volume, a, b] * moment[b]
-            explained += slope[a] * moment[a]
-            flown += (0.5 * flight.dt) * speed[a, n] * slope[a]
-            furthest = slope[a] * (band.reach[volume, a] + (0.5 * flight.dt) * abs(speed[a, n]))
-            excess += axes * furthest * furthest
-            courant += (flight.dt * band.drain[volume, a]) * abs(speed[a, n])
-        if spin:
-            for d in range(1, len(flight.grid.size)):
-                across += speed[d, n] * speed[d, n]
-            courant += spin * sqrt(across)
-        # The first factor is van Albada's to leading order. The second keeps the excess in `room`.
-        smooth = 2.0 * flight.centring.smooth**2 * own[n] * own[n] + TINY
-        linear = (explained + smooth) / (steep[n] + smooth)
-        room = 2.0 * own[n] * maximum(minimum(1.0 / (courant + TINY) - 1.0, _MOST), 0.0)
-        kept = linear * linear * room * room / (room * room + excess + TINY)
-        own[n] -= kept * flown
-        for a in range(axes):
-            work[_SLOPE + a, n] = kept * slope[a]
-
-
 @formula
 def _add_flux(
-    flight: Flight, emitted: Emitted, side: int, area: float, sent: View, out: View
+    flight: Flight, emitted: Emitted, side: int, area: float, crossing: View, out: View
 ) -> None:
     """Add what a row of `Emitted` carries through an `area` on that side."""
     speed, sign = row(lanes(flight.nodes.speed), side >> 1), 2.0 * (side & 1) - 1.0
     for n in range(emitted.rows.shape[1] // WIDTH):
-        out[n] += area * (
-            where(sign * speed[n] > 0.0, abs(speed[n]) * sent[n], 0.0) if emitted.nodal else sent[n]
-        )
+        factor = sign * speed[n] if emitted.nodal else splat(1.0)
+        out[n] += area * where(factor > 0.0, factor * crossing[n], 0.0)
 
 
 @inner
@@ -155,43 +97,29 @@ def _pass_on(
     held: Any, flight: Flight, emitted: Emitted, step: BandStep, volume: int, opening: int
 ) -> None:
     """Send the face values to the gas beyond."""
-    band, openings, values = step.band, step.band.openings, row(lanes(step.work), _VALUES)
-    side, area, flux = (
-        openings.side[opening],
-        openings.area[opening],
-        values if emitted.nodal else lanes(step.flux),
-    )
-    send(held, side, values, flux)
-    if band.row[volume] >= 0:
-        _add_flux(flight, emitted, side, area, flux, row(lanes(step.change), band.row[volume]))
-    if openings.into[opening] >= 0:
-        _add_flux(
-            flight, emitted, side, -area, flux, row(lanes(step.change), openings.into[opening])
-        )
-    if openings.plain[opening]:
-        kept, speed = (
-            sent(emitted, band.cells[volume], side),
-            row(lanes(flight.nodes.speed), side >> 1),
-        )
+    band, change, values = step.band, lanes(step.change), row(lanes(step.work), _VALUES)
+    side, area = band.openings.side[opening], band.openings.area[opening]
+    crossing = values if emitted.nodal else lanes(step.flux)
+    send(held, side, values, crossing)
+    own, other = band.row[volume], band.openings.into[opening]
+    if own >= 0:
+        _add_flux(flight, emitted, side, area, crossing, row(change, own))
+    if other >= 0:
+        _add_flux(flight, emitted, side, -area, crossing, row(change, other))
+    if band.openings.plain[opening]:
+        kept = sent(emitted, band.cells[volume], side)
+        speed, sign = row(lanes(flight.nodes.speed), side >> 1), 2.0 * (side & 1) - 1.0
         for n in range(emitted.rows.shape[1] // WIDTH):
             # The two sides of an axis share a row of nodal values.
-            kept[n] = (
-                where((2.0 * (side & 1) - 1.0) * speed[n] >= 0.0, flux[n], kept[n])
-                if emitted.nodal
-                else flux[n]
-            )
+            leaves = sign * speed[n] >= 0.0 if emitted.nodal else splat(1.0) > 0.0
+            kept[n] = where(leaves, crossing[n], kept[n])
 
 
 @inner
 def _cross(held: Any, flight: Flight, emitted: Emitted, step: BandStep, opening: int) -> None:
     """Count what a listed face lets through. If it bounds the gas, add that to the loss."""
-    grid, nodes, faces, openings, work = (
-        flight.grid,
-        flight.nodes,
-        flight.faces,
-        step.band.openings,
-        lanes(step.work),
-    )
+    grid, nodes, faces = flight.grid, flight.nodes, flight.faces
+    openings, work = step.band.openings, lanes(step.work)
     face, values, entering = openings.face[opening], row(work, _VALUES), row(work, _ENTERING)
     if faces.closed[face]:
         source = values_of(held, grid, len(flight.links.face) + face)
@@ -211,38 +139,35 @@ def _cross(held: Any, flight: Flight, emitted: Emitted, step: BandStep, opening:
 @kernel
 def emit_band(held: Any, flight: Flight, emitted: Emitted, step: BandStep) -> None:
     """All fluxes of the band but those from plain cells. The cells that it needs are prepared."""
-    band, openings, work, change = (
-        step.band,
-        step.band.openings,
-        lanes(step.work),
-        lanes(step.change),
-    )
+    band, openings = step.band, step.band.openings
+    work, change = lanes(step.work), lanes(step.change)
     own, values, loss = row(work, _OWN), row(work, _VALUES), row(work, _LOSS)
     count, axes = len(flight.nodes.weight) // WIDTH, len(flight.links.axes)
+    slopes = window(work, _SLOPE * count, axes * count)
     for n in range(step.change.size // WIDTH):
         change[n] = 0.0
     for volume, cell in enumerate(band.cells):
         given = values_of(held, flight.grid, cell)
         for n in range(count):
             own[n] = given[n]
-        curvature = _turned(flight.turning, flight, cell, own, loss)
+        spin = flight.dt * step.spin * _turned(flight.turning, flight, cell, own, loss)
         for n in range(count):
             loss[n] *= band.volume[volume]
-        _reconstruct(held, flight, step, volume, flight.dt * step.spin * curvature)
+        reconstruct(held, flight, band, volume, spin, own, values, slopes)
         for opening in range(openings.first[volume], openings.first[volume + 1]):
             for n in range(count):
                 value = own[n]
                 for a in range(axes):
-                    value += openings.arm[opening, a] * work[_SLOPE + a, n]
+                    value += openings.arm[opening, a] * slopes[a, n]
                 values[n] = value
             if openings.beyond[opening] >= 0:
                 _pass_on(held, flight, emitted, step, volume, opening)
             if openings.face[opening] >= 0:
                 _cross(held, flight, emitted, step, opening)
         if band.row[volume] >= 0:
-            flux = loss if emitted.nodal else lanes(step.flux)
-            send(held, PLAIN, loss, flux)
-            add(step.change.shape[1], 1.0, numbers(flux), numbers(row(change, band.row[volume])))
+            lost = loss if emitted.nodal else lanes(step.flux)
+            send(held, PLAIN, loss, lost)
+            add(step.change.shape[1], 1.0, numbers(lost), numbers(row(change, band.row[volume])))
 
 
 @kernel
@@ -256,11 +181,7 @@ def update_band(flight: Flight, emitted: Emitted, step: BandStep, out: Array) ->
         for opening in range(openings.first[volume], openings.first[volume + 1]):
             if openings.plain[opening]:
                 side = openings.side[opening] ^ 1
-                flux = sent(emitted, openings.beyond[opening], side)
-                _add_flux(flight, emitted, side, -openings.area[opening], flux, change)
-        add(
-            out.shape[1],
-            -flight.duration / band.volume[volume],
-            numbers(change),
-            row(numbers(out), cell),
-        )
+                crossing = sent(emitted, openings.beyond[opening], side)
+                _add_flux(flight, emitted, side, -openings.area[opening], crossing, change)
+        factor = -flight.duration / band.volume[volume]
+        add(out.shape[1], factor, numbers(change), row(numbers(out), cell))

@@ -34,7 +34,7 @@ from hpcmom.case import problem_of, units_of
         (CUBE, "velocity.nodes=[8, 8]", "velocity.nodes.*2 entries for 3"),
         (CUBE, "velocity.nodes=[8, 80, 80]", "velocity.nodes.*across x is above the limit"),
         (CUBE, "method={closure = 'split-l2', moments = 9}", "three velocity directions"),
-        (CUBE, "solid.block.z=[0.1, 1]", "solid.0.z.*between the grid lines"),
+        (CUBE, "solid.block.z=[1.1, 2]", "solid.0.x.*z = .1.1, 2.*outside the mesh"),
         (CUBE, "solid.block.name=front", "solid.0.name.*a side's"),
         (CUBE, "boundary.back={type='wall', temperature=1, velocity=[0, 0, 1]}", "z component"),
         (CUBE, "initial.temperature=z - 0.5", "initial.temperature.*y = .*z = "),

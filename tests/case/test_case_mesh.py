@@ -93,7 +93,6 @@ def test_a_coarser_mesh_keeps_the_positions_and_the_solids():
         ("x=[0, 0.5, 1], y=[0, 1], spacing=[[0.1, 0.1], 0.1]", "2 widths for the 3 positions"),
         ("x=[0, 1], y=[0, 1], spacing=[0.1, 1e-90]", r"1e\+90 cells along y, above the limit"),
         ("x=[0, 1], y=[0, 1], spacing=[[1e-9, 1], 0.1]", "along x differ over"),
-        ("x=[0, 1], y=[0, 1], spacing=[[0.1, 0.03], 0.1]", "solid.0.x .*add it to mesh.x"),
     ],
 )
 def test_a_mistake_gets_one_message(mesh, message):

@@ -114,7 +114,7 @@ def test_a_wall_that_cannot_return_a_beams_energy_says_so():
     grid = {"velocity": {"dimensions": 1, "range": [-16.5, 16.5], "nodes": 80}}
     beam = {"initial.velocity": [12], "time.end": 1e-4}
     run = solve(line(inflow(1, 12), ADIABATIC, 4), DVM, FREE, grid, beam)
-    assert any("adiabatic wall 'right'" in text for text in run.summary["warnings"])
+    assert any("adiabatic or specular wall 'right'" in text for text in run.summary["warnings"])
 
 
 @each_method

@@ -104,14 +104,14 @@ def test_resume_extends_the_end_and_repeats_nothing(tmp_path):
     assert load_case(tmp_path / "extended" / "case.toml").time.end == 0.1
 
 
-def test_a_longer_run_keeps_the_velocity_grid_it_began_with():
+def test_a_longer_run_keeps_the_velocity_grid_it_began_with(tmp_path):
     heated = ("time.steady=false", "velocity={}", "boundary.left.temperature=1.2 + t")
     short, long = (make(COUETTE, *heated, f"time.end={end}") for end in (0.01, 0.05))
     assert long.velocity.range != short.velocity.range
-    continued = resume.continuation(short.to_toml(), long)
+    continued = resume.continuation(short.to_toml(), long, tmp_path)
     assert (continued.velocity, continued.time.end) == (short.velocity, 0.05)
     with pytest.raises(CaseError, match="cannot be extended that far"):
-        resume.continuation(short.to_toml(), make(COUETTE, *heated, "time.end=9"))
+        resume.continuation(short.to_toml(), make(COUETTE, *heated, "time.end=9"), tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ REFERENCES = {
     "cylinders' heat": HEAT_FLUXES,
     "spheres' heat": {0.1: 0.9915, 1: 0.9082, 10: 0.4329},
 }
-CELLS, LEAST_ORDER = 24, 1.5
+CELLS, LEAST_ORDER = 12, 1.5
 """Across the gap."""
 
 
@@ -79,13 +79,13 @@ def study(report: Report) -> None:
                 run.grid,
                 f"{run.seconds:.0f}",
             )
-    report.table("Load", "delta", "8 cells across the gap", "16", "32", "Order")
+    report.table("Load", "delta", "6 cells across the gap", "12", "24", "Order")
     for flow in REFERENCES:
         for delta in (1, 10):
-            found, power = order(flow, delta, 8)
+            loads, power = order(flow, delta, 6)
             report.row(
                 flow,
                 delta,
-                *(f"{each:.5f}" for each in found),
+                *(f"{each:.5f}" for each in loads),
                 Checked(f"{power:.2f}", power >= LEAST_ORDER),
             )

@@ -8,7 +8,7 @@ import numpy as np
 from .report import Report, against
 from .runs import Run, Settings, solve, wall
 
-FORCE, PLATE, CELLS, BOUND = 1e-3, 0.25, 24, 0.02
+FORCE, PLATE, CELLS, BOUND = 1e-3, 0.25, 16, 0.02
 _COMMON: dict[str, Any] = {
     "initial": {"density": 1, "temperature": 1},
     "time": {"steady": True, "tolerance": 1e-5},

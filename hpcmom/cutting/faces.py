@@ -1,0 +1,55 @@
+"""Pieces of gas, and the flat faces that bound them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmom.cutting.lattice import Lattice
+from hpcmom.problem import Array
+
+NOTHING = 1e-9
+"""A share of a cell's side that is round-off."""
+
+INNER = -1
+
+
+class Pieces(NamedTuple):
+    """Each lies in one of the `cells`, which may be `whole`. The `volume` does not revolve."""
+
+    cells: Array
+    whole: Array
+    volume: Array
+    centre: Array
+
+
+class Faces(NamedTuple):
+    """Each leads from its `owner` to the `other`, or to -1 if it bounds the gas.
+
+    `surface` numbers the sides and then the solids, or is `INNER`; a periodic side has an `other`
+    too. `vector` is the outward normal times the area, which does revolve, and `span[n, end, axis]`
+    covers the face.
+    """
+
+    owner: Array
+    other: Array
+    surface: Array
+    vector: Array
+    centre: Array
+    span: Array
+
+    @property
+    def side(self) -> Array:
+        """The one that each faces most nearly."""
+        axis = np.abs(self.vector).argmax(axis=1)
+        return 2 * axis + (self.vector[np.arange(len(axis)), axis] > 0.0)
+
+    def only(self, chosen: Array) -> "Faces":
+        return Faces._make(each[chosen] for each in self)
+
+    def revolved(self, lattice: Lattice) -> "Faces":
+        """From faces whose areas do not yet."""
+        return self._replace(vector=self.vector * lattice.depth_at(self.centre)[:, None])
+
+    @classmethod
+    def joined(cls, *several: "Faces") -> "Faces":
+        return cls._make(map(np.concatenate, zip(*several, strict=True)))
