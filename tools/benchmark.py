@@ -10,7 +10,7 @@ from validation.command import main
 
 STUDIES = (
     *("kernels", "cavity", "resources", "ranks", "start", "vectors", "breakdown"),
-    *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth", "space"),
+    *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth", "space", "shapes"),
 )
 """Modules of `benchmarks`, each with a function `study(report)`."""
 

@@ -30,6 +30,7 @@ _SMALL: dict[str, Settings] = {
     "cavity": {"mesh.cells": [7, 7]},
     "cavity-dsmc": {"mesh.cells": [6, 6]},
     "channel": {"mesh.cells": [10, 4]},
+    "cylinder": {"mesh.spacing": [[1.5, 0.3, 0.4, 2], [0.3, 0.3, 1.5]]},
     "knudsen-pump": {"mesh.cells": [16, 6]},
     "microchannel": {"mesh.cells": [16, 4]},
     "slit": {"mesh.cells": [10, 6], "solid.0.x": [0, 0.5]},

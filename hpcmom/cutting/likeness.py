@@ -46,7 +46,7 @@ def likeness_of(volumes: "Volumes") -> Likeness:
         widths / np.maximum(np.abs(volumes.apart[range(len(axis)), axis]), widths / 2)
     )[adjacent]
 
-    signed = np.maximum(faces.vector[..., None] * [-1, 1], 0.0).reshape(len(area), -1)[:, :sides]
+    signed = np.maximum(faces.vector[..., None] * [-1, 1], 0.0)[:, : sides // 2].reshape(-1, sides)
     facing, opened = (sums(faces.owner, signed * each, count) for each in (1.0, linked[:, None]))
     passing = np.zeros((count, sides + 1, sides))
     np.add.at(passing, (*at, side[adjacent]), area[adjacent])

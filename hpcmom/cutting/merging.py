@@ -17,7 +17,7 @@ from hpcmom.problem import Array
 _DRAIN, _SPIN = 1.9, 1.25
 """Molecules may leave a volume, and turn in it, so many times faster than in any cell."""
 WIDEST = 3
-"""The cells that a volume may span along an axis."""
+"""The cells that a volume may span along an axis; one more, if a piece has no other home."""
 _GAIN = 0.95
 """A merger must lower the share that is needed to this, which in a narrow gap none does."""
 
@@ -87,8 +87,9 @@ def merged(lattice: Lattice, pieces: Pieces, faces: Faces) -> tuple[Array, Array
         shared.pop(n, None)
         for other in sorted(shared, key=lambda m: (-rounded(shared[m].sum()), shared[m].argmax())):
             both = one.joined(group(other), shared[other])
-            helps = (both.high - both.low).max() < WIDEST and need(both) < _GAIN * need(one)
-            if helps or not one.housed:
+            span = (both.high - both.low).max() + 1
+            helps = span <= WIDEST and need(both) < _GAIN * need(one)
+            if helps or (not one.housed and span <= WIDEST + 1):
                 return other, both
         return None
 

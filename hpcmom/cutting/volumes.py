@@ -29,41 +29,51 @@ class Volumes:
     cell's volume, which is their `guest_of`. `pieces` lie in the volumes `of_piece`.
 
     The `volume` is raised to the least that a time step allows if merging cannot, which happens in
-    `narrow` gaps. The faces of volume `n` begin at `first[n]`.
+    `narrow` gaps. Pieces that only ever share cells with larger ones have no host: they are
+    `filled`, and have these centres. The faces of volume `n` begin at `first[n]`.
     """
 
     def __init__(self, lattice: Lattice, facets: Facets) -> None:
         self.lattice = lattice
         pieces, faces = pieces_of(lattice, facets, WIDEST + 1)
-        label, housed = merged(lattice, pieces, faces)
-        share = pieces.volume / lattice.widths(pieces.cells).prod(axis=1)
-        host = largest(label, rounded(share) * housed + housed)
-        host = host[housed[host]]  # a pocket within a cell that has other gas is left out
-        host = host[np.argsort(lattice.number(pieces.cells[host]))]
-        renumbered = np.full(len(label), -1)
-        renumbered[label[host]] = np.arange(len(host))
-        of = np.r_[renumbered[label], -1]
-        self.cells, self.numbers = pieces.cells[host], lattice.number(pieces.cells[host])
-        self.hosts = facets.full.copy()
-        self.hosts.flat[lattice.number(pieces.cells)] = False
-        self.hosts.flat[self.numbers] = True
-        guest = housed & (of[:-1] >= 0) & (share > _SHOWN)
-        guest &= ~self.hosts.flat[lattice.number(pieces.cells)]
-        self.guests, self.guest_of = pieces.cells[guest], of[:-1][guest]
-        self.pieces = Pieces._make(each[of[:-1] >= 0] for each in pieces)
-        self.of_piece = of[of >= 0]
-
+        of = self._house(pieces, *merged(lattice, pieces, faces), facets.full)
+        self.pieces, self.of_piece = Pieces._make(each[of >= 0] for each in pieces), of[of >= 0]
+        faces = self._between_volumes(faces, of)
         self.cut = (np.bincount(self.of_piece) > 1) | (sums(self.of_piece, ~self.pieces.whole) > 0)
-        faces = faces._replace(owner=of[faces.owner], other=of[faces.other])
-        faces = faces.only(
-            (faces.owner >= 0) & ((faces.owner != faces.other) | (faces.surface >= 0))
-        )
         self.cut[faces.owner[faces.surface >= 2 * len(lattice.real)]] = True
         self.band = self.cut.copy()
         self.band[faces.other[self.cut[faces.owner] & (faces.other >= 0)]] = True
         self.faces = self._closed(self._joined(faces.only(self.band[faces.owner])))
-        self.first = np.searchsorted(self.faces.owner, np.arange(len(host) + 1))
+        self.first = np.searchsorted(self.faces.owner, np.arange(len(self.cells) + 1))
         self._measure()
+
+    def _house(self, pieces: Pieces, label: Array, housed: Array, full: Array) -> Array:
+        """Find the hosts and guests. Returns each piece's volume, or -1 if that has no host."""
+        lattice, numbers = self.lattice, self.lattice.number(pieces.cells)
+        share = pieces.volume / lattice.widths(pieces.cells).prod(axis=1)
+        host = largest(label, rounded(share) * housed + housed)
+        host = host[housed[host]]
+        host = host[np.argsort(numbers[host])]
+        renumbered = np.full(len(label), -1)
+        renumbered[label[host]] = np.arange(len(host))
+        of, self.cells, self.numbers = renumbered[label], pieces.cells[host], numbers[host]
+        self.hosts = full.copy()
+        self.hosts.flat[numbers] = False
+        self.hosts.flat[self.numbers] = True
+        guest = housed & (share > _SHOWN) & ~self.hosts.flat[numbers]
+        self.guests, self.guest_of = pieces.cells[guest], of[guest]
+        self.filled = pieces.centre[(of < 0) & (share > _SHOWN)]
+        return of
+
+    def _between_volumes(self, faces: Faces, of: Array) -> Faces:
+        """From those between pieces. One that leads to a filled piece becomes that one's wall."""
+        first_solid = 2 * len(self.lattice.real)
+        wall = np.full(len(of), first_solid)
+        np.maximum.at(wall, faces.owner, faces.surface)
+        other = np.r_[of, -1][faces.other]
+        surface = np.where((faces.other >= 0) & (other < 0), wall[faces.other], faces.surface)
+        faces = faces._replace(owner=of[faces.owner], other=other, surface=surface)
+        return faces.only((faces.owner >= 0) & ((faces.owner != other) | (surface != INNER)))
 
     def _joined(self, faces: Faces) -> Faces:
         """With one face between two volumes for each side, and in the order of their owners."""

@@ -13,6 +13,10 @@ _NARROW = (
     "in all). It is taken to hold that much gas, and the flow in it is not resolved. If that "
     "matters, refine the mesh there; if the gap is not meant, let the solids overlap."
 )
+_FILLED = (
+    "Near {} the solids wall off gas that has no cell of its own ({} such places in all). It is "
+    "taken to be solid, so nothing flows there. If that matters, refine the mesh there."
+)
 
 
 def solid_at(problem: Problem, *indices: Array) -> Array:
@@ -41,11 +45,15 @@ def holds_gas(problem: Problem, index: Sequence[Array]) -> Array:
 
 
 def gap_warnings(problem: Problem) -> list[str]:
-    if not (volumes := volumes_of(problem)) or not volumes.narrow.any():
+    """Where solids leave the gas less room than the mesh resolves."""
+    if not (volumes := volumes_of(problem)):
         return []
-    place = problem.length_unit * volumes.centre[volumes.narrow.argmax(), : len(problem.axes)]
-    near = ", ".join(f"{axis} = {each:.4g}" for axis, each in zip(AXES, place, strict=False))
-    return [_NARROW.format(near, volumes.narrow.sum())]
+    found = []
+    for text, places in ((_NARROW, volumes.centre[volumes.narrow]), (_FILLED, volumes.filled)):
+        for place in problem.length_unit * places[:1, : len(problem.axes)]:
+            near = ", ".join(f"{a} = {each:.4g}" for a, each in zip(AXES, place, strict=False))
+            found.append(text.format(near, len(places)))
+    return found
 
 
 def ends(problem: Problem) -> list[Array]:

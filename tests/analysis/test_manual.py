@@ -1,8 +1,11 @@
 """The API page's snippets run as they are, and the tutorial's commands run shortened."""
 
+import json
 import re
 import shlex
 from pathlib import Path
+
+import pytest
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -22,8 +25,8 @@ def test_the_api_page_runs(command, capsys):
 
 
 def test_the_tutorial_runs(command):
-    (Path("rib.toml")).write_text(blocks("tutorial.md", "toml")[0], encoding="utf-8")
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+    Path("rib.toml").write_text(blocks("tutorial.md", "toml")[0], encoding="utf-8")
+    for line in "".join(blocks("tutorial.md", "sh")[:-1]).splitlines():
         call, _, target = line.partition(" > ")
         words = shlex.split(call)
         words = words[words.index("hpcmom") + 1 :]
@@ -37,3 +40,16 @@ def test_the_tutorial_runs(command):
         if target:
             Path(target).write_text(out)
     assert Path("slip.png").exists() and Path("start.out/fields.gif").exists()
+
+
+@pytest.mark.long
+def test_the_tutorials_nozzle_gives_the_thrust_that_it_states(command):
+    Path("nozzle.csv").write_text(blocks("tutorial.md", "csv")[0], encoding="utf-8")
+    Path("nozzle.toml").write_text(blocks("tutorial.md", "toml")[1], encoding="utf-8")
+    for line in blocks("tutorial.md", "sh")[-1].splitlines():
+        status, _, err = command(*shlex.split(line)[1:])
+        assert status == 0 and "warning" not in err, f"{line}\n{err}"
+    leaving = json.loads(Path("nozzle.out/summary.json").read_text())["boundaries"]["right"]
+    assert leaving["force"][0] == pytest.approx(9.3e-6, abs=0.05e-6)
+    assert leaving["mass_flow"] == pytest.approx(22e-9, abs=0.5e-9)
+    assert Path("nozzle-geometry.png").exists() and Path("nozzle.out/surface.png").exists()

@@ -12,6 +12,7 @@ import pytest
 from hpcmom import examples
 from hpcmom.case import Case, problem_of
 from hpcmom.errors import CaseError
+from hpcmom.mesh.solids import holds_gas
 from hpcmom.running import run
 
 ROOT = Path(__file__).parents[2]
@@ -21,6 +22,7 @@ SNIPPETS = {
     for number, text in enumerate(
         re.findall(r"```toml\n(.*?)```", page.read_text(encoding="utf-8"), re.S), 1
     )
+    if "nozzle.csv" not in text  # the tutorial's own test has that file
 }
 TEXTS = {name: examples.text(name) for name in examples.names()} | SNIPPETS
 
@@ -50,7 +52,7 @@ def is_planar(case):
 
 
 def shortened(case):
-    """The same case on the fewest cells that keep its solids on grid lines, for three steps."""
+    """The same case on the fewest cells that keep sides' parts on grid lines, for three steps."""
     method = {"method.moments": 5} if is_planar(case) else {"method.closure": "dvm"}
     case = case.with_overrides({**method, "output.interval": None})
     for axis, full in enumerate(case.mesh.cells):
@@ -80,7 +82,7 @@ def test_it_runs(name, tmp_path):
     assert (summary["status"], summary["steps"]) == ("finished", 3)
     with h5py.File(max((tmp_path / "out").glob("fields_*.h5"))) as snapshot:
         density, temperature = snapshot["density"][...], snapshot["temperature"][...]
-    gas = np.ones(problem_of(case).shape, bool)
-    for solid in problem_of(case).solids:
-        gas[tuple(slice(*span) for span in solid.spans[::-1])] = False
+    index = np.indices(problem_of(case).shape).reshape(-1, density.size)[::-1]
+    gas = holds_gas(problem_of(case), index)
     assert np.array_equal((density > 0) & (temperature > 0), gas.reshape(density.shape))
+    assert np.isnan(density.ravel()[~gas]).all()

@@ -24,7 +24,7 @@ ROWS = {
 }
 TABLES = {name.replace("boundary", "boundary.<side>"): m for name, m in schema.TABLES.items()}
 FIELDS = {
-    f"{table}.{name}": field
+    f"{table}.{field.alias or name}": field
     for table, model in (TABLES | {"gas.species": schema.Species}).items()
     for name, field in model.model_fields.items()
 }
@@ -49,6 +49,7 @@ def test_defaults():
         ("gas.collision", schema.COLLISIONS),
         ("velocity.quadrature", schema.QUADRATURES),
         ("method.closure", schema.CLOSURES),
+        ("solid.shape", schema.SHAPE_KEYS),
         ("time.steady", [*schema.STEADY_CLOSURES, "t"]),
     ],
 )

@@ -50,6 +50,8 @@ OUTLINES = {
     + rows("{};{}", end="\r\n").replace(".", ","),
     "tabs and decimal commas": rows("{}\t{}").replace(".", ","),
     "quoted decimal commas": rows('"{}","{}"').replace(".", ","),
+    "all in quotes": '"x","y"\n' + rows('"{}","{}"'),
+    "y first": "r (mm), x (mm)\n" + rows("{1},{0}"),
     "commas and spaces": rows("{}, {},"),
     "a title that holds numbers": "NACA 0012 at 5 degrees\n\n" + rows("  {:.6f}   {:.6f}"),
     "a count above": "4\n" + rows("{} {}"),
@@ -77,6 +79,8 @@ def test_whole_numbers_between_commas_are_no_decimals():
         ("", "holds no points"),
         ("0 0\n1 1\n2 2\n", "encloses nothing"),
         ("x y\n0 0\n1 0\n1 l\n0 1\n", "line 4, '1 l'"),
+        ("x,y\nNA,0\n0,0\n1,0\n0,1\n", "line 2, 'NA,0'"),
+        ("(1) 0\n0 0\n1 0\n0 1\n", "line 1"),
         ("0 0\n1 0\nnan 1\n", "line 3, 'nan 1', is not finite"),
         ("1 0 0\n2 1 0\n3 1 1\n", "has 3 columns"),
         (

@@ -260,6 +260,32 @@ def test_a_gap_that_the_mesh_cannot_resolve_is_named():
     assert run.totals[-1, 0] == pytest.approx(run.totals[0, 0], rel=1e-13)
 
 
+def test_gas_that_has_no_cell_of_its_own_is_filled_in_and_named():
+    plates = [
+        {"name": str(y), "x": [0.1, 2], "y": [y, y + 0.01], "temperature": 1} for y in (0.51, 0.53)
+    ]
+    case = box((16, 6), left=PERIODIC, right=PERIODIC) | {"solid": plates}
+    run = solve(case, DVM, STIRRED)
+    assert any("no cell of its own" in text for text in run.summary["warnings"])
+    assert run.totals[-1, 0] == pytest.approx(run.totals[0, 0], rel=1e-13)
+    assert departure(marched(case, DVM)[0], **AT_REST) < 1e-10
+
+
+def test_a_shape_that_holds_the_whole_mesh_changes_nothing():
+    around = {
+        "name": "far",
+        "shape": "circle",
+        "centre": [0, 0],
+        "radius": 5,
+        "invert": True,
+        "temperature": 1,
+    }
+    case = box(top=wall(1.1)) | steady()
+    assert solve(case | {"solid": [around]}, DVM)["temperature"] == pytest.approx(
+        solve(case, DVM)["temperature"], rel=1e-12
+    )
+
+
 def test_a_box_that_slides_drags_the_gas_as_a_side_does():
     case = box((1, 8), left=PERIODIC, right=PERIODIC) | steady()
     belt = {"name": "belt", "x": [-1, 2], "y": [0.75, 2], "temperature": 1, "velocity": [0.1]}

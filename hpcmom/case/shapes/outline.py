@@ -12,40 +12,43 @@ from hpcmom.shape import Shape
 
 _SAME = 1e-9
 """Neighbouring points that are closer, over the outline's size, are one."""
-_REMARK = re.compile(r"(#|%|!|//).*")
+_REMARK = re.compile(r"(#(?!N/A|NAME\?|[A-Z/0]+!)|%|^!|//).*")
+"""A spreadsheet's error, such as #N/A, is none."""
+_Y_FIRST = re.compile(r"\W*[yr]\b[^x]*[,;\s]\W*x\b.*", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"[^,;\s]+(,\d[^,;\s]*)?([;\s]+[^,;\s]+(,\d[^,;\s]*)?)+[;\s]*")
 
 
 def read_outline(data: bytes) -> Shape:
-    """Whatever stands above the first pair of numbers is a title or a header."""
+    """Titles and headers may stand above the first pair of numbers."""
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").rstrip("\x1a")
+    lines = [_REMARK.sub("", line).strip(" ") for line in re.split(r"\r*\n|\r", text)]
+    first = next((n for n, line in enumerate(lines) if len(_numbers(line) or ()) > 1), None)
+    if first is None:
+        raise ValueError("holds no points; an outline is text, with only x and y on each line")
     rows: dict[int, list[float]] = {}
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
-        found = _numbers(line)
-        if found == [] or (not rows and len(found or ()) < 2):
+    count = len(_numbers(lines[first]) or ())
+    for n, line in enumerate(lines):
+        if (found := _numbers(line)) == [] or (n < first and _is_a_title(line, lines[first])):
             continue
-        if found is None or len(found) != len(next(iter(rows.values()), found)):
-            raise ValueError(
-                f"line {number}, {show(line.strip())}, is no point like the first; "
-                "mend it, or put # before it"
-            )
-        if not np.abs(found).max() <= limits.MAGNITUDE:
-            raise ValueError(f"line {number}, {show(line.strip())}, is not finite; mend it")
-        rows[number] = found
+        named = f"line {n + 1}, {show(line)},"
+        if found is None or len(found) != count:
+            raise ValueError(f"{named} is no point like the others; mend it, or put # before it")
+        if not all(abs(each) <= limits.MAGNITUDE for each in found):
+            raise ValueError(f"{named} is not finite; mend it")
+        rows[n + 1] = found
         _check_count(len(rows) - 1)
-    if not rows:
-        raise ValueError("holds no points; an outline is text, with x and y on each line")
-    table, lines = np.array([*rows.values()]), np.array([*rows])
-    if table.shape[1] > 3 or np.ptp(table[:, 2:], axis=0).any():
-        raise ValueError(f"has {table.shape[1]} columns from line {lines[0]} on; keep only x and y")
+    table, numbers = np.array([*rows.values()]), np.array([*rows])
+    if count > 3 or np.ptp(table[:, 2:], axis=0).any():
+        raise ValueError(f"has {count} columns from line {first + 1} on; keep only x and y")
+    swapped = any(_Y_FIRST.fullmatch(line) for line in lines[:first])
     order = _in_order(table[:, :2])
-    return checked_ring(table[order, :2], lines[order], "line")
+    return checked_ring(table[order][:, [1, 0] if swapped else [0, 1]], numbers[order], "line")
 
 
 def _numbers(line: str) -> list[float] | None:
     """None if the line holds anything else."""
-    line = re.sub(r'"([^",]*),([^",]*)"', r"\1.\2", _REMARK.sub("", line)).replace('"', "").strip()
+    line = re.sub(r'"([^"]*)"', lambda quoted: quoted[1].replace(",", "."), line).strip()
     if _DECIMAL_COMMAS.fullmatch(line):
         line = line.replace(",", ".")
     words = re.split(r"[,;\s]+", line.lower().replace("\u2212", "-").replace("d", "e"))
@@ -53,6 +56,15 @@ def _numbers(line: str) -> list[float] | None:
         return [float(word) for word in words if word]
     except ValueError:
         return None
+
+
+def _is_a_title(line: str, row: str) -> bool:
+    """Or a header or a count, and not a damaged point above the first sound `row`."""
+    mark = next((mark for mark in ";\t," if mark in row), None)
+    fields = line.split(mark)
+    if mark and len(fields) == len(row.split(mark)) and any(map(_numbers, fields)):
+        return False
+    return bool(re.search(r"[^\W\d]", line) or re.fullmatch(r"\D*|\s*\d+\.?[,;\s]*", line))
 
 
 def _in_order(table: Array) -> Array:
