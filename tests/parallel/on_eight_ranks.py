@@ -15,9 +15,11 @@ pytestmark = pytest.mark.mpi(min_size=8)
 WORLD = MPI.COMM_WORLD
 
 SPLIT = ("method.closure=split-l2", "method.moments=4")
+BALL = "solid=[{name='ball', shape='sphere', centre=[0.45, 0.5, 0.4], radius=0.3, temperature=1}]"
 CASES = {
     "3D": (support.CUBE, *SPLIT),
     "3D, dvm, order 1": (support.CUBE, "method.order=1"),
+    "3D, cut": (support.CUBE, BALL),
     "axisymmetric": (support.PIPE, *SPLIT),
 }
 

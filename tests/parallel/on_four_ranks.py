@@ -1,4 +1,4 @@
-"""pytest-mpi tests of moving the cuts, which `test_ranks.py` starts on four ranks."""
+"""pytest-mpi tests of moving the cuts and of cut cells. `test_ranks.py` starts four ranks."""
 
 import os
 from pathlib import Path
@@ -82,6 +82,39 @@ def test_moves_change_no_result(name, shared, monkeypatch):
     assert len(set(cuts)) > 2
     assert (moved["closure"], moved["warnings"]) == (still["closure"], still["warnings"])
     assert_same_run(shared / "still", shared / "moved")
+
+
+def on_one_and_all(case, shared):
+    summaries = [None, run(case, shared / "all")]
+    if WORLD.rank == 0:
+        summaries[0] = run(case, shared / "one", comm=MPI.COMM_SELF)
+    return WORLD.bcast(summaries)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "cut" in name])
+def test_cut_cells_march_as_on_one_rank(name, shared):
+    one, every = on_one_and_all(make(*CASES[name]), shared)
+    assert_same_run(shared / "one", shared / "all")
+    for key in ("area", "mass_flow", "force"):
+        assert every["sections"]["middle"][key] == pytest.approx(
+            one["sections"]["middle"][key], abs=1e-13
+        )
+    walls = (
+        np.loadtxt(shared / each / "surfaces" / "disc.csv", delimiter=",", skiprows=1)
+        for each in ("one", "all")
+    )
+    np.testing.assert_allclose(*walls, atol=1e-12)
+
+
+def test_a_body_that_few_ranks_hold_settles_as_on_one(shared):
+    corner = "solid.disc.centre=[0.15, 0.15]", "solid.disc.radius=0.07", "solid.plate.scale=0.3"
+    steady = "time.steady=true", "time.tolerance=1e-8", "method.closure=dvm", "mesh.cells=[18, 18]"
+    one, every = on_one_and_all(make(*CUT, *corner, *steady), shared)
+    assert one["status"] == every["status"] == "converged"
+    for key in ("force", "energy_flow"):
+        assert every["boundaries"]["disc"][key] == pytest.approx(
+            one["boundaries"]["disc"][key], abs=1e-8
+        )
 
 
 @pytest.mark.parametrize("foreseen", [True, False])

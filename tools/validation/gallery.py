@@ -10,6 +10,7 @@ from scipy.optimize import curve_fit
 from hpcmom.problem import Array
 
 from .channel import BALANCE_BOUND, imbalance
+from .cylinder import GAS_CONSTANT
 from .free import FREE, exact_duct
 from .report import Checked, Report, against, inside, within
 from .runs import DVM, Run, example, solve
@@ -100,6 +101,19 @@ def knudsen_pump(run: Run) -> Iterator[Finding]:
     )
 
 
+def nozzle(run: Run) -> Iterator[Finding]:
+    """Without friction or heating it would choke, and its exhaust could not exceed sqrt(5 R T)."""
+    leaving, thermal = run.summary["boundaries"]["right"], sqrt(GAS_CONSTANT * 300)
+    choked = 500 * pi * 0.1e-3**2 / thermal * sqrt(5 / 3) * 0.75**2
+    speed = leaving["force"][0] / leaving["mass_flow"] / (sqrt(5) * thermal)
+    yield "Flow over an ideal nozzle's", "0.5 to 1", inside(leaving["mass_flow"] / choked, 0.5, 1)
+    yield (
+        "Exhaust speed over its limit",
+        "0.56, as in effusion, to 1",
+        inside(speed, sqrt(pi / 10), 1),
+    )
+
+
 EXAMPLES = {
     "sound": sound,
     "thermal-creep": creep,
@@ -108,6 +122,7 @@ EXAMPLES = {
     "cavity": cavity,
     "chamber": chamber,
     "knudsen-pump": knudsen_pump,
+    "nozzle": nozzle,
 }
 
 MAPS = {"thermal-creep": "pressure", "slit": "density", "microchannel": "pressure"}
