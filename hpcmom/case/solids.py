@@ -20,6 +20,7 @@ from hpcmom.shape import Shape, area_vectors, unit
 _TOO_LARGE = 30.0
 """A shape from a file that is so many times as large as the mesh has other units."""
 _SAMPLES = 4000
+_SCALE = "set scale, as 0.001 from millimetres to metres"
 
 
 class Body(NamedTuple):
@@ -54,10 +55,8 @@ def place_solids(
             _check_size(solid, shape, mesh)
             bodies[key] = Body(shape, file, _spans(solid, edges))
         except ValueError as error:
-            named = f"{show(solid.file)}: " * (
-                solid.file is not None and "cannot read" not in str(error)
-            )
-            mistakes.add(f"{key}.{_main_key(solid)}", f"{named}{error}")
+            named = "" if solid.file is None else f"{show(solid.file)}: "
+            mistakes.add(f"{key}.{next(iter(solid.geometry))}", f"{named}{error}")
     cut = not all(body.spans for body in bodies.values())
     if cut and math.prod(mesh.cells) > limits.CUT_CELLS:
         text = f"solids off the grid lines allow {limits.CUT_CELLS} cells in all; lower it"
@@ -69,35 +68,24 @@ def place_solids(
     return bodies
 
 
-def _main_key(solid: schema.Solid) -> str:
-    return next(iter(solid.geometry))
-
-
-def _where(extents: Array | tuple[tuple[float, float], ...]) -> str:
-    return ", ".join(
-        f"{a} = [{low:.6g}, {high:.6g}]" for a, (low, high) in zip(AXES, extents, strict=False)
-    )
+def _where(extents: Array) -> str:
+    pairs = zip(AXES, extents, strict=False)
+    return ", ".join(f"{axis} = [{low:.6g}, {high:.6g}]" for axis, (low, high) in pairs)
 
 
 def _mend(solid: schema.Solid) -> str:
-    return (
-        "move it"
-        if solid.file is None
-        else "move the mesh, or set scale, as 0.001 from millimetres to metres"
-    )
+    return "move it" if solid.file is None else f"move the mesh, or {_SCALE}"
 
 
 def _check_size(solid: schema.Solid, shape: Shape, mesh: schema.Mesh) -> None:
     own, whole = shape.extents[: len(mesh.extents)], np.array(mesh.extents)
-    spans = f"{show(solid.name)} spans {_where(own)}"
-    if not (
-        np.abs(own).max() <= limits.MAGNITUDE and np.diff(own).min() > 1e-12 * np.abs(own).max()
-    ):
+    spans, furthest = f"{show(solid.name)} spans {_where(own)}", np.abs(own).max(axis=1)
+    if not ((furthest <= limits.MAGNITUDE) & (np.ptp(own, axis=1) > 1e-12 * furthest)).all():
         raise ValueError(f"{spans}, which is too small or too far away to compute with; resize it")
     if solid.file is not None and (ratio := np.diff(own).max() / np.diff(whole).max()) > _TOO_LARGE:
         raise ValueError(
             f"{spans}, and is {ratio:.3g} times as large as the mesh. Its units must differ from "
-            "the case's; set scale, as 0.001 from millimetres to metres"
+            f"the case's; {_SCALE}"
         )
     if (own[:, 0] >= whole[:, 1]).any() or (own[:, 1] <= whole[:, 0]).any():
         raise ValueError(f"{spans}, outside the mesh's {_where(whole)}; {_mend(solid)}")
@@ -131,9 +119,8 @@ def _wetted(
     solids: dict[str, schema.Solid], bodies: dict[str, Body], mesh: schema.Mesh, mistakes: Mistakes
 ) -> dict[str, Body]:
     """With their samples, from the whole mesh taken as one cell."""
-    lattice = Lattice(
-        tuple(Axis(*extent, 1) for extent in mesh.extents), (False,) * mesh.components, False
-    )
+    whole = tuple(Axis(*extent, 1) for extent in mesh.extents)
+    lattice = Lattice(whole, (False,) * mesh.components, False)
     facets = facets_of(lattice, [body.shape for body in bodies.values()])
     if not (len(facets.cells) or facets.full.any()):
         key = max(bodies, key=lambda key: np.diff(bodies[key].shape.extents).max())
@@ -149,19 +136,14 @@ def _wetted(
     within, found = gaps.min(axis=(1, 2), initial=np.inf) > lattice.touching, {}
     cell = min(axis.smallest_width for axis in mesh_axes(mesh))
     for number, (key, body) in enumerate(bodies.items()):
-        corners, size = (
-            facets.corners[within & (facets.solid == number)],
-            np.diff(body.shape.extents).max(),
-        )
+        corners = facets.corners[within & (facets.solid == number)]
         points, normals = _samples(corners if len(corners) else body.shape.corners)
         found[key] = body._replace(points=points, normals=normals * bool(len(corners)))
         if not len(corners):
             mistakes.warn(key, f"no gas touches {show(solids[key].name)}, so it has no effect")
-        elif size < 0.5 * cell:
-            text = (
-                f"is {size:.3g} across, far less than a cell; check its units, or refine the mesh"
-            )
-            mistakes.warn(key, f"{show(solids[key].name)} {text}")
+        elif (size := np.diff(body.shape.extents).max()) < 0.5 * cell:
+            text = f"{show(solids[key].name)} is {size:.3g} across, far less than a cell"
+            mistakes.warn(key, f"{text}; check its units, or refine the mesh")
     return found
 
 

@@ -215,7 +215,7 @@ def test_any_convex_body_is_cut_to_its_true_volume_with_corners_on_the_grid(seed
         (CIRCLE, 2, np.pi / 16),
         (CIRCLE | {"invert": True}, 2, 1 - np.pi / 16),
         ({"shape": "polygon", "points": 1000 * KITE, "scale": 1e-3}, 2, shapely.Polygon(KITE).area),
-        ({"x": [0.3, 7], "y": [0.21, 0.22]}, 2, 0.007),
+        ({"x": [0.3, 1e30], "y": [0.21, 0.22]}, 2, 0.007),
         ({"shape": "sphere", "centre": [0, 0.5, 0.5], "radius": 0.3}, 3, 2 / 3 * np.pi * 0.027),
         (
             {"shape": "cylinder", "from": [0.2, 0.3, 0.4], "to": [0.6, 0.5, 0.8], "radius": 0.1},
@@ -249,7 +249,10 @@ def test_boxes_on_grid_lines_may_overlap_and_reach_outside_without_cutting():
         ({"shape": "polygon", "points": KITE, "file": "a.csv"}, "contradicts file"),
         ({"shape": "polygon", "points": KITE[[0, 2, 1, 3]]}, "point 1 to 2 meets .* point 3 to 4"),
         ({"shape": "polygon", "points": [0, 1, 2]}, r"point 1 is \[0\]"),
-        ({"shape": "polygon", "file": "nowhere.csv"}, "solid.0.file: cannot read nowhere.csv"),
+        (
+            {"shape": "polygon", "file": "nowhere.csv"},
+            "solid.0.file: 'nowhere.csv': cannot be read",
+        ),
         (CIRCLE | {"radius": 2}, "leave no gas.* invert = true"),
         (CIRCLE | {"velocity": [0.1, 0]}, "solid.0.velocity: a wall can only slide"),
         ({"x": [0.25, 0.5], "y": [0, 0.5], "velocity": [0.1, 0]}, "can only slide"),

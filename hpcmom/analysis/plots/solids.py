@@ -1,10 +1,11 @@
 """Solids with their true outlines, on a plane through the mesh."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
@@ -25,22 +26,30 @@ def draw(
     frame = np.delete(ends, list(cut), axis=0)
     for shape in shapes:
         rings = [shape.points] if not cut else _slice(shape, *next(iter(cut.items())), ends)
+        segments = np.array([pair for ring in rings for pair in pairwise([*ring, ring[0]])])
+        gaps = np.abs(segments.reshape(-1, 2, 2, 1) - frame).max(axis=1) / np.diff(frame)
+        outline = segments[gaps.min(axis=(1, 2)) > _INSIDE]
         if shape.invert:
             around = frame + np.diff(frame) * [-1, 1]
             rings = [Shape.box(around).points, *(ring[::-1] for ring in rings)]
         for sign in (1, -1)[: 1 + mirrored] if rings else ():
             scale = np.array([1, sign]) / unit
-            loops = (Path(np.r_[ring, ring[:1]] * scale, closed=True) for ring in rings)
-            patch = PathPatch(
-                Path.make_compound_path(*loops),
-                facecolor=canvas.SOLID_COLOUR,
-                edgecolor="0.15",
-                linewidth=0.8,
-                zorder=2.4,
-            )
-            axes.add_artist(patch).set_in_layout(False)
-            half = Shape.box(frame).points * scale
-            patch.set_clip_path(Path(np.r_[half, half[:1]], closed=True), axes.transData)
+            body = Path.make_compound_path(*(_closed(ring * scale) for ring in rings))
+            for artist in (
+                PathPatch(body, facecolor=canvas.SOLID_COLOUR, linewidth=0, zorder=2.4),
+                LineCollection(
+                    list(outline.reshape(-1, 2, 2) * scale),
+                    colors="0.15",
+                    linewidths=0.8,
+                    zorder=2.4,
+                ),
+            ):
+                axes.add_artist(artist).set_in_layout(False)
+                artist.set_clip_path(_closed(Shape.box(frame).points * scale), axes.transData)
+
+
+def _closed(ring: Array) -> Path:
+    return Path(np.r_[ring, ring[:1]], closed=True)
 
 
 def _slice(shape: Shape, axis: int, place: float, ends: Array) -> list[Array]:
@@ -50,6 +59,5 @@ def _slice(shape: Shape, axis: int, place: float, ends: Array) -> list[Array]:
     size = float(np.ptp(ends[axis]))
     place = float(np.clip(place, *(ends[axis] + _INSIDE * size * np.array([1, -1]))))
     order = [*np.delete(range(3), axis), axis]
-    turned = replace(shape, facets=shape.facets[:, ::-1]) if axis == 1 else shape
-    body = body_of(shape.points[:, order] / size, turned.facets)
+    body = body_of(shape.points[:, order] / size, shape.facets[:, :: -1 if axis == 1 else 1])
     return [size * np.array(ring) for ring in body.slice(place / size).to_polygons()]

@@ -42,6 +42,8 @@ def _lines(figure: Figure, runs: list[Results], walls: list[dict[str, Array]]) -
             length = wall["area"] / (2 * np.pi * wall["y"] if run.axisymmetric else 1.0)
             along = length.cumsum() - 0.5 * length
             shear = normal[0] * wall["shear_y"] - normal[1] * wall["shear_x"]
+            turn = normal[0, 1:] @ np.diff(wall["y"]) - normal[1, 1:] @ np.diff(wall["x"])
+            shear *= -1.0 if turn < 0.0 else 1.0  # the gas lies inside the outline
             label = canvas.labelled("distance clockwise from the front", metres)
         for axes, name in zip(panels, _SHOWN, strict=True):
             axes.plot(along / size, wall.get(name, shear), marker="." * (len(along) <= 60))

@@ -16,6 +16,8 @@ from hpcmom.problem import AXES
 from hpcmom.shape import Shape
 
 _AXES = {"circle": 2, "polygon": 2, "sphere": 3, "cylinder": 3, "stl": 3}
+_BEYOND = 10.0
+"""A box ends so many times the mesh's size beyond it, since round-off grows with its own."""
 _INSTEAD = {
     1: "a 1D mesh takes boxes only",
     2: "use circle or polygon. On an axisymmetric mesh, a circle about the axis is a sphere",
@@ -43,19 +45,15 @@ def check_keys(key: str, solid: schema.Solid, axes: int, mistakes: Mistakes) -> 
     needed = set(AXES[:axes] if kind == "box" else allowed) - {"scale"}
     if kind == "polygon":
         needed = {"file" if "file" in given or not mistakes.sound(f"{key}.file") else "points"}
-    for name in (name for name in given if name not in needed | {"scale"} & set(allowed)):
+    for name in (name for name in given if name in allowed and name not in {*needed, "scale"}):
+        cause = f"the mesh is {axes}D" if kind == "box" else "contradicts file"
+        mistakes.add(f"{key}.{name}", f"{cause}; remove it")
+    for name in (name for name in given if name not in allowed):
         fitting = [shape for shape, keys in schema.SHAPE_KEYS.items() if name in keys]
         other = next((s for s in fitting if _AXES.get(s, axes) == axes), fitting[0])
         text = f'a {kind} takes {", ".join(allowed)}; remove it, or set shape = "{other}"'
-        if name in allowed:
-            text = (
-                f"the mesh is {axes}D; remove it"
-                if kind == "box"
-                else "contradicts file; give only one"
-            )
-        elif kind == "box":
-            needed = set()
         mistakes.add(f"{key}.{name}", text)
+        needed = set()  # the shape itself may be the mistake
     for name in sorted(needed - set(given)):
         mistakes.add(f"{key}.{name}", f"is missing; give it as {_FORMS[name]}")
     for name in ("centre", "from", "to"):
@@ -77,7 +75,9 @@ def build(solid: schema.Solid, mesh: schema.Mesh, folder: Path) -> tuple[Shape, 
     elif solid.shape == "cylinder":
         shape = rounded.cylinder(np.array(solid.start), np.array(solid.end), radius, width)
     elif solid.shape == "box":
-        shape = Shape.box(np.array([*solid.extents, (-1.0, 1.0)][: mesh.components]))
+        whole = np.array(mesh.extents)
+        extents = np.clip(solid.extents, *(whole + _BEYOND * np.diff(whole) * [-1, 1]).T[..., None])
+        shape = Shape.box(np.array([*extents, (-1.0, 1.0)][: mesh.components]))
     else:
         shape = (rounded.circle if solid.shape == "circle" else rounded.sphere)(
             centre, radius, width

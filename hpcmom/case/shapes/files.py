@@ -43,7 +43,7 @@ def read_file(name: str, folder: Path) -> ShapeFile:
     except OSError as error:
         cause = error.strerror or error
         raise ValueError(
-            f"cannot read {path}: {cause}; its path starts from the case file's folder"
+            f"cannot be read as {path}: {cause}; give its path from the case file's folder"
         ) from None
     if len(data) > limits.SHAPE_FILE_BYTES:
         raise ValueError(f"is larger than the limit of {limits.SHAPE_FILE_BYTES} bytes; coarsen it")
