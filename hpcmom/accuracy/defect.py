@@ -18,10 +18,14 @@ from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
+from hpcmom.solvers.steady.update import relative_change
 from hpcmom.velocity.grid import build_parts
 from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.monomials import conserved_weights
 from hpcmom.velocity.projection import build_projection, moments_of, unrolled
+
+_LINEAR = 0.5
+"""The largest relative change of a cell that a linear response is trusted with."""
 
 
 def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
@@ -38,7 +42,10 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
     among = inverse.reference.among
     response = inverse.response(moments_of(*whole, _defect(equations, state))[:, among])
     change = response @ inverse.reference.back.T @ conserved_weights(grid, degree)[among]
-    return answer.invariants.levelled(scheme.conserved(equations.cells) + change)
+    swept = scheme.conserved(equations.cells)
+    # In an all but empty wake the linear response may be larger than the gas itself.
+    change *= (_LINEAR / np.maximum(relative_change(grid, swept, change), _LINEAR))[:, None]
+    return answer.invariants.levelled(swept + change)
 
 
 def corrected_in_flight(answer: Marching, finer: Problem, team: Team) -> Array:

@@ -115,10 +115,10 @@ HEADINGS = "Load", "Reference", "Default", "Bound", "Method", "`velocity_error`"
 
 
 def row(report: Report, load: str, found: float, reference: float, bound: float, run: Run) -> None:
-    result, error = against(found, reference, bound, ".5g"), f"{run.summary['velocity_error']:.1%}"
-    report.row(
-        load, f"{reference:.5g}", result, f"{bound:.0%}", run.grid, error, f"{run.seconds:.0f}"
-    )
+    error = run.summary["velocity_error"]
+    how = run.grid, "not measured" if error is None else f"{error:.1%}", f"{run.seconds:.0f}"
+    result = against(found, reference, bound, ".5g")
+    report.row(load, f"{reference:.5g}", result, f"{bound:.0%}", *how)
 
 
 def study(report: Report) -> None:
