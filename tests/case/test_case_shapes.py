@@ -273,6 +273,16 @@ def test_doubtful_solids_are_warned_of():
     assert not Case(tables(CIRCLE | {"velocity": ["0.1 * (0.5 - y)", "0.1 * (x - 0.5)"]})).warnings
 
 
+def test_a_stream_that_never_collides_gets_no_room_for_a_shock():
+    def reach(knudsen, **wall):
+        stream = {"gas.knudsen": knudsen, "initial.velocity": [10, 0], "time.steady": True}
+        return Case(tables(CIRCLE | wall), overrides=stream).velocity.range[1][1]
+
+    assert reach("inf") == pytest.approx(5, rel=0.1)
+    assert min(reach(10), reach("inf", temperature="adiabatic")) > 20
+    assert reach("inf", accommodation=0) == pytest.approx(15, rel=0.1)
+
+
 def test_a_files_path_starts_from_the_case_file(tmp_path, monkeypatch):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "kite.csv").write_text(rows("{},{}"))

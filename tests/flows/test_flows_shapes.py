@@ -10,6 +10,7 @@ from flows_support import IMPINGING, PERIODIC, SYMMETRY, box, each_method, line,
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.steady import Steady
 from tools.validation import curved, tilted
 from tools.validation.runs import DVM, SPLIT, build, inflow, label, solve, wall
 
@@ -301,7 +302,26 @@ def test_coaxial_cylinders_meet_the_integral_equations_loads(method, flow):
     assert curved.load(flow, 1, 6, method)[0] == pytest.approx(curved.REFERENCES[flow][1], rel=0.01)
 
 
-def test_the_heat_between_cylinders_converges_at_second_order():
+@pytest.mark.parametrize(("delta", "most"), [(1, 40), (300, 90)])
+def test_the_steady_solver_needs_few_evaluations_in_cut_cells(delta, most):
+    grid = {"velocity.range": [-5, 5], "velocity.nodes": 12}
+    problem = problem_of(build(curved.case("cylinders' heat", delta, 6), DVM, grid))
+    solver = Steady(problem, Block(problem, None), 1e-5)
+    solver.start()
+    while not solver.is_answer and solver.evaluations < most:
+        solver.advance()
+    assert solver.converged
+
+
+@pytest.mark.parametrize("settings", [{"time.step": 0.02}, {"method.closure": "auto"}], ids=str)
+def test_implicit_steps_and_the_default_follow_the_explicit_flow_round_a_shape(settings):
+    case = scattered(0, temperature=1.1)[0] | {"time": {"end": 0.2}}
+    expected, found = solve(case, DVM), solve(case, DVM, settings)
+    assert found.totals[-1, 0] == pytest.approx(found.totals[0, 0], rel=1e-12)
+    assert found.flux("s0")[-1] == pytest.approx(expected.flux("s0")[-1], rel=0.01)
+
+
+def test_the_heat_between_cylinders_converges_faster_than_first_order():
     assert 1.5 < curved.order("cylinders' heat", 10, 5)[1] < 3
 
 
