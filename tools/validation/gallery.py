@@ -102,11 +102,16 @@ def knudsen_pump(run: Run) -> Iterator[Finding]:
 
 
 def nozzle(run: Run) -> Iterator[Finding]:
-    """Without friction or heating it would choke, and its exhaust could not exceed sqrt(5 R T)."""
+    """Its throat has `delta = 6`. Varoutis's tubes bracket it: one as short as that throat at
+    `delta = 10`, and one of ten radii at `delta = 1`. No exhaust can exceed `sqrt(5 R T)`."""
     leaving, thermal = run.summary["boundaries"]["right"], sqrt(GAS_CONSTANT * 300)
-    choked = 500 * pi * 0.1e-3**2 / thermal * sqrt(5 / 3) * 0.75**2
+    rate = leaving["mass_flow"] / (500 * pi * 0.1e-3**2 / (thermal * sqrt(2 * pi)))
     speed = leaving["force"][0] / leaving["mass_flow"] / (sqrt(5) * thermal)
-    yield "Flow over an ideal nozzle's", "0.5 to 1", inside(leaving["mass_flow"] / choked, 0.5, 1)
+    yield (
+        "Rate over the throat's effusion",
+        "between two tubes', 0.198 and 1.062",
+        inside(rate, 0.198, 1.062),
+    )
     yield (
         "Exhaust speed over its limit",
         "0.56, as in effusion, to 1",
