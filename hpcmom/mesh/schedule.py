@@ -63,9 +63,8 @@ def plan(mesh: Mesh, tile: Sequence[int], early: int) -> Schedule:
         ]
         tiles = 1 + functools.reduce(np.add.outer, along[::-1]).astype(np.int32).ravel()
         cells = mesh.gas_within(lead)
-        cells = _by_tile(
-            cells[mesh.banded[cells] < 0] if stages else np.setdiff1d(cells, ahead), tiles
-        )
+        apart = mesh.banded[cells] >= 0 if stages else np.isin(cells, ahead)
+        cells = _by_tile(cells[~apart], tiles)
         if not stages:
             tiles[cells[:early][mesh.reach[cells[:early]] == 0]] = 0
             cells = _by_tile(cells, tiles)

@@ -69,9 +69,8 @@ class Jacobian:
             outflow, turned = _outflow(equations, cells, slopes, inverse)
             if precision is np.float32 and np.abs(outflow).max() > limit:
                 return False
-            diagonal = (_sources(equations, some, shift) + turned) * equations.volume[
-                some, None, None
-            ]
+            volume = equations.volume[some, None, None]
+            diagonal = (_sources(equations, some, shift) + turned) * volume
             bounding = np.arange(*np.searchsorted(self._beside, [some[0], some[-1] + 1]))
             for few in equations.scheme.unknowns.chunks(bounding, grid.values // 2):
                 faces, at = self._faces[few], self._beside[few] - some[0]
