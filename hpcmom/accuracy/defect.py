@@ -21,7 +21,6 @@ from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
 from hpcmom.solvers.steady.update import relative_change
 from hpcmom.velocity.grid import build_parts
 from hpcmom.velocity.maxwellian import primitive
-from hpcmom.velocity.monomials import conserved_weights
 from hpcmom.velocity.projection import build_projection, moments_of, unrolled
 
 _LINEAR = 0.5
@@ -41,7 +40,7 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
     whole = unrolled(grid, degree), build_projection(grid, degree, build_parts(grid, False))
     among = inverse.reference.among
     response = inverse.response(moments_of(*whole, _defect(equations, state))[:, among])
-    change = response @ inverse.reference.back.T @ conserved_weights(grid, degree)[among]
+    change = response @ inverse.reference.conserved.T
     swept = scheme.conserved(equations.cells)
     # In an all but empty wake the linear response may be larger than the gas itself.
     change *= (_LINEAR / np.maximum(relative_change(grid, swept, change), _LINEAR))[:, None]

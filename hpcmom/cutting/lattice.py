@@ -90,10 +90,11 @@ class Facets(NamedTuple):
     solid: Array
 
 
-def halves(low: Array, high: Array) -> tuple[int, int]:
-    """The axis and the grid line at which a box of cells is divided."""
-    axis = int(np.argmax(high - low))
-    return axis, int(low[axis] + high[axis]) // 2
+def halves(low: Array, high: Array) -> tuple[int, list[tuple[Array, Array]]]:
+    """The axis across which a box of cells is divided, and the ends of its lower and upper half."""
+    axis, middle = int(np.argmax(high - low)), (low + high) // 2
+    on = np.arange(len(low)) == axis
+    return axis, [(low, np.where(on, middle, high)), (np.where(on, middle, low), high)]
 
 
 def cells_between(low: Array, high: Array) -> tuple[slice, ...]:

@@ -36,12 +36,7 @@ def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
             pieces += list(region.geoms)
             cells += [low] * len(region.geoms)
         else:
-            axis, line = halves(low, high)
-            on = np.arange(2) == axis
-            left += [
-                (region, low, np.where(on, line, high)),
-                (region, np.where(on, line, low), high),
-            ]
+            left += [(region, *ends) for ends in halves(low, high)[1]]
     corners, piece = _segments(pieces)
     solid = _owners(corners, rings, shapes, lattice.touching)
     return Facets(full, np.array(cells, int).reshape(-1, 2), corners, piece, solid)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from manifold3d import Manifold, Mesh64, OpType
 
-from hpcmom.cutting.groups import components, largest, sums
+from hpcmom.cutting.groups import components, labels, largest, sums
 from hpcmom.cutting.lattice import Facets, Lattice, cells_between, halves
 from hpcmom.problem import Array
 from hpcmom.shape import Shape
@@ -51,8 +51,7 @@ def _manifold(points: Array, triangles: Array, number: int) -> Any:
 def _shells(triangles: Array) -> Array:
     """A label for each triangle."""
     pairs = triangles[:, [0, 1, 1, 2]].reshape(-1, 2)
-    label = components(triangles.max() + 1, pairs)[triangles[:, 0]]
-    return np.unique(label, return_inverse=True)[1]
+    return labels(components(triangles.max() + 1, pairs)[triangles[:, 0]])
 
 
 def body_of(points: Array, triangles: Array, number: int = 0) -> Any:
@@ -93,10 +92,10 @@ def _cut_cells(
             if single:
                 yield low, np.array(mesh.vert_properties), np.array(mesh.tri_verts, int), solid
                 continue
-        axis, line = halves(low, high)
-        on = np.arange(3) == axis
-        upper, lower = region.split_by_plane((1.0 * on).tolist(), lattice.edges[axis][line])
-        left += [(lower, low, np.where(on, line, high)), (upper, np.where(on, line, low), high)]
+        axis, (below, above) = halves(low, high)
+        place = lattice.corner(above[0])[axis]
+        upper, lower = region.split_by_plane(np.eye(3)[axis].tolist(), place)
+        left += [(lower, *below), (upper, *above)]
 
 
 def _pieces(triangles: Array, corners: Array, cell: Array) -> Array:
@@ -104,4 +103,4 @@ def _pieces(triangles: Array, corners: Array, cell: Array) -> Array:
     shell = _shells(triangles)
     volume, home = sums(shell, np.linalg.det(corners)), cell[np.unique(shell, return_index=True)[1]]
     joins = np.where(volume < 0.0, largest(home, volume)[home], np.arange(len(home)))
-    return np.unique(joins[shell], return_inverse=True)[1]
+    return labels(joins[shell])

@@ -1,4 +1,4 @@
-"""Where the gas is in the whole mesh, which no rank need hold."""
+"""Where the gas is in the whole mesh. Unless solids cut it, no rank holds all its cells."""
 
 from collections.abc import Sequence
 

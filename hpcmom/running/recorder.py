@@ -60,10 +60,10 @@ class Recorder:
                 self._folder.rewind(header.path, len(self._snapshots))
             else:
                 self._folder.clear()
-            problem = self._solver.problem
-            shapes = [shape.scaled(problem.length_unit) for shape in problem.shapes]
-            drawn = problem.cut and len(problem.axes) > 1
-            self._folder.keep_shapes(self._copies, bodies.render(shapes) if drawn else b"")
+            problem, drawing = self._solver.problem, b""
+            if problem.cut and len(problem.axes) > 1:
+                drawing = bodies.render([s.scaled(problem.length_unit) for s in problem.shapes])
+            self._folder.keep_shapes(self._copies, drawing)
             atomic.write_text(self._folder.case, CASE_HEADING + self._text)
             history.begin(self._folder.history, self._columns, self._last_row)
 
