@@ -38,7 +38,7 @@ class NodalForce:
         maxwellians = maxwellians_holding(self.grid, conserved + gain - self._conserved(change))
         moved = np.ascontiguousarray(self._values(maxwellians) + rest + change)
         held = exist(self.grid, maxwellians).all()
-        return moved if held and mend(self.grid, self.nodes, maxwellians, moved).all() else None
+        return moved if held and mend(self.grid, maxwellians, moved).all() else None
 
     def rate(self, values: Array) -> Array:
         """The limit of `shifted` for a short time."""

@@ -7,14 +7,27 @@ from hpcmom.collisions.relaxation import relaxation
 from hpcmom.collisions.target import Target, summand
 from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
-from hpcmom.compiled.lanes import WIDTH, Lanes, bits, first_lane, maximum, splat, sqrt, where
+from hpcmom.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    first_lane,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
 from hpcmom.compiled.transpose import gather, scatter
 from hpcmom.compiled.views import View, numbers, row, scratch, scratch_numbers, window
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import gaussian_size, named, span_of
-from hpcmom.velocity.grid import Grid, Nodes, Parts
+from hpcmom.velocity.grid import Grid, Parts
 from hpcmom.velocity.monomials import Monomials, translate
 from hpcmom.velocity.projection import PLAIN, Projection, Unrolled, project
+
+_VANISHING = 104.0
+"""Beyond this `c^2` a Gaussian is below 1e-22 of its peak, and its sign is lost in round-off."""
 
 
 class Held(NamedTuple):
@@ -88,6 +101,7 @@ def _may_be_unrealisable(model: Model, grid: Grid, split: bool, target: Target) 
         u, theta = gaussian.u[d], gaussian.sigma[0] * gaussian.sigma[0]
         reach = maximum(grid.nodes[d, grid.size[d] - 1] - u, u - grid.nodes[d, 0])
         far += reach * reach / theta
+    far = minimum(far, _VANISHING)
     for j in range(model.counts.shape[1]):
         if grid.moving <= j < flux_count(grid):  # its term is linear
             size += abs(target.drivers[j]) / far
@@ -133,7 +147,7 @@ def _relax(collision: Collision, share: Lanes, count: int, goal: View, moments: 
 
 @kernel
 def collide_moments(
-    model: Model, collision: Collision, grid: Grid, nodes: Nodes, low: Monomials, held: Held,
+    model: Model, collision: Collision, grid: Grid, low: Monomials, held: Held,
     state: Array, chosen: Array, out: Array, maxwellians: Array, weakened: Array,
 ) -> int:  # fmt: skip
     """Write to `out` the `chosen` cells' moments after the step (or rate), and their `maxwellians`.
@@ -144,7 +158,8 @@ def collide_moments(
     width, size, split = state.shape[1], held.monomials.size, len(held.parts.crossed) > 1
     moments, goal = scratch(width // size, size), scratch(width // size, size)
     low_moments, one_cell = scratch(grid.functions, low.size), scratch_numbers(1, width)
-    values, heat_flux = scratch(1, len(nodes.weight) >> 3), held.monomials.degree >= low.degree
+    values = scratch(grid.functions * grid.vectors, grid.rows)
+    heat_flux = held.monomials.degree >= low.degree
     target = Target(
         scratch(model.gaussians * len(grid.size) * model.polynomials, grid.nodes.shape[1]),
         scratch(model.gaussians * grid.functions, len(model.degree)),
@@ -170,7 +185,7 @@ def collide_moments(
             doubtful |= _may_be_unrealisable(terms, grid, split, own) if model.frequency else 0
         for lane in range(min(WIDTH, len(chosen) - first)):
             if doubtful >> lane & 1:
-                outcome = target_values(terms, grid, nodes, target, lane, values)
+                outcome = target_values(terms, grid, target, lane, values)
                 if outcome == BEYOND_MENDING:
                     return int(chosen[first + lane])
                 weakened[0] |= outcome == WEAKENED

@@ -9,14 +9,14 @@ from hpcmom.compiled.lanes import WIDTH, bits, first_lane
 from hpcmom.compiled.views import lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import gaussian_size
-from hpcmom.velocity.grid import Grid, Nodes
+from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.monomials import Monomials
 from hpcmom.velocity.projection import PLAIN, Projection, Unrolled, project
 
 
 @kernel
 def collide_nodes(
-    model: Model, collision: Collision, grid: Grid, nodes: Nodes, low: Monomials, loops: Unrolled,
+    model: Model, collision: Collision, grid: Grid, low: Monomials, loops: Unrolled,
     projection: Projection, state: Array, chosen: Array, out: Array, weakened: Array,
 ) -> int:  # fmt: skip
     """Write to `out` the `chosen` cells' values after the step, or the rate.
@@ -25,7 +25,7 @@ def collide_nodes(
     negative values is mended first, so the step stays positive, and `weakened[0]` is set if that
     cost heat flux. Returns the first cell that has no target, or -1.
     """
-    width, vectors, shares = grid.functions * low.size, len(nodes.weight) >> 3, scratch(1, 1)
+    width, vectors, shares = grid.functions * low.size, state.shape[1] // WIDTH, scratch(1, 1)
     moments, one_cell = scratch(grid.functions, low.size), scratch_numbers(1, width)
     values, stays = scratch(1, vectors), 0.0 if collision.as_rate else 1.0
     target = Target(
@@ -47,7 +47,7 @@ def collide_nodes(
         if bits(~found):
             return int(cells[first_lane(~found)])
         for lane in range(len(cells)):
-            outcome = target_values(in_use(model, over), grid, nodes, target, lane, values)
+            outcome = target_values(in_use(model, over), grid, target, lane, values)
             if outcome == BEYOND_MENDING:
                 return int(cells[lane])
             weakened[0] |= outcome == WEAKENED

@@ -7,137 +7,131 @@ the internal energy is mended by itself, and keeps that energy and its flux.
 
 import numpy as np
 
+from hpcmom.collisions.peculiar import Peculiar, add_products, peculiar, scale
 from hpcmom.compiled.cholesky import solve
 from hpcmom.compiled.jit import formula, inner, kernel
-from hpcmom.compiled.lanes import Lanes, bits, maximum, splat, total
-from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers, window
+from hpcmom.compiled.lanes import bits, maximum, minimum, splat, total
+from hpcmom.compiled.views import View, lanes, numbers, scratch, scratch_numbers, window
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian, named
-from hpcmom.velocity.grid import Grid, Nodes
+from hpcmom.velocity.grid import Grid
 
 _ROUNDS = 12
-
-
-@formula
-def _kept_count(grid: Grid) -> int:
-    """Mass, the momenta, energy and the heat fluxes, in that order and in the cell's frame."""
-    return 2 + 2 * len(grid.size)
-
-
-@formula
-def _polynomials(grid: Grid, nodes: Nodes, maxwellian: Gaussian, n: int, psi: View) -> Lanes:
-    """`psi` at vector `n`. Returns its weight; a reduced function counts over `theta`."""
-    count, inverse = len(grid.size), 1.0 / maxwellian.sigma[0]
-    reduced = n >= grid.vectors * grid.rows
-    one, square = splat(0.0 if reduced else 1.0), splat(0.0)
-    for d in range(count):
-        psi[1 + d] = c = (lanes(nodes.speed)[d, n] - maxwellian.u[d]) * inverse
-        square += c * c
-    energy = splat(1.0) if reduced else square
-    psi[0], psi[1 + count] = one, energy
-    for d in range(count):
-        psi[1 + d], psi[2 + count + d] = one * psi[1 + d], energy * psi[1 + d]
-    return lanes(nodes.weight)[n] * (inverse * inverse if reduced else 1.0)
+_ROUND_OFF, _MISSED = 1e-16, 1e-13
+"""Shares of a function's mass: a change that is lost anyway, and the most that may be left."""
 
 
 @inner
-def _kept_moments(
-    grid: Grid, nodes: Nodes, maxwellian: Gaussian, count: int, values: View, out: View
-) -> None:
-    """Of the first `count` vectors."""
-    kept = _kept_count(grid)
-    psi, sums = scratch(1, kept), scratch(1, kept)
-    for k in range(kept):
-        sums[k] = 0.0
-    for n in range(count):
-        mass = _polynomials(grid, nodes, maxwellian, n, psi) * values[n]
-        for k in range(kept):
-            sums[k] += mass * psi[k]
-    for k in range(kept):
-        out[k] = total(sums[k])
-
-
-@inner
-def restore(grid: Grid, nodes: Nodes, maxwellian: Gaussian, values: View) -> float:
+def restore(grid: Grid, maxwellian: Gaussian, values: View) -> float:
     """Make `values` non-negative, with the moments that they have.
 
     Returns how much heat flux, in thermal units, had to be given up; `inf` if even that fails.
     """
     count, directions = grid.vectors * grid.rows, len(grid.size)
-    kinetic = grid.kinetic * count
-    lost = _restore(grid, nodes, maxwellian, kinetic, 2 + directions, _kept_count(grid), values)
+    room = scratch(2, grid.vectors), scratch_numbers(grid.rows, directions * (directions + 3) // 2)
+    c, kinetic = peculiar(grid, maxwellian, *room), grid.kinetic * count
+    lost = _restore(grid, c, grid.kinetic, 1, maxwellian.mass[0], values)
     if grid.internal:
-        internal = window(values, kinetic, count)
-        lost += _restore(grid, nodes, maxwellian, count, 1, 1 + directions, internal)
+        mass = maxwellian.mass[grid.kinetic]
+        lost += _restore(grid, c, 1, 0, mass, window(values, kinetic, count))
     return float(lost)
 
 
 @inner
 def _restore(
-    grid: Grid, nodes: Nodes, maxwellian: Gaussian, count: int, conserved: int, with_flux: int,
-    values: View,
-) -> float:  # fmt: skip
-    """For `count` vectors, which keep the first `conserved` moments, or if they can `with_flux`."""
-    kept, negative = _kept_count(grid), 0
-    for n in range(count):
-        negative |= bits(~(values[n] >= 0.0))
-    if not negative:
-        return 0.0
-    psi, gram, system = scratch(1, kept), scratch(kept + 1, kept), scratch(kept + 1, kept)
-    wanted, have, sums = scratch_numbers(1, kept), scratch_numbers(1, kept), row(gram, kept)
-    _kept_moments(grid, nodes, maxwellian, count, values, wanted)
+    grid: Grid, c: Peculiar, functions: int, power: int, mass: float, values: View
+) -> float:
+    """For so many `functions`, of about this `mass`. `psi` is `(1, c)` times `c^2` up to a `power`.
+
+    Of those with the highest power, the first is conserved and the others are the heat flux.
+    """
+    low, most = len(grid.size) + 1, 2 * len(grid.size) + 2
+    kept, conserved = (1 + power) * low, power * low + 1
+    sums, system = scratch(3 * low, low), scratch(most + 1, most)
+    gram, lacking, alpha = scratch_numbers(most, most), scratch_numbers(1, most), scratch(1, most)
+    for k in range(kept):
+        lacking[k] = 0.0
     for attempt in range(_ROUNDS):
-        for k in range(kept * (kept + 1)):
-            gram[k] = 0.0
-        for n in range(count):
-            values[n] = maximum(0.0, values[n])
-            mass = _polynomials(grid, nodes, maxwellian, n, psi) * values[n]
-            for k in range(kept):
-                if k < with_flux:
-                    sums[k] += mass * psi[k]
-                    for i in range(k + 1):
-                        gram[k, i] += mass * psi[k] * psi[i]
+        _clip(grid, c, functions, power, values, sums)
         for k in range(kept):
-            system[kept, k] = wanted[k] - total(sums[k])
-            for i in range(k + 1):
-                system[k, i] = total(gram[k, i])
+            lacking[k] += total(sums[k, 0])
+        if _size(lacking, 0, kept) <= _ROUND_OFF * mass:
+            return 0.0
+        _gram(grid, c, functions, power, values, sums, gram)
         # The heat flux is given up before the conserved moments are.
-        size = with_flux if 2 * attempt < _ROUNDS else conserved
-        for k in range(kept):
-            system[size, k] = system[kept, k] if k < size else splat(0.0)
+        size = kept if 2 * attempt < _ROUNDS else conserved
+        for k in range(size):
+            system[size, k] = lacking[k]
+            for i in range(k + 1):
+                system[k, i] = gram[k, i]
         solve(size, system)
-        alpha, negative = row(system, size), 0
-        for n in range(count):
-            _polynomials(grid, nodes, maxwellian, n, psi)
-            factor = splat(1.0)
-            for k in range(kept):
-                factor += alpha[k] * psi[k]
-            values[n] *= factor
-            negative |= bits(values[n] < 0.0)
-        if not negative:  # a nearly singular system may have missed
-            _kept_moments(grid, nodes, maxwellian, count, values, have)
-            missed = lost = 0.0
-            for k in range(conserved):
-                missed += abs(have[k] - wanted[k])
-            for k in range(conserved, with_flux):
-                lost += abs(have[k] - wanted[k])
-            if missed <= 1e-13 * wanted[0]:
-                return float(lost / wanted[0])
+        doubt = 0.0  # a nearly singular system has a large `alpha`, and round-off to match
+        for k in range(most):
+            alpha[k] = system[size, k] if k < size else splat(0.0)
+            for i in range(kept if k < size else 0):
+                gained = gram[max(i, k), min(i, k)] * numbers(alpha)[k, 0]
+                lacking[i], doubt = lacking[i] - gained, doubt + _ROUND_OFF * abs(gained)
+        if not doubt <= _MISSED * mass:
+            return np.inf
+        positive = scale(grid, c, functions, alpha, values)
+        if positive and _size(lacking, 0, conserved) <= _MISSED * mass:
+            return float(_size(lacking, conserved, kept) / mass)
     return np.inf
 
 
-@kernel
-def _restore_rows(
-    grid: Grid, nodes: Nodes, maxwellians: Array, values: Array, sound: Array
+@formula
+def _size(moments: View, first: int, stop: int) -> float:
+    size = 0.0
+    for k in range(first, stop):
+        size += abs(moments[k])
+    return size
+
+
+@inner
+def _clip(grid: Grid, c: Peculiar, functions: int, power: int, values: View, sums: View) -> None:
+    """Set negative values to zero, and `sums` to their `add_products`."""
+    below = scratch(1, grid.rows)
+    for k in range(3 * (len(grid.size) + 1) ** 2):
+        sums[k] = 0.0
+    for h in range(functions):
+        for v in range(grid.vectors):
+            column, negative = window(values, (h * grid.vectors + v) * grid.rows, grid.rows), 0
+            for j in range(grid.rows):
+                negative |= bits(~(column[j] >= 0.0))
+                below[j], column[j] = minimum(0.0, column[j]), maximum(0.0, column[j])
+            if negative:
+                add_products(grid, c, h, v, power, below, sums)
+
+
+@inner
+def _gram(
+    grid: Grid, c: Peculiar, functions: int, power: int, values: View, sums: View, gram: View
 ) -> None:
+    """The lower triangle of `sum w W psi psi`."""
+    low, copy = len(grid.size) + 1, scratch(1, grid.rows)
+    for k in range(3 * low * low):
+        sums[k] = 0.0
+    for h in range(functions):
+        for v in range(grid.vectors):
+            for j in range(grid.rows):
+                copy[j] = values[(h * grid.vectors + v) * grid.rows + j]
+            add_products(grid, c, h, v, 2 * power, copy, sums)
+    for k in range((1 + power) * low):
+        for i in range(k + 1):
+            m, n = k % low, i % low
+            gram[k, i] = total(sums[(k // low + i // low) * low + max(m, n), min(m, n)])
+
+
+@kernel
+def _restore_rows(grid: Grid, maxwellians: Array, values: Array, sound: Array) -> None:
     for n in range(len(values)):
         if not sound[n]:
             maxwellian = named(grid, numbers(maxwellians[n]))
-            sound[n] = restore(grid, nodes, maxwellian, lanes(values[n])) < np.inf
+            sound[n] = restore(grid, maxwellian, lanes(values[n])) < np.inf
 
 
-def mend(grid: Grid, nodes: Nodes, maxwellians: Array, values: Array) -> Array:
+def mend(grid: Grid, maxwellians: Array, values: Array) -> Array:
     """`restore` the rows of `values` that have negative ones. Returns which now have none."""
     sound = np.asarray((values >= 0.0).all(axis=1))
-    _restore_rows(grid, nodes, maxwellians, values, sound)
+    _restore_rows(grid, maxwellians, values, sound)
     return sound

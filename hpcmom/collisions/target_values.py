@@ -9,7 +9,7 @@ from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import WIDTH, bits, minimum, splat
 from hpcmom.compiled.views import View, numbers, row, scratch, scratch_numbers, window
 from hpcmom.velocity.gaussian import gaussian_size, named
-from hpcmom.velocity.grid import Grid, Nodes
+from hpcmom.velocity.grid import Grid
 
 AS_IT_IS, MENDED, WEAKENED, BEYOND_MENDING = range(4)
 _ROWS = 4
@@ -79,9 +79,7 @@ def _across(model: Model, grid: Grid, factors: View, lane: int, line: int, out: 
 
 
 @inner
-def target_values(
-    model: Model, grid: Grid, nodes: Nodes, target: Target, lane: int, out: View
-) -> int:
+def target_values(model: Model, grid: Grid, target: Target, lane: int, out: View) -> int:
     """The target of one `lane`. Mending keeps its mass, momentum, energy and heat flux.
 
     A trace of hot gas in cold gas can carry more heat flux than any mended target can. The
@@ -93,7 +91,7 @@ def target_values(
         if not _evaluate(model, grid, target, lane, out):
             return WEAKENED if attempt else AS_IT_IS
         _lane(target.maxwellian, size, size, lane, items)
-        lost = restore(grid, nodes, named(grid, items), out)
+        lost = restore(grid, named(grid, items), out)
         if lost < np.inf:
             return WEAKENED if attempt or lost > _NOTICEABLE else MENDED
         for h in range(model.gaussians * grid.functions):

@@ -72,7 +72,7 @@ def _rebuilt(unknowns: Unknowns, conserved: Array, departure: Array) -> Array:
     values = np.ascontiguousarray(
         pack(grid, mixture_values(grid, found[:, None], np.ones(1))) + rest
     )
-    lost = ~(exist(grid, found) & mend(grid, nodes, found, values))
+    lost = ~(exist(grid, found) & mend(grid, found, values))
     values[lost] = pack(grid, _maxwellians(grid, conserved[lost]))
     return values
 

@@ -1,18 +1,16 @@
-"""Compile, or load from the cache, every kernel that a problem will need."""
+"""Compile, or load from the cache, the kernels that a problem will need.
+
+Those of rare events, such as the fallbacks of a closure, are left until they are first called.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from hpcmom.closures.ladder import Ladder
-from hpcmom.collisions.positivity import mend
-from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import SIDES, Axis, Boundary, GasState, Problem, Solid, VelocitySpace
 from hpcmom.shape import Shape
 from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.unknowns.moments import Moments
-from hpcmom.velocity.gaussian import no_gaussians
 
 
 def kernels_of(problem: Problem, steady: bool) -> str:
@@ -54,36 +52,11 @@ def warm_up(problem: Problem, steady: bool) -> None:
     solver.fields()
     if steady:
         _warm_up_steady(tiny)
-    if isinstance(solver.scheme.unknowns, Moments):
-        _warm_up_fallbacks(solver.scheme.unknowns)
-
-
-def _warm_up_fallbacks(unknowns: Moments) -> None:
-    closure, cells = unknowns.closure, unknowns.mesh.owned[:1]
-    moments, warm, weights = (
-        rows[cells].reshape(closure.shape[0], 1, -1) for rows in closure.cells[:3]
-    )
-    Ladder(closure.dual, unknowns.grid, closure.parts.span[0], weights[0, 0], warm[0]).climb(
-        moments[0]
-    )
-    unknowns.from_values(unknowns.to_values(unknowns.state[cells], lambda _: NumericalError()))
 
 
 def _warm_up_steady(tiny: Problem) -> None:
     from hpcmom.solvers.steady import Steady
-    from hpcmom.solvers.steady.blocks import Blocks
-    from hpcmom.solvers.steady.slope_fluxes import Slopes, slope_fluxes
-    from hpcmom.solvers.steady.smoother import relax
 
     solver = Steady(replace(tiny, initial=_at_rest(1.1)), Block(tiny, None), 1e-6)
     solver.start()
     solver.advance()
-    scheme, gas = solver.scheme, no_gaussians(solver.scheme.grid, 0)
-    mend(scheme.grid, scheme.unknowns.nodes, gas, np.zeros((0, scheme.grid.values)))
-    none, vector = np.zeros(0, int), np.zeros((0, 1))
-    for precision in (np.float32, np.float64):
-        blocks = Blocks.empty((0,), 2, 1, 1, precision)
-        relax(blocks.diagonal, blocks.outflow, none, none, vector, 1, vector, vector[None], vector)
-        weights, index = (vector[None], vector[None], vector, vector), none[None]
-        slopes = Slopes(*weights, blocks.outflow, index, blocks.diagonal)
-        slope_fluxes(slopes, index, vector, vector, vector[None])

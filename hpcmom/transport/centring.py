@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import splat, total, where
-from hpcmom.compiled.views import View, lanes, row, scratch, scratch_numbers
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.mesh.cells import Links
 from hpcmom.transport.reconstruction import TINY, half_slope
 from hpcmom.velocity.grid import Grid, Nodes
@@ -49,13 +49,25 @@ def kappa(centring: Centring, density: Any, theta: Any, speed_squared: Any, widt
 
 @inner
 def _conserved(grid: Grid, nodes: Nodes, values: View, out: View) -> None:
-    sums = scratch(1, len(grid.size) + 2)
-    for k in range(len(grid.size) + 2):
+    """Summed over the rows first, and then along x."""
+    count, across = len(grid.size) + 2, numbers(nodes.across)
+    sums, column = scratch(1, count), scratch(1, count - 1)
+    for k in range(count):
         sums[k] = splat(0.0)
-    for n in range(len(nodes.weight) >> 3):
-        for k in range(len(grid.size) + 2):
-            sums[k] += values[n] * lanes(nodes.conserved)[k, n]
-    for k in range(len(grid.size) + 2):
+    for v in range(grid.vectors):
+        reduced, xi, weight = splat(0.0), lanes(grid.nodes)[0, v], lanes(grid.weights)[0, v]
+        for k in range(count - 1):
+            column[k] = splat(0.0)
+        for j in range(grid.rows):
+            for k in range(count - 1):
+                column[k] += values[v * grid.rows + j] * across[j, k]
+            for h in range(1, grid.functions):
+                reduced += values[(h * grid.vectors + v) * grid.rows + j] * across[j, 0]
+        column[count - 2] += 0.5 * (xi * xi * column[0] + reduced)
+        sums[0] += weight * column[0]
+        for k in range(1, count):
+            sums[k] += weight * (column[k - 1] * xi if k == 1 else column[k - 1])
+    for k in range(count):
         out[k] = total(sums[k])
 
 

@@ -109,7 +109,8 @@ def _emit(
     leaving: View,
 ) -> None:  # fmt: skip
     """What a cell sends through each side, and what its boundaries send back."""
-    order, centring, turning, grid, nodes, links, faces, _, dt, _, work = flight
+    grid, nodes, links, faces = flight.grid, flight.nodes, flight.links, flight.faces
+    order, centring, dt, work = flight.order, flight.centring, flight.dt, flight.work
     axes, own = len(links.axes), values_of(held, grid, cell)
     for side in range(2 * axes):
         other, face = links.beyond[cell, side], links.face[cell, side]
@@ -135,8 +136,8 @@ def _emit(
         copy = leaving[0]
         for n in range(len(nodes.weight) // WIDTH):
             copy[n] = own[n]
-    _turn(turning, held, flight, emitted, cell, own, leaving)
-    if order == 2:
+    _turn(flight.turning, held, flight, emitted, cell, own, leaving)
+    if centring.most and centring.frequency:
         centre(grid, nodes, links, cell, centring, own, around, leaving)
 
     for side in range(links.sides):

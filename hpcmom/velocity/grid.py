@@ -140,13 +140,15 @@ class Parts(NamedTuple):
 class Nodes(NamedTuple):
     """For each of a cell's nodal values: `speed[d]`, `weight`, and the `mirror[d]` node's index.
 
-    `conserved` turns the values into mass, momenta and energy.
+    `conserved` turns the values into mass, momenta and energy. `across[row]` has the factors of
+    that which do not depend on `xi_x`: the weight, the other momenta and their energy.
     """
 
     speed: Array
     weight: Array
     mirror: Array
     conserved: Array
+    across: Array
 
 
 def build_grid(space: VelocitySpace) -> Grid:
@@ -268,4 +270,7 @@ def build_nodes(grid: Grid) -> Nodes:
         index = index.reshape(grid.functions, grid.angles, -1, grid.size[0])
     flips = (np.flip(index, -1 - (2 * d if grid.angles else d)) for d in range(len(grid.shape)))
     mirror = np.array([pack(grid, flipped.reshape(ones.shape)) for flipped in flips])
-    return Nodes(aligned(speed), aligned(weight), mirror, aligned(conserved))
+    across = np.delete(conserved[:, : WIDTH * grid.rows : WIDTH], 1, axis=0) / grid.weights[0, 0]
+    others = speed[1:, : WIDTH * grid.rows : WIDTH]
+    across[-1] = 0.5 * across[0] * (others**2).sum(axis=0)
+    return Nodes(aligned(speed), aligned(weight), mirror, aligned(conserved), across.T.copy())

@@ -117,7 +117,7 @@ class Moments(Unknowns):
         """The mesh's cells keep their Maxwellians, which are their closures' weights."""
         kept = rows is self.state
         found = self.closure.cells.weights if kept else no_gaussians(self.grid, len(rows))
-        gas = self.model, collision, self.grid, self.nodes, self.low, self._held
+        gas = self.model, collision, self.grid, self.low, self._held
         return int(collide_moments(*gas, rows, chosen, out, found, self.weakened))
 
     def close(self, cells: Array, refuse: Refusal) -> None:

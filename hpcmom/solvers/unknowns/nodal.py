@@ -92,7 +92,7 @@ class NodalValues(Unknowns):
             raise refuse(broken)
 
     def _gas(self, collision: Collision) -> tuple[Any, ...]:
-        return self.model, collision, self.grid, self.nodes, self.low, *self._low
+        return self.model, collision, self.grid, self.low, *self._low
 
     def close(self, cells: Array, refuse: Refusal) -> None:
         """They are their own nodal values."""
