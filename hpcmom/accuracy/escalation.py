@@ -1,7 +1,7 @@
 """What a method is measured against, and what `auto` takes next if it errs too much."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side
 Difference = Callable[[Problem, Problem], float]
 """Of the first problem's answer from that of the second, which is a `dvm`."""
 
-LEAST_MOMENTS, MOST_MOMENTS = 4, {1: 8, 2: 8, 3: 6}
-"""The `M` of `auto`, the most by velocity directions. Fewer do not hold the heat flux, and more
-cost as much as the nodes do."""
+LEAST_MOMENTS, MOST_MOMENTS = 4, {1: 8, 2: 6, 3: 6}
+"""The `M` of `auto`, the most by velocity directions. Fewer do not hold the heat flux, and with
+more a cell holds as much as its nodes would, at several times their cost."""
 GAIN_PER_MOMENT = {1: 2.5, 2: 1.7, 3: 1.7}
 """By mesh axes, about how many times less a split closure errs with each further moment."""
 
@@ -84,6 +84,15 @@ def most_moments(problem: Problem) -> Problem | None:
     """With as many as `auto` takes, if it has moments and they are fewer."""
     most = MOST_MOMENTS[len(problem.velocity.nodes)]
     return None if problem.method.nodal else _with_moments(problem, most)
+
+
+def leaner(problem: Problem) -> Iterator[Problem]:
+    """What `auto` may start with if its nodes need too much memory, the most exact first."""
+    method = problem.method
+    if method.automatic and method.nodal:
+        split = replace(problem, method=replace(method, closure="split-l2", moments=0))
+        for moments in range(MOST_MOMENTS[len(problem.velocity.nodes)], LEAST_MOMENTS - 1, -2):
+            yield from filter(None, [_with_moments(split, moments)])
 
 
 def _with_moments(problem: Problem, moments: int) -> Problem | None:

@@ -200,10 +200,10 @@ def settle_grid(
 ) -> tuple[method.Choice, VelocitySpace]:
     """Fill in the draft's grid and check it against the data. The result is in the user's units."""
     velocity, axes, directions = draft.velocity, len(mesh.extents), count_directions(draft)
-    delta = method.rarefaction(draft, mesh, samples[0], viscosity)
+    rarefied = method.rarefaction(draft, mesh, samples[0], viscosity)
     space = given = given_grid(draft)
     states = states_of(np.concatenate([sample.rows for sample in samples]))
-    choice = method.choose(draft, states, delta, directions, _room(given, directions))
+    choice = method.choose(draft, states, rarefied, directions, _room(given, directions))
     if not (given.ranges and given.nodes) or (choice.reason and velocity.quadrature == _LEAN):
         with np.errstate(all="ignore"):
             expected = forecast(draft, mesh, samples, viscosity)
@@ -212,7 +212,7 @@ def settle_grid(
             np.unique(expected[np.isfinite(expected).all(axis=1)], axis=0),
             axes,
             draft.method.accuracy,
-            delta,
+            rarefied.flow,
             0 if choice.closure == "dvm" else choice.moments,
             _meshed(draft, mesh, directions),
             tuple(bool(_mirrors(draft, d)) or (d > 0 and given.polar) for d in range(directions)),

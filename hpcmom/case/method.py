@@ -1,6 +1,7 @@
 """What `auto` starts with. A run measures its error, and takes more moments or nodes if it must."""
 
 import math
+from operator import truediv
 from typing import NamedTuple
 
 from hpcmom.accuracy.escalation import GAIN_PER_MOMENT, LEAST_MOMENTS, MOST_MOMENTS
@@ -13,6 +14,9 @@ _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
 _FALL_WITH_DELTA = 1.3
 """The power of `delta` at which it falls, in those flows."""
+_RAYS, _FALL_WITH_DEPTH = 0.007, 1.7
+"""The same for the rays from a corner in steady planar flow, by the `delta` of a cell: the mesh
+shows them once it resolves the free path."""
 _PLUME = 0.5
 """However dense its source, gas that expands into vacuum is as hard as a cavity at this `delta`."""
 _SHOCK = 6.0
@@ -25,8 +29,15 @@ class Choice(NamedTuple):
     reason: str = ""
 
 
-def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: float) -> float:
-    """`delta` of the initial gas, on the shortest side that is not periodic or the largest solid.
+class Rarefaction(NamedTuple):
+    """`delta` on the flow's own length, and on the width of a mean `cell`."""
+
+    flow: float
+    cell: float
+
+
+def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: float) -> Rarefaction:
+    """Of the initial gas, on the shortest side that is not periodic or the largest solid.
 
     A solid that has the gas inside it counts as a side. `viscosity` is the kinematic one.
     """
@@ -41,10 +52,14 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
         sides = [high - low for low, high in shape.extents[: len(lengths)]]
         sizes[shape.invert].append(min(sides) if shape.invert else max(sides))
     length = min(*bounded or lengths, *sizes[True], max(sizes[False], default=math.inf))
-    return length * math.sqrt(initial.mean[1] / 2) / viscosity
+    width = math.prod(map(truediv, lengths, mesh.cells)) ** (1 / len(lengths))
+    per_length = math.sqrt(initial.mean[1] / 2) / viscosity
+    return Rarefaction(length * per_length, width * per_length)
 
 
-def choose(draft: Draft, given: Array, delta: float, directions: int, room: float) -> Choice:
+def choose(
+    draft: Draft, given: Array, rarefied: Rarefaction, directions: int, room: float
+) -> Choice:
     """The fewest moments that are expected to leave half the accuracy to the grid, or else nodes.
 
     They are at least `method.moments`. A given grid has `room` for so many on a part. The data
@@ -52,7 +67,7 @@ def choose(draft: Draft, given: Array, delta: float, directions: int, room: floa
     """
     if (method := draft.method).closure != "auto":
         return Choice(method.closure, method.moments)
-    least, most, axes = LEAST_MOMENTS, MOST_MOMENTS[directions], draft.axes
+    least, most, axes, delta = LEAST_MOMENTS, MOST_MOMENTS[directions], draft.axes, rarefied.flow
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
     fastest = ((given[:, :-1] ** 2).sum(axis=1) / given[:, -1]).max()
     if axes == 2 and draft.time.steady and draft.solids and fastest > _SHOCK and delta:
@@ -62,11 +77,18 @@ def choose(draft: Draft, given: Array, delta: float, directions: int, room: floa
     if axes == 3 and delta > _PLUME and max(method.moments, least) <= room:
         reason = "in 3D nodes take so much memory that moments are tried first"
         return Choice("split-l2", max(method.moments, least), reason)
+    error = _fallen(_ERROR_AT_ONE[axes], delta, _FALL_WITH_DELTA)
+    corners = draft.solids or not any(map(draft.periodic, range(axes)))
+    if directions == axes == 2 and draft.time.steady and corners:
+        error = max(error, _fallen(_RAYS, rarefied.cell, _FALL_WITH_DEPTH))
     for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
-        error = _ERROR_AT_ONE[axes] * GAIN_PER_MOMENT[axes] ** (least - moments)
-        if error > 0.5 * method.accuracy * min(delta, 1e6) ** _FALL_WITH_DELTA:
+        if error * GAIN_PER_MOMENT[axes] ** (least - moments) > 0.5 * method.accuracy:
             continue
         if moments > room:
             return Choice("dvm", moments, f"the given grid has too few nodes for M = {moments}")
         return Choice("split-l2", moments, f"{here} so many moments should meet method.accuracy")
     return Choice("dvm", moments, f"{here} moments up to M = {moments} would miss method.accuracy")
+
+
+def _fallen(error: float, delta: float, power: float) -> float:
+    return float(error / min(max(delta, 1e-9), 1e6) ** power)

@@ -56,7 +56,9 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """The `hpcmom` program. Returns its exit status."""
     launcher.limit_threads()
-    atexit.register(gc.freeze)  # or the last collections spend 0.3 s on numba's objects
+    # Imports and numba make objects by the million, and collecting often takes a fifth of the time.
+    gc.set_threshold(200_000, 5, 5)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hpcmom.errors import SetupError
 from hpcmom.locking import Lock
@@ -22,6 +22,8 @@ CHECKED = os.environ.get("HPCMOM_CHECKED", "0") not in ("", "0")
 _KERNEL_PACKAGES = "compiled velocity closures collisions boundaries transport"
 _LONGEST_WAIT = 900.0
 """Seconds after which a process stops waiting for another, perhaps suspended, to compile."""
+
+Result = TypeVar("Result")
 
 
 @functools.cache
@@ -39,28 +41,39 @@ def configure() -> Path:
 
 
 def compile_once(
-    label: str, work: Callable[[], None], on_miss: Callable[[], None] = lambda: None
-) -> None:
-    """Calls `work`, which compiles or loads the kernels that `label` stands for.
+    label: str, work: Callable[[], Result], on_miss: Callable[[], None] = lambda: None,
+    variant: str = "",
+) -> Result:  # fmt: skip
+    """Calls `work`, which compiles or loads the kernels that `label` and `variant` stand for.
 
     Of the processes that share the folder, the first compiles. The others sleep until it is done
-    and then load side by side. The lock dies with its holder. `on_miss` is told of the wait.
+    and then load side by side. A label has one lock, which dies with its holder. `on_miss` is told
+    of the wait.
     """
     folder = configure()
-    done = folder / f"{_digest(label.encode())}.ready"
-    if not done.exists():
-        on_miss()
-        lock, deadline = Lock(folder / "lock"), time.monotonic() + _LONGEST_WAIT
-        try:
-            while not (done.exists() or lock.attempt() or time.monotonic() > deadline):
-                time.sleep(0.1)
-            if not done.exists():
-                work()
-                done.touch()
-                return
-        finally:
+    done = folder / f"{_digest((label + variant).encode())}.ready"
+    lock, deadline = (
+        Lock(folder / f"{_digest(label.encode())}.lock"),
+        time.monotonic() + _LONGEST_WAIT,
+    )
+    try:
+        if not done.exists():
+            on_miss()
+        while not (done.exists() or lock.attempt() or time.monotonic() > deadline):
+            time.sleep(0.1)
+        if done.exists():
             lock.release()
-    work()
+            return work()
+        result = work()
+        done.touch()
+        return result
+    except OSError as error:
+        raise SetupError(
+            f"cannot keep compiled code in {folder}: {error.strerror or error}. "
+            "Free some space there, or set HPCMOM_CACHE to another folder"
+        ) from error
+    finally:
+        lock.release()
 
 
 def _digest(data: bytes) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 import numba
 from numba.extending import overload
 
-from hpcmom.compiled.cache import CHECKED, configure
-from hpcmom.compiled.linking import InnerCompiler, KernelCompiler
+from hpcmom.compiled.cache import CHECKED, compile_once, configure
+from hpcmom.compiled.linking import InnerCompiler, KernelCache, KernelCompiler
 from hpcmom.compiled.views import numbers
 
 _FLAGS: Any = {
@@ -27,8 +27,14 @@ configure()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and keep it in hpcmom's own cache folder."""
-    return numba.njit(cache=True, pipeline_class=KernelCompiler, **_FLAGS)(function)
+    """Compile a function that Python calls, once for all that share hpcmom's cache folder."""
+    compiled: Any = numba.njit(pipeline_class=KernelCompiler, **_FLAGS)(function)
+    compiled._cache, compile_for = KernelCache(function), compiled.compile
+    name = f"{function.__module__}.{function.__name__}"
+    compiled.compile = lambda kinds: compile_once(
+        name, lambda: compile_for(kinds), variant=repr(kinds)
+    )
+    return compiled
 
 
 def inner(function: Callable[..., Any], inline: bool = False) -> Any:

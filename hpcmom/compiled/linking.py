@@ -8,6 +8,7 @@ leaves sums in memory that belong in registers. This module uses private parts o
 from typing import Any
 
 from llvmlite import binding
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -50,6 +51,15 @@ class _InnerCode(_KernelCode):
         names = (variable.name for variable in self._final_module.global_variables)
         kept = (f'@"{name}" = common global i64 0' for name in names if "NumbaEnv" in name)
         self._final_module = binding.parse_assembly("\n".join(kept))
+
+
+class KernelCache(FunctionCache):
+    """Loads code without first importing all that numba can compile, which takes half a second."""
+
+    _load_overload: Any
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return self._load_overload(sig, target_context)
 
 
 class KernelCompiler(Compiler):

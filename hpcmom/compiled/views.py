@@ -204,6 +204,21 @@ def _widened(typing: Any, view: Any, index: Any) -> Any:
     return lanes_type(view, types.intp), lower
 
 
+def _prefetch(typing: Any, view: Any, index: Any) -> Any:
+    """Start to bring an item into the cache, where the processor could not foresee the need."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        address = builder.bitcast(span(context, builder, arguments[0], arguments[1], 1), byte)
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, and keep, as data
+        return context.get_dummy_value()
+
+    return types.none(view, types.intp), lower
+
+
+prefetch: Any = intrinsic(_prefetch)
 window: Any = intrinsic(_window)
 row: Any = intrinsic(_row)
 lanes_at: Any = intrinsic(_lanes_at)

@@ -50,6 +50,8 @@ def runs(first: Array, chosen: Array) -> tuple[Array, Array]:
 
 def components(count: int, pairs: Array) -> Array:
     """A label for each of so many things, equal for those that `pairs[n, 2]` connect."""
+    if not len(pairs):
+        return np.arange(count)
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcmom.accuracy.escalation import on_nodes
+from hpcmom.accuracy.escalation import leaner, on_nodes
 from hpcmom.case import Case, problem_of
 from hpcmom.errors import CaseError, HpcmomError, NumericalError, SetupError
 from hpcmom.parallel import memory
@@ -61,7 +61,7 @@ class Job:
         with team.together():
             problem = problem_of(self.case)
             block = Block(problem, team.comm)
-        self._check_memory(problem, block)
+        problem = self._within_memory(problem, block)
         for text in team.on_root(lambda: self.folder.claim(resume or overwrite)):
             self._warn(text)
         saved = resuming.find(self.folder, self.case, block, team, self._warn) if resume else None
@@ -239,6 +239,18 @@ class Job:
 
     def _check_memory(self, problem: Problem, block: Block) -> None:
         memory.check(block, estimate(problem, self.case.time.steady, block.shape))
+
+    def _within_memory(self, problem: Problem, block: Block) -> Problem:
+        try:
+            self._check_memory(problem, block)
+        except SetupError:
+            for other in leaner(problem):
+                with suppress(SetupError):
+                    self._check_memory(other, block)
+                    self.observer.note("Nodal values need too much memory, so moments are tried")
+                    return other
+            raise
+        return problem
 
     def _rebalance(self, deadline: walltime.Deadline) -> None:
         course = self.course

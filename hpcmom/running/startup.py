@@ -19,25 +19,18 @@ if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
     from hpcmom.solvers.steady import Steady
 
+_loaded: set[str] = set()
+
 
 def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
     """Serial. Of all the processes that call this at once, one compiles."""
     from hpcmom.solvers.warmup import kernels_of, warm_up
 
     newton = steady or bool(problem.method.step)
-    try:
-        cache.compile_once(
-            kernels_of(problem, newton),
-            lambda: warm_up(problem, newton),
-            lambda: observer.note(
-                f"Preparing compiled code for {_held(problem)}, which later runs reuse"
-            ),
-        )
-    except OSError as error:
-        raise SetupError(
-            f"cannot keep compiled code in {cache.configure()}: {error.strerror or error}. "
-            "Free some space there, or set HPCMOM_CACHE to another folder"
-        ) from error
+    if (label := kernels_of(problem, newton)) not in _loaded:
+        note = f"Preparing compiled code for {_held(problem)}, which later runs reuse"
+        cache.compile_once(label, lambda: warm_up(problem, newton), lambda: observer.note(note))
+        _loaded.add(label)
 
 
 def _held(problem: Problem) -> str:

@@ -24,6 +24,8 @@ _GAIN = 0.9
 """A step gains if it leaves less than this share of the residual. If not, the aim falls so much."""
 _REFUSED = 4.0
 """A misfit this many times the aim is refused."""
+_CLOSE = 0.5
+"""Below this misfit the answer is near."""
 
 _TIGHTEST, _NEWTON, _IMPLICIT, _LOOSEST = 1e-3, 0.03, 0.1, 0.3
 """The linear solve's reduction: at least; at most when undamped, when damped, and at the end."""
@@ -46,12 +48,25 @@ class Continuation:
 
     def __init__(self, least: float) -> None:
         self.least, self.shift, self._misfit, self._aim = least, least, 1.0, _BOLD
-        self.refusals = 0
+        self.refusals, self._stagnated = 0, False
 
     @property
     def keeping_up(self) -> bool:
         """Whether the last step was a long one, and fitted."""
         return self._misfit < 1.0 and self.shift < _SAFE
+
+    @property
+    def settling(self) -> bool:
+        """Whether the last step was Newton's own and fitted so well that no more are needed."""
+        return self._misfit < _CLOSE and self.shift <= self.least and not self._stagnated
+
+    def stagnated(self) -> None:
+        """From now on they are needed, however well they fit."""
+        self._stagnated = True
+
+    def disturb(self) -> None:
+        """The equations have changed."""
+        self._misfit = max(self._misfit, _CLOSE)
 
     def resume(self, shift: float) -> None:
         self.shift = min(shift, _SAFE)

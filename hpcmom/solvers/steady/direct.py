@@ -1,7 +1,7 @@
 """The multigrid's coarsest system, which every rank factorises whole."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -10,8 +10,10 @@ from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.blocks import Blocks, Neighbours
 
-_COARSEST_WORK, _WHOLE_WORK = 3e7, 2e8
+_COARSEST_WORK, _WHOLE_WORK = 3e6, 2e8
 """The most multiply-adds of a banded factorisation: for a cycle, and in place of many cycles."""
+_DENSE = 400
+"""So few unknowns are inverted in less time than a sparse solver takes to load."""
 
 Coupling = tuple[int, int, Array]
 """`(i, j, matrix[cell, l, k])`: how equation `k` at `i` depends on unknown `l` at `j`, where both
@@ -39,9 +41,6 @@ class Direct:
     """The inverse of `blocks`, plus `more` couplings. Collective, as is `solve`."""
 
     def __init__(self, block: Block, blocks: Blocks, more: Iterator[Coupling]) -> None:
-        from scipy.sparse import coo_matrix
-        from scipy.sparse.linalg import splu
-
         self._block, self._cells, width = block, math.prod(block.mesh_shape), blocks.width
         self._numbers = np.ravel_multi_index(np.ix_(*block.spans), block.mesh_shape).ravel()
         first = Neighbours(block, blocks.sides).around(self._numbers).astype(np.int32) * width
@@ -51,15 +50,24 @@ class Direct:
             local.append([matrix[found], first[cell, i] + equation, first[cell, j] + unknown])
         values, rows, columns = np.hstack(block.gather(np.hstack(local)))
         places = rows.astype(np.int32), columns.astype(np.int32)
-        try:
-            self._factors = splu(coo_matrix((values, places), (self._cells * width,) * 2).tocsc())
-        except RuntimeError:  # singular: every rank's cycle gives NaN, and the step is refused
-            self._factors = None
+        self._inverse = _inverse(self._cells * width, values, places)
 
     def solve(self, right: Array) -> Array:
-        if self._factors is None:
-            return np.full(right.shape, np.nan)
         whole = np.zeros((self._cells, right.shape[-1]))
         whole[self._numbers] = right
-        solution = self._factors.solve(self._block.sum(whole).ravel())
-        return solution.reshape(whole.shape)[self._numbers]
+        return self._inverse(self._block.sum(whole).ravel()).reshape(whole.shape)[self._numbers]
+
+
+def _inverse(size: int, values: Array, places: tuple[Array, Array]) -> Callable[[Array], Array]:
+    """Of a sparse matrix. If that is singular every rank's cycle gives NaN, and its step fails."""
+    try:
+        if size <= _DENSE:
+            matrix = np.zeros((size, size))
+            np.add.at(matrix, places, values)
+            return np.linalg.inv(matrix).dot
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.linalg import splu
+
+        return splu(coo_matrix((values, places), (size, size)).tocsc()).solve
+    except (RuntimeError, np.linalg.LinAlgError):
+        return lambda right: np.nan * right

@@ -3,6 +3,8 @@
 `R` is the scheme's rate of change, less `inertia (U - anchor)` in an implicit step.
 """
 
+from functools import partial
+
 import numpy as np
 
 from hpcmom.collisions.models import RATE
@@ -12,6 +14,7 @@ from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.spaces import Space, space_of
 from hpcmom.solvers.steady.spaces.base import Mean, Operator
+from hpcmom.solvers.steady.vectors import combine
 from hpcmom.velocity.maxwellian import Primitive, maxwellians, maxwellians_holding, primitive
 
 _PROBE = 3e-7
@@ -24,6 +27,10 @@ _NEAR, _NUDGE = 0.01, 1e-5
 
 _DENSE = 300.0
 """Over so many mean free paths, diffusion is slow enough to feel the collisions' round-off."""
+
+_KEPT_BYTES = 31 << 20
+"""Once it has freed so large an array, glibc reuses smaller ones and does not have the system clear
+them afresh: see `M_MMAP_THRESHOLD` in mallopt(3)."""
 
 _FORCE_NOISE = 1e4
 """The force on nodal values is itself a difference quotient, which magnifies round-off."""
@@ -47,6 +54,8 @@ class Equations:
         self.volume = scheme.mesh.volumes(self.cells)
         self._share = self.volume / self.block.sum([self.volume.sum()])
         self._out = aligned_zeros(*scheme.state.shape)
+        np.empty(_KEPT_BYTES, np.uint8)
+        self._in_order = np.arange(len(self.cells), dtype=self.cells.dtype)
         problem = scheme.problem
         bounded = [
             a for a, s in zip(problem.axes, problem.sides[::2], strict=True) if s.kind != "periodic"
@@ -55,19 +64,31 @@ class Equations:
 
     def rate(self, state: Array) -> Array:
         """`R(state)`; all NaN on a rank where the scheme breaks down."""
+        self.scheme.state[self.cells] = state
+        return self._rate()
+
+    def _rate_ahead(self, state: Array, share: float, step: Array) -> Array:
+        combine(1.0, state, share, step, self.scheme.state, self.cells)
+        return self._rate()
+
+    def _rate(self) -> Array:
         scheme, self.failure = self.scheme, None
-        scheme.state[self.cells] = state
         try:
             scheme.step(RATE, 0.0, self._out)
             rate = self._out[self.cells]
             if self._sources is not None:
                 rate -= self._leak() @ self._sources
             if self.inertia:
-                rate -= self.inertia * (state - self.anchor)
+                rate -= self.inertia * (scheme.state[self.cells] - self.anchor)
             return rate + scheme.unknowns.force_rate(self.cells) if scheme.forced else rate
         except (NumericalError, CaseError) as error:
             self.failure = error
-            return np.full(state.shape, np.nan)
+            return np.full((len(self.cells), scheme.state.shape[1]), np.nan)
+
+    def add(self, a: float, x: Array, b: float, y: Array) -> Array:
+        """`a x + b y`, in the place of `x`."""
+        combine(a, x, b, y, x, self._in_order)
+        return x
 
     def _leak(self) -> Array:
         """The mass, momenta and energy that round-off in the collision term makes."""
@@ -89,7 +110,7 @@ class Equations:
         mean = Mean(row, primitive(grid, unknowns.conserved(row[None])))
         self._follow(mean)
         self.crossing_rate = np.sqrt(self.space.theta) / min(self._sides)
-        self._per_cell = (np.sqrt(self._share) / self.density)[:, None]
+        self._per_cell = np.sqrt(self._share) / self.density
         # At rest, as cold as the gas is on average, so that a uniform stream counts as a drive.
         density, theta = self.block.sum([self._share @ self.density, self._share @ gas.temperature])
         at_rest = maxwellians(
@@ -116,7 +137,8 @@ class Equations:
         """The `space` is slow to build, so it is kept while the mean state stays near its own."""
         if len(self._mean):
             moved, size = (
-                self.space.scaled(row[None]) for row in (mean.row - self._mean, mean.row)
+                self.space.scaled(row[None], np.ones(1))
+                for row in (mean.row - self._mean, mean.row)
             )
             if np.linalg.norm(moved) < _NEAR * np.linalg.norm(size):
                 return
@@ -137,14 +159,10 @@ class Equations:
 
     def scaled(self, vector: Array, bound: bool = False) -> Array:
         """If `bound`, with no cancellation: what round-off in `vector` could amount to."""
-        result = self.space.scaled(vector, bound)
-        result *= self._per_cell
-        return result
+        return self.space.scaled(vector, self._per_cell, bound)
 
     def unscaled(self, vector: Array) -> Array:
-        result = self.space.unscaled(vector)
-        result *= 1.0 / self._per_cell
-        return result
+        return self.space.unscaled(vector, self._per_cell)
 
     def norm(self, scaled: Array) -> float:
         return float(np.sqrt(self.block.sum([np.vdot(scaled, scaled)])[0]))
@@ -169,14 +187,20 @@ class Equations:
             scaled = self.scaled(direction)
             local = (np.einsum("ij,ij->i", scaled, scaled) / self._share).max(initial=0.0)
             probe = _PROBE / max(np.sqrt(self.block.max([local])[0]), 1e-300)
-            # In place from here on: a discrete velocity method's vectors are large.
-            moved = np.multiply(direction, probe, out=scaled, dtype=float)
-            moved += base
             with self.scheme.unknowns.quick_closure():
-                result = self.rate(moved)
+                result = self._rate_ahead(base, probe, direction)
             result -= base_rate
-            result *= -1.0 / probe
-            result += np.multiply(direction, shift, out=moved, dtype=float)
-            return result
+            return self.add(-1.0 / probe, result, shift, direction)
 
         return product
+
+    def remainder(self, state: Array, rate: Array, shift: float) -> Operator:
+        """What a step from `state` leaves of its `rate`. Where the scheme allows, exactly."""
+        if self.space.unbounded:
+            return partial(self._rate_ahead, state, 1.0)
+        return self.left_of(rate, self.linearised(state, rate, shift))
+
+    def left_of(self, residual: Array, product: Operator) -> Operator:
+        """What a step leaves of a `residual`, which the caller may go on to change."""
+        kept = residual.copy()
+        return lambda step: self.add(-1.0, product(step), 1.0, kept)

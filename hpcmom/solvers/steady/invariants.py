@@ -63,8 +63,6 @@ class Invariants:
 
     def per_mass(self, change: Array) -> Array:
         """Collective. In each cell, what a `change` adds to its region's kept totals, per mass."""
-        if not self.kept.any():
-            return np.zeros(change.shape)
         sums = self._totals(change)
         return np.divide(sums, self.totals[:, :1], 0.0 * sums, where=self.kept)[self.region]
 

@@ -3,6 +3,9 @@
 An iteration solves `(shift - dR/dU) dU = R` by GMRES, with the `shift` that `continuation` sets.
 The preconditioner acts from the left, so GMRES lessens the error and not the residual, which in
 dense gas and long channels hardly sees the slow modes.
+
+Once an undamped step fits, `Anderson` goes on with the same preconditioner at half the cost. If
+that stagnates, Newton's steps do the rest.
 """
 
 from collections.abc import Callable
@@ -11,6 +14,7 @@ import numpy as np
 
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
+from hpcmom.solvers.steady.anderson import Anderson
 from hpcmom.solvers.steady.continuation import Continuation
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.invariants import Invariants
@@ -28,6 +32,8 @@ _DRIFT, _SHIFT_RANGE = 0.2, (0.3, 3.0)
 """How far the state, and the ratio of the shifts, may move while a preconditioner is kept."""
 _REMEMBERED = 3
 """Linear solves whose gain counts in the estimate of the error."""
+_BURST = 0.003
+"""The factor on the error at which one iteration's accelerated steps end."""
 
 
 class Newton:
@@ -41,6 +47,7 @@ class Newton:
         self.equations, self.invariants = Equations(scheme), Invariants(scheme)
         self.evaluations, self._gains, self._built_at = 0, [1.0], np.zeros(0)
         self._preconditioner: Preconditioner | None = None
+        self._anderson: Anderson | None = None
 
     def adopt(self, rate: Array | None = None) -> bool:
         """Make the scheme's state the iterate, unless its rate is not finite."""
@@ -64,13 +71,44 @@ class Newton:
 
     def iterate(self, still_needed: float) -> None:
         """Towards an error so many times the present one."""
+        if self.continuation.settling:
+            self._accelerate(max(0.5 * still_needed, _BURST))
+        else:
+            self._anderson = None
+            self._step(still_needed)
+
+    def _accelerate(self, reduction: float) -> None:
+        equations, state, rate, gain = self.equations, self.state, self._rate.copy(), 1.0
+        shift = self.continuation.shift * equations.crossing_rate
+        preconditioner = self.approximate_inverse(shift)
+        anderson = self._anderson = self._anderson or Anderson(self.block, state.size)
+        first = len(anderson.sizes)
+        while True:
+            self.evaluations += 1
+            correction = preconditioner(rate, equations.remainder(state, rate, shift))
+            if (step := anderson.step(equations.scaled(correction))) is None:
+                self.continuation.stagnated()
+                break
+            state = equations.space.moved(state, equations.unscaled(step), equations.density)
+            gain = max(gain, anderson.gain)
+            if anderson.sizes[-1] * anderson.contraction <= reduction * anderson.sizes[first]:
+                break
+            rate = equations.rate(state)
+        self._gains = [*self._gains, gain][-_REMEMBERED:]
+        self.scheme.state[equations.cells] = state
+        self.invariants.enforce()
+        if not (anderson.sizes[-1] <= anderson.sizes[first] and self.adopt()):
+            self.go_back()
+            self.continuation.stagnated()
+
+    def _step(self, still_needed: float) -> None:
         equations, continuation, before = self.equations, self.continuation, self.size
         shift = continuation.shift * equations.crossing_rate
         product, inverse = self._linearised(shift)
         step, reached, count, gain, size = gmres(
             self.block,
             lambda scaled: inverse(product(equations.unscaled(scaled))),
-            inverse(self._rate).astype(np.float32),
+            inverse(self._rate.copy()).astype(np.float32),
             continuation.forcing_term(still_needed),
             _KRYLOV_VECTORS,
         )
@@ -93,9 +131,9 @@ class Newton:
         That is the preconditioned residual, times the most that it has lately understated a step.
         """
         shift = self.continuation.least * self.equations.crossing_rate
-        error = self.equations.unscaled(self._linearised(shift)[1](self._rate))
+        error = self.equations.unscaled(self._linearised(shift)[1](self._rate.copy()))
         error *= max(1.0, *self._gains)
-        self.go_back()
+        self.equations.rate(self.state)  # the scheme holds the iterate and its fluxes again
         return error
 
     def approximate_inverse(self, shift: float) -> Preconditioner:
@@ -107,19 +145,23 @@ class Newton:
             change = relative_change(self.scheme.grid, self._built_at, now - self._built_at)
             if self.block.max([change.max(initial=0.0)])[0] < _DRIFT:
                 return old
-        old = self._preconditioner = None  # free it first
+        old = self._preconditioner = self._anderson = None  # free them first
         self._preconditioner = Preconditioner(equations, self.invariants, shift)
         self._built_at = now
         return self._preconditioner
 
     def _linearised(self, shift: float) -> tuple[Operator, Operator]:
-        """`shift - dR/dU`, and an approximate inverse whose result is `scaled`."""
-        product = self.equations.linearised(self.state, self._rate, shift)
+        """`shift - dR/dU`, and an approximate inverse that uses up what it is given.
+
+        The latter's result is `scaled`.
+        """
+        equations = self.equations
+        product = equations.linearised(self.state, self._rate, shift)
         preconditioner = self.approximate_inverse(shift)
 
         def inverse(residual: Array) -> Array:
             self.evaluations += 1
-            return self.equations.scaled(preconditioner(residual, product))
+            return equations.scaled(preconditioner(residual, equations.left_of(residual, product)))
 
         return product, inverse
 

@@ -4,6 +4,9 @@ The sweeps are all that a rarefied gas needs. What they leave, collisions' gain 
 boundaries send back, is slow and smooth in velocity, and the `MomentSystem` removes it. That is
 synthetic acceleration (Adams and Larsen, Prog. Nucl. Energy 40, 2002). Where that system holds
 every unknown there are no sweeps.
+
+The sweeps are of first order, so what they leave is not all smooth. A second one, damped, corrects
+the higher moments of that.
 """
 
 import numpy as np
@@ -20,19 +23,25 @@ class Preconditioner:
 
     def __init__(self, equations: Equations, invariants: Invariants, shift: float) -> None:
         self.shift, self._space, self.reference = shift, equations.space, equations.space.reference
-        self._invariants, self._density = invariants, equations.density
+        self._invariants, self._density, self._add = invariants, equations.density, equations.add
         self._system = MomentSystem(equations, shift)
         self._sweeps = self._space.sweeps(shift + equations.frequency)
         self._lift = self._space.lift()
 
-    def __call__(self, residual: Array, product: Operator) -> Array:
-        """The step that removes a `residual`, given the `product` with the true operator."""
-        left = self._space.moments(residual)
+    def __call__(self, residual: Array, remainder: Operator) -> Array:
+        """The step that removes a `residual`, which is used up.
+
+        `remainder(step)` is what the true operator leaves of it.
+        """
+        space = self._space
         step = self._sweeps(residual) if self._sweeps else np.zeros(residual.shape)
-        if self._sweeps:
-            left -= self._space.moments(product(step))
-        change = self.response(left)
-        step += self._lift(change - self._of_totals(step, change))
+        left = remainder(step) if self._sweeps else residual
+        change = self.response(space.moments(left))
+        if self._sweeps and space.second_sweep:
+            again = self._sweeps(left)
+            change -= space.second_sweep * space.moments(again) @ self.reference.forward.T
+            self._add(1.0, step, space.second_sweep, again)
+        self._lift(change - self._of_totals(step, change), step)
         return step
 
     def response(self, moments: Array) -> Array:
@@ -41,6 +50,8 @@ class Preconditioner:
 
     def _of_totals(self, step: Array, change: Array) -> Array:
         """The part of both that alters totals which are kept: only the shift holds it in check."""
+        if not self._invariants.kept.any():
+            return 0.0 * change
         jacobian = self._system.jacobian
         conserved = self._space.unknowns.conserved(step) + change @ jacobian.conserved.T
         excess = self._invariants.per_mass(conserved) * self._density[:, None]

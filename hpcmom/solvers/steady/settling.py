@@ -141,6 +141,7 @@ class Steady(Solver):
         if self._ease:
             self._easing.let_go()
             self._newton.go_back()
+            self._continuation.disturb()
             self._best = np.inf
         if self.step <= _FIRST and needs_damping(self.equations):
             self._continuation.damp()

@@ -12,9 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.compiled.jit import kernel
-from hpcmom.compiled.lanes import WIDTH, bits, splat, where
+from hpcmom.compiled.lanes import WIDTH, mask_of, splat, where
 from hpcmom.compiled.rows import add, copy
-from hpcmom.compiled.views import lanes, numbers, row, scratch, scratch_numbers, scratch_views
+from hpcmom.compiled.views import (
+    lanes,
+    numbers,
+    prefetch,
+    row,
+    scratch,
+    scratch_integers,
+    scratch_numbers,
+    scratch_views,
+)
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.smoother import multiply
 from hpcmom.solvers.unknowns.base import Unknowns
@@ -29,7 +38,7 @@ class Upwind(NamedTuple):
     Both are zero where the inflow comes round a periodic axis that no cut wall lies across: what
     enters there is taken to equal what leaves. By turning, the value at vector `n` loses
     `curvature[cell] turning[n, 0]` of itself, and gains `turning[n, 1]` likewise of the one that
-    lies `speeds` before it.
+    lies `speeds` before it. An octant's nodes are the lanes `octants[octant, n]` of each vector.
     """
 
     place: Array
@@ -39,6 +48,13 @@ class Upwind(NamedTuple):
     curvature: Array
     turning: Array
     speeds: int
+    octants: Array
+
+    def within_block(self, places: int) -> "Upwind":
+        """With nothing entering from the ghosts, so that each cell's number is its place."""
+        number = np.full(places + 1, -1, self.source.dtype)
+        number[self.place] = np.arange(len(self.place))
+        return self._replace(place=number[self.place], source=number[self.source])
 
 
 def upwind_of(unknowns: Unknowns) -> Upwind:
@@ -64,39 +80,43 @@ def upwind_of(unknowns: Unknowns) -> Upwind:
         matrix, speeds = unknowns.turning.matrix(True), len(unknowns.turning.speeds)
         by_row = np.c_[np.diag(matrix), np.r_[np.zeros(speeds), -np.diag(matrix, -speeds)]]
         turning = np.tile(by_row, (grid.functions * grid.vectors, 1))
-    return Upwind(cells, order, source, rate, mesh.curvature(cells), turning, speeds)
+    of_node = 2**axes @ (unknowns.nodes.speed[axes] > 0.0)
+    octants = np.packbits(of_node == np.arange(len(order))[:, None], axis=1, bitorder="little")
+    return Upwind(cells, order, source, rate, mesh.curvature(cells), turning, speeds, octants)
 
 
 @kernel
 def sweep_nodes(nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Array) -> None:
-    """For nodal values: `x` is by place."""
+    """For nodal values: `x` is by place, and may be `right` itself."""
     speed, values, axes = lanes(nodes.speed), lanes(x), upwind.rate.shape[2]
-    behind, rate, gain_rate = (
-        scratch_views(1, axes),
-        scratch_numbers(1, axes),
-        scratch_numbers(1, axes),
-    )
+    behind, rate = scratch_views(1, axes), scratch(axes, 2)
+    vectors = scratch_integers(1, upwind.octants.shape[1])
     for octant in range(len(upwind.order)):
-        for cell in upwind.order[octant]:
-            own = row(values, upwind.place[cell])
+        mine, count = row(numbers(upwind.octants), octant), 0
+        for n in range(upwind.octants.shape[1]):
+            vectors[count] = n
+            count += mine[n] > 0
+        order, last = row(numbers(upwind.order), octant), upwind.order.shape[1] - 1
+        for turn in range(last + 1):
+            cell, following = order[turn], row(lanes(right), order[min(turn + 1, last)])
+            own, given = row(values, upwind.place[cell]), row(lanes(right), cell)
             for a in range(axes):
-                source, rate[a] = upwind.source[octant, cell, a], upwind.rate[octant, cell, a, 0]
-                behind[a] = row(values, max(source, 0))
-                gain_rate[a] = upwind.rate[octant, cell, a, 1] * (source >= 0)
-            for n in range(len(nodes.weight) // WIDTH):
-                mine = splat(1.0) > 0.0
+                source, sign = upwind.source[octant, cell, a], 2.0 * (octant >> a & 1) - 1.0
+                behind[a] = row(values, source) if source >= 0 else given
+                rate[a, 0] = sign * upwind.rate[octant, cell, a, 0]
+                rate[a, 1] = sign * upwind.rate[octant, cell, a, 1] * (source >= 0)
+            for k in range(count):
+                n = vectors[k]
+                prefetch(following, n)
+                gain, total = given[n], splat(loss[cell])
                 for a in range(axes):
-                    mine = mine & (speed[a, n] > 0.0 if octant >> a & 1 else speed[a, n] <= 0.0)
-                if bits(mine):
-                    gain, total = lanes(right)[cell, n], splat(loss[cell])
-                    for a in range(axes):
-                        gain += gain_rate[a] * abs(speed[a, n]) * behind[a][n]
-                        total += rate[a] * abs(speed[a, n])
-                    if upwind.speeds:
-                        curvature, before = upwind.curvature[cell], own[max(n - upwind.speeds, 0)]
-                        gain += curvature * upwind.turning[n, 1] * before
-                        total += curvature * upwind.turning[n, 0]
-                    own[n] = where(mine, gain / total, own[n])
+                    gain += rate[a, 1] * speed[a, n] * behind[a][n]
+                    total += rate[a, 0] * speed[a, n]
+                if upwind.speeds:
+                    curvature, before = upwind.curvature[cell], own[max(n - upwind.speeds, 0)]
+                    gain += curvature * upwind.turning[n, 1] * before
+                    total += curvature * upwind.turning[n, 0]
+                own[n] = where(mask_of(mine[n]), gain / total, own[n])
 
 
 @kernel

@@ -15,6 +15,8 @@ from hpcmom.velocity.maxwellian import Primitive, maxwellians_holding
 from hpcmom.velocity.monomials import LOW, hermite_table, monomials_in
 
 Operator = Callable[[Array], Array]
+Lifter = Callable[[Array, Array], None]
+"""Adds a change of the reference's Hermite moments to a step of the unknowns."""
 
 _MAXWELLIAN_SHARE = 0.05
 
@@ -32,6 +34,11 @@ class Space(ABC):
     The multigrid works on the Hermite moments of `reference`. Unless they are all the unknowns,
     `sweeps` come before it.
     """
+
+    second_sweep = 0.0
+    """The share of a second sweep that is taken, which only exact sweeps can afford."""
+    unbounded = False
+    """Whether the scheme has a rate for unknowns that are not realisable."""
 
     def __init__(self, scheme: Scheme, mean: Mean, degree: int = LOW) -> None:
         self.scheme, self.unknowns, self.grid = scheme, scheme.unknowns, scheme.grid
@@ -63,7 +70,10 @@ class Space(ABC):
         return unpack(self.grid, self.unknowns.values(cells)) + np.nan_to_num(maxwellian)
 
     def sweeps(self, loss: Array) -> Operator | None:
-        """The inverse of `loss + xi . grad`, at first order, with nothing entering the block."""
+        """The inverse of `loss + xi . grad`, at first order, with nothing entering the block.
+
+        It uses its argument up.
+        """
         return None
 
     def probed(self, state: Array, density: Array) -> Array:
@@ -71,15 +81,15 @@ class Space(ABC):
         return state
 
     @abstractmethod
-    def lift(self) -> Operator:
-        """From a change of the reference's Hermite moments to that of the unknowns."""
+    def lift(self) -> Lifter: ...
 
     @abstractmethod
-    def scaled(self, vector: Array, bound: bool = False) -> Array:
-        """With all unknowns on an equal footing; if `bound`, with no cancellation."""
+    def scaled(self, vector: Array, by_cell: Array, bound: bool = False) -> Array:
+        """With all unknowns on one footing, times `by_cell`; if `bound`, with no cancellation."""
 
     @abstractmethod
-    def unscaled(self, vector: Array) -> Array: ...
+    def unscaled(self, vector: Array, by_cell: Array) -> Array:
+        """The inverse of that."""
 
     @abstractmethod
     def moved(self, state: Array, step: Array, density: Array) -> Array:

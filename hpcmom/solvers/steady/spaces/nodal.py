@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hpcmom.compiled.views import aligned_zeros
+from hpcmom.compiled.views import aligned
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady.reference import Lift
-from hpcmom.solvers.steady.spaces.base import Mean, Operator, Space
+from hpcmom.solvers.steady.spaces.base import Lifter, Mean, Operator, Space
 from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
+from hpcmom.solvers.steady.vectors import add_polynomials, step_from, weigh
 from hpcmom.velocity.gaussian import mixture_values
 from hpcmom.velocity.grid import pack
 from hpcmom.velocity.maxwellian import maxwellians
@@ -20,6 +20,8 @@ _FLOOR = 1e-3
 
 
 class NodalSpace(Space):
+    second_sweep, unbounded = 0.5, True
+
     def __init__(self, scheme: Scheme, mean: Mean) -> None:
         super().__init__(scheme, mean)
         grid = self.grid
@@ -30,24 +32,48 @@ class NodalSpace(Space):
         self._per_node = np.sqrt(self.unknowns.nodes.weight / spread)
 
     def sweeps(self, loss: Array) -> Operator:
-        cells, upwind = self.scheme.mesh.owned, upwind_of(self.unknowns)
+        upwind = upwind_of(self.unknowns).within_block(self.scheme.mesh.size)
 
-        def solve(right: Array) -> Array:
-            x = aligned_zeros(*self.scheme.state.shape)
-            sweep_nodes(self.unknowns.nodes, upwind, loss, np.ascontiguousarray(right), x)
-            return x[cells]
+        def solve(x: Array) -> Array:
+            sweep_nodes(self.unknowns.nodes, upwind, loss, x, x)
+            return x
 
         return solve
 
-    def lift(self) -> Operator:
-        lift, grid = Lift(self.reference, self.slopes(self.scheme.mesh.owned)), self.grid
-        return lambda change: pack(grid, lift(change))
+    def lift(self) -> Lifter:
+        """As `Lift` has it, in the stored order."""
+        grid, reference, cells = self.grid, self.reference, self.scheme.mesh.owned
+        size = reference.monomials.size
+        slopes = np.empty((len(cells), grid.values), np.float32)
+        inverse = np.empty((len(cells), grid.functions, size, size))
+        for some in self.unknowns.chunks(np.arange(len(cells))):
+            own = self.slopes(cells[some])
+            own /= own.max(axis=tuple(range(2, own.ndim)), keepdims=True)
+            slopes[some], inverse[some] = pack(grid, own), np.linalg.inv(reference.hessian(own))
+        inverse *= reference.units[:, None, None]
+        basis = pack(grid, reference.polynomial(np.eye(size))[:, None])
+        basis = aligned(basis[:, : grid.values // grid.functions])
 
-    def scaled(self, vector: Array, bound: bool = False) -> Array:
-        return vector * self._per_node
+        def lift(change: Array, step: Array) -> None:
+            coefficients = np.einsum("nhkl,nhl->nhk", inverse, change.reshape(inverse.shape[:3]))
+            rows = (each.reshape(-1, basis.shape[1]) for each in (slopes, step))
+            add_polynomials(np.ascontiguousarray(coefficients.reshape(-1, size)), basis, *rows)
 
-    def unscaled(self, vector: Array) -> Array:
-        return vector * (1.0 / np.where(self._per_node, self._per_node, np.inf))
+        return lift
+
+    def scaled(self, vector: Array, by_cell: Array, bound: bool = False) -> Array:
+        return _weighed(vector, by_cell, self._per_node)
+
+    def unscaled(self, vector: Array, by_cell: Array) -> Array:
+        by_node = 1.0 / np.where(self._per_node, self._per_node, np.inf)
+        return _weighed(vector, 1.0 / by_cell, by_node)
 
     def moved(self, state: Array, step: Array, density: Array) -> Array:
-        return np.maximum(state + step, _LEAST_KEPT * state)
+        step_from(state, _LEAST_KEPT, step)
+        return step
+
+
+def _weighed(values: Array, by_cell: Array, by_node: Array) -> Array:
+    out = np.empty(values.shape)
+    weigh(np.ascontiguousarray(values, float), by_cell, by_node, out)
+    return out

@@ -8,7 +8,7 @@ from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.reference import Reference
 from hpcmom.solvers.steady.spaces.alike import kinds_of
-from hpcmom.solvers.steady.spaces.base import Mean, Operator, Space
+from hpcmom.solvers.steady.spaces.base import Lifter, Mean, Operator, Space
 from hpcmom.solvers.steady.spaces.whole import LEAST_KEPT, SMALL_STEP, held_back
 from hpcmom.solvers.steady.sweeps import sweep_part, upwind_of
 from hpcmom.transport.turning import Turning
@@ -77,10 +77,10 @@ class SplitSpace(Space):
         sent = np.zeros((mesh.size, self.grid.functions, mesh.sides // 2, padded(size)))
 
         def solve(right: Array) -> Array:
-            x = np.ascontiguousarray(self.scaled(right))
+            x = _by_part(right, self._forward)
             for n, system in enumerate(systems):
                 sweep_part(upwind, n, *system, x.reshape(len(x), *self.closure.shape), sent)
-            return self.unscaled(x)
+            return _by_part(x, self._back)
 
         return solve
 
@@ -137,7 +137,7 @@ class SplitSpace(Space):
         shapes = np.array([part.back @ part.moments(values[None])[0] for part, values in pairs])
         return state + (lacking[:, :, None] * shapes).reshape(state.shape)
 
-    def lift(self) -> Operator:
+    def lift(self) -> Lifter:
         """Each function has a matrix, from the coarse Hermite moments to those of every part."""
         cells, (parts, functions, size) = self.scheme.mesh.owned, self.closure.shape
         coarse, fine, shapes = self.reference, self.unknowns.monomials, self._shapes()
@@ -154,26 +154,28 @@ class SplitSpace(Space):
                 matrices[some, :, n] = part.gram(slopes[part.inside]) @ among.T @ weights
         matrices = matrices.reshape(len(matrices), functions, parts * size, len(low))
 
-        def lift(change: Array) -> Array:
+        def lift(change: Array, step: Array) -> None:
             change = change.reshape(len(cells), functions, len(low), 1).astype(np.float32)
             found = np.empty((len(cells), parts, functions, size), np.float32)
             for some in self.unknowns.chunks(np.arange(len(cells)), matrices[:1].size):
                 by_function = matrices[kinds.of[some]] @ change[some]
                 found[some] = by_function.reshape(len(some), functions, parts, size).swapaxes(1, 2)
-            return self.unscaled(found.reshape(len(cells), parts * functions * size))
+            step += _by_part(found.reshape(step.shape), self._back)
 
         return lift
 
-    def scaled(self, vector: Array, bound: bool = False) -> Array:
-        return _by_part(vector, np.abs(self._forward) if bound else self._forward)
+    def scaled(self, vector: Array, by_cell: Array, bound: bool = False) -> Array:
+        result = _by_part(vector, np.abs(self._forward) if bound else self._forward)
+        return np.multiply(result, by_cell[:, None], out=result)
 
-    def unscaled(self, vector: Array) -> Array:
-        return _by_part(vector, self._back)
+    def unscaled(self, vector: Array, by_cell: Array) -> Array:
+        result = _by_part(vector, self._back)
+        return np.divide(result, by_cell[:, None], out=result)
 
     def moved(self, state: Array, step: Array, density: Array) -> Array:
         """A step that outweighs a part's own gas is spread over its background."""
         shape = len(state), *self._forward.shape[:2]
-        size = np.linalg.norm(self.scaled(step).reshape(shape), axis=2)
+        size = np.linalg.norm(_by_part(step, self._forward).reshape(shape), axis=2)
         large = size > SMALL_STEP * state.reshape(shape)[:, :, 0]
         cells, steps = self.scheme.mesh.owned, step.reshape(shape)
         for some in self.unknowns.chunks(np.flatnonzero(large.any(axis=1))):

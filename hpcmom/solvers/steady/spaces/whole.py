@@ -5,7 +5,7 @@ import numpy as np
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.reference import Lift, Reference
-from hpcmom.solvers.steady.spaces.base import Mean, Operator, Space
+from hpcmom.solvers.steady.spaces.base import Lifter, Mean, Space
 from hpcmom.velocity.grid import unpack
 
 SMALL_STEP = 1e-3
@@ -31,19 +31,24 @@ class WholeSpace(Space):
     def slopes(self, cells: Array) -> Array:
         return self.unknowns.closure.slopes(cells)  # type: ignore[attr-defined]
 
-    def lift(self) -> Operator:
-        return self.unscaled
+    def lift(self) -> Lifter:
+        def lift(change: Array, step: Array) -> None:
+            step += change @ self.reference.back.T
 
-    def scaled(self, vector: Array, bound: bool = False) -> Array:
+        return lift
+
+    def scaled(self, vector: Array, by_cell: Array, bound: bool = False) -> Array:
         forward = self.reference.forward
-        return vector @ (np.abs(forward) if bound else forward).T
+        return vector @ (np.abs(forward) if bound else forward).T * by_cell[:, None]
 
-    def unscaled(self, vector: Array) -> Array:
-        return vector @ self.reference.back.T
+    def unscaled(self, vector: Array, by_cell: Array) -> Array:
+        return vector @ self.reference.back.T / by_cell[:, None]
 
     def moved(self, state: Array, step: Array, density: Array) -> Array:
         """The scheme's closure must be that of `state`, or of a state very near it."""
-        large = np.flatnonzero(np.linalg.norm(self.scaled(step), axis=1) > SMALL_STEP * density)
+        large = np.flatnonzero(
+            np.linalg.norm(self.scaled(step, 1.0 / density), axis=1) > SMALL_STEP
+        )
         for some in self.unknowns.chunks(large, self.grid.values):
             cells = self.scheme.mesh.owned[some]
             values = unpack(self.grid, self.unknowns.values(cells))
