@@ -52,6 +52,11 @@ CROWDING = 0.5
 """The share by which a polar grid's angles are closer than on average, where molecules graze."""
 
 
+def capacity_ratio(freedom: float) -> float:
+    """Gamma, of a gas with so many degrees of `freedom`."""
+    return 1 + 2 / freedom
+
+
 def within(spans: Sequence[tuple[int, int]], index: Sequence[Array]) -> Array:
     """Which of the cells with this `index` along each axis lie in all of the `spans`."""
     pairs = zip(index, spans, strict=True)

@@ -19,9 +19,8 @@ from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.steady.equations import Equations
 from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
 from hpcmom.solvers.steady.update import relative_change
-from hpcmom.velocity.grid import build_parts
 from hpcmom.velocity.maxwellian import primitive
-from hpcmom.velocity.projection import build_projection, moments_of, unrolled
+from hpcmom.velocity.projection import moments_of, whole_projection
 
 _LINEAR = 0.5
 """The largest relative change of a cell that a linear response is trusted with."""
@@ -37,7 +36,7 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
     equations, grid, degree = Equations(scheme), scheme.grid, inverse.reference.monomials.degree
     state = scheme.state[equations.cells]
     state += _swept(scheme, inverse.shift + answer.equations.frequency, _defect(equations, state))
-    whole = unrolled(grid, degree), build_projection(grid, degree, build_parts(grid, False))
+    whole = whole_projection(grid, degree)
     among = inverse.reference.among
     response = inverse.response(moments_of(*whole, _defect(equations, state))[:, among])
     change = response @ inverse.reference.conserved.T
@@ -83,7 +82,6 @@ def _swept(scheme: Scheme, loss: Array, right: Array) -> Array:
     x, upwind = aligned_zeros(*scheme.state.shape), upwind_of(scheme.unknowns)
     for crossed in range(1 + sum(count - 1 for count in scheme.block.blocks)):
         if crossed:
-            scheme.halo.start(scheme.mesh.padded(x))
-            scheme.halo.finish()
+            scheme.halo.fill(scheme.mesh.padded(x))
         sweep_nodes(scheme.unknowns.nodes, upwind, loss, right, x)
     return x[scheme.mesh.owned]

@@ -23,6 +23,11 @@ _POWERS = {
 """Of the mean density and thermal speed, in each group's natural scale."""
 
 
+def percent(fraction: float) -> str:
+    """To the two digits that an estimate deserves."""
+    return f"{float(f'{100 * fraction:.2g}'):g}%"
+
+
 def relative_changes(
     found: Mapping[str, Array],
     expected: Mapping[str, Array],

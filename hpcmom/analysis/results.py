@@ -19,7 +19,7 @@ from hpcmom.case.schema import Mesh, Solid
 from hpcmom.case.shapes.building import build
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
-from hpcmom.problem import AXES, FIELDS, Array
+from hpcmom.problem import AXES, FIELDS, Array, capacity_ratio
 from hpcmom.shape import Shape
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import hdf5_file, reading
@@ -72,7 +72,7 @@ class Results:
                 raise ValueError("its mesh is not that of the folder's last snapshot")
             freedom = (3 if "velocity_y" in fields else 1) + self.case["gas"].get("internal", 0)
             time, step = float(file.attrs["time"]), int(file.attrs["step"])
-            return Snapshot(time, step, fields, 1 + 2 / freedom)
+            return Snapshot(time, step, fields, capacity_ratio(freedom))
 
     @cached_property
     def times(self) -> Array:

@@ -30,7 +30,7 @@ def _squared_speed(
     """Its mean over the molecules that cross the face outwards, or inwards if `sign < 0`."""
     u = named(grid, row(numbers(faces.sources), face)).u
     mass = energy = splat(0.0)
-    for n in range(len(nodes.weight) >> 3):
+    for n in range(len(nodes.weight) // WIDTH):
         speed = maximum(sign * outward(grid, nodes, faces, face, n), 0.0)
         flux = lanes(nodes.weight)[n] * speed * values[n]
         energy += flux * squared_speed(grid, nodes, u, n)

@@ -3,7 +3,7 @@
 from hpcmom.boundaries.kinds import NO_SOURCE, strength
 from hpcmom.boundaries.sources import Faces, outward
 from hpcmom.compiled.jit import inner
-from hpcmom.compiled.lanes import splat, total, where
+from hpcmom.compiled.lanes import WIDTH, splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch
 from hpcmom.velocity.grid import Grid, Nodes
 
@@ -18,7 +18,7 @@ def diffuse(
         factor, values = faces.copied[face], cell
     else:
         factor, values = strength(grid, nodes, faces, face, leaving, source), source
-    for n in range(len(nodes.weight) >> 3):
+    for n in range(len(nodes.weight) // WIDTH):
         out[n] = factor * values[n]
 
 
@@ -48,7 +48,7 @@ def tally(
     sums = scratch(1, len(grid.size) + 2)
     for k in range(len(grid.size) + 2):
         sums[k] = splat(0.0)
-    for n in range(len(nodes.weight) >> 3):
+    for n in range(len(nodes.weight) // WIDTH):
         speed = outward(grid, nodes, faces, face, n)
         flux = speed * where(speed > 0.0, leaving[n], entering[n])
         for k in range(len(grid.size) + 2):
@@ -67,7 +67,7 @@ def ghost(
     They are extrapolated from `behind`, its other neighbour, which has that `closeness`. But at a
     pinned face the entering ones pass through the boundary's value, and a specular face mirrors.
     """
-    count, rough = len(nodes.weight) >> 3, 1.0 - faces.specular[face]
+    count, rough = len(nodes.weight) // WIDTH, 1.0 - faces.specular[face]
     for n in range(count):
         out[n] = cell[n] + (0.5 * closeness) * (cell[n] - behind[n])
     if faces.pinned[face]:

@@ -6,7 +6,7 @@ from hpcmom.boundaries.sources import Faces, Linearised, outward, squared_speed
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row
-from hpcmom.problem import Array
+from hpcmom.problem import Array, capacity_ratio
 from hpcmom.velocity.gaussian import named
 from hpcmom.velocity.grid import Grid, Nodes
 from hpcmom.velocity.maxwellian import Primitive
@@ -19,7 +19,7 @@ def follow(grid: Grid, source: Primitive, normal: Array, velocity: Array) -> Arr
 
     Vectors are `[d, face]`. Returns the faces at which the gas is faster.
     """
-    sound = np.sqrt(source.temperature * (1 + 2 / grid.freedom))
+    sound = np.sqrt(source.temperature * capacity_ratio(grid.freedom))
     speed = (normal * velocity).sum(axis=0)
     source.velocity[:] += normal * (
         speed.clip(-sound, sound) - (normal * source.velocity).sum(axis=0)

@@ -51,8 +51,9 @@ class Coordinates(NamedTuple):
 
 
 def coordinates_of(grid: Grid) -> Coordinates:
-    nodes = np.array([np.resize(each, grid.nodes.shape[1]) for each in grid.lines])
-    return Coordinates(nodes, np.array(list(map(len, grid.lines))), bool(grid.angles))
+    lines = grid.lines
+    nodes = np.array([np.resize(each, grid.nodes.shape[1]) for each in lines])
+    return Coordinates(nodes, np.array(list(map(len, lines))), bool(grid.angles))
 
 
 def gliding(grid: Grid, gas: Primitive, normal: Array) -> Array:

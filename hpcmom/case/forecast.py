@@ -13,7 +13,7 @@ from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.gas import exchange
 from hpcmom.case.riemann import star_states
 from hpcmom.case.survey import Sample, states_of
-from hpcmom.problem import Array
+from hpcmom.problem import Array, capacity_ratio
 
 COOLING = {1: 0.1, 2: 0.25, 3: 0.25}
 """The lowest temperature planned for, over the data's lowest, by the number of mesh axes.
@@ -62,7 +62,7 @@ def _reached(
         free_path = viscosity * samples[0].mean[0] / (density * np.sqrt(theta))
         size = max(high - low for low, high in mesh.extents)
         empty = (axes > 1) & (density < THIN * density.max()) & (free_path > size)
-        found += [_waves(gas[~empty], axis, draft, 1 + 2 / freedom) for axis in range(axes)]
+        found += [_waves(gas[~empty], axis, draft, capacity_ratio(freedom)) for axis in range(axes)]
         if vacuum or empty.any():
             found.append(_streamlines(gas, 0.0, freedom, axes))
     states = np.concatenate(found)
@@ -80,7 +80,7 @@ def streaming(sample: Sample, area: float, density: float, freedom: float) -> Sa
     if not sample.release:
         return sample
     rows, flux = sample.rows.copy(), sample.release / area
-    sound = np.sqrt((1 + 2 / freedom) * states_of(rows)[:, -1])
+    sound = np.sqrt(capacity_ratio(freedom) * states_of(rows)[:, -1])
     rows[:, 0] = np.maximum(density, flux / sound)
     if sample.kind == "mass-flow":
         axis, upper = divmod(side_of(sample.key), 2)
@@ -144,7 +144,7 @@ def _streamlines(gas: Array, lowest_pressure: float, freedom: float, axes: int) 
     density, theta = gas[:, 0], states_of(gas)[:, -1]
     speed = np.linalg.norm(gas[:, 1 : 1 + axes], axis=1)
     stagnant = theta + speed**2 / (freedom + 2)
-    shocked = _entropy_rise(speed**2 / theta, 1 + 2 / freedom)
+    shocked = _entropy_rise(speed**2 / theta, capacity_ratio(freedom))
     expanded = theta * (lowest_pressure / (density * theta)) ** (2 / (freedom + 2))
     found = []
     for share in (0.0, 0.05, 0.2, 0.5, 1.0):

@@ -16,7 +16,7 @@ from hpcmom.errors import CaseError
 from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import split
-from hpcmom.problem import AXES
+from hpcmom.problem import AXES, capacity_ratio
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
 from hpcmom.velocity.quadrature import rules
@@ -93,7 +93,7 @@ def _gas(case: Case) -> str:
     problem = problem_of(case)
     gas, space = problem.gas, problem.velocity
     freedom = space.dimensions + space.internal
-    gamma, state = 1 + 2 / freedom, f"at temperature {_amount(case, 'temperature', 1)}"
+    gamma, state = capacity_ratio(freedom), f"at temperature {_amount(case, 'temperature', 1)}"
     rows = [
         ["ratio of heat capacities", f"{gamma:.4g}"],
         ["speed of sound", f"{_amount(case, 'velocity_x', math.sqrt(gamma))} {state}"],

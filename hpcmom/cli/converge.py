@@ -7,6 +7,7 @@ The runs use all the ranks that were launched.
 import argparse
 from typing import Any
 
+from hpcmom.accuracy.departure import percent
 from hpcmom.analysis import refinement, totals
 from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.refinement import BASE, SETTINGS, Trial, Variant
@@ -187,4 +188,4 @@ class _Study(Series):
 
 
 def _percent(fraction: float) -> str:
-    return "<0.0001%" if fraction < 1e-6 else f"{float(f'{100 * fraction:.2g}'):g}%"
+    return "<0.0001%" if fraction < 1e-6 else percent(fraction)

@@ -55,19 +55,24 @@ def rescale_heat_flux(grid: Grid, sigma: Lanes, gaussian: Gaussian, drivers: Vie
 
 
 @inner
-def departure(grid: Grid, low: Monomials, standard: View, drivers: View, imbalance: Lanes) -> Lanes:
-    """The size of the stress, of the heat fluxes in `drivers` and of the `imbalance`, together."""
-    square = imbalance * imbalance
-    for j in range(grid.moving, flux_count(grid)):
-        square += drivers[j] * drivers[j] / (4.0 * grid.internal)
+def _stress(grid: Grid, low: Monomials, standard: View) -> tuple[Lanes, Lanes]:
+    """The sum of its squares, and its trace, over the directions that have nodes."""
+    square = trace = splat(0.0)
     for d in range(grid.directions):
         moves = d < grid.moving
-        if moves:
-            flux = (grid.dimensions + 2) * drivers[d]
-            square += flux * flux
         for e in range(0 if moves else d, grid.moving if moves else d + 1):
             stress = standard[0, low.raised[e, low.raised[d, 0]]] - 1.0 * (d == e)
-            square += stress * stress
+            square, trace = square + stress * stress, trace + stress * (1.0 * (d == e))
+    return square, trace
+
+
+@inner
+def departure(grid: Grid, low: Monomials, standard: View, drivers: View, imbalance: Lanes) -> Lanes:
+    """The size of the stress, of the heat fluxes in `drivers` and of the `imbalance`, together."""
+    square = imbalance * imbalance + _stress(grid, low, standard)[0]
+    for j in range(flux_count(grid)):
+        weight = (grid.dimensions + 2.0) ** 2 if j < grid.moving else 0.25 / grid.internal
+        square += weight * drivers[j] * drivers[j]
     return sqrt(square)
 
 
@@ -76,11 +81,7 @@ def realisable_stress(
     grid: Grid, low: Monomials, standard: View, kept: Lanes, weakened: Array
 ) -> Lanes:
     """Where the exchange leaves a target cold, its ellipsoid may not have room for the stress."""
-    square = trace = splat(0.0)
-    for d in range(grid.directions):
-        for e in range(0 if d < grid.moving else d, grid.moving if d < grid.moving else d + 1):
-            stress = standard[0, low.raised[e, low.raised[d, 0]]] - 1.0 * (d == e)
-            square, trace = square + stress * stress, trace + stress * (1.0 * (d == e))
+    square, trace = _stress(grid, low, standard)
     square += trace * trace / max(grid.dimensions - grid.directions, 1)
     least = (_FLATTEST - 1.0) / sqrt(square * (2.0 / 3.0))  # no principal stress is larger
     weakened[0] |= bits(kept < least) != 0

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpcmom.collisions.positivity import mend
 from hpcmom.problem import Array
-from hpcmom.velocity.gaussian import mixture_values
-from hpcmom.velocity.grid import Grid, Nodes, build_parts, contract, pack, unpack
+from hpcmom.velocity.gaussian import nodal_values
+from hpcmom.velocity.grid import Grid, Nodes, contract, pack, unpack
 from hpcmom.velocity.interpolation import interpolation_matrix
 from hpcmom.velocity.maxwellian import exist, maxwellians_holding, primitive
 from hpcmom.velocity.monomials import LOW, conserved_weights
-from hpcmom.velocity.projection import build_projection, moments_of, unrolled
+from hpcmom.velocity.projection import moments_of, whole_projection
 
 _NUDGE = 2e-4
 """The change of velocity in the rate's difference quotients, over the grid's top speed."""
@@ -25,7 +25,7 @@ _STEEPEST = 50.0
 class NodalForce:
     def __init__(self, grid: Grid, nodes: Nodes, acceleration: Array) -> None:
         self.grid, self.nodes, self.acceleration = grid, nodes, acceleration
-        self._low = unrolled(grid, LOW), build_projection(grid, LOW, build_parts(grid, False))
+        self._low = whole_projection(grid, LOW)
         self._weights = conserved_weights(grid, LOW)
         self._matrices: tuple[float, list[Array]] = (np.nan, [])
 
@@ -75,7 +75,7 @@ class NodalForce:
         return np.c_[0.0 * work, conserved[:, :1] * self.acceleration, work]
 
     def _values(self, maxwellians: Array) -> Array:
-        return pack(self.grid, mixture_values(self.grid, maxwellians[:, None], np.ones(1)))
+        return pack(self.grid, nodal_values(self.grid, maxwellians))
 
     def _split(self, values: Array, conserved: Array, time: float) -> tuple[Array, Array]:
         """`f - E`, and its change over `time`."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hpcmom.collisions.models import ES_BGK, Collision, Model, flux_count, in_use
 from hpcmom.collisions.relaxation import relaxation
-from hpcmom.collisions.target import Target, summand
+from hpcmom.collisions.target import Target, summand, target_shapes
 from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.lanes import (
@@ -160,12 +160,8 @@ def collide_moments(
     low_moments, one_cell = scratch(grid.functions, low.size), scratch_numbers(1, width)
     values = scratch(grid.functions * grid.vectors, grid.rows)
     heat_flux = held.monomials.degree >= low.degree
-    target = Target(
-        scratch(model.gaussians * len(grid.size) * model.polynomials, grid.nodes.shape[1]),
-        scratch(model.gaussians * grid.functions, len(model.degree)),
-        scratch(model.gaussians, model.counts.shape[1]),
-        scratch(model.gaussians, gaussian_size(grid)), scratch(1, gaussian_size(grid)),
-    )  # fmt: skip
+    a, b, c, d, e = target_shapes(model, grid)
+    target = Target(scratch(*a), scratch(*b), scratch(*c), scratch(*d), scratch(*e))
     for first in range(0, len(chosen), WIDTH):
         gather(numbers(state), chosen, first, 0, width, moments)
         _low_moments(grid, held, moments, low_moments)

@@ -2,13 +2,12 @@
 
 from hpcmom.collisions.models import Collision, Model, in_use
 from hpcmom.collisions.relaxation import relaxation
-from hpcmom.collisions.target import Target
+from hpcmom.collisions.target import Target, target_shapes
 from hpcmom.collisions.target_values import BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import kernel
 from hpcmom.compiled.lanes import WIDTH, bits, first_lane
 from hpcmom.compiled.views import lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.problem import Array
-from hpcmom.velocity.gaussian import gaussian_size
 from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.monomials import Monomials
 from hpcmom.velocity.projection import PLAIN, Projection, Unrolled, project
@@ -28,12 +27,8 @@ def collide_nodes(
     width, vectors, shares = grid.functions * low.size, state.shape[1] // WIDTH, scratch(1, 1)
     moments, one_cell = scratch(grid.functions, low.size), scratch_numbers(1, width)
     values, stays = scratch(1, vectors), 0.0 if collision.as_rate else 1.0
-    target = Target(
-        scratch(model.gaussians * len(grid.size) * model.polynomials, grid.nodes.shape[1]),
-        scratch(model.gaussians * grid.functions, len(model.degree)),
-        scratch(model.gaussians, model.counts.shape[1]),
-        scratch(model.gaussians, gaussian_size(grid)), scratch(1, gaussian_size(grid)),
-    )  # fmt: skip
+    a, b, c, d, e = target_shapes(model, grid)
+    target = Target(scratch(*a), scratch(*b), scratch(*c), scratch(*d), scratch(*e))
     for first in range(0, len(chosen), WIDTH):
         cells = chosen[first : first + WIDTH]
         for lane in range(WIDTH):

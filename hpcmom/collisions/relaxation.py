@@ -20,7 +20,7 @@ from hpcmom.compiled.views import View, row, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian, gaussian_size, named
 from hpcmom.velocity.grid import Grid
-from hpcmom.velocity.maxwellian import maxwellian_of
+from hpcmom.velocity.maxwellian import cooling, maxwellian_of
 from hpcmom.velocity.monomials import Monomials, dilate, translate
 
 _FURTHEST = 0.005
@@ -81,7 +81,7 @@ def _frequency(model: Model, grid: Grid, maxwellian: Gaussian, imbalance: Lanes)
 @formula
 def _sigma(grid: Grid, maxwellian: Gaussian, imbalance: Lanes) -> Lanes:
     """The thermal speed of that temperature."""
-    return maxwellian.sigma[0] * sqrt(1.0 - imbalance * (grid.internal / grid.dimensions))
+    return maxwellian.sigma[0] * sqrt(cooling(grid, imbalance))
 
 
 @inner

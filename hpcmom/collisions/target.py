@@ -7,7 +7,7 @@ from hpcmom.collisions.plane import conserve_in_plane
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import exp, splat, sqrt, where
 from hpcmom.compiled.views import View, row, scratch, window
-from hpcmom.velocity.gaussian import Gaussian, exponent, measure, named
+from hpcmom.velocity.gaussian import Gaussian, exponent, gaussian_size, measure, named
 from hpcmom.velocity.grid import Grid
 
 
@@ -23,6 +23,18 @@ class Target(NamedTuple):
     drivers: View
     gaussians: View
     maxwellian: View
+
+
+@formula
+def target_shapes(model: Model, grid: Grid) -> tuple[tuple[int, int], ...]:
+    """The rows and columns of each view of a `Target`."""
+    return (
+        (model.gaussians * len(grid.size) * model.polynomials, grid.nodes.shape[1]),
+        (model.gaussians * grid.functions, len(model.degree)),
+        (model.gaussians, model.counts.shape[1]),
+        (model.gaussians, gaussian_size(grid)),
+        (1, gaussian_size(grid)),
+    )
 
 
 @formula

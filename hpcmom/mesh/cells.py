@@ -168,10 +168,8 @@ class Mesh:
         surface = np.full((len(cells), self.sides), GAS, np.int32)
         for side in range(self.sides):
             axis, upper = divmod(side, 2)
-            layer, neighbours = (
-                self.layers(cells)[axis],
-                cells + (2 * upper - 1) * self.strides[axis],
-            )
+            layer = self.layers(cells)[axis]
+            neighbours = cells + (2 * upper - 1) * self.strides[axis]
             own, other = (self._widths[axis][at] for at in (layer, layer + 2 * upper - 1))
             inverse_width[cells, axis] = 1.0 / own
             surface[:, side] = self.surface[neighbours]

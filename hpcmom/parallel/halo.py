@@ -36,6 +36,11 @@ class Halo:
         self.waited = 0.0
         """The CPU seconds spent waiting for other ranks."""
 
+    def fill(self, array: Array) -> None:
+        """The whole exchange, with nothing to do meanwhile."""
+        self.start(array)
+        self.finish()
+
     def start(self, array: Array) -> None:
         """Packs the owned cells that others need, and posts the messages."""
         if self._pending is not None:

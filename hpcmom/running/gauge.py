@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcmom.accuracy.departure import percent
 from hpcmom.accuracy.escalation import (
     Difference,
     Finding,
@@ -118,7 +119,7 @@ class Gauge:
         if self.error <= accuracy:
             return []
         return [
-            f"The error from velocity space is about {_percent(self.error)} of the flow's "
+            f"The error from velocity space is about {percent(self.error)} of the flow's "
             f"departure from rest, above method.accuracy = {accuracy:g}. {_mend(problem)}"
         ]
 
@@ -194,10 +195,6 @@ def _step_up(laborious: bool, difference: Difference, own: Finding) -> list[Find
     if following.method.nodal and (most := most_moments(own.problem)):
         tried.append(most)
     return [*(Finding(problem, math.inf) for problem in tried), own]
-
-
-def _percent(fraction: float) -> str:
-    return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
 def _mend(problem: Problem) -> str:

@@ -48,8 +48,7 @@ def self_test(scratch: Path, team: Team) -> Iterator[str]:
     numbers = (j[:, None, None] % ny * nx + i[:, None] % nx).astype(float)
     owned = numbers[1:-1, 1:-1]
     exchanged, halo = np.pad(owned, ((1, 1), (1, 1), (0, 0))), Halo(block, 1)
-    halo.start(exchanged)
-    halo.finish()
+    halo.fill(exchanged)
     yield expect(np.array_equal(exchanged, numbers), "halo exchange")
 
     with team.apart():

@@ -44,8 +44,7 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
     density, velocity, theta = primitive(scheme.grid, scheme.conserved(mesh.owned))
     flow = np.zeros((mesh.size, len(velocity) + 1))
     flow[mesh.owned] = np.c_[velocity.T, np.sqrt(abs(theta))]
-    scheme.halo.start(mesh.padded(flow))
-    scheme.halo.finish()
+    scheme.halo.fill(mesh.padded(flow))
     volumes = mesh.volumes(mesh.owned)
     mass, sums = density * volumes, np.zeros(3)
     centring, square = scheme.centring(not mesh.problem.method.step), (velocity**2).sum(axis=0)

@@ -33,8 +33,6 @@ def macroscopic(grid: Grid, moments: Array) -> dict[str, Array]:
         fields[f"stress_{axes[d]}{axes[e]}"] = stress - pressure * (d == e)
     for d, axis in enumerate(axes):
         terms = [central(0, d, e, e) for e in range(len(axes))] + [central(h, d) for h in reduced]
-        fields[f"velocity_{axis}"], fields[f"heat_flux_{axis}"] = (
-            velocity[d],
-            0.5 * np.sum(terms, 0),
-        )
+        fields[f"velocity_{axis}"] = velocity[d]
+        fields[f"heat_flux_{axis}"] = 0.5 * np.sum(terms, 0)
     return fields

@@ -13,7 +13,7 @@ from hpcmom.collisions.positivity import mend
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.unknowns.base import Unknowns
-from hpcmom.velocity.gaussian import mixture_values
+from hpcmom.velocity.gaussian import nodal_values
 from hpcmom.velocity.grid import Grid, PolarGrid, contract, pack, unpack
 from hpcmom.velocity.interpolation import interpolation_matrix
 from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians_holding, primitive
@@ -48,13 +48,13 @@ class Regridding:
 
     def __init__(self, old: Grid, nodal: bool, new: Unknowns, mean: Primitive) -> None:
         self._old, self._new = old, new
-        self._hypersonic = nodal and (mean.velocity**2).sum() > _FAST * mean.temperature[0]
-        self._matrices = _matrices(old, new.grid, mean)
+        hypersonic = nodal and (mean.velocity**2).sum() > _FAST * mean.temperature[0]
+        self._matrices = None if hypersonic else _matrices(old, new.grid, mean)
 
     def __call__(self, values: Array, conserved: Array) -> Array:
         """For rows of nodal values that have this mass, momentum and energy."""
         old, new, given = self._old, self._new.grid, unpack(self._old, values)
-        if self._hypersonic:
+        if self._matrices is None:
             departure = _by_logarithms(old, new, given) - _maxwellians(new, conserved)
         else:
             departure = contract(given - _maxwellians(old, conserved), self._matrices)
@@ -62,16 +62,14 @@ class Regridding:
 
 
 def _maxwellians(grid: Grid, conserved: Array) -> Array:
-    return mixture_values(grid, maxwellians_holding(grid, conserved)[:, None], np.ones(1))
+    return nodal_values(grid, maxwellians_holding(grid, conserved))
 
 
 def _rebuilt(unknowns: Unknowns, conserved: Array, departure: Array) -> Array:
     """Non-negative values with these moments. A departure that allows none is dropped."""
     grid, nodes, rest = unknowns.grid, unknowns.nodes, pack(unknowns.grid, departure)
     found = maxwellians_holding(grid, conserved - rest @ nodes.conserved.T)
-    values = np.ascontiguousarray(
-        pack(grid, mixture_values(grid, found[:, None], np.ones(1))) + rest
-    )
+    values = np.ascontiguousarray(pack(grid, nodal_values(grid, found)) + rest)
     lost = ~(exist(grid, found) & mend(grid, found, values))
     values[lost] = pack(grid, _maxwellians(grid, conserved[lost]))
     return values

@@ -63,11 +63,8 @@ class Origin:
         per_node = pack(grid, per_node.reshape(-1, *[1] * len(grid.shape)))
         unit = self.density * self.speed ** np.r_[0, np.ones(len(grid.size)), 2]
         mean = primitive(grid, unit * self._mean(old))
-        alike = grid.directions == new.grid.directions
-        regrid, missed = (
-            Regridding(grid, self.problem.method.nodal, new, mean) if alike else None,
-            0,
-        )
+        alike, missed = grid.directions == new.grid.directions, 0
+        regrid = Regridding(grid, self.problem.method.nodal, new, mean) if alike else None
         for some in new.chunks(mesh.owned, max(grid.values, new.grid.values)):
             rows, covered = self._interpolated(mesh.centres(some) / self.length)
             cells, missed = some[covered], missed + int((~covered).sum())

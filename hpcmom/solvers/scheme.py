@@ -63,17 +63,10 @@ class Scheme:
         for changed in self.boundaries.refresh(self.time, self._gas):
             unknowns.close_sources(faces, changed, self.breakdown)
         duration = 1.0 if collision.as_rate else dt
-        order, links = self.problem.method.order, self.mesh.links
-        where = (
-            self.centring(not collision.as_rate),
-            unknowns.turning,
-            self.grid,
-            unknowns.nodes,
-            links,
-            faces,
-            schedule,
-        )
-        flight = Flight(order, *where, dt, duration, self._work)
+        flight = Flight(
+            self.problem.method.order, self.centring(not collision.as_rate), unknowns.turning,
+            self.grid, unknowns.nodes, self.mesh.links, faces, schedule, dt, duration, self._work,
+        )  # fmt: skip
         if self._band:
             unknowns.prepare(collision, schedule.ahead, out, self.breakdown)
             emit_band(unknowns.held(), flight, unknowns.emitted, self._band)
@@ -86,8 +79,7 @@ class Scheme:
         if not self.mesh.cut:
             return self.mesh.owned[:0]
         guests, hosts = guests_of(self.mesh, self.mesh.cut)
-        self.halo.start(self.mesh.padded(self.state))
-        self.halo.finish()
+        self.halo.fill(self.mesh.padded(self.state))
         self.state[guests] = self.state[hosts]
         return guests
 
@@ -115,9 +107,9 @@ class Scheme:
     def temperatures(self, cells: Array) -> Array:
         """The translational and the internal one, as two rows over the cells."""
         unknowns, found = self.unknowns, [np.zeros((2, 0))]
-        for rows in (self.state[some] for some in unknowns.chunks(cells)):
-            gas = primitive(self.grid, unknowns.conserved(rows))
-            found.append(np.array(temperatures(self.grid, gas, unknowns.moments(rows))))
+        for moments in (unknowns.moments(self.state[some]) for some in unknowns.chunks(cells)):
+            gas = primitive(self.grid, moments @ unknowns.conserved_weights)
+            found.append(np.array(temperatures(self.grid, gas, moments)))
         return np.hstack(found)
 
     def breakdown(self, cell: int, field: str = "") -> NumericalError:

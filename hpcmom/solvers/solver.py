@@ -149,8 +149,7 @@ class Solver:
             padded = scheme.mesh.padded(rows)
             padded[scheme.mesh.inside] = arrays[name]
             # Ghost cells must start their closures from their owners' multipliers.
-            scheme.halo.start(padded)
-            scheme.halo.finish()
+            scheme.halo.fill(padded)
         self.time, self.step, self.lag = scalars["time"], scalars["step"], scalars["owed"]
         self._earlier_counts = scalars["counts"]
         self._earlier_loads = scalars["fluxes"], scalars.get("sections", {})

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcmom.boundaries.faces import sample
 from hpcmom.boundaries.kinds import NO_HEAT_FLUX
-from hpcmom.problem import Array
+from hpcmom.problem import Array, capacity_ratio
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.gaussian import named_array
 from hpcmom.velocity.maxwellian import primitive
@@ -76,7 +76,7 @@ def outflow_warnings(scheme: Scheme, steady: bool) -> list[str]:
     faces = np.flatnonzero((scheme.boundaries.faces.copied > 0) & (mesh.reach[mesh.face_cell] == 0))
     cells, area = mesh.face_cell[faces], scheme.boundaries.area[faces]
     gas = primitive(grid, scheme.conserved(cells))
-    subsonic = (gas.velocity**2).sum(axis=0) < (1 + 2 / grid.freedom) * gas.temperature
+    subsonic = (gas.velocity**2).sum(axis=0) < capacity_ratio(grid.freedom) * gas.temperature
     if len(cells) and not steady:
         first = sample(grid, scheme.problem.initial, mesh.centres(cells), 0.0)
         moved = np.linalg.norm(gas.velocity - first.velocity, axis=0) / np.sqrt(first.temperature)

@@ -10,7 +10,7 @@ jump, which couples neighbouring cells: Thornber and others, J. Comput. Phys. 22
 from typing import Any, NamedTuple
 
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import splat, total, where
+from hpcmom.compiled.lanes import WIDTH, splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.mesh.cells import Links
 from hpcmom.transport.reconstruction import TINY, half_slope
@@ -92,7 +92,7 @@ def centre(
     for d in range(len(grid.size)):
         velocity[d] = conserved[1 + d] / density
         square += velocity[d] ** 2
-    pressure, count = _pressure(grid, velocity, conserved), len(nodes.weight) >> 3
+    pressure, count = _pressure(grid, velocity, conserved), len(nodes.weight) // WIDTH
     theta, bend = pressure / density, scratch(1, count)
     for axis in range(len(links.axes)):
         share = kappa(centring, density, theta, square, 1.0 / links.inverse_width[cell, axis])

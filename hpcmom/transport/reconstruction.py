@@ -9,7 +9,7 @@ Astrophys. 108 (1982).
 """
 
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import Lanes, maximum, where
+from hpcmom.compiled.lanes import WIDTH, Lanes, maximum, where
 from hpcmom.compiled.views import View, lanes, scratch, scratch_views
 from hpcmom.mesh.cells import Links
 from hpcmom.velocity.grid import Grid, Nodes
@@ -49,7 +49,7 @@ def face_values(
 
     It has the values `own`, and `around[side]` are those beyond it. `smooth` is as `SMOOTH`.
     """
-    axes, count, speed = len(links.axes), len(nodes.weight) >> 3, lanes(nodes.speed)
+    axes, count, speed = len(links.axes), len(nodes.weight) // WIDTH, lanes(nodes.speed)
     courant, slope, out = scratch(1, axes), scratch(1, axes), scratch_views(1, axes)
     # Two axes at a time share one division. Two short loops overlap better than one long one.
     for one in range(0, axes, 2):

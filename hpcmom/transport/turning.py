@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import Lanes, splat
+from hpcmom.compiled.lanes import WIDTH, Lanes, splat
 from hpcmom.compiled.views import View, lanes
 from hpcmom.mesh.cells import Links, Mesh
 from hpcmom.problem import Array
@@ -92,7 +92,7 @@ def turn(
     Unless that is zero, `leaving` is from `face_values`, and is turned for the half step too.
     """
     speeds, rows = len(turning.speeds), len(turning.speeds) * turning.angles
-    for start in range(0, len(nodes.weight) >> 3, rows):
+    for start in range(0, len(nodes.weight) // WIDTH, rows):
         for k in range(speeds):
             now = later = splat(0.0)  # what enters from the angle before
             before, spin = 0.0, turning.speeds[k] * turning.curvature[cell]
@@ -105,10 +105,8 @@ def turn(
                     )
                 passed = ahead = value + _limited(rise, value)
                 if dt:
-                    most, slope = (
-                        max(before, passing),
-                        passing * (passed - value) - now + before * value,
-                    )
+                    most = max(before, passing)
+                    slope = passing * (passed - value) - now + before * value
                     turned = -dt * rate * most * _limited(0.5 / most * slope, value)
                     ahead += turned + _flown(nodes, links, cell, dt, n, own, leaving)
                     for axis in range(len(links.axes)):

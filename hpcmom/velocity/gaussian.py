@@ -153,6 +153,11 @@ def mixture_values(grid: Grid, gaussians: Array, shares: Array) -> Array:
     return _mixed(grid, gaussians, shares, grid.merged(factors(grid, gaussians)))
 
 
+def nodal_values(grid: Grid, gaussians: Array) -> Array:
+    """Of each of the `gaussians[n]`, in the same shape."""
+    return mixture_values(grid, gaussians[:, None], np.ones(1))
+
+
 def mixture_moments(
     grid: Grid, gaussians: Array, shares: Array, monomials: Monomials, parts: Parts
 ) -> Array:

@@ -43,6 +43,12 @@ def carry(grid: Grid, theta: Any, maxwellian: Gaussian) -> None:
         maxwellian.mass[h] = mass / maxwellian.b[0] if h < grid.kinetic else mass
 
 
+@formula
+def cooling(grid: Grid, imbalance: Lanes) -> Lanes:
+    """The translational temperature over the mean, if the internal is `1 + imbalance` of it."""
+    return 1.0 - imbalance * (grid.internal / grid.dimensions)
+
+
 @inner
 def complete(grid: Grid, imbalance: Lanes, maxwellian: Gaussian) -> Mask:
     """Fill in the rest, given `mass[0]`, `u` and `sigma[0]`; return where the Maxwellian exists.
@@ -50,18 +56,14 @@ def complete(grid: Grid, imbalance: Lanes, maxwellian: Gaussian) -> Mask:
     Its internal temperature is higher by the share `imbalance`, at the cost of the translational.
     """
     span, theta = scratch_integers(len(grid.size), 2), maxwellian.sigma[0] * maxwellian.sigma[0]
-    cooled = 1.0 - imbalance * (grid.internal / grid.dimensions)
+    cooled = cooling(grid, imbalance)
     sigma = maxwellian.sigma[0] * sqrt(cooled)
     span_whole(grid, span)
     for d in range(grid.moving, grid.directions):
         maxwellian.u[d] = 0.0
     for d in range(len(grid.size)):
-        maxwellian.sigma[d], maxwellian.a[d], maxwellian.b[d], maxwellian.n[d] = (
-            sigma,
-            0.0,
-            0.0,
-            0.0,
-        )
+        maxwellian.sigma[d] = sigma
+        maxwellian.a[d] = maxwellian.b[d] = maxwellian.n[d] = 0.0
     reduced = grid.dimensions - grid.directions
     found = fit(grid, span, maxwellian, 0, grid.directions, reduced, splat(grid.dimensions))
     carry(grid, theta * cooled, maxwellian)

@@ -10,7 +10,7 @@ from hpcmom.compiled.lanes import WIDTH
 from hpcmom.compiled.transpose import totals
 from hpcmom.compiled.views import View, aligned, lanes, numbers, row, scratch, window
 from hpcmom.problem import Array
-from hpcmom.velocity.grid import Grid, Parts, boxes, leaving_speed
+from hpcmom.velocity.grid import Grid, Parts, boxes, build_parts, leaving_speed
 from hpcmom.velocity.monomials import Monomials, monomials_in, monomials_of
 
 PLAIN = -1
@@ -80,6 +80,11 @@ def build_projection(grid: Grid, degree: int, parts: Parts, sides: int = 0) -> P
     across = _across(grid, monomials, tests, support, len(unrolled(grid, degree).lines))
     counts = len(parts.span), grid.functions, monomials.size
     return Projection(along, across, support, monomials.lines, *counts)
+
+
+def whole_projection(grid: Grid, degree: int) -> tuple[Unrolled, Projection]:
+    """What `project` needs for the moments of the whole grid."""
+    return unrolled(grid, degree), build_projection(grid, degree, build_parts(grid, False))
 
 
 def _extent(weights: Array) -> tuple[int, int]:

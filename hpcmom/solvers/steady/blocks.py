@@ -118,8 +118,7 @@ class Neighbours:
 
     def share(self, by_place: Array) -> None:
         """Collective. Fill the ghosts."""
-        self._halo.start(by_place.reshape(*self._halo.shape, -1))
-        self._halo.finish()
+        self._halo.fill(by_place.reshape(*self._halo.shape, -1))
 
     def around(self, by_cell: Array) -> Array:
         """Collective. `[cell, j]` has a cell's own numbers, and then those beyond each side."""

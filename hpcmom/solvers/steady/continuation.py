@@ -93,10 +93,7 @@ class Continuation:
     def succeeded(self, misfit: float, left: float) -> None:
         """After a step that `left` this share of the residual; undamped, a good fit is a gain."""
         gained = min(left, misfit if self.shift < _DAMPED else 1.0) < _GAIN
-        self._misfit, self._aim = (
-            misfit,
-            max(self._aim * (1.0 if gained else _GAIN), _CAUTIOUS),
-        )
+        self._misfit, self._aim = misfit, max(self._aim * (1.0 if gained else _GAIN), _CAUTIOUS)
         factor = float(np.clip(misfit / self._aim, _FASTEST_FALL, _FASTEST_RISE))
         self.shift = max(self.shift * factor, _DAMPED if factor > 1.0 else self.least)
 

@@ -6,7 +6,7 @@ from hpcmom.boundaries.sources import Linearised
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.blocks import spread
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.velocity.gaussian import mixture_values, named_array
+from hpcmom.velocity.gaussian import named_array, nodal_values
 from hpcmom.velocity.grid import speed_along
 from hpcmom.velocity.monomials import monomials_of
 
@@ -50,7 +50,7 @@ def _mirrors(equations: Equations, normal: Array) -> Array:
 def _linearised(equations: Equations, faces: Array, speed: Array, leaving: Array) -> Linearised:
     scheme, grid, reference = equations.scheme, equations.scheme.grid, equations.space.reference
     rules = scheme.boundaries.faces
-    flux = mixture_values(grid, rules.sources[faces, None], np.ones(1)) * np.maximum(-speed, 0.0)
+    flux = nodal_values(grid, rules.sources[faces]) * np.maximum(-speed, 0.0)
     density = scheme.conserved(scheme.mesh.face_cell[faces])[:, 0]
     return Linearised(
         grid, rules.normal[faces], named_array(grid, rules.sources[faces]), density, leaving,

@@ -26,11 +26,8 @@ class Reference:
     def __init__(
         self, grid: Grid, span: Array, monomials: Monomials, tables: list[Array], theta: float
     ) -> None:
-        self.monomials, self.inside, every = (
-            monomials,
-            grid.inside(span),
-            monomials_of(grid, monomials.degree),
-        )
+        self.monomials, self.inside = monomials, grid.inside(span)
+        every = monomials_of(grid, monomials.degree)
         self.among = (
             every.size * np.arange(grid.functions)[:, None] + every.find(monomials.power)
         ).ravel()

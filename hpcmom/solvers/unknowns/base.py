@@ -53,7 +53,7 @@ class Unknowns(ABC):
         self.weakened = np.zeros(1, np.bool_)
         """Set once a collision target has lost heat flux."""
         self._force = NodalForce(grid, self.nodes, self.acceleration)
-        self._conserved_weights = conserved_weights(grid, degree)
+        self.conserved_weights = conserved_weights(grid, degree)
 
     def chunks(self, cells: Array, per_cell: int = 0) -> Iterator[Array]:
         """`cells` in pieces small enough to copy."""
@@ -62,7 +62,7 @@ class Unknowns(ABC):
 
     def conserved(self, rows: Array) -> Array:
         """The mass, momenta and energy of state rows, per volume."""
-        return self.moments(rows) @ self._conserved_weights
+        return self.moments(rows) @ self.conserved_weights
 
     def prepare(self, collision: Collision, cells: Array, out: Array, refuse: Refusal) -> None:
         """Steps 1 to 3 for some cells: the discrete Maxwellian, collisions and the closure."""

@@ -21,10 +21,13 @@ from hpcmom.problem import Array
 from hpcmom.solvers.unknowns.base import Unknowns
 from hpcmom.transport.of_moments import HeldMoments
 from hpcmom.velocity.gaussian import mixture_moments, no_gaussians
-from hpcmom.velocity.grid import build_parts
 from hpcmom.velocity.maxwellian import maxwellians
 from hpcmom.velocity.monomials import LOW, force_matrix
-from hpcmom.velocity.projection import Unrolled, build_projection, moments_of, unrolled
+from hpcmom.velocity.projection import (
+    Unrolled,
+    moments_of,
+    whole_projection,
+)
 
 _TILE_WIDTH, _TILE_CELLS = 12, 1024
 """Three layers of a tile's nodal values stay in cache, and its cells hide a kernel's call."""
@@ -110,7 +113,7 @@ class Moments(Unknowns):
             moments = self.moments(rows).reshape(len(rows), grid.functions, self.monomials.size)
             return moments[..., self._low_among].reshape(len(rows), grid.functions * self.low.size)
         # With M = 3 the heat flux is not among the moments: it is the closure's.
-        low = unrolled(grid, LOW), build_projection(grid, LOW, build_parts(grid, False))
+        low = whole_projection(grid, LOW)
         return moments_of(*low, self.to_values(rows, refuse))
 
     def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:

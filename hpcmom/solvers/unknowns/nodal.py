@@ -18,9 +18,9 @@ from hpcmom.transport.emitted import Emitted
 from hpcmom.transport.of_nodes import HeldNodes
 from hpcmom.transport.step import Flight, transport
 from hpcmom.velocity.gaussian import mixture_values
-from hpcmom.velocity.grid import build_parts, pack
+from hpcmom.velocity.grid import pack
 from hpcmom.velocity.monomials import LOW
-from hpcmom.velocity.projection import build_projection, moments_of, unrolled
+from hpcmom.velocity.projection import moments_of, whole_projection
 
 _TILE_WIDTH = 8
 _EARLY_CELLS = 128
@@ -53,7 +53,7 @@ class NodalValues(Unknowns):
         # At second order a cell emits one set of values along each axis.
         second = mesh.problem.method.order == 2
         self.emitted = self._emitted(True, np.arange(2 * axes) // 2 * second)
-        self._low = unrolled(grid, LOW), build_projection(grid, LOW, build_parts(grid, False))
+        self._low = whole_projection(grid, LOW)
 
     def stored(self) -> dict[str, Array]:
         return {"values": self.state}

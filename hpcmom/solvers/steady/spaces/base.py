@@ -43,15 +43,11 @@ class Space(ABC):
     def __init__(self, scheme: Scheme, mean: Mean, degree: int = LOW) -> None:
         self.scheme, self.unknowns, self.grid = scheme, scheme.unknowns, scheme.grid
         self.theta, velocity = float(mean.gas.temperature[0]), mean.gas.velocity[:, 0]
-        degree, span = (
-            min(degree, self.unknowns.monomials.degree),
-            build_parts(self.grid, False).span,
-        )
+        grid, degree = self.grid, min(degree, self.unknowns.monomials.degree)
         tables = [hermite_table(degree, u, self.theta) for u in velocity]
         # Over the whole of a polar grid, the moments that are odd in the azimuth vanish.
-        grid = self.grid
         low = monomials_in(degree, grid.directions, len(grid.size), grid.moving)
-        self.reference = Reference(grid, span[0], low, tables, self.theta)
+        self.reference = Reference(grid, build_parts(grid, False).span[0], low, tables, self.theta)
         held = self.unknowns.monomials
         among = held.find(self.reference.monomials.power)
         self._among = (held.size * np.arange(self.grid.functions)[:, None] + among).ravel()

@@ -8,7 +8,7 @@ from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.spaces.base import Lifter, Mean, Operator, Space
 from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
 from hpcmom.solvers.steady.vectors import add_polynomials, step_from, weigh
-from hpcmom.velocity.gaussian import mixture_values
+from hpcmom.velocity.gaussian import nodal_values
 from hpcmom.velocity.grid import pack
 from hpcmom.velocity.maxwellian import maxwellians
 
@@ -25,7 +25,7 @@ class NodalSpace(Space):
     def __init__(self, scheme: Scheme, mean: Mean) -> None:
         super().__init__(scheme, mean)
         grid = self.grid
-        typical = mixture_values(grid, maxwellians(grid, mean.gas)[None], np.ones(1))[0]
+        typical = nodal_values(grid, maxwellians(grid, mean.gas))[0]
         shape = (grid.functions, *[1] * len(grid.shape))
         typical += _FLOOR * typical.reshape(grid.functions, -1).max(axis=1).reshape(shape)
         spread = pack(grid, typical * self.reference.units.reshape(shape))

@@ -44,11 +44,8 @@ class SplitSpace(Space):
 
     def _scales_of(self, span: Array, moments: Array) -> tuple[Reference, Array]:
         """A part's reference, and a smooth distribution of unit mass that covers its gas."""
-        grid, raised, degree = (
-            self.grid,
-            self.unknowns.monomials.raised,
-            self.unknowns.monomials.degree,
-        )
+        grid, monomials = self.grid, self.unknowns.monomials
+        raised, degree = monomials.raised, monomials.degree
         factors, tables = [np.ones(1)] * len(span), [np.eye(degree)] * len(span)
         for d in range(grid.directions):
             nodes, weights = grid.half_line(d, span)
@@ -62,7 +59,7 @@ class SplitSpace(Space):
                 for xi in (nodes, grid.nodes[d, slice(*span[d])])
             )
             tables[d] = _orthonormal_table(nodes, bell * weights / (bell @ weights), degree)
-        reference = Reference(grid, span, self.unknowns.monomials, tables, self.theta)
+        reference = Reference(grid, span, monomials, tables, self.theta)
         pairs = zip(grid.merged(factors), reference.tests, strict=True)
         background = outer([factor / (factor @ tests[0]) for factor, tests in pairs])
         return reference, np.multiply.outer(reference.units, background)
