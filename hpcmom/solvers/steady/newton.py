@@ -85,7 +85,7 @@ class Newton:
         first = len(anderson.sizes)
         while True:
             self.evaluations += 1
-            correction = preconditioner(rate, equations.remainder(state, rate, shift))
+            correction = preconditioner(rate, equations.remainder(state, rate, shift), True)
             if (step := anderson.step(equations.scaled(correction))) is None:
                 self.continuation.stagnated()
                 break
@@ -161,7 +161,8 @@ class Newton:
 
         def inverse(residual: Array) -> Array:
             self.evaluations += 1
-            return equations.scaled(preconditioner(residual, equations.left_of(residual, product)))
+            remainder = equations.left_of(residual, product)
+            return equations.scaled(preconditioner(residual, remainder, self.continuation.settling))
 
         return product, inverse
 

@@ -6,7 +6,8 @@ synthetic acceleration (Adams and Larsen, Prog. Nucl. Energy 40, 2002). Where th
 every unknown there are no sweeps.
 
 The sweeps are of first order, so what they leave is not all smooth. A second one, damped, corrects
-the higher moments of that.
+the higher moments of that. It saves a third of the iterations in most flows but harms a few, so
+only an iteration that has Newton's method to fall back on takes it.
 """
 
 import numpy as np
@@ -28,16 +29,16 @@ class Preconditioner:
         self._sweeps = self._space.sweeps(shift + equations.frequency)
         self._lift = self._space.lift()
 
-    def __call__(self, residual: Array, remainder: Operator) -> Array:
+    def __call__(self, residual: Array, remainder: Operator, bold: bool) -> Array:
         """The step that removes a `residual`, which is used up.
 
-        `remainder(step)` is what the true operator leaves of it.
+        `remainder(step)` is what the true operator leaves of it. If `bold` it sweeps twice.
         """
         space = self._space
         step = self._sweeps(residual) if self._sweeps else np.zeros(residual.shape)
         left = remainder(step) if self._sweeps else residual
         change = self.response(space.moments(left))
-        if self._sweeps and space.second_sweep:
+        if bold and self._sweeps and space.second_sweep:
             again = self._sweeps(left)
             change -= space.second_sweep * space.moments(again) @ self.reference.forward.T
             self._add(1.0, step, space.second_sweep, again)

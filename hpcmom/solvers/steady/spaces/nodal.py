@@ -15,16 +15,20 @@ from hpcmom.velocity.maxwellian import maxwellians
 _LEAST_KEPT = 0.01
 """The share of its value that every node keeps in one iteration."""
 
+_SECOND_SWEEP = 0.5
+"""A whole one would undo the first where that overshoots twofold, as it does beside walls. The
+sweeps leave out a body force, and may then overshoot by far more."""
+
 _FLOOR = 1e-3
 """A node is measured against the mean state's Maxwellian, plus this share of its peak."""
 
 
 class NodalSpace(Space):
-    second_sweep, unbounded = 0.5, True
+    unbounded = True
 
     def __init__(self, scheme: Scheme, mean: Mean) -> None:
         super().__init__(scheme, mean)
-        grid = self.grid
+        grid, self.second_sweep = self.grid, _SECOND_SWEEP * (not scheme.forced)
         typical = nodal_values(grid, maxwellians(grid, mean.gas))[0]
         shape = (grid.functions, *[1] * len(grid.shape))
         typical += _FLOOR * typical.reshape(grid.functions, -1).max(axis=1).reshape(shape)
