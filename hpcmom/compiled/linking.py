@@ -30,6 +30,11 @@ class _KernelCode(JITCodeLibrary):
     _codegen: Any
     _final_module: Any
 
+    def add_linking_library(self, library: Any) -> None:
+        """Each before those that it calls, since only what is called already gets linked."""
+        for each in (library, *getattr(library, "callees", ())):
+            super().add_linking_library(each)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -42,6 +47,12 @@ class _KernelCode(JITCodeLibrary):
 
 class _InnerCode(_KernelCode):
     _get_module_for_linking: Any
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        """Its `callees` are left for the kernel to link, once."""
+        self.callees, self._linking_libraries = dict.fromkeys(self._linking_libraries), []
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         """Callers link the code as it is. Only the environments, which numba sets, are loaded."""

@@ -48,6 +48,8 @@ def _signature(function: Any, held: Any) -> Any:
 def _optimised(compiled: Any) -> str:
     """The function by itself, as the kernels that hold it are optimised."""
     module = compiled.library._get_module_for_linking().clone()
+    for callee in compiled.library.callees:
+        module.link_in(callee._get_module_for_linking(), preserve=True)
     module.get_function(compiled.fndesc.mangled_name).linkage = "external"
     optimise(module, compiled.library.codegen._tm)
     return str(module)
