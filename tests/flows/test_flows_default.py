@@ -7,6 +7,10 @@ import pytest
 from flows_support import IMPINGING, M5, OUTFLOW, box, line, steady
 from run_support import THINNED, make
 
+from hpcmom.accuracy.escalation import leaner
+from hpcmom.case import problem_of
+from hpcmom.parallel import memory
+from hpcmom.solvers.memory import estimate as needed
 from tools.validation import estimate, free, plates, strong
 from tools.validation.runs import AUTO, BOUND, DVM, SPLIT, build, example, inflow, solve, wall
 
@@ -45,6 +49,22 @@ def test_a_coarse_cavity_stays_on_moments():
     summary = solve(example("cavity"), {"mesh.cells": [8, 8]}).summary
     assert summary["method"] == {"closure": "split-l2", "moments": 4, "nodes": [16, 16]}
     assert 0 < summary["velocity_error"] <= BOUND
+
+
+def test_a_mesh_that_shows_a_corners_rays_starts_on_nodes():
+    assert problem_of(example("cavity")).method.nodal
+    assert not problem_of(build(example("cavity"), {"gas.delta": 300})).method.nodal
+
+
+def test_moments_are_tried_where_nodes_do_not_fit(monkeypatch):
+    case = build(box((8, 8), top=wall(velocity=[0.1, 0])), steady(), {"gas.knudsen": 2})
+    case = build(case, {"velocity.nodes": 20})
+    nodal = problem_of(case)
+    enough = needed(list(leaner(nodal))[-1], True, nodal.shape)
+    monkeypatch.setattr(memory, "available", lambda: enough)
+    summary = solve(case).summary
+    assert nodal.method.nodal and summary["method"]["closure"] == "split-l2"
+    assert "could not be measured" in " ".join(summary["warnings"])
 
 
 RAREFIED = {

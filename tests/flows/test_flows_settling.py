@@ -55,6 +55,11 @@ def test_a_converged_flow_is_within_the_tolerance_of_a_tighter_solve(seed, metho
     assert size(scalars - final) < 1e-3 * np.hypot(size(final - 1), size(final_velocity))
 
 
+def test_acceleration_that_stagnates_is_not_taken_for_round_off():
+    """That happens as this long channel goes on from its answer to a tighter tolerance."""
+    assert convergence.outcome(draw(42), DVM).error < 1
+
+
 @pytest.mark.parametrize("method", [DVM, SPLIT], ids=label)
 def test_dense_gas_beside_a_wall_six_times_hotter_conducts_as_fourier_found(method):
     """With `omega = 1` the conductivity is `2.5 knudsen T`."""

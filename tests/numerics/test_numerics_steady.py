@@ -6,6 +6,7 @@ from numerics_support import SIDES, problem_for, using
 
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.steady import Steady
+from hpcmom.solvers.steady.anderson import Anderson
 from hpcmom.solvers.steady.jacobian import Jacobian
 from hpcmom.solvers.steady.krylov import gmres
 from hpcmom.solvers.steady.moment_system import MomentSystem
@@ -131,6 +132,25 @@ def test_gmres_solves_a_random_system_and_finds_the_size_of_its_inverse(seed):
     early = gmres(block, lambda x: matrix @ x, right, 0.1, 12, np.float64)
     assert early.reached <= 0.1 and early.iterations < 12
     assert np.linalg.norm(matrix @ early.x - right) == pytest.approx(early.reached * early.size)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_anderson_solves_a_linear_problem_that_plain_iteration_cannot(seed):
+    """With three distinct eigenvalues GMRES is exact in three steps, and so is it."""
+    rng = np.random.default_rng(seed)
+    basis, right = np.linalg.qr(rng.normal(size=(12, 12)))[0], rng.normal(size=(12, 1))
+    matrix = basis * np.repeat([0.5, 1.0, 2.1], 4) @ basis.T
+    anderson, x = Anderson(Block(problem_for([2], REST, {}), None), 12), np.zeros((12, 1))
+    for _ in range(4):
+        x += anderson.step(right - matrix @ x)
+    assert x == pytest.approx(np.linalg.solve(matrix, right), abs=1e-3)
+
+
+@pytest.mark.parametrize("sizes", [[1, 1.1], [1, 0.9, 0.8, 0.7], [1, np.nan], [0]])
+def test_anderson_gives_up_when_its_corrections_do_not_shrink(sizes):
+    anderson = Anderson(Block(problem_for([2], REST, {}), None), 4)
+    steps = [anderson.step(size * unit) for size, unit in zip(sizes, np.eye(4), strict=False)]
+    assert [step is None for step in steps] == [False] * (len(sizes) - 1) + [True]
 
 
 def test_cells_of_one_kind_are_alike():

@@ -31,6 +31,25 @@ def test_processes_that_start_together_compile_once(launch, tmp_path):
     assert "".join(result.stdout for result in results) == "compiling\n"
 
 
+KERNEL = """
+from hpcmom.compiled.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(21), sum(double.stats.cache_misses.values()))
+"""
+
+
+def test_a_kernel_that_is_first_called_in_a_run_is_compiled_by_one_process(launch, tmp_path):
+    (tmp_path / "late.py").write_text(KERNEL)
+    env = {"HPCMOM_CACHE": str(tmp_path / "cache")}
+    processes = [launch.start("late.py", env=env) for _ in range(3)]
+    printed = sorted(launch.finish(process).stdout for process in processes)
+    assert printed == ["42 0\n", "42 0\n", "42 1\n"]
+
+
 def test_editing_any_kernel_file_changes_the_folder(tmp_path, monkeypatch):
     original = cache._fingerprint()
     copy = shutil.copytree(Path(cache.__file__).parents[1], tmp_path / "hpcmom")

@@ -184,6 +184,9 @@ class Steady(Solver):
             self._continuation.resume(self._continuation.least)
             worst = max(worst, self._error)
         falling = worst > self.tolerance and self._error < 0.5 * before
+        if worst > self.tolerance and self._newton.accelerated and not (self._local or falling):
+            self._continuation.stagnated()  # only Newton's own steps can show round-off
+            falling = True
         self.residual = worst if self._local or falling else 0.0
         self.converged = self.residual <= self.tolerance
         if self.converged and driven and worst > self.tolerance:
