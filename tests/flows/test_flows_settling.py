@@ -55,9 +55,10 @@ def test_a_converged_flow_is_within_the_tolerance_of_a_tighter_solve(seed, metho
     assert size(scalars - final) < 1e-3 * np.hypot(size(final - 1), size(final_velocity))
 
 
-def test_acceleration_that_stagnates_is_not_taken_for_round_off():
-    """That happens as this long channel goes on from its answer to a tighter tolerance."""
-    assert convergence.outcome(draw(42), DVM).error < 1
+@pytest.mark.parametrize(("seed", "method"), [(42, DVM), (26, AUTO)], ids=["stagnant", "noisy"])
+def test_going_on_into_round_off_does_not_spoil_an_answer(seed, method):
+    """In these dense channels the acceleration stagnates, or a step answers noise."""
+    assert convergence.outcome(draw(seed), method).error < 1
 
 
 @pytest.mark.parametrize("method", [DVM, SPLIT], ids=label)

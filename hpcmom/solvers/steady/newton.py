@@ -48,8 +48,6 @@ class Newton:
         self.evaluations, self._gains, self._built_at = 0, [1.0], np.zeros(0)
         self._preconditioner: Preconditioner | None = None
         self._anderson: Anderson | None = None
-        self.accelerated = False
-        """Whether the last iteration was Anderson's."""
 
     def adopt(self, rate: Array | None = None) -> bool:
         """Make the scheme's state the iterate, unless its rate is not finite."""
@@ -73,8 +71,7 @@ class Newton:
 
     def iterate(self, still_needed: float) -> None:
         """Towards an error so many times the present one."""
-        self.accelerated = self.continuation.settling
-        if self.accelerated:
+        if self.continuation.settling:
             self._accelerate(max(0.5 * still_needed, _BURST))
         else:
             self._anderson = None

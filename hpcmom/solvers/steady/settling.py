@@ -4,6 +4,7 @@ If that stops gaining, the solver marches in time for a while and tries again.
 """
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ _FIRST = 2
 """A gas at rest shows its speed only after one iteration."""
 _FAR, _ROUGHLY = 0.5, 0.2
 """The residual above which a start is eased, and how far each stage is solved."""
+_IN_VAIN = 4
+"""Once the residual was noise, so many iterations that fail to halve the error show round-off."""
 _DRIVEN = 1e3
 """A flow whose drive is below so many times round-off counts as a gas at rest."""
 
@@ -73,10 +76,12 @@ class Steady(Solver):
         self.tolerance, self.residual = tolerance, np.nan
         self.converged, self.advice = False, ""
         self.balances: dict[str, float] = {}
-        self._earlier_evaluations, self._error, self._last_error = 0, np.inf, np.inf
-        """This iterate's error, if that was estimated, and the last one that was."""
+        self._earlier_evaluations, self._error = 0, np.inf
+        """This iterate's error, if that was estimated."""
+        self._closest = np.inf, np.zeros(0)
+        """The least residual of an iterate whose error was estimated, and that iterate."""
         self._continuation = Continuation(least_shift(problem))
-        self._best, self._waited, self._retreats = np.inf, 0, 0
+        self._best, self._waited, self._retreats, self._in_vain = np.inf, 0, 0, 0
         self._handed_an_answer = False
 
     @property
@@ -174,23 +179,33 @@ class Steady(Solver):
         self._local = equations.relative(self._newton.size)
         self.balances, speed = balances(self.scheme)
         worst, self._error = max(self._local, *self.balances.values()), np.inf
-        before = self._last_error
         if self._easing.active:
             self.residual = 1.0
             return
-        driven = equations.drive > _DRIVEN * equations.noise
+        driven, least = equations.drive > _DRIVEN * equations.noise, self._closest[0]
         if driven and (worst <= self.tolerance or not self._local):
-            self._error = self._last_error = field_error(equations, self._newton.error(), speed)
+            self._error = field_error(equations, self._newton.error(), speed)
             self._continuation.resume(self._continuation.least)
             worst = max(worst, self._error)
-        falling = worst > self.tolerance and self._error < 0.5 * before
-        if worst > self.tolerance and self._newton.accelerated and not (self._local or falling):
-            self._continuation.stagnated()  # only Newton's own steps can show round-off
-            falling = True
-        self.residual = worst if self._local or falling else 0.0
+            self._closest = min(self._closest, (worst, self._newton.state), key=itemgetter(0))
+        if self._closest[0] < 0.5 * least:
+            self._in_vain = 0
+        elif self._in_vain or not self._local:
+            self._in_vain += driven
+            self._continuation.stagnated()
+        spent = self._in_vain >= _IN_VAIN
+        done = not self._local and (worst <= self.tolerance or not driven)
+        self.residual = 0.0 if spent or done else worst
         self.converged = self.residual <= self.tolerance
-        if self.converged and driven and worst > self.tolerance:
-            self.warn(_AT_ROUND_OFF.format(worst))
+        if spent and worst > self.tolerance:
+            self._end_at_round_off()
+
+    def _end_at_round_off(self) -> None:
+        """On the closest iterate, since a step that answers noise may have spoilt it."""
+        error, self._newton.state = self._closest
+        self._newton.go_back()
+        self.balances = balances(self.scheme)[0]
+        self.warn(_AT_ROUND_OFF.format(error))
 
     def _retreat(self) -> None:
         self._retreats += 1
