@@ -9,7 +9,7 @@ import sys
 from validation.command import main
 
 STUDIES = (
-    *("kernels", "cavity", "resources", "ranks", "start", "vectors", "breakdown"),
+    *("answers", "kernels", "shock", "resources", "ranks", "start", "vectors", "breakdown"),
     *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth", "space", "shapes"),
     "gases",
 )

@@ -1,6 +1,7 @@
 """Cases, solvers and stopwatches for the studies."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -10,12 +11,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from validation.runs import Settings, example
+from validation.runs import SPLIT, Settings, example, wall
 
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
-from hpcmom.problem import Problem
+from hpcmom.problem import AXES, SIDES, Problem
 from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.warmup import warm_up
 
 MARCHING_CAVITY: Settings = {"time.steady": False, "time.end": 1000.0}
@@ -52,24 +54,57 @@ def step_cost(solver: Marching, steps: int = 1) -> float:
     return 1e6 * spent / steps / len(solver.scheme.mesh.owned)
 
 
-def launch(
-    name: str, settings: Settings, ranks: int = 1, environment: Mapping[str, str] | None = None,
-    program: Sequence[str] = ("-m", "hpcmom"),
+def launch(name: str, settings: Settings, *options: Any, **named: Any) -> dict[str, Any]:
+    """`run_file`, for an example."""
+    return run_file(example(name).with_overrides(settings).to_toml(), *options, **named)
+
+
+def run_file(
+    text: str, ranks: int = 1, environment: Mapping[str, str] | None = None,
+    program: Sequence[str] = ("-m", "hpcmom"), out: Path | None = None,
 ) -> dict[str, Any]:  # fmt: skip
-    """Run an example from the command line: its summary, with `wall` seconds and `peak` bytes."""
+    """Run a case from the command line: its summary, with `wall` seconds and `peak` bytes."""
     with tempfile.TemporaryDirectory() as folder:
-        case, out = Path(folder, "case.toml"), Path(folder, "out")
-        case.write_text(example(name).with_overrides(settings).to_toml())
-        command = [sys.executable, *program, str(case), "--output", str(out)]
+        case, out = Path(folder, "case.toml"), out or Path(folder, "out")
+        case.write_text(text)
+        command = [sys.executable, *program, str(case), "--output", str(out), "--overwrite"]
         command = ["mpirun", "-n", str(ranks), *command] if ranks > 1 else command
         metered = [sys.executable, str(Path(__file__).with_name("meter.py")), *command]
-        measured = subprocess.check_output(metered, env={**os.environ, **(environment or {})})
+        variables = {**os.environ, **(environment or {})}
+        measured = subprocess.check_output(metered, env=variables, cwd=folder)
         return json.loads((out / "summary.json").read_text()) | json.loads(measured)
 
 
 def stepping(summary: Mapping[str, Any]) -> float:
     """A run's microseconds per cell-step."""
     return float(1e6 * summary["seconds"]["stepping"] / summary["steps"] / summary["cells"])
+
+
+def bubble_in_space(cells: int) -> Settings:
+    """The paper's bubble as a sphere, on the automatic grid."""
+    return {
+        "mesh": {**{name: [0, 2] for name in AXES}, "cells": [cells] * 3},
+        "initial.density": "1 + 4 * exp(-100 * ((x - 1)**2 + (y - 1)**2 + (z - 1)**2))",
+        "boundary": {side: {"type": "inflow", "density": 1, "temperature": 1} for side in SIDES},
+        "velocity": {},
+        "method": {"closure": "split-l2", "moments": 5},
+    }
+
+
+def cavity_in_space(cells: int) -> Settings:
+    """The whole cube of `cavity-3d`."""
+    return {"mesh.z": [0, 1], "mesh.cells": [cells] * 3, "boundary.front": wall(), **SPLIT}
+
+
+def settled(name: str, settings: Settings, tolerance: float = 1e-6) -> tuple[Steady, float]:
+    """A shipped example's steady solver at its answer, and its seconds; inf if it has none."""
+    problem = fixed_problem(name, settings)
+    warm_up(problem, True)
+    solver = Steady(problem, Block(problem, None), tolerance)
+    spent = seconds(solver.start)
+    while not solver.is_answer:
+        spent += seconds(solver.advance)
+    return solver, spent if solver.converged else math.inf
 
 
 def for_steps(name: str, settings: Settings, steps: int) -> Settings:

@@ -27,7 +27,8 @@ def study(report: Report) -> None:
     for name, flow, method in _RUNS:
         run = launch(name, {**flow, **method}, program=[str(Path(__file__).with_name("gauged.py"))])
         spent = run["measuring"]
-        used = f": M = {run['method']['moments']}" if method is AUTO else ""
+        held = run["method"]["moments"]
+        used = f": {f'M = {held}' if held else 'dvm'}" if method is AUTO else ""
         report.row(
             f"`{name}`{', marched' * bool(flow)}",
             label(method) + used,

@@ -13,7 +13,7 @@ _MOST_GROWTH, _MOST_KB = 1.3, 30.0
 
 def study(report: Report) -> None:
     launch("cavity", {**_METHOD, "mesh.cells": [4, 4]})
-    work = "Newton iterations", "Evaluations of the scheme", "Over the first row's"
+    work = "Iterations", "Evaluations of the scheme", "Over the first row's"
     report.table("Cells", "Ranks", *work, "Seconds", "kB per added cell")
     first = None
     for n, ranks in ((45, 1), (90, 1), (180, 1), (45, 4), (45, 16)):

@@ -1,25 +1,39 @@
 """Two ranks against one, beside the most that the machine's two cores could give."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from statistics import median
 
 from validation.report import Checked, Report
+from validation.runs import SPLIT, Settings
 
-from benchmarks.common import for_steps, launch, stepping
+from benchmarks.common import bubble_in_space, cavity_in_space, for_steps, launch
+
+_LEAST = 1.7
+
+
+def _seconds(name: str, settings: Settings, ranks: int) -> float:
+    return float(launch(name, settings, ranks)["seconds"]["stepping"])
 
 
 def study(report: Report) -> None:
-    def cost(ranks: int) -> float:
-        return stepping(launch("bubble", for_steps("bubble", {}, 60), ranks))
-
-    gains, limits = [], []
-    for _ in range(3):
-        one = cost(1)
-        gains.append(one / cost(2))
-        with ThreadPoolExecutor(2) as pool:
-            limits.append(2 * one / max(pool.map(cost, (1, 1))))
-    report.table("Speed-up over one rank", "Median", "Least to most", "Target")
-    for name, values, least in (("Two ranks", gains, 1.7), ("Two unconnected runs", limits, 0.0)):
-        middle = Checked(f"{median(values):.2f}", median(values) >= least)
-        span = f"{min(values):.2f} to {max(values):.2f}"
-        report.row(name, middle, span, f"at least {least}" if least else "none")
+    runs = {
+        "Marching, 150² cells": ("bubble", for_steps("bubble", {}, 40)),
+        "Marching, 20³ cells": (
+            "bubble",
+            for_steps("bubble", {**bubble_in_space(20), **SPLIT}, 12),
+        ),
+        "Steady, 64² cells": ("cavity", {"mesh.cells": [64, 64]}),
+        "Steady, 12³ cells": ("cavity-3d", cavity_in_space(12)),
+    }
+    report.table("Run", f"Two ranks, at least {_LEAST}", "Least to most", "Two unconnected runs")
+    for name, case in runs.items():
+        cost, gains, limits = partial(_seconds, *case), [], []
+        cost(1)
+        for _ in range(3):
+            one = cost(1)
+            gains.append(one / cost(2))
+            with ThreadPoolExecutor(2) as pool:
+                limits.append(2 * one / max(pool.map(cost, (1, 1))))
+        middle = Checked(f"{median(gains):.2f}", median(gains) >= _LEAST)
+        report.row(name, middle, f"{min(gains):.2f} to {max(gains):.2f}", f"{median(limits):.2f}")

@@ -4,40 +4,26 @@ import tempfile
 from itertools import pairwise
 
 from validation.report import Report, within
-from validation.runs import Settings, moments, wall
+from validation.runs import Settings
 
-from benchmarks.common import for_steps, launch, stepping
-from hpcmom.problem import AXES, SIDES
+from benchmarks.common import bubble_in_space, cavity_in_space, for_steps, launch, stepping
 
 _MARCHED_KB, _STEADY_KB, _SECONDS = 8.0, 100.0, 120.0
 
 
 def _bubble(cells: int) -> Settings:
-    """The paper's bubble as a sphere, for two steps."""
-    settings = {
-        "mesh": {**{name: [0, 2] for name in AXES}, "cells": [cells] * 3},
-        "initial.density": "1 + 4 * exp(-100 * ((x - 1)**2 + (y - 1)**2 + (z - 1)**2))",
-        "boundary": {side: {"type": "inflow", "density": 1, "temperature": 1} for side in SIDES},
-        "velocity": {},
-        "method": {"closure": "split-l2", "moments": 5},
-    }
-    return for_steps("bubble", settings, 2)
-
-
-def _cavity(cells: int) -> Settings:
-    whole = {"mesh.z": [0, 1], "mesh.cells": [cells] * 3, "boundary.front": wall()}
-    return {**whole, **moments(4, "split-l2")}
+    return for_steps("bubble", bubble_in_space(cells), 2)
 
 
 def study(report: Report) -> None:
     with tempfile.TemporaryDirectory() as cache:
         small = launch("cavity-3d", {"mesh.cells": [4, 4, 2]}, 1, {"HPCMOM_CACHE": cache})
-    launch("cavity-3d", _cavity(4))
+    launch("cavity-3d", cavity_in_space(4))
     launch("bubble", _bubble(4))
     report.table("Run", "Cells", "Seconds", "µs per cell and step", "GB", "kB per added cell")
     for name, example, settings, counts, most in (
         ("Marched bubble, M = 5", "bubble", _bubble, (32, 128), _MARCHED_KB),
-        ("Steady cavity, M = 4", "cavity-3d", _cavity, (16, 32), _STEADY_KB),
+        ("Steady cavity, M = 4", "cavity-3d", cavity_in_space, (16, 32), _STEADY_KB),
     ):
         for first, run in pairwise(launch(example, settings(count)) for count in counts):
             added = (run["peak"] - first["peak"]) / (run["cells"] - first["cells"]) / 1e3

@@ -4,30 +4,20 @@ import numpy as np
 from validation.report import Checked, Report, within
 from validation.runs import DVM, SPLIT, Settings, label, moments
 
-from benchmarks.common import MARCHING_CAVITY, fixed_problem, marching, seconds
-from hpcmom.parallel.decomposition import Block
+from benchmarks.common import MARCHING_CAVITY, marching, seconds, settled
 from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.warmup import warm_up
-
-
-def solve(method: Settings, knudsen: float | None) -> tuple[Steady, float]:
-    problem = fixed_problem("cavity", {**method, **({"gas.knudsen": knudsen} if knudsen else {})})
-    warm_up(problem, True)
-    solver = Steady(problem, Block(problem, None), 1e-6)
-    spent = seconds(solver.start)
-    while not (solver.converged or solver.stalled):
-        spent += seconds(solver.advance)
-    return solver, spent if solver.converged else np.inf
 
 
 def study(report: Report) -> None:
     def measured(method: Settings, knudsen: float | None = None) -> tuple[Steady, float]:
-        solver, spent = solve(method, knudsen)
+        solver, spent = settled(
+            "cavity", {**method, **({"gas.knudsen": knudsen} if knudsen else {})}
+        )
         where = f"{solver.problem.gas.knudsen:.3g}"
         report.row(label(method), where, f"{spent:.1f}", solver.step, solver.evaluations)
         return solver, spent
 
-    report.table("Method", "Knudsen number", "Seconds", "Newton iterations", "Krylov iterations")
+    report.table("Method", "Knudsen number", "Seconds", "Iterations", "Uses of the preconditioner")
     runs = {knudsen: measured(SPLIT, knudsen) for knudsen in (0.003, 0.03, None, 0.3, 3.0)}
     for method in (moments(7), DVM):
         measured(method)
