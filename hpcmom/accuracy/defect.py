@@ -8,7 +8,6 @@ This is defect correction (Stetter, Numer. Math. 29, 1978), stopped once its siz
 import numpy as np
 
 from hpcmom.collisions.models import Collision
-from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array, Problem
@@ -17,7 +16,7 @@ from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
+from hpcmom.solvers.steady.relay import Relay
 from hpcmom.solvers.steady.update import relative_change
 from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.projection import moments_of, whole_projection
@@ -35,7 +34,8 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
         hand_over(answer.scheme, scheme)
     equations, grid, degree = Equations(scheme), scheme.grid, inverse.reference.monomials.degree
     state = scheme.state[equations.cells]
-    state += _swept(scheme, inverse.shift + answer.equations.frequency, _defect(equations, state))
+    loss = inverse.shift + answer.equations.frequency
+    state += Relay(scheme, loss).throughout(_defect(equations, state))
     whole = whole_projection(grid, degree)
     among = inverse.reference.among
     response = inverse.response(moments_of(*whole, _defect(equations, state))[:, among])
@@ -66,7 +66,7 @@ def corrected_in_flight(answer: Marching, finer: Problem, team: Team) -> Array:
     # Where a front is passing, the defect has acted only for as long as the density took to rise.
     recent = abs(np.log(gas.density / answer.conserved()[:, 0])) / dt
     loss = Equations(scheme).frequency_of(gas) + recent + 1.0 / answer.time
-    change = _swept(scheme, loss, defect / dt)
+    change = Relay(scheme, loss).throughout(defect / dt)
     return answer.conserved() + scheme.unknowns.conserved(np.maximum(change, -0.5 * values))
 
 
@@ -75,13 +75,3 @@ def _defect(equations: Equations, state: Array) -> Array:
     if not np.isfinite(equations.norm(rate)):
         raise NumericalError("the finer velocity grid cannot hold the gas")
     return rate
-
-
-def _swept(scheme: Scheme, loss: Array, right: Array) -> Array:
-    """Across all ranks: each round of sweeps carries the result one block further."""
-    x, upwind = aligned_zeros(*scheme.state.shape), upwind_of(scheme.unknowns)
-    for crossed in range(1 + sum(count - 1 for count in scheme.block.blocks)):
-        if crossed:
-            scheme.halo.fill(scheme.mesh.padded(x))
-        sweep_nodes(scheme.unknowns.nodes, upwind, loss, right, x)
-    return x[scheme.mesh.owned]

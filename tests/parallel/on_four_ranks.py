@@ -1,4 +1,4 @@
-"""pytest-mpi tests of moving the cuts and of cut cells. `test_ranks.py` starts four ranks."""
+"""pytest-mpi tests of moving cuts, cut cells and sweeps. `test_ranks.py` starts four ranks."""
 
 import os
 from pathlib import Path
@@ -8,9 +8,13 @@ import pytest
 from mpi4py import MPI
 from run_support import BOX, TUBE, assert_same_run, make
 
+from hpcmom.case import problem_of
 from hpcmom.parallel import memory
+from hpcmom.parallel.decomposition import Block
 from hpcmom.running import balancer, run
 from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.scheme import Scheme
+from hpcmom.solvers.steady.relay import Relay
 
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD
@@ -134,3 +138,22 @@ def test_a_rank_short_of_memory_stops_the_move_and_not_the_run(foreseen, shared,
     summary = run(make(TUBE, "time.end=0.02"), shared)
     assert (summary["status"], summary["balance"]["moves"]) == ("finished", 0)
     assert any("too little free memory" in text for text in summary["warnings"])
+
+
+@pytest.mark.parametrize("name", ["1D", "2D", "cut"])
+def test_sweeps_pass_from_rank_to_rank(name):
+    """Two blocks each way are swept as one. The four of a line are two pairs."""
+    problem = problem_of(make(*CASES[name], "method.closure=dvm"))
+    found = []
+    for comm in (None, WORLD):
+        scheme = Scheme(problem, Block(problem, comm))
+        mesh = scheme.mesh
+        cells = np.ravel_multi_index(mesh.global_index(mesh.owned)[::-1], scheme.block.mesh_shape)
+        right = 1.5 + np.sin(np.add.outer(cells, np.arange(scheme.grid.values)))
+        relay = Relay(scheme, 1.0 + cells % 3)
+        found.append((cells, relay.throughout(right), relay.in_pairs(right)))
+    (every, whole, _), (own, throughout, in_pairs) = found
+    expected = whole[np.searchsorted(every, own)]
+    assert np.allclose(throughout, expected, rtol=1e-13)
+    assert np.all((in_pairs > 0.0) & (in_pairs <= expected * (1.0 + 1e-13)))
+    assert np.allclose(in_pairs, expected, rtol=1e-13) == (name != "1D")

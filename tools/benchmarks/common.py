@@ -13,6 +13,7 @@ from typing import Any
 
 from validation.runs import SPLIT, Settings, example, wall
 
+from hpcmom import HpcmomError
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, SIDES, Problem
@@ -71,8 +72,10 @@ def run_file(
         command = ["mpirun", "-n", str(ranks), *command] if ranks > 1 else command
         metered = [sys.executable, str(Path(__file__).with_name("meter.py")), *command]
         variables = {**os.environ, **(environment or {})}
-        measured = subprocess.check_output(metered, env=variables, cwd=folder)
-        return json.loads((out / "summary.json").read_text()) | json.loads(measured)
+        done = subprocess.run(metered, env=variables, cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise HpcmomError(done.stderr)
+        return json.loads((out / "summary.json").read_text()) | json.loads(done.stdout)
 
 
 def stepping(summary: Mapping[str, Any]) -> float:

@@ -16,20 +16,22 @@ def _seconds(name: str, settings: Settings, ranks: int) -> float:
     return float(launch(name, settings, ranks)["seconds"]["stepping"])
 
 
+def _sphere(cells: int, steps: int) -> tuple[str, Settings]:
+    return "bubble", for_steps("bubble", {**bubble_in_space(cells), **SPLIT}, steps)
+
+
 def study(report: Report) -> None:
     runs = {
-        "Marching, 150² cells": ("bubble", for_steps("bubble", {}, 40)),
-        "Marching, 20³ cells": (
-            "bubble",
-            for_steps("bubble", {**bubble_in_space(20), **SPLIT}, 12),
-        ),
+        "Marching, 150² cells": ("bubble", for_steps("bubble", {}, 60)),
+        "Marching, 20³ cells": _sphere(20, 8),
+        "Marching, 40³ cells": _sphere(40, 2),
         "Steady, 64² cells": ("cavity", {"mesh.cells": [64, 64]}),
         "Steady, 12³ cells": ("cavity-3d", cavity_in_space(12)),
+        "Steady, 20³ cells": ("cavity-3d", cavity_in_space(20)),
     }
     report.table("Run", f"Two ranks, at least {_LEAST}", "Least to most", "Two unconnected runs")
     for name, case in runs.items():
         cost, gains, limits = partial(_seconds, *case), [], []
-        cost(1)
         for _ in range(3):
             one = cost(1)
             gains.append(one / cost(2))

@@ -3,7 +3,7 @@
 Molecules of one octant of velocity space all cross the mesh the same way, so in the right order
 each cell needs only cells that are done (Adams and Larsen, Prog. Nucl. Energy 40, 2002). Bit `a` of
 an octant's number is set where they fly up axis `a`. Cells are numbered among the owned ones,
-but what they pass on is kept by their place in the mesh, where ghosts hold what enters the block.
+and have a place in the mesh, where ghosts hold what enters the block.
 About an axis molecules turn from inward to outward, which is the order of the rows and octants.
 """
 
@@ -34,6 +34,7 @@ from hpcmom.velocity.grid import Nodes
 class Upwind(NamedTuple):
     """By octant: the `order` of the cells; and for `[cell, axis]`, the `source` place or -1.
 
+    `number[place]` is the cell at a `place`, or -1 for a ghost.
     `rate[..., 0]` is the opening that molecules leave by, and `rate[..., 1]` the one they enter by.
     Both are zero where the inflow comes round a periodic axis that no cut wall lies across: what
     enters there is taken to equal what leaves. By turning, the value at vector `n` loses
@@ -42,6 +43,7 @@ class Upwind(NamedTuple):
     """
 
     place: Array
+    number: Array
     order: Array
     source: Array
     rate: Array
@@ -49,12 +51,6 @@ class Upwind(NamedTuple):
     turning: Array
     speeds: int
     octants: Array
-
-    def within_block(self, places: int) -> "Upwind":
-        """With nothing entering from the ghosts, so that each cell's number is its place."""
-        number = np.full(places + 1, -1, self.source.dtype)
-        number[self.place] = np.arange(len(self.place))
-        return self._replace(place=number[self.place], source=number[self.source])
 
 
 def upwind_of(unknowns: Unknowns) -> Upwind:
@@ -82,12 +78,16 @@ def upwind_of(unknowns: Unknowns) -> Upwind:
         turning = np.tile(by_row, (grid.functions * grid.vectors, 1))
     of_node = 2**axes @ (unknowns.nodes.speed[axes] > 0.0)
     octants = np.packbits(of_node == np.arange(len(order))[:, None], axis=1, bitorder="little")
-    return Upwind(cells, order, source, rate, mesh.curvature(cells), turning, speeds, octants)
+    number, curvature = np.full(mesh.size, -1, source.dtype), mesh.curvature(cells)
+    number[cells] = np.arange(len(cells))
+    return Upwind(cells, number, order, source, rate, curvature, turning, speeds, octants)
 
 
 @kernel
-def sweep_nodes(nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Array) -> None:
-    """For nodal values: `x` is by place, and may be `right` itself."""
+def sweep_nodes(
+    nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Array, ghosts: Array
+) -> None:
+    """For nodal values. `x` may be `right` itself, and the `ghosts` are by place."""
     speed, values, axes = lanes(nodes.speed), lanes(x), upwind.rate.shape[2]
     behind, rate = scratch_views(1, axes), scratch(axes, 2)
     vectors = scratch_integers(1, upwind.octants.shape[1])
@@ -97,12 +97,17 @@ def sweep_nodes(nodes: Nodes, upwind: Upwind, loss: Array, right: Array, x: Arra
             vectors[count] = n
             count += mine[n] > 0
         order, last = row(numbers(upwind.order), octant), upwind.order.shape[1] - 1
-        for turn in range(last + 1):
+        for turn in range(last + 1 if count else 0):
             cell, following = order[turn], row(lanes(right), order[min(turn + 1, last)])
-            own, given = row(values, upwind.place[cell]), row(lanes(right), cell)
+            own, given = row(values, cell), row(lanes(right), cell)
             for a in range(axes):
                 source, sign = upwind.source[octant, cell, a], 2.0 * (octant >> a & 1) - 1.0
-                behind[a] = row(values, source) if source >= 0 else given
+                if source < 0:
+                    behind[a] = given
+                elif upwind.number[source] < 0:
+                    behind[a] = row(lanes(ghosts), source)
+                else:
+                    behind[a] = row(values, upwind.number[source])
                 rate[a, 0] = sign * upwind.rate[octant, cell, a, 0]
                 rate[a, 1] = sign * upwind.rate[octant, cell, a, 1] * (source >= 0)
             for k in range(count):

@@ -66,9 +66,9 @@ class Space(ABC):
         return unpack(self.grid, self.unknowns.values(cells)) + np.nan_to_num(maxwellian)
 
     def sweeps(self, loss: Array) -> Operator | None:
-        """The inverse of `loss + xi . grad`, at first order, with nothing entering the block.
+        """The inverse of `loss + xi . grad`, at first order, with no inflow from distant ranks.
 
-        It uses its argument up.
+        It is collective, and uses its argument up.
         """
         return None
 

@@ -5,8 +5,8 @@ import numpy as np
 from hpcmom.compiled.views import aligned
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
+from hpcmom.solvers.steady.relay import Relay
 from hpcmom.solvers.steady.spaces.base import Lifter, Mean, Operator, Space
-from hpcmom.solvers.steady.sweeps import sweep_nodes, upwind_of
 from hpcmom.solvers.steady.vectors import add_polynomials, step_from, weigh
 from hpcmom.velocity.gaussian import nodal_values
 from hpcmom.velocity.grid import pack
@@ -36,13 +36,7 @@ class NodalSpace(Space):
         self._per_node = np.sqrt(self.unknowns.nodes.weight / spread)
 
     def sweeps(self, loss: Array) -> Operator:
-        upwind = upwind_of(self.unknowns).within_block(self.scheme.mesh.size)
-
-        def solve(x: Array) -> Array:
-            sweep_nodes(self.unknowns.nodes, upwind, loss, x, x)
-            return x
-
-        return solve
+        return Relay(self.scheme, loss).in_pairs
 
     def lift(self) -> Lifter:
         """As `Lift` has it, in the stored order."""
