@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from hpcmom import problem
-from hpcmom.case import grid, rules, schema
+from hpcmom.case import grid, grid_fit, grid_keys, rules, schema
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.forecast import streaming
 from hpcmom.case.gas import check_temperatures, collisions_of
@@ -28,7 +28,7 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
     The paths of its files start from the `folder`.
     """
     rules.settle(draft, mistakes)
-    grid.check_settings(draft, mistakes)
+    grid_keys.check_settings(draft, mistakes)
     mesh = draft.mesh
     if mesh is None or not mistakes.sound(*MESH_KEYS):
         mistakes.raise_any()
@@ -39,7 +39,7 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
         if samples and mistakes.sound("gas.species", "gas.knudsen"):
-            grid.check_fit(draft.velocity, grid.given_grid(draft), samples, mistakes)
+            grid_fit.check_fit(draft.velocity, grid_keys.given_grid(draft), samples, mistakes)
         mistakes.raise_any()
 
     initial = samples[0]
@@ -133,7 +133,7 @@ def _outline(
     return problem.Problem(
         gas=gas,
         axes=mesh_axes(mesh, length),
-        velocity=grid.given_grid(draft),
+        velocity=grid_keys.given_grid(draft),
         method=problem.Method(),
         initial=state("initial", draft.initial)[0],
         sides=tuple(sides),
