@@ -16,7 +16,7 @@ from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady import Steady
 from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.relay import Relay
+from hpcmom.solvers.steady.relay import swept_throughout
 from hpcmom.solvers.steady.update import relative_change
 from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.projection import moments_of, whole_projection
@@ -35,7 +35,7 @@ def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
     equations, grid, degree = Equations(scheme), scheme.grid, inverse.reference.monomials.degree
     state = scheme.state[equations.cells]
     loss = inverse.shift + answer.equations.frequency
-    state += Relay(scheme, loss).throughout(_defect(equations, state))
+    state += swept_throughout(scheme, loss, _defect(equations, state))
     whole = whole_projection(grid, degree)
     among = inverse.reference.among
     response = inverse.response(moments_of(*whole, _defect(equations, state))[:, among])
@@ -66,7 +66,7 @@ def corrected_in_flight(answer: Marching, finer: Problem, team: Team) -> Array:
     # Where a front is passing, the defect has acted only for as long as the density took to rise.
     recent = abs(np.log(gas.density / answer.conserved()[:, 0])) / dt
     loss = Equations(scheme).frequency_of(gas) + recent + 1.0 / answer.time
-    change = Relay(scheme, loss).throughout(defect / dt)
+    change = swept_throughout(scheme, loss, defect / dt)
     return answer.conserved() + scheme.unknowns.conserved(np.maximum(change, -0.5 * values))
 
 

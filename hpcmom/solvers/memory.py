@@ -38,9 +38,9 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
         emitted = 5 * 14 ** max(axes - 1, 1) * values + 64 * axes * layer * problem.unknowns
     total = _PROGRAM + _padded(problem, shape) * (unknowns + _PER_CELL * len(shape)) + emitted
     if steady or method.step:
-        total += math.prod(shape) * _steady(problem) + 2 * _padded(problem, shape) * _vector(
-            problem
-        )
+        relayed = (method.nodal + axes * method.split) * (tuple(shape) != problem.shape)
+        total += math.prod(shape) * _steady(problem)
+        total += (2 + relayed) * _padded(problem, shape) * _vector(problem)
     return int(total)
 
 

@@ -8,13 +8,15 @@ import pytest
 from mpi4py import MPI
 from run_support import BOX, TUBE, assert_same_run, make
 
+from hpcmom import examples
 from hpcmom.case import problem_of
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import Block
 from hpcmom.running import balancer, run
 from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady.relay import Relay
+from hpcmom.solvers.steady import Steady
+from hpcmom.solvers.steady.relay import Relay, swept_throughout
 
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD
@@ -150,10 +152,25 @@ def test_sweeps_pass_from_rank_to_rank(name):
         mesh = scheme.mesh
         cells = np.ravel_multi_index(mesh.global_index(mesh.owned)[::-1], scheme.block.mesh_shape)
         right = 1.5 + np.sin(np.add.outer(cells, np.arange(scheme.grid.values)))
-        relay = Relay(scheme, 1.0 + cells % 3)
-        found.append((cells, relay.throughout(right), relay.in_pairs(right)))
+        relay, loss = Relay(scheme, right.shape[1]), 1.0 + cells % 3
+        whole = swept_throughout(scheme, loss, right)
+        found.append((cells, whole, relay.swept(relay.in_pairs(), loss, right, right)))
     (every, whole, _), (own, throughout, in_pairs) = found
     expected = whole[np.searchsorted(every, own)]
     assert np.allclose(throughout, expected, rtol=1e-13)
     assert np.all((in_pairs > 0.0) & (in_pairs <= expected * (1.0 + 1e-13)))
     assert np.allclose(in_pairs, expected, rtol=1e-13) == (name != "1D")
+
+
+@pytest.mark.parametrize("closure", ["dvm", "split-l2"])
+def test_two_blocks_each_way_need_no_more_iterations_than_one(closure):
+    keys = {"mesh.cells": [24, 24], "gas.knudsen": 1.0, "velocity.nodes": 12}
+    case = make(examples.text("cavity")).with_overrides({**keys, "method.closure": closure})
+    problem, uses = problem_of(case), []
+    for comm in (None, WORLD):
+        solver = Steady(problem, Block(problem, comm), 1e-6)
+        solver.start()
+        while not solver.is_answer:
+            solver.advance()
+        uses.append(solver.evaluations)
+    assert solver.converged and uses[1] <= 1.05 * uses[0], uses

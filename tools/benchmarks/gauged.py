@@ -31,6 +31,6 @@ if __name__ == "__main__":
         return found
 
     Gauge._consult = timed  # type: ignore[method-assign, assignment]
-    status, summary = main(), Path(sys.argv[-1], "summary.json")
+    status, summary = main(), Path(sys.argv[sys.argv.index("--output") + 1], "summary.json")
     summary.write_text(json.dumps(json.loads(summary.read_text()) | {"measuring": sum(spent)}))
     sys.exit(status)

@@ -1,5 +1,6 @@
 """Two ranks against one, beside the most that the machine's two cores could give."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from statistics import median
@@ -10,6 +11,8 @@ from validation.runs import SPLIT, Settings
 from benchmarks.common import bubble_in_space, cavity_in_space, for_steps, launch
 
 _LEAST = 1.7
+_ROUNDS, _SECONDS = 3, 60.0
+"""A run is repeated at least so often, and for so long."""
 
 
 def _seconds(name: str, settings: Settings, ranks: int) -> float:
@@ -31,8 +34,11 @@ def study(report: Report) -> None:
     }
     report.table("Run", f"Two ranks, at least {_LEAST}", "Least to most", "Two unconnected runs")
     for name, case in runs.items():
-        cost, gains, limits = partial(_seconds, *case), [], []
-        for _ in range(3):
+        cost = partial(_seconds, *case)
+        gains: list[float] = []
+        limits: list[float] = []
+        until = time.monotonic() + _SECONDS
+        while len(gains) < _ROUNDS or time.monotonic() < until:
             one = cost(1)
             gains.append(one / cost(2))
             with ThreadPoolExecutor(2) as pool:

@@ -1,10 +1,11 @@
-"""Sweeps of nodal values that pass from rank to rank.
+"""Passes transport sweeps from rank to rank.
 
 Along each axis the blocks form pairs. Both sweep first the octants that fly towards the other, and
-then those that come from it. So a pair is swept as one block, and neither rank waits (after Baker
-and Koch, Nucl. Sci. Eng. 128, 1998). About an axis the inward octants must come first on every
-rank, so no pairs form along the radius.
+then those that come from it. So a pair is swept as one block, and neither rank waits. About an
+axis the inward octants must come first on every rank, so no pairs form along the radius.
 """
+
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,41 +16,50 @@ from hpcmom.solvers.steady.sweeps import Upwind, sweep_nodes, upwind_of
 
 
 class Relay:
-    """Inverses of `loss + xi . grad`, for vectors with one row per owned gas cell. Collective."""
+    """Gives the legs of a sweep, each as an `Upwind` that has nodes only in its own octants.
 
-    def __init__(self, scheme: Scheme, loss: Array) -> None:
-        self._scheme, self._loss, mesh, block = scheme, loss, scheme.mesh, scheme.block
-        self._upwind, self._ghosts = upwind_of(scheme.unknowns), aligned_zeros(*scheme.state.shape)
+    After a leg, the caller puts what the cells at the places `edge` pass on into `passed`, which
+    has rows of `width`. Before the next, the neighbours' has arrived in its ghosts. Collective.
+    """
+
+    def __init__(self, scheme: Scheme, width: int) -> None:
+        self._scheme, mesh, block = scheme, scheme.mesh, scheme.block
+        self.upwind, self.passed = upwind_of(scheme.unknowns), aligned_zeros(mesh.size, width)
         self._divided = np.greater(block.blocks[::-1], 1)[: len(mesh.axes)]
         near = np.zeros(len(mesh.owned), bool)
         for a in np.flatnonzero(self._divided):
             layer = mesh.within_block(mesh.owned)[-1 - a]
             near |= (layer < mesh.depth) | (layer >= block.shape[-1 - a] - mesh.depth)
-        self._edge, self._legs = np.flatnonzero(near), self._legs_of_pairs()
+        self.edge, self._legs = mesh.owned[near], self._legs_of_pairs()
+        sources = np.unique(self._legs[0].source)
+        self.entries = sources[(sources >= 0) & (self.upwind.number[sources] < 0)]
+        """The ghosts through which a partner's molecules enter."""
 
-    def in_pairs(self, x: Array) -> Array:
-        """In place, with nothing entering a pair of blocks."""
-        for done, leg in enumerate(self._legs):
-            self._sweep(leg, x, x, done > 0)
+    def in_pairs(self) -> Iterator[Upwind]:
+        """Every octant once, with nothing entering a pair of blocks."""
+        return self._handed_on(self._legs)
+
+    def throughout(self) -> Iterator[Upwind]:
+        """Every octant again and again, each time carrying the result one block further."""
+        crossings = sum(count - 1 for count in self._scheme.block.blocks)
+        return self._handed_on([self.upwind] * (1 + crossings))
+
+    def swept(self, legs: Iterable[Upwind], loss: Array, right: Array, x: Array) -> Array:
+        """The nodal values `x` for which `(loss + xi . grad) x = right`."""
+        for leg in legs:
+            sweep_nodes(self._scheme.unknowns.nodes, leg, loss, right, x, self.passed)
+            self.passed[self.edge] = x[leg.number[self.edge]]
         return x
 
-    def throughout(self, right: Array) -> Array:
-        """Exact on any number of ranks: each round carries the result one block further."""
-        x = aligned_zeros(*right.shape)
-        for crossed in range(1 + sum(count - 1 for count in self._scheme.block.blocks)):
-            self._sweep(self._upwind, right, x, crossed > 0)
-        return x
-
-    def _sweep(self, upwind: Upwind, right: Array, x: Array, passed_on: bool) -> None:
-        scheme = self._scheme
-        if passed_on:
-            self._ghosts[upwind.place[self._edge]] = x[self._edge]
-            scheme.halo.fill(scheme.mesh.padded(self._ghosts))
-        sweep_nodes(scheme.unknowns.nodes, upwind, self._loss, right, x, self._ghosts)
+    def _handed_on(self, legs: list[Upwind]) -> Iterator[Upwind]:
+        for done, leg in enumerate(legs):
+            if done:
+                self._scheme.halo.fill(self._scheme.mesh.padded(self.passed))
+            yield leg
 
     def _legs_of_pairs(self) -> list[Upwind]:
         """The octants that come from a partner along no axis, along one, and so on."""
-        mesh, block, upwind = self._scheme.mesh, self._scheme.block, self._upwind
+        mesh, block, upwind = self._scheme.mesh, self._scheme.block, self.upwind
         axes = np.arange(len(self._divided))
         paired = self._divided & ~((axes == 1) & self._scheme.problem.axisymmetric)
         own = np.array(block.position[::-1])[axes]
@@ -65,3 +75,9 @@ class Relay:
             upwind._replace(source=source, octants=upwind.octants * (lags.sum(1) == n)[:, None])
             for n in range(1 + paired.sum())
         ]
+
+
+def swept_throughout(scheme: Scheme, loss: Array, right: Array) -> Array:
+    """Collective. Nodal values, swept through the whole mesh on any number of ranks."""
+    relay = Relay(scheme, right.shape[1])
+    return relay.swept(relay.throughout(), loss, right, aligned_zeros(*right.shape))

@@ -36,7 +36,8 @@ class NodalSpace(Space):
         self._per_node = np.sqrt(self.unknowns.nodes.weight / spread)
 
     def sweeps(self, loss: Array) -> Operator:
-        return Relay(self.scheme, loss).in_pairs
+        relay = Relay(self.scheme, self.grid.values)
+        return lambda x: relay.swept(relay.in_pairs(), loss, x, x)
 
     def lift(self) -> Lifter:
         """As `Lift` has it, in the stored order."""

@@ -7,10 +7,11 @@ from hpcmom.compiled.views import padded
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.steady.reference import Reference
+from hpcmom.solvers.steady.relay import Relay
 from hpcmom.solvers.steady.spaces.alike import kinds_of
 from hpcmom.solvers.steady.spaces.base import Lifter, Mean, Operator, Space
 from hpcmom.solvers.steady.spaces.whole import LEAST_KEPT, SMALL_STEP, held_back
-from hpcmom.solvers.steady.sweeps import sweep_part, upwind_of
+from hpcmom.solvers.steady.sweeps import sweep_part
 from hpcmom.transport.turning import Turning
 from hpcmom.velocity.grid import build_parts, outer, unpack
 from hpcmom.velocity.quadrature import orthonormal_polynomials
@@ -66,17 +67,23 @@ class SplitSpace(Space):
 
     def sweeps(self, loss: Array) -> Operator:
         mesh, size = self.scheme.mesh, self.unknowns.monomials.size
-        upwind, shapes = upwind_of(self.unknowns), self._shapes()
+        sent = np.zeros((mesh.size, self.grid.functions, mesh.sides // 2, padded(size)))
+        relay, shapes = Relay(self.scheme, len(self.parts) * sent[0].size), self._shapes()
+        rates, passed = relay.upwind.rate, relay.passed.reshape(mesh.size, -1, *sent.shape[1:])
         systems = [
-            self._swept_by_kind(n, loss, upwind.rate[n % len(upwind.rate)], shapes[:, n])
+            self._swept_by_kind(n, loss, rates[n % len(rates)], shapes[:, n])
             for n in range(len(self.parts))
         ]
-        sent = np.zeros((mesh.size, self.grid.functions, mesh.sides // 2, padded(size)))
 
         def solve(right: Array) -> Array:
             x = _by_part(right, self._forward)
-            for n, system in enumerate(systems):
-                sweep_part(upwind, n, *system, x.reshape(len(x), *self.closure.shape), sent)
+            by_part = x.reshape(len(x), *self.closure.shape)
+            for leg in relay.in_pairs():
+                for n, system in enumerate(systems):
+                    if leg.octants[n % len(rates)].any():
+                        sent[relay.entries] = passed[relay.entries, n]
+                        sweep_part(leg, n, *system, by_part, sent)
+                        passed[relay.edge, n] = sent[relay.edge]
             return _by_part(x, self._back)
 
         return solve
