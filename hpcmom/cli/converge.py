@@ -128,7 +128,7 @@ class _Study(Series):
             write_csv(self.table, [["setting", *groups], *by_setting])
             print(f"Wrote {self.table} and {self.totals.name}")
         if self.case.method.closure == "dvm" and "moments" in (self.args.refine or SETTINGS):
-            print("The dvm keeps every node, so it has no error from moments.")
+            print("dvm keeps every node, so it has no error from moments.")
         missing = [
             self.keys[name] for name in {t.setting: 0 for t in self.trials} if name not in errors
         ]
