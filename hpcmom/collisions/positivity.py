@@ -19,6 +19,8 @@ from hpcmom.velocity.grid import Grid
 _ROUNDS = 12
 _ROUND_OFF, _MISSED = 1e-16, 1e-13
 """Shares of a function's mass: a change that is lost anyway, and the most that may be left."""
+_CANCELLING = 100.0
+"""In that unit, terms whose round-off nears what may be left."""
 
 
 @inner
@@ -47,17 +49,19 @@ def _restore(
     """
     low, most = len(grid.size) + 1, 2 * len(grid.size) + 2
     kept, conserved = (1 + power) * low, power * low + 1
-    sums, system = scratch(3 * low, low), scratch(most + 1, most)
-    gram, lacking, alpha = scratch_numbers(most, most), scratch_numbers(1, most), scratch(1, most)
+    sums, system, alpha = scratch(3 * low, low), scratch(most + 1, most), scratch(1, most)
+    lacking, wanted, summed = scratch_numbers(1, most), scratch_numbers(1, most), False
+    gram, gained = scratch_numbers(most, most), scratch_numbers(1, most)
     for k in range(kept):
         lacking[k] = 0.0
     for attempt in range(_ROUNDS):
         _clip(grid, c, functions, power, values, sums)
         for k in range(kept):
             lacking[k] += total(sums[k, 0])
-        if _size(lacking, 0, kept) <= _ROUND_OFF * mass:
+        if not attempt and _size(lacking, 0, kept) <= _ROUND_OFF * mass:
             return 0.0
-        _gram(grid, c, functions, power, values, sums, gram)
+        _products(grid, c, functions, 2 * power, values, sums)
+        _gram(low, kept, sums, gram)
         # The heat flux is given up before the conserved moments are.
         size = kept if 2 * attempt < _ROUNDS else conserved
         for k in range(size):
@@ -65,18 +69,33 @@ def _restore(
             for i in range(k + 1):
                 system[k, i] = gram[k, i]
         solve(size, system)
-        doubt = 0.0  # a nearly singular system has a large `alpha`, and round-off to match
         for k in range(most):
             alpha[k] = system[size, k] if k < size else splat(0.0)
-            for i in range(kept if k < size else 0):
-                gained = gram[max(i, k), min(i, k)] * numbers(alpha)[k, 0]
-                lacking[i], doubt = lacking[i] - gained, doubt + _ROUND_OFF * abs(gained)
-        if not doubt <= _MISSED * mass:
-            return np.inf
+        # Where a large `alpha` cancels, the moments that it leaves must be summed, not foreseen.
+        if not (_foreseen(kept, gram, alpha, gained) <= _CANCELLING * mass or summed):
+            _products(grid, c, functions, power, values, sums)
+            for k in range(kept):
+                wanted[k], summed = lacking[k] + total(sums[k, 0]), True
         positive = scale(grid, c, functions, alpha, values)
+        if summed:
+            _products(grid, c, functions, power, values, sums)
+        for k in range(kept):
+            lacking[k] = wanted[k] - total(sums[k, 0]) if summed else lacking[k] - gained[k]
         if positive and _size(lacking, 0, conserved) <= _MISSED * mass:
             return float(_size(lacking, conserved, kept) / mass)
     return np.inf
+
+
+@formula
+def _foreseen(kept: int, gram: View, alpha: View, gained: View) -> float:
+    """`gained = gram alpha`. Returns the size of its terms."""
+    size = 0.0
+    for i in range(kept):
+        gained[i] = 0.0
+        for k in range(kept):
+            term = gram[max(i, k), min(i, k)] * numbers(alpha)[k, 0]
+            gained[i], size = gained[i] + term, size + abs(term)
+    return size
 
 
 @formula
@@ -104,19 +123,24 @@ def _clip(grid: Grid, c: Peculiar, functions: int, power: int, values: View, sum
 
 
 @inner
-def _gram(
-    grid: Grid, c: Peculiar, functions: int, power: int, values: View, sums: View, gram: View
+def _products(
+    grid: Grid, c: Peculiar, functions: int, power: int, values: View, sums: View
 ) -> None:
-    """The lower triangle of `sum w W psi psi`."""
-    low, copy = len(grid.size) + 1, scratch(1, grid.rows)
-    for k in range(3 * low * low):
+    """Set `sums` to the `add_products` of all values."""
+    copy = scratch(1, grid.rows)
+    for k in range(3 * (len(grid.size) + 1) ** 2):
         sums[k] = 0.0
     for h in range(functions):
         for v in range(grid.vectors):
             for j in range(grid.rows):
                 copy[j] = values[(h * grid.vectors + v) * grid.rows + j]
-            add_products(grid, c, h, v, 2 * power, copy, sums)
-    for k in range((1 + power) * low):
+            add_products(grid, c, h, v, power, copy, sums)
+
+
+@formula
+def _gram(low: int, kept: int, sums: View, gram: View) -> None:
+    """The lower triangle of `sum w W psi psi`, from `_products` of twice the power."""
+    for k in range(kept):
         for i in range(k + 1):
             m, n = k % low, i % low
             gram[k, i] = total(sums[(k // low + i // low) * low + max(m, n), min(m, n)])

@@ -41,3 +41,22 @@ def test_mending_keeps_mass_momentum_energy_and_heat_flux(nodes, internal):
     mended = unpack(grid, values).reshape(given.shape)
     assert moments(mended) == pytest.approx(moments(given), rel=1e-11, abs=1e-11)
     assert abs(mended - given).max() < 0.02 * given.max()
+
+
+@pytest.mark.parametrize("reach", [6.0, 10.0])
+def test_a_heat_flux_of_many_thermal_units_is_mended_too(reach):
+    """As ahead of a hypersonic shock. Giving up there makes the collision term jump."""
+    grid = build_grid(VelocitySpace(3, ((-reach, reach),) * 2, (32, 24), "gauss-legendre"))
+    strength, one = np.linspace(0.5, 2.9, 25).reshape(-1, 1, 1, 1), np.ones(25)
+    found = maxwellians(grid, Primitive(one, np.zeros((2, 25)), one))
+    x, y = grid.speed(0), grid.speed(1)
+    given = nodal_values(grid, found) * (1 + strength * x * (x * x + y * y - 4))
+    weights = np.outer(grid.along(1)[1], grid.along(0)[1])
+
+    def conserved(values):
+        f, reduced = values.swapaxes(0, 1)
+        return (np.array([f, x * f, y * f, (x * x + y * y) * f + reduced]) * weights).sum((2, 3))
+
+    values = np.ascontiguousarray(pack(grid, given))
+    assert mend(grid, found, values).all() and values.min() >= 0
+    assert conserved(unpack(grid, values)) == pytest.approx(conserved(given), abs=1e-12)
