@@ -35,8 +35,9 @@ _FIRST = 2
 """A gas at rest shows its speed only after one iteration."""
 _FAR, _ROUGHLY = 0.5, 0.2
 """The residual above which a start is eased, and how far each stage is solved."""
-_IN_VAIN = 4
-"""Once the residual was noise, so many iterations that fail to halve the error show round-off."""
+_NOISY, _IN_VAIN = 10.0, 4
+"""Once the residual was within this factor of its estimated noise, so many iterations that fail to
+halve the error show round-off."""
 _DRIVEN = 1e3
 """A flow whose drive is below so many times round-off counts as a gas at rest."""
 
@@ -183,14 +184,15 @@ class Steady(Solver):
             self.residual = 1.0
             return
         driven, least = equations.drive > _DRIVEN * equations.noise, self._closest[0]
-        if driven and (worst <= self.tolerance or not self._local):
+        noisy = self._newton.size <= _NOISY * equations.noise
+        if driven and (worst <= self.tolerance or noisy):
             self._error = field_error(equations, self._newton.error(), speed)
             self._continuation.resume(self._continuation.least)
             worst = max(worst, self._error)
             self._closest = min(self._closest, (worst, self._newton.state), key=itemgetter(0))
         if self._closest[0] < 0.5 * least:
             self._in_vain = 0
-        elif self._in_vain or not self._local:
+        elif self._in_vain or noisy:
             self._in_vain += driven
             self._continuation.stagnated()
         spent = self._in_vain >= _IN_VAIN
