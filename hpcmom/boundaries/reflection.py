@@ -14,6 +14,7 @@ from hpcmom.boundaries.sources import Faces, outward
 from hpcmom.compiled.cholesky import solve
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import WIDTH, maximum, splat, sqrt, total, where
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import (
     View,
     lanes,
@@ -39,6 +40,7 @@ _MAXWELLIAN, _RATIO, _IMAGE = range(3)
 WORK_ROWS = 3
 
 
+@record
 class Coordinates(NamedTuple):
     """The grid as a tensor product: dimension `d` has the first `size[d]` of `nodes[d]`.
 

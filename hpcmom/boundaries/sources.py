@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hpcmom.compiled.jit import formula
 from hpcmom.compiled.lanes import Lanes, splat
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import View, lanes
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian
@@ -14,6 +15,7 @@ ALIGNED = 1e-9
 """A normal's component below this is round-off."""
 
 
+@record
 class Faces(NamedTuple):
     """One entry per face: the fields of its `Kind`, its outward `normal[face, d]`, its source.
 

@@ -17,6 +17,7 @@ from hpcmom.closures.tables import (
 from hpcmom.closures.weight import fit_part, weight_floor
 from hpcmom.compiled.jit import formula, inner, kernel
 from hpcmom.compiled.lanes import WIDTH, Lanes, Mask, bits, splat, where
+from hpcmom.compiled.records import record
 from hpcmom.compiled.transpose import gather, scatter
 from hpcmom.compiled.views import (
     View,
@@ -41,6 +42,7 @@ EMPTY = 1e-14
 nodal values are zero."""
 
 
+@record
 class Cells(NamedTuple):
     """All that is kept per cell, one row each. `counted` is false for ghost cells.
 
@@ -54,6 +56,7 @@ class Cells(NamedTuple):
     counted: Array
 
 
+@record
 class Outflow(NamedTuple):
     """Row `first[n] + side` of `fluxes` gets the flux out of cell `n`, for `sides` sides."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from hpcmom.closures.rules import Rule, cold_start
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import Lanes, maximum, splat
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import View, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian
@@ -29,6 +30,7 @@ _PASSES = 400
 _FIRST_TAIL_DEGREE = 5
 
 
+@record
 class Dual(NamedTuple):
     """A solve stops at the residual `aim`, or after so many `passes` over the nodes.
 

@@ -8,6 +8,7 @@ from hpcmom.closures.close import weight_size
 from hpcmom.closures.rules import EXPONENTIAL, Rule, joined, node_terms
 from hpcmom.compiled.jit import formula, inner, kernel
 from hpcmom.compiled.lanes import WIDTH, Lanes, bits, exp, maximum, splat, where
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers, window
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import gaussian_size, named, span_of
@@ -15,6 +16,7 @@ from hpcmom.velocity.grid import Grid, Parts
 from hpcmom.velocity.projection import Unrolled, line_lengths, line_table
 
 
+@record
 class Closed(NamedTuple):
     """Closed cells. Where `listed[cell] >= 0` a fallback left the nodal `values` in that row.
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from hpcmom.compiled.jit import formula
 from hpcmom.compiled.lanes import Lanes, exp, splat
+from hpcmom.compiled.records import record
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian, exponent
 from hpcmom.velocity.grid import Grid
@@ -23,6 +24,7 @@ from hpcmom.velocity.monomials import Monomials
 QUADRATURE, UNIFORM, GAUSSIAN, EXPONENTIAL = range(4)
 
 
+@record
 class Rule(NamedTuple):
     """`weight` chooses `s` and `r`. The floor under `s` is `floor`, and may rise by `rise`."""
 

@@ -10,7 +10,7 @@ from hpcmom.closures.dual import Dual
 from hpcmom.closures.rules import EXPONENTIAL, joined
 from hpcmom.closures.tables import GROUP, Across, Along
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import WIDTH, Lanes, bits, exp, mask_of, maximum, splat, where
+from hpcmom.compiled.lanes import EVERY_LANE, Lanes, bits, exp, mask_of, maximum, splat, where
 from hpcmom.compiled.views import View, numbers, row, scratch
 from hpcmom.velocity.projection import Unrolled, line_lengths, line_table
 
@@ -120,7 +120,7 @@ def sum_values(
 @formula
 def _all_active(flags: View, count: int) -> bool:
     i = 0
-    while i < count and flags[i] == 2**WIDTH - 1:
+    while i < count and flags[i] == EVERY_LANE:
         i += 1
     return i == count
 

@@ -8,6 +8,7 @@ from hpcmom.collisions.target import Target, summand, target_shapes
 from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
 from hpcmom.compiled.lanes import (
+    EVERY_LANE,
     WIDTH,
     Lanes,
     bits,
@@ -18,6 +19,7 @@ from hpcmom.compiled.lanes import (
     sqrt,
     where,
 )
+from hpcmom.compiled.records import record
 from hpcmom.compiled.transpose import gather, scatter
 from hpcmom.compiled.views import View, numbers, row, scratch, scratch_numbers, window
 from hpcmom.problem import Array
@@ -30,10 +32,11 @@ _VANISHING = 104.0
 """Beyond this `c^2` a Gaussian is below 1e-22 of its peak, and its sign is lost in round-off."""
 
 
+@record
 class Held(NamedTuple):
     """The moments that a cell holds. `low[k]` is where each low one is among them, or -1.
 
-    `loops` holds arrays, not tuples, so that one compiled collision step serves every `M`.
+    Its `loops` are those `for_any_degree`, so that one compiled collision step serves every `M`.
     """
 
     monomials: Monomials
@@ -172,7 +175,7 @@ def collide_moments(
             return int(chosen[first + first_lane(~found)])
         terms = in_use(model, over)
         # A polar grid's sums are no products, so all its cells go by their values.
-        doubtful = 2**WIDTH - 1 if grid.angles else 0
+        doubtful = EVERY_LANE if grid.angles else 0
         for k in range(width):
             goal[k] = 0.0
         for which in range(0 if grid.angles else model.gaussians):

@@ -18,6 +18,8 @@ from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model, type_callable
 
 WIDTH = 8
+EVERY_LANE = 2**WIDTH - 1
+"""The `bits` of a full mask."""
 Lanes = Any
 Mask = Any
 

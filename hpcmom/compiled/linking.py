@@ -11,6 +11,8 @@ from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 
 def optimise(module: Any, machine: Any) -> None:
@@ -42,6 +44,8 @@ class _KernelCode(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"  # so that calls pass only what is used of a tuple
+            elif function.linkage == binding.Linkage.external and not function.is_declaration:
+                function.add_function_attribute("noinline")  # a wrapper writes a kernel's records
         optimise(self._final_module, self._codegen._tm)
 
 
@@ -80,6 +84,13 @@ class KernelCompiler(Compiler):
         library = self.code(target.codegen(), "hpcmom")
         library.enable_object_caching()
         super().__init__(typing, target, library, *others)
+
+    def define_pipelines(self) -> Any:
+        """Without the passes for nested functions and array expressions, which kernels lack."""
+        pipeline, unused = super().define_pipelines()[0], (InlineClosureLikes, NopythonRewrites)
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in unused]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class InnerCompiler(KernelCompiler):

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from hpcmom.compiled.records import record
 from hpcmom.cutting.groups import bounds, labels, runs, sums
 from hpcmom.cutting.volumes import Volumes
 from hpcmom.mesh.sections import band_shares
@@ -16,6 +17,7 @@ _UNSEEN = 0.1
 """No slope is taken in a direction in which the neighbours weigh less; one has the weight 1."""
 
 
+@record
 class Stencils(NamedTuple):
     """For least-squares slopes, volume `n` has the neighbours from `first[n]` to `first[n + 1]`.
 
@@ -30,6 +32,7 @@ class Stencils(NamedTuple):
     inverse: Array
 
 
+@record
 class Openings(NamedTuple):
     """Volume `n` has the faces from `first[n]` to `first[n + 1]`, at `arm[:, axis]` from it.
 
@@ -48,6 +51,7 @@ class Openings(NamedTuple):
     face: Array
 
 
+@record
 class Band(NamedTuple):
     """The volumes that a step needs, with the `cells` that host them, and the `row` of each change.
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcmom.compiled.records import record
 from hpcmom.cutting.volumes import Volumes, volumes_of
 from hpcmom.mesh.band import Band, band_of, liken
 from hpcmom.mesh.sections import grid_lines
@@ -22,6 +23,7 @@ GAS = NONE = -1
 _SECTIONS = Boundary("", "section")
 
 
+@record
 class Links(NamedTuple):
     """What kernels know of the mesh, which has `sides` sides and is stored with these `axes`.
 

@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.compiled.jit import kernel
+from hpcmom.compiled.records import record
 from hpcmom.mesh.cells import Mesh
 from hpcmom.problem import Array
 
 PREPARE, EMIT, UPDATE = range(3)
 
 
+@record
 class Schedule(NamedTuple):
     """Stage `s` of tile `t` is `cells[bounds[s, t] : bounds[s, t + 1]]`.
 

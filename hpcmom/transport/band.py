@@ -13,6 +13,7 @@ from hpcmom.boundaries.reflection import WORK_ROWS, Coordinates, add_reflection,
 from hpcmom.boundaries.sources import outward
 from hpcmom.compiled.jit import Generic, formula, inner, kernel
 from hpcmom.compiled.lanes import WIDTH, splat, where
+from hpcmom.compiled.records import record
 from hpcmom.compiled.rows import add
 from hpcmom.compiled.views import (
     View,
@@ -37,6 +38,7 @@ _OWN, _VALUES, _SOURCE, _ENTERING, _LOSS, _SLOPE = range(WORK_ROWS, WORK_ROWS + 
 """The rows of nodal values in the work space, after a reflection's. Each axis has a slope."""
 
 
+@record
 class BandStep(NamedTuple):
     """`change[row]` is the rate at which a volume loses its unknowns, times its size.
 

@@ -7,11 +7,13 @@ three functions below.
 from typing import Any, NamedTuple
 
 from hpcmom.compiled.jit import Generic, formula
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import View, lanes, row
 from hpcmom.mesh.cells import Links
 from hpcmom.problem import Array
 
 
+@record
 class Emitted(NamedTuple):
     """What crosses the faces, in the terms of the unknowns.
 

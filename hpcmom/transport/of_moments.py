@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hpcmom.closures.expand import Closed, expand
 from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.records import record
 from hpcmom.compiled.rows import add
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch
 from hpcmom.mesh.cells import Links
@@ -13,6 +14,7 @@ from hpcmom.velocity.grid import Grid, Nodes
 from hpcmom.velocity.projection import Projection, Unrolled, project
 
 
+@record
 class HeldMoments(NamedTuple):
     """Closed cells, whose nodal values are kept for a while in row `place[cell]` of `cache`.
 

@@ -10,6 +10,7 @@ from hpcmom.boundaries.kinetic import cross, ghost
 from hpcmom.boundaries.sources import Faces
 from hpcmom.compiled.jit import Generic, formula, inner, kernel
 from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.records import record
 from hpcmom.compiled.rows import add
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_views
 from hpcmom.mesh.cells import Links
@@ -27,6 +28,7 @@ SOURCE, GHOST, LEAVING, ENTERING = range(4)
 """The kinds of nodal values in the work space, which has a row of each for every side."""
 
 
+@record
 class Flight(NamedTuple):
     """The face values are taken `dt / 2` ahead, and cells lose the fluxes over `duration`."""
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import WIDTH, Lanes, splat
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import View, lanes
 from hpcmom.mesh.cells import Links, Mesh
 from hpcmom.problem import Array
@@ -27,6 +28,7 @@ class Straight(NamedTuple):
     angles: int = 0
 
 
+@record
 class Turning(NamedTuple):
     """Angle `j`, which has the weight `arc[j]`, passes `passing[j] zeta curvature[cell] value` on.
 

@@ -16,11 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import aligned, padded
 from hpcmom.problem import Array, VelocitySpace
 from hpcmom.velocity.quadrature import angle_rule, rules
 
 
+@record
 class Grid(NamedTuple):
     """Direction `d` has `size[d]` of `nodes[d]`, the first `negative[d]` below zero.
 
@@ -126,6 +128,7 @@ class PolarGrid(Grid):
         return sign * speeds[::sign], (rings / (2 * np.pi * speeds))[::sign]
 
 
+@record
 class Parts(NamedTuple):
     """Boxes of nodes: part `n` has those from `span[n, d, 0]` up to `span[n, d, 1]`.
 
@@ -137,6 +140,7 @@ class Parts(NamedTuple):
     crossed: Array
 
 
+@record
 class Nodes(NamedTuple):
     """For each of a cell's nodal values: `speed[d]`, `weight`, and the `mirror[d]` node's index.
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpcmom.compiled.jit import inner
 from hpcmom.compiled.lanes import Lanes
+from hpcmom.compiled.records import record
 from hpcmom.compiled.views import View, numbers, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.grid import Grid
@@ -20,6 +21,7 @@ LOW = 4
 """The monomials below this degree hold everything that a user sees, up to the heat flux."""
 
 
+@record
 class Monomials(NamedTuple):
     """Monomial `k` has the powers `power[k, d]`; line `t` starts at `k = lines[t]`.
 

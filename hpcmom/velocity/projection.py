@@ -1,12 +1,13 @@
 """From nodal values to moments, and to the moments of their flux through a side."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmom.compiled.jit import constant, inner, kernel
 from hpcmom.compiled.lanes import WIDTH
+from hpcmom.compiled.records import record
 from hpcmom.compiled.transpose import totals
 from hpcmom.compiled.views import View, aligned, lanes, numbers, row, scratch, window
 from hpcmom.problem import Array
@@ -15,6 +16,9 @@ from hpcmom.velocity.monomials import Monomials, monomials_in, monomials_of
 
 PLAIN = -1
 """In place of a side: the moments of the values themselves."""
+
+_GROUP = 4
+"""So many lines are summed in registers by code that serves every degree."""
 
 
 class Unrolled(NamedTuple):
@@ -29,6 +33,7 @@ class Unrolled(NamedTuple):
     directions: tuple[int, ...]
 
 
+@record
 class Projection(NamedTuple):
     """Quadrature weights times test functions: set `(side + 1) parts + part` for each pair.
 
@@ -48,6 +53,12 @@ class Projection(NamedTuple):
 def unrolled(grid: Grid, degree: int) -> Unrolled:
     lines = math.comb(degree + len(grid.size) - 2, degree - 1)
     return Unrolled(*(tuple(range(count)) for count in (degree, lines, len(grid.size))))
+
+
+def for_any_degree(loops: Unrolled) -> Unrolled:
+    """For `project` alone, with a type that does not depend on the degree."""
+    powers: Any = np.array(loops.powers)
+    return Unrolled(powers, tuple(range(_GROUP)), loops.directions)
 
 
 @constant
@@ -94,7 +105,7 @@ def _extent(weights: Array) -> tuple[int, int]:
 
 def _across(grid: Grid, monomials: Monomials, tests: Array, support: Parts, lines: int) -> Array:
     power = monomials.power[monomials.lines[:-1]]
-    across = np.zeros((len(tests), grid.rows, lines))
+    across = np.zeros((len(tests), grid.rows, max(lines, _GROUP)))
     for table, test, rows in zip(across, tests, support.rows, strict=True):
         node = grid.node_of[rows]
         factors = [test[d][power[:, d], node[:, d, None]] for d in range(1, len(grid.size))]
@@ -106,10 +117,10 @@ def _across(grid: Grid, monomials: Monomials, tests: Array, support: Parts, line
 def project(loops: Unrolled, projection: Projection, side: int, values: View, out: View) -> None:
     """`out[part, function, k]`: the moments of a cell's values, or of their flux out of `side`.
 
-    The sums are factorised: across the rows first, then along them.
+    The sums are factorised: across the rows first, for a group of lines at a time, then along them.
     """
-    m, lines, size = len(loops.powers), len(loops.lines), projection.size
-    column, line_sums = scratch(1, lines), scratch(1, m)
+    m, group, size = len(loops.powers), len(loops.lines), projection.size
+    column, line_sums, lines = scratch(1, group), scratch(1, m), projection.across.shape[2]
     vectors, height = projection.along.shape[2] // WIDTH, projection.across.shape[1]
     count, support = projection.functions * size, projection.support
     columns, moments = scratch(vectors, lines), scratch(1, count + m)
@@ -125,15 +136,17 @@ def project(loops: Unrolled, projection: Projection, side: int, values: View, ou
                 result[k] = 0.0
             continue
         for h in range(projection.functions):
-            for v in range(first, stop):
-                for t in range(lines):
-                    column[t] = 0.0
-                for n in range(support.crossed[test]):
-                    value = values[(h * vectors + v) * height + rows[n]]
-                    for t in range(lines):
-                        column[t] += value * across[n * lines + t]
-                for t in range(lines):
-                    columns[v, t] = column[t]
+            for start in range(0, len(projection.lines) - 1, group):
+                line = min(start, lines - group)
+                for v in range(first, stop):
+                    for t in range(group):
+                        column[t] = 0.0
+                    for n in range(support.crossed[test]):
+                        value = values[(h * vectors + v) * height + rows[n]]
+                        for t in range(group):
+                            column[t] += value * across[n * lines + line + t]
+                    for t in range(group):
+                        columns[v, line + t] = column[t]
             for t in range(len(projection.lines) - 1):
                 for p in range(m):
                     line_sums[p] = 0.0

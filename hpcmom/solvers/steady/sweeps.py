@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcmom.compiled.jit import kernel
 from hpcmom.compiled.lanes import WIDTH, mask_of, splat, where
+from hpcmom.compiled.records import record
 from hpcmom.compiled.rows import add, copy
 from hpcmom.compiled.views import (
     lanes,
@@ -31,6 +32,7 @@ from hpcmom.transport.turning import Turning
 from hpcmom.velocity.grid import Nodes
 
 
+@record
 class Upwind(NamedTuple):
     """By octant: the `order` of the cells; and for `[cell, axis]`, the `source` place or -1.
 

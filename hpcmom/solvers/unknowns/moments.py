@@ -23,11 +23,7 @@ from hpcmom.transport.of_moments import HeldMoments
 from hpcmom.velocity.gaussian import mixture_moments, no_gaussians
 from hpcmom.velocity.maxwellian import maxwellians
 from hpcmom.velocity.monomials import LOW, force_matrix
-from hpcmom.velocity.projection import (
-    Unrolled,
-    moments_of,
-    whole_projection,
-)
+from hpcmom.velocity.projection import for_any_degree, moments_of, whole_projection
 
 _TILE_WIDTH, _TILE_CELLS = 12, 1024
 """Three layers of a tile's nodal values stay in cache, and its cells hide a kernel's call."""
@@ -50,7 +46,7 @@ class Moments(Unknowns):
         self.schedule = plan(mesh, tile, _TILE_CELLS)
         self.emitted = self._emitted(False, np.arange(2 * len(mesh.axes)) % mesh.sides)
         self._low_among = self.monomials.find(self.low.power)
-        loops = Unrolled(*map(np.array, closure.loops))  # type: ignore[arg-type]
+        loops = for_any_degree(closure.loops)
         self._held = Held(self.monomials, closure.parts, self._low_among, loops, closure.projection)
         self._make_cache([*(width + 2 for width in across), 3])
         self._seed()
