@@ -31,11 +31,22 @@ def optimise(module: Any, machine: Any) -> None:
 class _KernelCode(JITCodeLibrary):
     _codegen: Any
     _final_module: Any
+    _get_compiled_object: Any
 
     def add_linking_library(self, library: Any) -> None:
         """Each before those that it calls, since only what is called already gets linked."""
         for each in (library, *getattr(library, "callees", ())):
             super().add_linking_library(each)
+
+    def serialize_using_object_code(self) -> Any:
+        """Nothing links to a kernel, so of its bitcode, which is slow to load, the names do."""
+        stubs = (f'define void @"{each.name}"() {{ ret void }}' for each in self._exported())
+        bitcode = binding.parse_assembly("\n".join(stubs)).as_bitcode()
+        return self.name, "object", (self._get_compiled_object(), bitcode)
+
+    def _exported(self) -> list[Any]:
+        defined = (each for each in self._final_module.functions if not each.is_declaration)
+        return [each for each in defined if each.linkage == binding.Linkage.external]
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -44,8 +55,8 @@ class _KernelCode(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"  # so that calls pass only what is used of a tuple
-            elif function.linkage == binding.Linkage.external and not function.is_declaration:
-                function.add_function_attribute("noinline")  # a wrapper writes a kernel's records
+        for function in self._exported():  # a kernel's records are constant, but not its wrapper's
+            function.add_function_attribute("noinline")
         optimise(self._final_module, self._codegen._tm)
 
 

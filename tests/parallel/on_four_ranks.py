@@ -153,7 +153,7 @@ def test_sweeps_pass_from_rank_to_rank(name):
         cells = np.ravel_multi_index(mesh.global_index(mesh.owned)[::-1], scheme.block.mesh_shape)
         right = 1.5 + np.sin(np.add.outer(cells, np.arange(scheme.grid.values)))
         relay, loss = Relay(scheme, right.shape[1]), 1.0 + cells % 3
-        whole = swept_throughout(scheme, loss, right)
+        whole = swept_throughout(scheme, loss, right.copy())
         found.append((cells, whole, relay.swept(relay.in_pairs(), loss, right, right)))
     (every, whole, _), (own, throughout, in_pairs) = found
     expected = whole[np.searchsorted(every, own)]

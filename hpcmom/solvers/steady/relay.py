@@ -78,6 +78,7 @@ class Relay:
 
 
 def swept_throughout(scheme: Scheme, loss: Array, right: Array) -> Array:
-    """Collective. Nodal values, swept through the whole mesh on any number of ranks."""
+    """Collective. Nodal values, swept through the whole mesh on any ranks. Uses `right` up."""
     relay = Relay(scheme, right.shape[1])
-    return relay.swept(relay.throughout(), loss, right, aligned_zeros(*right.shape))
+    x = right if scheme.block.size == 1 else aligned_zeros(*right.shape)
+    return relay.swept(relay.throughout(), loss, right, x)
