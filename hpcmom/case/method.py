@@ -14,9 +14,11 @@ _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
 _FALL_WITH_DELTA = 1.3
 """The power of `delta` at which it falls, in those flows."""
-_RAYS, _FALL_WITH_DEPTH = 0.007, 1.7
-"""The same for the rays from a corner in steady planar flow, by the `delta` of a cell: the mesh
-shows them once it resolves the free path."""
+_RAYS, _RAYS_FALL = 0.05, (0.7, 1.4)
+"""The same for the rays from a steady cavity's corners, by its `delta` and that of a cell: the mesh
+shows them once it resolves the free path. Fitted from `delta` 12 to 100, and good to a quarter."""
+_SLIPPING = 10.0
+"""From this `delta` on, only the corners of a sliding wall send out rays that matter."""
 _PLUME = 0.5
 """However dense its source, gas that expands into vacuum is as hard as a cavity at this `delta`."""
 _SHOCK = 6.0
@@ -79,8 +81,10 @@ def choose(
         return Choice("split-l2", max(method.moments, least), reason)
     error = _fallen(_ERROR_AT_ONE[axes], delta, _FALL_WITH_DELTA)
     corners = draft.solids or not any(map(draft.periodic, range(axes)))
-    if directions == axes == 2 and draft.time.steady and corners:
-        error = max(error, _fallen(_RAYS, rarefied.cell, _FALL_WITH_DEPTH))
+    strong = draft.slides or delta < _SLIPPING
+    if directions == axes == 2 and draft.time.steady and corners and strong:
+        rays = _fallen(_fallen(_RAYS, delta, _RAYS_FALL[0]), rarefied.cell, _RAYS_FALL[1])
+        error = max(error, rays)
     for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
         if error * GAIN_PER_MOMENT[axes] ** (least - moments) > 0.5 * method.accuracy:
             continue

@@ -56,6 +56,17 @@ def test_a_mesh_that_shows_a_corners_rays_starts_on_nodes():
     assert not problem_of(build(example("cavity"), {"gas.delta": 300})).method.nodal
 
 
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("channel", {"mesh.cells": [240, 80]}),
+        ("cavity", {"gas.delta": 100, "mesh.cells": [300, 300]}),
+    ],
+)
+def test_a_fine_mesh_stays_on_moments_where_the_rays_are_weak(name, settings):
+    assert problem_of(build(example(name), settings)).method.split
+
+
 def test_moments_are_tried_where_nodes_do_not_fit(monkeypatch):
     case = build(box((8, 8), top=wall(velocity=[0.1, 0])), steady(), {"gas.knudsen": 2})
     case = build(case, {"velocity.nodes": 20})
