@@ -23,6 +23,7 @@ from hpcmom.parallel.decomposition import Block, most_ranks
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.problem import Problem
 from hpcmom.solvers.memory import fits_a_defect
+from hpcmom.solvers.method import as_written
 
 if TYPE_CHECKING:
     from hpcmom.accuracy.pilot import Crew, Pilot
@@ -200,8 +201,7 @@ def _step_up(laborious: bool, difference: Difference, own: Finding) -> list[Find
 def _mend(problem: Problem) -> str:
     method, space = problem.method, problem.velocity
     finer = reference_of(problem).velocity.nodes if len(space.nodes) == 3 else None
-    counts = list(finer or (2 * count for count in space.nodes))
-    counts += [1] * (space.dimensions > 1 == len(space.nodes))
+    counts = as_written(space, finer or [2 * count for count in space.nodes])
     nodes = f"raise velocity.nodes (try {counts}), and widen velocity.range if that does not help"
     if not method.nodal:
         first = (

@@ -1,9 +1,10 @@
 """The method and velocity grid that a run is using, as a checkpoint and a summary state them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from hpcmom.problem import Problem
+from hpcmom.problem import Problem, VelocitySpace
 
 
 def stored(problem: Problem) -> dict[str, Any]:
@@ -39,12 +40,16 @@ def restored(problem: Problem, scalars: dict[str, Any]) -> Problem:
     return replace(problem, method=method, velocity=space)
 
 
+def as_written(space: VelocitySpace, nodes: Sequence[int]) -> list[int]:
+    """Counts of nodes for such a grid, as a case file gives them."""
+    return [*nodes, *[1] * (space.dimensions > 1 == len(nodes))]
+
+
 def summarised(problem: Problem) -> dict[str, Any]:
-    """`nodes` is written as in a case file, and `dvm` has no `moments`."""
+    """`dvm` has no `moments`."""
     method, space = problem.method, problem.velocity
-    unused = [1] * (space.dimensions > 1 == len(space.nodes))
     moments = None if method.nodal else method.moments
-    return {"closure": method.closure, "moments": moments, "nodes": [*space.nodes, *unused]}
+    return {"closure": method.closure, "moments": moments, "nodes": as_written(space, space.nodes)}
 
 
 def described(problem: Problem) -> str:
