@@ -7,12 +7,21 @@ from validation.report import Report
 from validation.runs import SPLIT, label, moments
 
 from benchmarks.common import MARCHING_CAVITY, marching, step_cost
+from hpcmom.solvers.marching import Marching
 
 _PARTS = {
     "collide_moments": "Maxwellian and collisions",
     "close_cells": "Closure, with the fluxes at first order",
     "transport": "Boundaries and update, with the fluxes at second order",
 }
+
+
+def shares(solver: Marching, steps: int) -> dict[str, float]:
+    """Those of the kernels in so many steps of moments, by their names."""
+    with cProfile.Profile() as profile:
+        step_cost(solver, steps)
+    times = pstats.Stats(profile).get_stats_profile()
+    return {part: times.func_profiles[part].tottime / times.total_tt for part in _PARTS}
 
 
 def study(report: Report) -> None:
@@ -25,10 +34,7 @@ def study(report: Report) -> None:
         solver = marching(name, settings)
         header.append(f"`{name}`: {label(settings)}, order {solver.problem.method.order}")
         step_cost(solver, before)
-        with cProfile.Profile() as profile:
-            step_cost(solver, 20)
-        times = pstats.Stats(profile).get_stats_profile()
-        shares = [times.func_profiles[part].tottime / times.total_tt for part in _PARTS]
-        columns.append([f"{share:.0%}" for share in (*shares, 1 - sum(shares))])
+        found = shares(solver, 20).values()
+        columns.append([f"{share:.0%}" for share in (*found, 1 - sum(found))])
     rows = zip([*_PARTS.values(), "Python"], *columns, strict=True)
     report.whole_table(header, list(rows))

@@ -1,5 +1,6 @@
 """The first release, as a baseline. It comes from this clone's own history."""
 
+import compileall
 import io
 import subprocess
 import tarfile
@@ -23,4 +24,6 @@ def release() -> Iterator[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(found.stdout)) as archive:
             archive.extractall(folder, filter="data")
+        for tree in (root, Path(folder)):  # both get their bytecode, as an install gives it
+            compileall.compile_dir(tree / "hpcmom", quiet=1)
         yield {"PYTHONPATH": folder, "HPCMOM_CACHE": str(Path(folder, "cache"))}

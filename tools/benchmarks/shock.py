@@ -4,6 +4,7 @@ import numpy as np
 from validation.report import Checked, Report
 from validation.runs import DVM, SPLIT, Settings
 
+from benchmarks.breakdown import shares
 from benchmarks.common import MARCHING_CAVITY, marching, step_cost
 from hpcmom.problem import SIDES
 
@@ -34,16 +35,15 @@ def _flow(axes: int) -> Settings:
 
 
 def study(report: Report) -> None:
-    costs = "`dvm`, µs", "`split-l2`, µs", "Times quicker", "Target", "At first order, µs"
-    report.table("Nodes", *costs)
+    costs = "`dvm`, µs", "`split-l2`, µs", "Times quicker", "Target"
+    report.table("Nodes", *costs, "With no slopes", "With the closure alone")
     for nodes, axes, settling, target in (("40²", 2, 250, 2.0), ("24³", 3, 60, 4.0)):
         methods = DVM, SPLIT, {**SPLIT, "method.order": 1}
         solvers = [marching("cylinder", {**_flow(axes), **method}) for method in methods]
         for solver in solvers:
             step_cost(solver, settling)
         rounds = [[step_cost(solver, 2) for solver in solvers] for _ in range(_ROUNDS)]
-        nodal, split, first = (f"{cost:.0f}" for cost in np.median(rounds, axis=0))
-        gain = float(np.median([each[0] / each[1] for each in rounds]))
-        report.row(
-            nodes, nodal, split, Checked(f"{gain:.2f}", gain >= target), f"{target:g}", first
-        )
+        times = (f"{cost:.0f}" for cost in np.median(rounds, axis=0)[:2])
+        gain, first = np.median([each[0] / np.array(each[1:]) for each in rounds], axis=0)
+        bounds = f"{first:.2f}", f"{gain / shares(solvers[1], 6)['close_cells']:.2f}"
+        report.row(nodes, *times, Checked(f"{gain:.2f}", gain >= target), f"{target:g}", *bounds)
