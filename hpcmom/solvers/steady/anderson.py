@@ -13,6 +13,8 @@ _DEPTH = 4
 """So many iterates are mixed."""
 _SLOWEST = 0.85
 """The mean factor on the correction over those, beyond which the iteration has stagnated."""
+_STRAYING = 10.0
+"""The same until there are so many. The mixture often takes back a first step that overshot."""
 _RIDGE = 1e-6
 """The round-off in products of single precision."""
 
@@ -41,7 +43,7 @@ class Anderson:
     def stagnates(self) -> bool:
         if not 0.0 < self.sizes[-1] < np.inf:
             return True
-        return self.contraction > (_SLOWEST if len(self.sizes) >= _DEPTH else 1.0)
+        return self.contraction > (_SLOWEST if len(self.sizes) >= _DEPTH else _STRAYING)
 
     def step(self, correction: Array) -> Array | None:
         """From the present iterate, whose `correction` it overwrites. None if it `stagnates`."""
