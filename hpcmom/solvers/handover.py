@@ -13,7 +13,7 @@ from hpcmom.collisions.positivity import mend
 from hpcmom.problem import Array
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.unknowns.base import Unknowns
-from hpcmom.velocity.gaussian import nodal_values
+from hpcmom.velocity.gaussian import nodal_values, packed_values
 from hpcmom.velocity.grid import Grid, PolarGrid, contract, pack, unpack
 from hpcmom.velocity.interpolation import interpolation_matrix
 from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians_holding, primitive
@@ -69,9 +69,9 @@ def _rebuilt(unknowns: Unknowns, conserved: Array, departure: Array) -> Array:
     """Non-negative values with these moments. A departure that allows none is dropped."""
     grid, nodes, rest = unknowns.grid, unknowns.nodes, pack(unknowns.grid, departure)
     found = maxwellians_holding(grid, conserved - rest @ nodes.conserved.T)
-    values = np.ascontiguousarray(pack(grid, nodal_values(grid, found)) + rest)
+    values = packed_values(grid, found) + rest
     lost = ~(exist(grid, found) & mend(grid, found, values))
-    values[lost] = pack(grid, _maxwellians(grid, conserved[lost]))
+    values[lost] = packed_values(grid, maxwellians_holding(grid, conserved[lost]))
     return values
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcmom.compiled.jit import Generic, formula, inner, kernel
 from hpcmom.compiled.lanes import WIDTH, Lanes, exp, splat
-from hpcmom.compiled.views import View, lanes, numbers, row, window
+from hpcmom.compiled.views import View, lanes, numbers, row, scratch, window
 from hpcmom.problem import Array
 from hpcmom.velocity.grid import Grid, Parts, PolarGrid, outer
 from hpcmom.velocity.monomials import Monomials, by_dimension
@@ -130,6 +130,20 @@ def gaussian_values(grid: Grid, gaussian: Gaussian, work: View, out: View) -> No
         for h in range(grid.functions):
             for v in range(grid.vectors):
                 out[(h * grid.vectors + v) * grid.rows + j] = work[0, v] * gaussian.mass[h] * across
+
+
+@kernel
+def _evaluate(grid: Grid, gaussians: Array, out: Array) -> None:
+    work = scratch(len(grid.size), grid.nodes.shape[1] // WIDTH)
+    for n in range(len(gaussians)):
+        gaussian_values(grid, named(grid, row(numbers(gaussians), n)), work, row(lanes(out), n))
+
+
+def packed_values(grid: Grid, gaussians: Array) -> Array:
+    """The nodal values of each of the `gaussians[n]`, in the stored order."""
+    out = np.empty((len(gaussians), grid.values))
+    _evaluate(grid, np.ascontiguousarray(gaussians), out)
+    return out
 
 
 @kernel

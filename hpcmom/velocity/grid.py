@@ -247,10 +247,11 @@ def contract(values: Array, tables: Sequence[Array]) -> Array:
 def pack(grid: Grid, values: Array) -> Array:
     """From `[..., function, z, y, x]` to the stored order."""
     front = values.shape[: -1 - len(grid.shape)]
-    whole = np.broadcast_to(values, (*front, grid.functions, *grid.shape))
-    wide = whole[..., np.arange(grid.vectors * WIDTH).clip(max=grid.size[0] - 1)]
+    wide = np.broadcast_to(values, (*front, grid.functions, *grid.shape))
+    if grid.size[0] % WIDTH:
+        wide = wide[..., np.arange(grid.vectors * WIDTH).clip(max=grid.size[0] - 1)]
     split = wide.reshape(*front, grid.functions, grid.rows, grid.vectors, WIDTH)
-    return split.swapaxes(-2, -3).reshape(*front, grid.values)
+    return split.swapaxes(-2, -3).copy().reshape(*front, grid.values)
 
 
 def unpack(grid: Grid, stored: Array) -> Array:
