@@ -57,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """The `hpcmom` program. Returns its exit status."""
     launcher.limit_threads()
     # Imports and numba make objects by the million, and collecting often takes a fifth of the time.
-    gc.set_threshold(200_000, 5, 5)
+    gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
