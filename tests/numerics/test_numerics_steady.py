@@ -146,7 +146,7 @@ def test_anderson_solves_a_linear_problem_that_plain_iteration_cannot(seed):
     assert x == pytest.approx(np.linalg.solve(matrix, right), abs=1e-3)
 
 
-@pytest.mark.parametrize("sizes", [[1, 1.1], [1, 0.9, 0.8, 0.7], [1, np.nan], [0]])
+@pytest.mark.parametrize("sizes", [[1, 11], [1, 3, 2, 1], [1, 0.9, 0.8, 0.7], [1, np.nan], [0]])
 def test_anderson_gives_up_when_its_corrections_do_not_shrink(sizes):
     anderson = Anderson(Block(problem_for([2], REST, {}), None), 4)
     steps = [anderson.step(size * unit) for size, unit in zip(sizes, np.eye(4), strict=False)]
