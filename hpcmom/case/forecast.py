@@ -12,7 +12,7 @@ from hpcmom.case import schema
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.gas import exchange
 from hpcmom.case.riemann import star_states
-from hpcmom.case.survey import Sample, states_of
+from hpcmom.case.survey import Sample, fastest, states_of
 from hpcmom.problem import Array, capacity_ratio
 
 COOLING = {1: 0.1, 2: 0.25, 3: 0.25}
@@ -114,11 +114,10 @@ def _waves(gas: Array, axis: int, draft: Draft, gamma: float) -> Array:
 
 def _ballistic(draft: Draft, mesh: schema.Mesh, given: Array, viscosity: float) -> bool:
     """Whether a fast stream meets solids with next to no collisions, so that it is never heated."""
-    squared_mach = ((given[:, :-1] ** 2).sum(axis=1) / given[:, -1]).max()
     longest = max(high - low for low, high in mesh.extents)
     collisions = longest * np.sqrt(given[:, -1].max()) / viscosity
     heated = any(side.adiabatic for side in draft.surfaces.values())
-    return bool(draft.solids and squared_mach > 2.0 and collisions < BALLISTIC and not heated)
+    return bool(draft.solids and fastest(given) > 2.0 and collisions < BALLISTIC and not heated)
 
 
 def _deflected(given: Array, axes: int, axis: int) -> Array:

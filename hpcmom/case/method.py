@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hpcmom.accuracy.escalation import GAIN_PER_MOMENT, LEAST_MOMENTS, MOST_MOMENTS
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
-from hpcmom.case.survey import Sample
+from hpcmom.case.survey import Sample, fastest
 from hpcmom.problem import Array
 
 _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
@@ -71,8 +71,7 @@ def choose(
         return Choice(method.closure, method.moments)
     least, most, axes, delta = LEAST_MOMENTS, MOST_MOMENTS[directions], draft.axes, rarefied.flow
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
-    fastest = ((given[:, :-1] ** 2).sum(axis=1) / given[:, -1]).max()
-    if axes == 2 and draft.time.steady and draft.solids and fastest > _SHOCK and delta:
+    if axes == 2 and draft.time.steady and draft.solids and fastest(given) > _SHOCK and delta:
         return Choice("dvm", max(method.moments, most), "behind a bow shock moments settle slowly")
     if delta > _PLUME and draft.meets_vacuum:
         delta, here = _PLUME, "beside a vacuum"

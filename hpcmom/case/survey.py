@@ -52,6 +52,11 @@ def states_of(rows: Array) -> Array:
     return rows[:, 1 : rows.shape[1] // 2 + 1]
 
 
+def fastest(states: Array) -> float:
+    """Their largest squared speed, over `theta`."""
+    return float(((states[:, :-1] ** 2).sum(axis=1) / states[:, -1]).max())
+
+
 def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) -> list[Sample]:
     """One sample for each table whose data are valid."""
     samples: list[Sample] = []
