@@ -14,7 +14,8 @@ from hpcmom.analysis.refinement import BASE, SETTINGS, Trial, Variant
 from hpcmom.analysis.results import Results
 from hpcmom.case import load_case, units_of
 from hpcmom.cli import arguments
-from hpcmom.cli.series import INTERRUPTED, Series
+from hpcmom.cli.series import Series
+from hpcmom.cli.statuses import EXIT_STATUS
 from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError
 from hpcmom.parallel.team import Team
@@ -68,7 +69,7 @@ class _Study(Series):
         self.team.on_root(self._forget_tables)
         if status == "not-converged":
             self.say(f"The case itself {self.failures[BASE.name]}")
-            return 3
+            return EXIT_STATUS[status]
         if status != "interrupted":
             with self.team.together():
                 self.case = refinement.as_run(self.case, Folder(self.folder / BASE.name))
@@ -81,7 +82,7 @@ class _Study(Series):
                 status = self._run(variant)
         if status == "interrupted":
             self.say("The study was interrupted. Continue it with --resume")
-            return INTERRUPTED
+            return EXIT_STATUS[status]
         self.say("")
         return self.team.on_root(self._report)
 
@@ -138,7 +139,8 @@ class _Study(Series):
         if not missing:
             return 0
         warn([f"the study is incomplete: there is no estimate for {' or '.join(missing)}"])
-        return 3 if any(s["status"] == "not-converged" for s in self.summaries.values()) else 1
+        stalled = any(summary["status"] == "not-converged" for summary in self.summaries.values())
+        return EXIT_STATUS["not-converged" if stalled else "failed"]
 
     def _changes(self, trial: Trial) -> dict[str, float]:
         coarse, fine = (Results(self.folder / run.name) for run in (trial.coarse, trial.fine))

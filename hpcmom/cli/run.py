@@ -3,10 +3,9 @@
 import argparse
 
 from hpcmom.cli import arguments
+from hpcmom.cli.statuses import EXIT_STATUS
 from hpcmom.parallel import launcher
 from hpcmom.parallel.signals import stop_requests
-
-_EXIT_STATUS = {"finished": 0, "converged": 0, "not-converged": 3, "interrupted": 75}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,4 +35,4 @@ def execute(args: argparse.Namespace) -> int:
             summary = watched_run(case, args.output, comm, options, display)
         if team.rank == 0:
             display.conclude(summary, results_folder(case, args.output))
-        return _EXIT_STATUS[summary["status"]]
+        return EXIT_STATUS[summary["status"]]

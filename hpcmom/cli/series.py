@@ -16,8 +16,6 @@ from hpcmom.parallel.signals import stop_requests
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.running.driver import Options, watched_run
 
-INTERRUPTED = 75
-
 
 class Series(ABC):
     """Every rank takes part in each run. Rank 0 alone reports."""

@@ -17,7 +17,8 @@ from hpcmom.case.mistakes import show
 from hpcmom.case.overrides import parse_value
 from hpcmom.case.writing import inline
 from hpcmom.cli import arguments
-from hpcmom.cli.series import INTERRUPTED, Series
+from hpcmom.cli.series import Series
+from hpcmom.cli.statuses import EXIT_STATUS
 from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError, SetupError
 from hpcmom.parallel.team import Team
@@ -111,7 +112,7 @@ class _Sweep(Series):
                 self.say("")
             if point.summary["status"] == "interrupted":
                 self.say("The sweep was interrupted. Continue it with --resume")
-                return INTERRUPTED
+                return EXIT_STATUS["interrupted"]
             last = folder.path if point.summary["status"] == "converged" else last
         return self.team.on_root(self._report)
 
@@ -205,8 +206,8 @@ class _Sweep(Series):
         warn(f"{p.label}: {text}" for p in points for text in p.summary.get("warnings", []))
         missing = [point for point in points if not point.answered]
         warn(f"{p.label} has no answer: {p.summary.get('message', '')}" for p in missing)
-        statuses = {point.summary["status"] for point in missing}
-        return 1 if "failed" in statuses else 3 if statuses else 0
+        failed = any(point.summary["status"] == "failed" for point in missing)
+        return EXIT_STATUS["failed" if failed else "not-converged" if missing else "finished"]
 
 
 def _points(options: list[str]) -> list[dict[str, Any]]:
