@@ -33,6 +33,13 @@ class _KernelCode(JITCodeLibrary):
     _final_module: Any
     _get_compiled_object: Any
 
+    def add_ir_module(self, module: Any) -> None:
+        """A kernel stays out of its wrapper, where its records are not constant."""
+        for function in module.functions:
+            if not (function.is_declaration or function.linkage):
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def add_linking_library(self, library: Any) -> None:
         """Each before those that it calls, since only what is called already gets linked."""
         for each in (library, *getattr(library, "callees", ())):
@@ -40,13 +47,11 @@ class _KernelCode(JITCodeLibrary):
 
     def serialize_using_object_code(self) -> Any:
         """Nothing links to a kernel, so of its bitcode, which is slow to load, the names do."""
-        stubs = (f'define void @"{each.name}"() {{ ret void }}' for each in self._exported())
+        defined = (each for each in self._final_module.functions if not each.is_declaration)
+        names = (each.name for each in defined if each.linkage == binding.Linkage.external)
+        stubs = (f'define void @"{name}"() {{ ret void }}' for name in names)
         bitcode = binding.parse_assembly("\n".join(stubs)).as_bitcode()
         return self.name, "object", (self._get_compiled_object(), bitcode)
-
-    def _exported(self) -> list[Any]:
-        defined = (each for each in self._final_module.functions if not each.is_declaration)
-        return [each for each in defined if each.linkage == binding.Linkage.external]
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -55,14 +60,13 @@ class _KernelCode(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"  # so that calls pass only what is used of a tuple
-        for function in self._exported():  # a kernel's records are constant, but not its wrapper's
-            function.add_function_attribute("noinline")
         optimise(self._final_module, self._codegen._tm)
 
 
 class _InnerCode(_KernelCode):
     _get_module_for_linking: Any
     _linking_libraries: list[Any]
+    add_ir_module = JITCodeLibrary.add_ir_module
 
     def finalize(self) -> None:
         """Its `callees` are left for the kernel to link, once."""

@@ -158,7 +158,7 @@ def test_cells_of_one_kind_are_alike():
     traits[:3, 0] = np.nan, np.inf, -np.inf
     first, of = kinds_of(traits)
     assert len(first) < 100 and of[first].tolist() == list(range(len(first)))
-    assert np.nanmax(abs(traits[first[of]] - traits)[3:]) < 0.12
+    assert abs(np.nan_to_num(traits[first[of]])[3:] - traits[3:]).max() < 0.12  # a NaN counts as 0
 
 
 @pytest.mark.parametrize(
