@@ -19,6 +19,8 @@ LATENCY, BANDWIDTH, FLOPS = 2e-6, 5e9, 2e9
 _RANKS = (4, 16, 64, 512, 4096)
 _REDUCTIONS = 10
 """In one use of the steady solver's preconditioner."""
+_ROUNDS = 3
+"""A block's time is the least of so many: the fit would take a slow moment for a cost of ghosts."""
 
 
 class Kind(NamedTuple):
@@ -81,12 +83,13 @@ def _communication(solver: Solver, side: float, ranks: int) -> float:
 
 def _rows(name: str, kind: Kind) -> list[list[str]]:
     """The time on a block is a polynomial in its side: cells, ghosts and overhead."""
-    solvers, times = zip(*map(kind.measure, kind.blocks), strict=True)
-    powers = np.vander(kind.blocks, kind.axes + 1) / np.array(times)[:, None]
+    rounds = [[kind.measure(side)[1] for side in kind.blocks] for _ in range(_ROUNDS)]
+    solver, times = kind.measure(kind.blocks[0])[0], np.min(rounds, axis=0)
+    powers = np.vander(kind.blocks, kind.axes + 1) / times[:, None]
     fit, power = nnls(powers, np.ones(len(times)))[0], "²³"[kind.axes - 2]
 
     def time(side: float, ranks: int) -> float:
-        return float(np.polyval(fit, side)) + (ranks > 1) * _communication(solvers[0], side, ranks)
+        return float(np.polyval(fit, side)) + (ranks > 1) * _communication(solver, side, ranks)
 
     rows = [
         [name, f"{n}{power}", *(time(n, 1) / p / time(n / p ** (1 / kind.axes), p) for p in _RANKS)]

@@ -2,6 +2,7 @@
 
 import tempfile
 
+import numpy as np
 from validation.report import Report, within
 
 from benchmarks.common import run_file
@@ -10,16 +11,22 @@ from hpcmom import examples
 
 _MARCHED = examples.text("cavity").replace("steady = true", "end = 0.2")
 _CASES = {"The `cavity` example": examples.text("cavity"), "The same, marched to 0.2": _MARCHED}
+_PAIRS = 3
+
+
+def _pair(text: str) -> tuple[str, list[float]]:
+    """Our method; and the seconds of our first run, of the release's, and of a later set-up."""
+    with tempfile.TemporaryDirectory() as cache, release() as old:
+        own = {"HPCMOM_CACHE": cache}
+        first, baseline, later = (run_file(text, 1, code) for code in (own, old, own))
+    return first["method"]["closure"], [first["wall"], baseline["wall"], later["seconds"]["setup"]]
 
 
 def study(report: Report) -> None:
     times = "First run, seconds", "Release's", "Ratio, at most 1", "Set-up of a later run"
     report.table("Case", "Method", *times)
     for name, text in _CASES.items():
-        with tempfile.TemporaryDirectory() as cache, release() as old:
-            own = {"HPCMOM_CACHE": cache}
-            first, baseline = run_file(text, 1, own), run_file(text, 1, old)
-            later = min(run_file(text, 1, own)["seconds"]["setup"] for _ in range(3))
-        ratio = within(first["wall"] / baseline["wall"], 1.0, ".2f")
-        seconds = f"{first['wall']:.0f}", f"{baseline['wall']:.0f}"
-        report.row(name, first["method"]["closure"], *seconds, ratio, f"{later:.1f}")
+        methods, seconds = zip(*(_pair(text) for _ in range(_PAIRS)), strict=True)
+        first, baseline, later = np.median(seconds, axis=0)
+        ratio = within(float(np.median([ours / old for ours, old, _ in seconds])), 1.0, ".2f")
+        report.row(name, methods[0], f"{first:.0f}", f"{baseline:.0f}", ratio, f"{later:.1f}")
