@@ -3,8 +3,8 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from statistics import median
 
+import numpy as np
 from validation.report import Checked, Report
 from validation.runs import SPLIT, Settings
 
@@ -32,16 +32,17 @@ def study(report: Report) -> None:
         "Steady, 12³ cells": ("cavity-3d", cavity_in_space(12)),
         "Steady, 20³ cells": ("cavity-3d", cavity_in_space(20)),
     }
-    report.table("Run", f"Two ranks, at least {_LEAST}", "Least to most", "Two unconnected runs")
+    spread = "Least to most", "Quickest against quickest"
+    report.table("Run", f"Two ranks, at least {_LEAST}", *spread, "Two unconnected runs")
     for name, case in runs.items():
         cost = partial(_seconds, *case)
-        gains: list[float] = []
-        limits: list[float] = []
+        rounds: list[tuple[float, float, float]] = []
         until = time.monotonic() + _SECONDS
-        while len(gains) < _ROUNDS or time.monotonic() < until:
-            one = cost(1)
-            gains.append(one / cost(2))
+        while len(rounds) < _ROUNDS or time.monotonic() < until:
             with ThreadPoolExecutor(2) as pool:
-                limits.append(2 * one / max(pool.map(cost, (1, 1))))
-        middle = Checked(f"{median(gains):.2f}", median(gains) >= _LEAST)
-        report.row(name, middle, f"{min(gains):.2f} to {max(gains):.2f}", f"{median(limits):.2f}")
+                rounds.append((cost(1), cost(2), max(pool.map(cost, (1, 1)))))
+        one, two, unconnected = np.transpose(rounds)
+        gains, limit = one / two, np.median(2 * one / unconnected)
+        middle = Checked(f"{np.median(gains):.2f}", bool(np.median(gains) >= _LEAST))
+        spread = f"{gains.min():.2f} to {gains.max():.2f}", f"{one.min() / two.min():.2f}"
+        report.row(name, middle, *spread, f"{limit:.2f}")
