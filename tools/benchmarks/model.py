@@ -83,13 +83,15 @@ def _communication(solver: Solver, side: float, ranks: int) -> float:
 
 def _rows(name: str, kind: Kind) -> list[list[str]]:
     """The time on a block is a polynomial in its side: cells, ghosts and overhead."""
-    rounds = [[kind.measure(side)[1] for side in kind.blocks] for _ in range(_ROUNDS)]
-    solver, times = kind.measure(kind.blocks[0])[0], np.min(rounds, axis=0)
+    times = np.full(len(kind.blocks), np.inf)
+    for _ in range(_ROUNDS):
+        solvers, seconds = zip(*map(kind.measure, kind.blocks), strict=True)
+        times = np.minimum(times, seconds)
     powers = np.vander(kind.blocks, kind.axes + 1) / times[:, None]
     fit, power = nnls(powers, np.ones(len(times)))[0], "²³"[kind.axes - 2]
 
     def time(side: float, ranks: int) -> float:
-        return float(np.polyval(fit, side)) + (ranks > 1) * _communication(solver, side, ranks)
+        return float(np.polyval(fit, side)) + (ranks > 1) * _communication(solvers[0], side, ranks)
 
     rows = [
         [name, f"{n}{power}", *(time(n, 1) / p / time(n / p ** (1 / kind.axes), p) for p in _RANKS)]

@@ -32,8 +32,8 @@ def study(report: Report) -> None:
         "Steady, 12³ cells": ("cavity-3d", cavity_in_space(12)),
         "Steady, 20³ cells": ("cavity-3d", cavity_in_space(20)),
     }
-    spread = "Least to most", "Quickest against quickest"
-    report.table("Run", f"Two ranks, at least {_LEAST}", *spread, "Two unconnected runs")
+    others = "Least to most", "Quickest against quickest", "Two unconnected runs"
+    report.table("Run", f"Two ranks, at least {_LEAST}", *others)
     for name, case in runs.items():
         cost = partial(_seconds, *case)
         rounds: list[tuple[float, float, float]] = []
