@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from hpcmom import Case, examples
-from hpcmom.case import problem_of, units_of
+from hpcmom.case import units_of
 from hpcmom.problem import Array
 
 if __package__:
-    from .validation.runs import DVM, Settings, build, example, moments, solve
+    from .validation.runs import DVM, SPLIT, Settings, build, example, moments, solve
 else:
-    from validation.runs import DVM, Settings, build, example, moments, solve
+    from validation.runs import DVM, SPLIT, Settings, build, example, moments, solve
 
 STORE = Path(__file__).resolve().parents[1] / "tests" / "guard" / "results.npz"
 MARCHED_BOUND, STEADY_BOUND = 1e-8, 2e-6
@@ -38,7 +38,21 @@ _SMALL: dict[str, Settings] = {
     "sod": {"mesh.cells": [24], "method.moments": 9},
     "thermal-creep": {"mesh.cells": [10, 4]},
 }
+_FEW_NODES: Settings = {"velocity.nodes": 16}
+_ALWAYS_SMALL: dict[str, Settings] = {
+    "bend": {"mesh.cells": [6, 6, 2], "velocity.nodes": 10},
+    "cavity-3d": {"mesh.cells": [4, 4, 2], "velocity.nodes": 10},
+    "chamber": {"mesh.cells": [10, 15], "solid.0.x": [0.28, 0.32], **_FEW_NODES},
+    "cone": {"mesh.spacing": [[0.012, 0.003, 0.004, 0.012], [0.006, 0.005, 0.02]]},
+    "nozzle": {"mesh.spacing": [[2e-4, 6e-5, 2e-4], [5e-5, 5e-5, 1e-4]], **_FEW_NODES},
+    "orifice": {"mesh.spacing": [[2, 0.4, 0.4, 4], [0.5, 0.4, 2]], **_FEW_NODES},
+    "satellite": {"mesh.cells": [7, 6, 3]},
+    "tube": {"mesh.spacing": [[3, 0.6, 2, 0.6], [0.5, 0.3, 3]], **_FEW_NODES},
+}
+"""The 3D and axisymmetric examples."""
 _ALSO_WITH_DVM = ("cavity-dsmc", "channel", "poiseuille", "riemann", "smooth")
+_ALSO_MARCHED = {"air-channel": 2e-9, "cavity-3d": 0.1, "cylinder": 4e-4, "nozzle": 2e-8}
+"""With split moments, up to these times."""
 _STIRRED: Settings = {
     "mesh.cells": [6, 5],
     "gas.collision": "es-bgk",
@@ -49,15 +63,19 @@ _STIRRED: Settings = {
 
 
 def cases() -> Iterator[tuple[str, Case]]:
-    """Each planar example at full size and small, and some small ones under other methods."""
+    """Each example small, the planar ones at full size too, and some under other methods."""
     for name in examples.names():
-        if len(problem_of(example(name)).velocity.nodes) == 3:
-            continue
-        small = build(example(name), _SMALL.get(name, {"mesh.cells": [24]}))
-        yield f"full {name}", example(name)
+        small = build(example(name), (_SMALL | _ALWAYS_SMALL).get(name, {"mesh.cells": [24]}))
+        if small.time.steady:  # the bound is twice this tolerance
+            small = build(small, {"time.tolerance": min(small.time.tolerance, 1e-6)})
+        if name not in _ALWAYS_SMALL and example(name).time.tolerance <= 1e-6:
+            yield f"full {name}", example(name)
         yield f"small {name}", small
         if name in _ALSO_WITH_DVM:
             yield f"small {name} dvm", build(small, DVM)
+        if name in _ALSO_MARCHED:
+            time = {"end": _ALSO_MARCHED[name]}
+            yield f"small {name} marched", build(small, SPLIT, {"time": time})
     for method in (DVM, *(moments(5, name) for name in ("weighted-l2", "entropy", "grad"))):
         yield (
             f"small stirred {method['method.closure']}",
@@ -93,13 +111,11 @@ def departure(name: str) -> tuple[float, float]:
 
 
 def _store(names: list[str]) -> None:
-    """Runs that are named keep their stored cases."""
-    runs: dict[str, Array] = {}
-    if names:
-        with np.load(STORE) as store:
-            runs = dict(store)
+    """Adds the runs that are missing, and remakes those named from their stored cases."""
+    with np.load(STORE) as store:
+        runs = dict(store)
     chosen = [(name, Case.from_toml(str(runs[f"{name}.toml"]))) for name in names]
-    for name, case in chosen or cases():
+    for name, case in [*chosen, *(pair for pair in cases() if pair[0] not in runs)]:
         print(name, flush=True)
         runs[name] = outcome(case)
         runs.setdefault(f"{name}.toml", np.array(case.to_toml()))
@@ -109,7 +125,7 @@ def _store(names: list[str]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--store", nargs="*", metavar="RUN", help="replace these stored results, or all of them"
+        "--store", nargs="*", metavar="RUN", help="add missing runs, and replace those named"
     )
     if (names := parser.parse_args().store) is not None:
         _store(names)
