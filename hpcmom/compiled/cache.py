@@ -32,8 +32,11 @@ def configure() -> Path:
 
     Call it before the first kernel is decorated.
     """
+    from numba import config
     from numba.core.caching import CacheImpl
 
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise SetupError("hpcmom's kernels cannot run uncompiled. Unset NUMBA_DISABLE_JIT")
     folder = _choose(_fingerprint())
     if _Locator not in CacheImpl._locator_classes:
         CacheImpl._locator_classes.insert(0, _Locator)  # type: ignore[arg-type, unused-ignore]
@@ -83,20 +86,18 @@ def _digest(data: bytes) -> str:
 def _fingerprint() -> str:
     """Changes with any kernel's source: numba alone misses an edit to a callee's file."""
     import numba
-    from llvmlite import binding
+    from numba.core.registry import cpu_target
 
     package = Path(__file__).parents[1]
     files = [path for name in _KERNEL_PACKAGES.split() for path in (package / name).rglob("*.py")]
     others = (path for name in ("mesh", "solvers") for path in (package / name).rglob("*.py"))
     files += [path for path in others if b"compiled.jit" in path.read_bytes()]
-    features = ""
-    with suppress(RuntimeError):  # LLVM cannot list them on every platform
-        features = binding.get_host_cpu_features().flatten()
-    tools = (numba.__version__, sys.implementation.cache_tag, features)
-    options = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "BOUNDSCHECK")]
+    processor = cpu_target.target_context.codegen().magic_tuple()  # as in numba's own key
+    bounds = numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+    tools = numba.__version__, sys.implementation.cache_tag, bounds
     sources = b"\0".join(path.read_bytes() for path in sorted(files))
-    digest = _digest(repr((tools, options, CHECKED)).encode() + sources)
-    return f"{binding.get_host_cpu_name()}-{digest}"
+    digest = _digest(repr((tools, processor, CHECKED)).encode() + sources)
+    return f"{processor[1]}-{digest}"
 
 
 def _choose(name: str) -> Path:

@@ -14,6 +14,8 @@ from numba.core.compiler import Compiler
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
+from hpcmom.compiled.entries import Entries
+
 
 def optimise(module: Any, machine: Any) -> None:
     """LLVM's highest level, but for its vectorisers: kernels say in `Lanes` what is a vector."""
@@ -87,6 +89,10 @@ class KernelCache(FunctionCache):
     """Loads code without first importing all that numba can compile, which takes half a second."""
 
     _load_overload: Any
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file: Any = Entries(self.cache_path, function.__name__)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         return self._load_overload(sig, target_context)
