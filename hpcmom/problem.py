@@ -153,6 +153,12 @@ NO_AXIS = Axis(-0.5, 0.5, 1)
 """The second axis of a 1D mesh."""
 
 
+def box_of(spans: Sequence[tuple[int, int]], axes: Sequence[Axis]) -> Shape:
+    """Round the cells with `first <= index < stop` in each of the `spans`."""
+    pairs = zip((*axes, NO_AXIS), spans, strict=False)
+    return Shape.box(np.array([axis.edges_at(np.array(span)) for axis, span in pairs]))
+
+
 @dataclass(frozen=True)
 class VelocitySpace:
     """The velocity grid: one entry of `ranges` and `nodes` for each direction that has nodes.
@@ -342,12 +348,13 @@ class Problem:
     @property
     def shapes(self) -> tuple[Shape, ...]:
         """Those of the solids."""
+        return tuple(solid.shape or box_of(solid.spans, self.axes) for solid in self.solids)
 
-        def box(spans: Sequence[tuple[int, int]]) -> Shape:
-            pairs = zip((*self.axes, NO_AXIS), spans, strict=False)
-            return Shape.box(np.array([axis.edges_at(np.array(span)) for axis, span in pairs]))
-
-        return tuple(solid.shape or box(solid.spans) for solid in self.solids)
+    @property
+    def images(self) -> list[list[Shape]]:
+        """Each solid's, which has more than one if it crosses a periodic side."""
+        extents = np.array([(axis.low, axis.high) for axis in (*self.axes, NO_AXIS)])
+        return [shape.images(extents, self.periodic[::-1]) for shape in self.shapes]
 
     @property
     def time_step(self) -> float:

@@ -42,6 +42,7 @@ class Case:
         folder = _folder or Path()
         self._problem, self._units = resolve(draft, folder, mistakes)
         self._folder = folder.absolute() if folder.exists() else folder
+        self._stored = mistakes.stored
         assert draft.mesh is not None
         self.name = name
         self.title = draft.title
@@ -70,7 +71,8 @@ class Case:
 
     def with_overrides(self, overrides: Overrides) -> "Case":
         """A copy with some dotted keys changed. Automatic values are chosen afresh."""
-        return Case(self._given, self.name, overrides, _folder=self._folder)
+        mistakes = Mistakes(stored=self._stored)
+        return Case(self._given, self.name, overrides, _mistakes=mistakes, _folder=self._folder)
 
     def to_dict(self) -> dict[str, Any]:
         """The resolved case as nested dicts and lists."""
@@ -94,7 +96,8 @@ def load_case(path: str | os.PathLike[str], overrides: Overrides = ()) -> Case:
     if not isinstance(path, str | os.PathLike):
         raise CaseError(f"load_case takes a path, not {show(path)}; for a dict use Case.from_dict")
     path = Path(path)
-    mistakes = Mistakes(str(path))
+    stored = path.name == "case.toml" and os.path.exists(path.with_name("checkpoint.h5"))
+    mistakes = Mistakes(str(path), stored)
     tables = parse_document(read_text(path, mistakes), mistakes)
     return Case(tables, path.stem, overrides, _mistakes=mistakes, _folder=path.parent)
 
@@ -111,7 +114,7 @@ def copies(case: Case) -> dict[str, bytes]:
 
 def stored_case(tables: Mapping[str, Any], folder: Path) -> Case:
     """From the tables of the `stored_text` in a results folder."""
-    return Case(tables, _folder=folder)
+    return Case(tables, _mistakes=Mistakes(stored=True), _folder=folder)
 
 
 def problem_of(case: Case) -> Problem:

@@ -228,14 +228,26 @@ def _table(model: type[T], table: Any, path: str, mistakes: Mistakes) -> T | Non
         try:
             return model.model_validate(known)
         except ValidationError as failure:
-            for error in failure.errors(include_url=False, include_input=False):
+            for error in failure.errors(include_url=False):
                 name = str(error["loc"][0])
                 if error["type"] == "missing":
                     mistakes.add(f"{path}.{name}", _missing(name))
                 else:
-                    mistakes.report(f"{path}.{name}", error["msg"].removeprefix("Value error, "))
+                    mistakes.report(f"{path}.{name}", _cause(error))
                     del known[name]
     return None
+
+
+def _cause(error: Mapping[str, Any]) -> str:
+    """pydantic's finding, in the words of the other messages."""
+    bounds = error.get("ctx", {})
+    if "ge" in bounds:
+        positive = bounds["ge"] == values.SMALLEST and error["input"] <= 0
+        least = "positive" if positive else f"at least {bounds['ge']:g}"
+        return f"must be {least}, not {error['input']:g}"
+    if "le" in bounds:
+        return f"{error['input']:.12g} is above the limit of {bounds['le']:.12g}"
+    return str(error["msg"]).removeprefix("Value error, ")
 
 
 def _missing(name: str) -> str:

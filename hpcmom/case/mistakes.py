@@ -1,7 +1,6 @@
 """Collects everything that is wrong with a case, so that one message can list it all."""
 
 import difflib
-import re
 from collections.abc import Iterable, Mapping
 
 from hpcmom.errors import CaseError
@@ -18,50 +17,17 @@ def show(value: object) -> str:
     return text if len(text) <= 70 else text[:67] + "..."
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` most likely misspells or shortens."""
-    word, choices = word[:40], list(choices)
-    related = [c for c in choices if min(len(c), len(word)) > 2 and (word in c or c in word)]
-    found = difflib.get_close_matches(word, choices, n=1) or related
-    return found[0] if found else None
-
-
 def misspelt(word: str, choices: Iterable[str]) -> str | None:
-    """The one choice of which `word` is a slip of the fingers, or the beginning.
+    """The choice of which `word` is a slip of the fingers, the plural or the beginning.
 
-    A case's hints use this and not `nearest`. A word that only resembles a choice, as radon does
-    argon, or that adds to it, as total_pressure does, means something else: a user who took such a
-    hint would get a valid case of another flow.
+    A word that adds to a choice, as total_pressure does, or begins otherwise, means something
+    else: a user who took such a hint would get a valid case of another flow.
     """
-    found = [choice for choice in choices if _slip(word[:40], choice)]
-    if len(found) > 1:
-        found = [choice for choice in found if _edits_within(word[:40], choice, 1)]
+    word, alike = word[:40], [choice for choice in choices if choice[:1] == word[:1]]
+    begun = [choice for choice in alike if len(word) > 2 and choice.startswith(word)]
+    others = [choice for choice in alike if choice not in word or word == f"{choice}s"]
+    found = begun or difflib.get_close_matches(word, others, n=1, cutoff=0.81)
     return found[0] if len(found) == 1 else None
-
-
-def _slip(word: str, choice: str) -> bool:
-    typed, meant = (re.sub("[-_]", "", text) for text in (word, choice))
-    if meant.startswith(typed):
-        return len(typed) > 2 or typed == meant
-    if typed.startswith(meant):
-        extra = typed.removeprefix(meant)
-        doubled = extra[0] == meant[-1] and extra not in "xyz" and len(extra) < 3
-        return len(meant) > 2 and (extra == "s" or doubled)
-    if typed[0] != meant[0] or re.sub("[a-z]", "", typed) != re.sub("[a-z]", "", meant):
-        return False
-    if len(meant) < 6:  # one other letter makes another short word
-        return len(typed) > 2 and set(typed) <= set(meant) and _edits_within(typed, meant, 1)
-    return _edits_within(typed, meant, 2 if len(meant) > 6 and typed[:3] == meant[:3] else 1)
-
-
-def _edits_within(a: str, b: str, most: int) -> bool:
-    """Whether so many letters dropped, added, changed or swapped turn `a` into `b`."""
-    while a and a[0] == b[:1]:
-        a, b = a[1:], b[1:]
-    if not (a and b and most):
-        return len(a + b) <= most
-    rests = [(a[1:], b), (a, b[1:]), (a[1:], b[1:])] + [(a[2:], b[2:])] * (a[:2] == b[1::-1])
-    return any(_edits_within(*rest, most - 1) for rest in rests)
 
 
 def _within(key: str, table: str) -> bool:
@@ -69,10 +35,13 @@ def _within(key: str, table: str) -> bool:
 
 
 class Mistakes:
-    """Errors and warnings by dotted key. `lines` says where the file gives each key."""
+    """Errors and warnings by dotted key. `lines` says where the file gives each key.
 
-    def __init__(self, source: str = "the case") -> None:
-        self.source = source
+    A `stored` case is that of a run which exists already.
+    """
+
+    def __init__(self, source: str = "the case", stored: bool = False) -> None:
+        self.source, self.stored = source, stored
         self.lines: Mapping[str, int] = {}
         self.errors: list[str] = []
         self.warnings: list[str] = []
@@ -98,6 +67,10 @@ class Mistakes:
         """Record a mistake, unless it may only follow from one in `key` or in `needs`."""
         if self.sound(key, *needs):
             self.report(key, text)
+
+    def object_to(self, key: str, text: str) -> None:
+        """A case that can be solved, but is not what was meant. A stored run stays within reach."""
+        (self.warn if self.stored else self.add)(key, text)
 
     def warn(self, key: str, text: str) -> None:
         self.warnings.append(f"{key}: {text}")

@@ -1,6 +1,5 @@
 """From a file's bytes to nested tables, whatever editor saved it."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -11,34 +10,25 @@ from typing import Any
 from hpcmom import limits
 from hpcmom.case import schema
 from hpcmom.case.mistakes import SHOWN, Mistakes, show
+from hpcmom.case.text import WINDOWS, decode, lines_of
 from hpcmom.errors import CaseError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _TEXT = re.compile(r'''("""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|#.*)''')
 _HEADER = re.compile(r"\s*(\[\[?)([\w. -]{1,80})\]")
 _ASSIGNMENT = re.compile(r"\s*([\w.-]{1,80})\s*=")
-_REPAIRS = (
-    (r"[^\S\n]", " "),
-    ("[\u200b\ufeff]", ""),
-    ("[\u2212\u2013]", "-"),
-    (r"(?m)^```\w*$", ""),
-    (r"(?i)\btrue\b", "true"),
-    (r"(?i)\bfalse\b", "false"),
-    (r"(?i)\binf(inity)?\b", "inf"),
-    (r"(?<=[\s=\[,+-])\.(?=[0-9])", "0."),
-    (r"(?<=[0-9])\.(?=[\s,\]}]|$|[eE][-+]?[0-9])", ".0"),
-)
-"""Spellings that TOML refuses but that can mean only one thing."""
+_SLIPS = {
+    r"[^\S \t]|[\u200b\ufeff]": "it holds a no-break space, or the like; retype its spaces",
+    r"[\u2212\u2013]": "TOML does not know typographic dashes; retype them as plain ones, -",
+    r"=\s*[-+]?[0-9.]+,[0-9]|[0-9],0[0-9]": (
+        "this looks like a decimal comma; write 0.5 for a half, and 1000 with no separator"
+    ),
+    r"[\s=\[,+-]\.[0-9]|[0-9]\.(?![0-9])": "a point needs a digit on each side, as in 0.5 and 5.0",
+    r"=\s*(True|TRUE|False|FALSE|Inf|INF|[Ii]nfinity)\b": "write true, false and inf just so",
+}
+"""What is wrong with a line that TOML refuses, by a pattern outside its quotes."""
 
 
 def read_text(path: Path, mistakes: Mistakes) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -49,29 +39,24 @@ def read_text(path: Path, mistakes: Mistakes) -> str:
             mend = f"Did you mean {path}.toml?"
         raise CaseError(f"cannot read the case file {path}: {cause}. {mend}") from None
     _check_size(len(data), mistakes)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
-        if not all(part.isascii() or part[0] == "#" for part in _TEXT.findall(text)):
-            mistakes.warn(
-                str(path),
-                "is not UTF-8 and was read as Windows-1252; "
-                "if the title or a name looks wrong, save it as UTF-8",
-            )
-            mistakes.source += " (not UTF-8, so read as Windows-1252; save it as UTF-8)"
-    if "\0" in text:
-        raise CaseError(f"{path} is not a text file, or is damaged; a case is TOML text")
+        text, encoding = decode(data)
+    except ValueError as error:
+        raise CaseError(f"{path} {error}") from None
+    if encoding == WINDOWS and not all(p.isascii() or p[0] == "#" for p in _TEXT.findall(text)):
+        mistakes.warn(
+            str(path),
+            "is not UTF-8 and was read as Windows-1252; "
+            "if the title or a name looks wrong, save it as UTF-8",
+        )
+        mistakes.source += " (not UTF-8, so read as Windows-1252; save it as UTF-8)"
     return text
 
 
 def parse_document(text: str, mistakes: Mistakes) -> dict[str, Any]:
     """The tables of a case. A bad `key = value` line is reported and skipped, to find the rest."""
     _check_size(len(text), mistakes)
-    lines = re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
+    lines = lines_of(text)
     keys = _keys_by_line(lines)
     mistakes.lines = {key: number for number, key in reversed(keys.items())}
     for _ in range(SHOWN if len(text) < 50_000 else 1):
@@ -99,17 +84,11 @@ def parse_document(text: str, mistakes: Mistakes) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Like `tomllib.loads`, but also takes `True`, `.5`, `5.`, no-break spaces and the like."""
+    """`tomllib.loads`, but for text that would keep it busy or break it."""
     if re.search(r"(\.[ \t]*+[\w-]++[ \t]*+){20}", _TEXT.sub("s", text)):
         raise CaseError("the case has a dotted key of over 20 parts; no key has more than 4")
     try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            parts = _TEXT.split(text)
-            for pattern, replacement in _REPAIRS:
-                parts[::2] = [re.sub(pattern, replacement, part) for part in parts[::2]]
-            return tomllib.loads("".join(parts))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         raise
     except (RecursionError, ValueError):
@@ -145,8 +124,9 @@ def _explain(line: str, cause: str) -> str:
         not code.isascii() or line.count('"') % 2
     ):
         return 'TOML does not know typographic quotes; retype them as plain ones, "'
-    if re.search(r"=\s*[-+]?[0-9.]+,[0-9]|[0-9],0[0-9]", code):
-        return "this looks like a decimal comma; write 0.5 for a half, and 1000 with no separator"
+    for pattern, text in _SLIPS.items():
+        if re.search(pattern, code):
+            return text
     if "twice" in cause or "overwrite" in cause or "Duplicate" in cause:
         return "this is given twice; keep one (each solid starts with [[solid]])"
     if re.search(r"=\s*[^\s\d\[{\"+-]|[\w)]\s*[*/^(]", code):

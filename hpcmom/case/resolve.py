@@ -17,7 +17,7 @@ from hpcmom.case.solids import place_solids
 from hpcmom.case.states import Release, StateData
 from hpcmom.case.survey import Sample, survey
 from hpcmom.case.units import Units, plain_units
-from hpcmom.mesh.sides import wetted_area
+from hpcmom.case.wetting import Wetting
 
 MANY_STEPS = 1e9
 
@@ -34,7 +34,11 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
         mistakes.raise_any()
     assert mesh is not None
     layout = lay_out(draft, mesh, mistakes)
-    draft.bodies = place_solids(draft.solids, mesh, folder, mistakes)
+    periodic = [draft.periodic(axis) for axis in range(mesh.components)]
+    draft.bodies = place_solids(draft.solids, mesh, periodic, folder, mistakes)
+    wetting = Wetting(draft, mesh, periodic)
+    if len(draft.bodies) == len(draft.solids) > 0:
+        wetting.check(mistakes)
     units = plain_units(draft.gas, len(mesh.extents), mesh.axisymmetric)
     samples = survey(draft, mesh, units, mistakes)
     if mistakes.errors:
@@ -47,7 +51,9 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
         units = _reference_units(units, mesh, initial)
     gas = collisions_of(draft.gas, units, check_temperatures(draft.gas, samples, units, mistakes))
     outline = _outline(draft, gas, mesh, layout, units, initial.mean[1])
-    samples = _with_streams(outline, draft, samples, units.scale("area"), mistakes)
+    areas = (wetting.area(s.key) if s.kind == "mass-flow" else 1.0 for s in samples)
+    pairs = zip(samples, areas, strict=True)
+    samples = [streaming(s, area, initial.mean[0], draft.freedom) for s, area in pairs]
     density, theta = initial.mean[0] / units.density, initial.mean[1] / units.speed**2
     viscosity = gas.knudsen * theta**gas.omega / density * units.length * units.speed
     choice, space = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
@@ -74,21 +80,6 @@ def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
         density=float(f"{density:.9g}"),
         temperature=float(f"{theta / units.gas_constant:.9g}"),
     )
-
-
-def _with_streams(
-    outline: problem.Problem, draft: Draft, samples: list[Sample], unit: float, mistakes: Mistakes
-) -> list[Sample]:
-    """The samples, with the gas that they release. The `outline` has areas in that `unit`."""
-    names, found = [surface.name for surface in outline.surfaces], []
-    for sample in samples:
-        area = 1.0
-        if sample.kind == "mass-flow":
-            name = _name(sample.key, draft.surfaces[sample.key])
-            if not (area := unit * wetted_area(outline, names.index(name))):
-                mistakes.add(sample.key, "this inlet is wholly covered; move it, or what covers it")
-        found.append(streaming(sample, area or 1.0, samples[0].mean[0], draft.freedom))
-    return found
 
 
 def _name(key: str, side: schema.Side) -> str:

@@ -116,18 +116,15 @@ def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) ->
 
 
 def _method(draft: Draft, mistakes: Mistakes) -> None:
-    """`moments` alone names the weighted closure. Under `auto` it is the least that is used."""
-    method, given = draft.method, draft.method.model_fields_set
-    if "moments" in given and "closure" not in given:
-        draft.method = method.model_copy(update={"closure": "weighted-l2"})
-    elif "moments" not in given and method.closure in DEFAULT_MOMENTS:
+    """Under `auto`, `moments` is the least that is used."""
+    method = draft.method
+    if "moments" not in method.model_fields_set and method.closure in DEFAULT_MOMENTS:
         draft.method = method.model_copy(update={"moments": DEFAULT_MOMENTS[method.closure]})
-    if draft.axisymmetric and draft.method.closure not in schema.AXISYMMETRIC_CLOSURES:
-        implied = ", which method.moments alone means" * ("closure" not in given)
+    if draft.axisymmetric and method.closure not in schema.AXISYMMETRIC_CLOSURES:
         mistakes.add(
             "method.closure",
             f"mesh.axisymmetric works with {', '.join(schema.AXISYMMETRIC_CLOSURES)}, and not with "
-            f"{draft.method.closure}{implied}; name one of those",
+            f"{method.closure}; name one of those",
         )
 
 

@@ -65,8 +65,8 @@ _NOT_SHAPES = {
 Positive = Annotated[float, Read(values.positive)]
 OptionalPositive = Annotated[float | None, Read(values.positive)]
 Omega = Annotated[float | None, Read(between(0, 2))]
-Internal = Annotated[float | None, Read(values.zero_or_between(0.01, 1000))]
-CollisionNumber = Annotated[float | None, Read(between(1, limits.MAGNITUDE))]
+Internal = Annotated[float | None, Read(values.zero_or(between(0.01, 1000)))]
+CollisionNumber = Annotated[float | None, Read(between(1))]
 OptionalInterval = Annotated[tuple[float, float] | None, Read(values.interval)]
 Temperature = Annotated[Data | str | None, Read(values.data(values.positive))]
 WallTemperature = Annotated[
@@ -137,7 +137,7 @@ def _species(value: Any) -> str | Species:
 
 class Gas(Table):
     knudsen: Annotated[float | None, Read(values.positive_or_infinite)] = None
-    delta: Annotated[float | None, Read(between(0, limits.MAGNITUDE))] = None
+    delta: Annotated[float | None, Read(between(0))] = None
     species: Annotated[str | Species | None, Read(_species)] = None
     omega: Omega = None
     collision: Annotated[str | None, Read(choice(*COLLISIONS))] = None

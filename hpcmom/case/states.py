@@ -108,7 +108,13 @@ class StateData:
 
     def _call(self, name: str, function: Callable[..., Any], position: Sequence[Array]) -> Array:
         """Call a user's function on arrays, or point by point if it only takes numbers."""
-        arguments = [x.copy() for x in position[: _argument_count(function, self.units.axes)]]
+        axes = self.units.axes
+        if (count := _argument_count(function, axes)) > axes:
+            raise DataError(
+                f"{self.key}.{name}: the function takes {count} arguments, but the mesh is "
+                f"{axes}D; give a function of {', '.join(AXES[:axes])}"
+            )
+        arguments = [x.copy() for x in position[:count]]
         try:
             with np.errstate(all="ignore"):
                 try:
@@ -145,6 +151,6 @@ def _argument_count(function: Callable[..., Any], axes: int) -> int:
     if any(p.kind is p.VAR_POSITIONAL for p in parameters):
         return axes
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    later = zip(positional[1:], AXES[1:], strict=False)
-    wanted = (p.default is p.empty or p.name == name in AXES[:axes] for p, name in later)
+    later = enumerate(positional[1:], 1)
+    wanted = (p.default is p.empty or p.name == AXES[:axes][n : n + 1] for n, p in later)
     return 1 + len(list(takewhile(bool, wanted)))

@@ -14,7 +14,7 @@ from hpcmom.case import schema
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes
-from hpcmom.case.solids import Body
+from hpcmom.case.sliding import check_sliding
 from hpcmom.case.states import DataError, StateData
 from hpcmom.case.units import Units
 from hpcmom.problem import AXES, Array, Axis
@@ -26,8 +26,6 @@ MESH_POINTS = {1: 2**18, 2: 2**9, 3: 2**6}
 """Cells read per axis at most; the solver checks the others when it fills them."""
 TIMES = 200
 MISSED = 0.05
-_SLIGHT, _CROSSING = 0.01, 0.2
-"""Shares of a solid's speed that may be normal to it: silently, and with a warning."""
 LIQUID = 1e28
 """Molecules per m^3 beyond any gas: liquid argon has 2e28, and air at 1 bar 2.5e25."""
 
@@ -77,7 +75,7 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
         samples.append(Sample(key, kind, rows, mean, release))
         _check_density(data, rows[:, 0].max(), mistakes)
         if key in draft.bodies and any(table.velocity):
-            _check_sliding(data, draft.bodies[key], end, mistakes)
+            check_sliding(data, draft.bodies[key], _times(data, end)[:: TIMES // 20], mistakes)
         if kind == "wall" and key.startswith("boundary"):
             normal = side_of(key) // 2
             if rows[:, 1 + normal].any():
@@ -88,24 +86,6 @@ def survey(draft: Draft, mesh: schema.Mesh, units: Units, mistakes: Mistakes) ->
                     f"0, as in [{sliding}]; for gas coming in, use inflow",
                 )
     return samples
-
-
-def _check_sliding(data: StateData, body: Body, end: float, mistakes: Mistakes) -> None:
-    """Facets lie only nearly along a round body's motion. The solver takes what does."""
-    if body.points is None or body.normals is None:
-        return
-    points = body.points[:, None]
-    times = _times(data, end)[:: TIMES // 20, None]
-    velocity = np.array(np.broadcast_arrays(*data(*points, times)[1:-1], points[0]))[:-1]
-    across = np.abs((velocity * body.normals[:, None]).sum(axis=0)).max(axis=0)
-    share = across.max() / max(np.linalg.norm(velocity, axis=0).max(), 1e-300)
-    place = ", ".join(f"{each:.4g}" for each in body.points[: data.units.axes, across.argmax()])
-    text = f"a wall can only slide along itself, but at ({place}) {share:.0%} of this crosses it"
-    if share > _CROSSING:
-        mend = "let flat walls reach beyond the mesh, and hold a moving body still in a stream"
-        mistakes.add(f"{data.key}.velocity", f"{text}; {mend}")
-    elif share > _SLIGHT:
-        mistakes.warn(f"{data.key}.velocity", f"{text}, and that part is left out")
 
 
 def _check_density(data: StateData, density: float, mistakes: Mistakes) -> None:

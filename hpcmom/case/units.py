@@ -26,6 +26,7 @@ _QUANTITIES = {
     "energy_flux": _ENERGY_FLUX,
     "shear": _STRESS,
     "normal": (0, 0, 0, ""),
+    "gas_fraction": (0, 0, 0, ""),
 }
 """Powers of the reference length, density and speed, and the SI unit."""
 

@@ -5,9 +5,10 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from pydantic import BeforeValidator, Field, TypeAdapter
 
 from hpcmom import limits
 from hpcmom.case.formula import Formula
@@ -19,6 +20,8 @@ Reader = Callable[[Any], T]
 
 Data = float | Formula | Callable[..., Any]
 """An initial or boundary value."""
+
+SMALLEST = 1 / limits.MAGNITUDE
 
 DECIMAL_COMMA = "if it has a decimal comma, write a point"
 
@@ -39,19 +42,26 @@ def number(value: Any) -> float:
     return float(value)
 
 
-def positive(value: Any) -> float:
-    result = number(value)
-    if result <= 0:
-        raise ValueError(f"must be positive, not {result:g}")
-    if result < 1 / limits.MAGNITUDE:
-        raise ValueError(f"must be at least {1 / limits.MAGNITUDE:g}, not {result:g}")
-    return result
+def _whole(value: Any) -> int:
+    if not (result := number(value)).is_integer():
+        raise ValueError(f"must be a whole number, not {result!r}")
+    return int(result)
 
 
-def not_negative(value: Any) -> float:
-    if (result := number(value)) < 0:
-        raise ValueError(f"must be 0 or more, not {result:g}")
-    return result
+def _bounded(kind: type[T], convert: Reader[T], *bounds: Any) -> Reader[T]:
+    annotated: Any = Annotated[kind, *bounds, BeforeValidator(convert)]
+    return TypeAdapter(annotated).validate_python
+
+
+def between(low: float, high: float = limits.MAGNITUDE) -> Reader[float]:
+    return _bounded(float, number, Field(ge=low, le=high))
+
+
+def count(low: int, high: int) -> Reader[int]:
+    return _bounded(int, _whole, Field(ge=low, le=high))
+
+
+positive, not_negative = between(SMALLEST), between(0)
 
 
 def amount(if_none: str) -> Reader[float]:
@@ -70,37 +80,8 @@ def positive_or_infinite(value: Any) -> float:
     return math.inf if infinite else positive(value)
 
 
-def between(low: float, high: float) -> Reader[float]:
-    def read(value: Any) -> float:
-        result = number(value)
-        if not low <= result <= high:
-            raise ValueError(f"must be from {low:g} to {high:g}, not {result:g}")
-        return result
-
-    return read
-
-
-def zero_or_between(low: float, high: float) -> Reader[float]:
-    def read(value: Any) -> float:
-        if (result := number(value)) and not low <= result <= high:
-            raise ValueError(f"must be 0, or from {low:g} to {high:g}, not {result:g}")
-        return result
-
-    return read
-
-
-def count(low: int, high: int) -> Reader[int]:
-    def read(value: Any) -> int:
-        result = number(value)
-        if not result.is_integer():
-            raise ValueError(f"must be a whole number, not {result!r}")
-        if result < low:
-            raise ValueError(f"must be at least {low}, not {result:g}")
-        if result > high:
-            raise ValueError(f"{result:.12g} is above the limit of {high}")
-        return int(result)
-
-    return read
+def zero_or(other: Reader[float]) -> Reader[float]:
+    return lambda value: not_negative(value) and other(value)
 
 
 def plain(word: str) -> str:
@@ -186,7 +167,7 @@ def interval(value: Any) -> tuple[float, float]:
 
 
 def _apart(low: float, high: float) -> bool:
-    return high - low > max(1e-12 * abs(low), 1 / limits.MAGNITUDE)
+    return high - low > max(1e-12 * abs(low), SMALLEST)
 
 
 def positions(value: Any) -> tuple[float, ...]:
@@ -245,6 +226,8 @@ def data(constant: Reader[float]) -> Reader[Data]:
     def read(value: Any) -> Data:
         if isinstance(value, str) and value == PYTHON_FUNCTION:
             raise ValueError("was a Python function, which a file cannot hold; give a formula")
+        if isinstance(value, np.ndarray) and value.ndim:
+            raise ValueError("cannot be an array; give a formula, or a function such as np.interp")
         if isinstance(value, str) and (formula := Formula(value)).variables:
             return formula
         return value if callable(value) else constant(value)

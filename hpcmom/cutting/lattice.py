@@ -1,17 +1,20 @@
 """The grid that is cut, and what cutting it gives."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmom.problem import NO_AXIS, Array, Axis
-from hpcmom.shape import Shape, area_vectors, unit
+from hpcmom.shape import Shape
 
 _GROWTH, _TOUCHING, _ON_SIDE = 2e-13, 1e-10, 1e-6
 """Shares of the mesh's size. Solids grow a little, so that those that touch leave no gap and no
 wall lies exactly on a grid line. Points that are rounded off a side are put back on it."""
+_PRECEDENCE = 2e-11
+"""Another, by which a solid stands proud of a later one that is flush with it."""
 
 
 @dataclass(frozen=True)
@@ -65,15 +68,34 @@ class Lattice:
         """The circumference if the mesh revolves, or else 1."""
         return 2.0 * np.pi * position[:, 1] if self.axisymmetric else np.ones(len(position))
 
-    def fitted(self, shape: Shape) -> Array:
-        """The points of a shape as it is cut."""
-        points = shape.points.copy()
-        for along, axis in zip(points.T, self.real, strict=False):
+    def fitted(self, shapes: Sequence[Shape]) -> list[list[Shape]]:
+        """The images of each shape, as they are cut.
+
+        Each outgrows the later ones that it may touch, by more than their blur. So the first of
+        two solids owns a face that they share, and rounding leaves no sheet of gas between them.
+        """
+        images = [shape.images(self.extents, self.periodic) for shape in shapes]
+        size, blur = self.touching / _TOUCHING, np.array([shape.blur for shape in shapes])
+        reach = [np.hstack([image.extents for image in own]) for own in images]
+        low, high = (np.array([end(r, axis=1) for r in reach]) for end in (np.min, np.max))
+        inverted, growth = np.array([shape.invert for shape in shapes]), np.zeros(len(shapes))
+        for n in reversed(range(len(shapes))):
+            step = _PRECEDENCE * size + 2.0 * (blur + blur[n])
+            meets = np.maximum(low - high[n], low[n] - high).max(axis=1) <= step
+            later = (meets | inverted | inverted[n]) & (np.arange(len(shapes)) > n)
+            growth[n] = (growth + step)[later].max(initial=0.0)
+        pairs = zip(images, growth, strict=True)
+        return [[self._grown(image, more, _GROWTH * size) for image in own] for own, more in pairs]
+
+    def _grown(self, shape: Shape, within: float, everywhere: float) -> Shape:
+        """What lies on a side of the mesh leaves it only by the growth `everywhere`."""
+        shift = (shape.grown(-1.0 if shape.invert else 1.0).points - shape.points).T
+        points = shape.points + within * shift.T
+        for along, given, axis in zip(points.T, shape.points.T, self.real, strict=False):
             near = min(_ON_SIDE * (axis.high - axis.low), 0.01 * axis.smallest_width)
             for end in (axis.low, axis.high):
-                along[np.abs(along - end) < near] = end
-        growth = self.touching * _GROWTH / _TOUCHING * (-1.0 if shape.invert else 1.0)
-        return points + growth * _point_normals(shape)
+                along[np.abs(given - end) < max(near, shape.blur)] = end
+        return replace(shape, points=points + everywhere * shift.T)
 
 
 class Facets(NamedTuple):
@@ -99,12 +121,3 @@ def halves(low: Array, high: Array) -> tuple[int, list[tuple[Array, Array]]]:
 
 def cells_between(low: Array, high: Array) -> tuple[slice, ...]:
     return tuple(map(slice, low[::-1], high[::-1]))
-
-
-def _point_normals(shape: Shape) -> Array:
-    """Means weighted by angle (Thurmer and Wuthrich, J. Graphics Tools 3, 1998)."""
-    corners, found = shape.corners, np.zeros(shape.points.shape)
-    ahead, behind = (unit(np.roll(corners, step, axis=1) - corners) for step in (-1, 1))
-    angles = np.arccos((ahead * behind).sum(axis=2).clip(-1, 1)) + (corners.shape[1] == 2)
-    np.add.at(found, shape.facets, angles[..., None] * unit(area_vectors(corners))[:, None])
-    return unit(found)

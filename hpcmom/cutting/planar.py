@@ -16,12 +16,12 @@ _ALONG = 0.382
 
 
 def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
-    rings = [lattice.fitted(shape) for shape in shapes]
-    whole = shapely.box(*lattice.extents.T.ravel())
-    solids = [shapely.make_valid(shapely.Polygon(ring)) for ring in rings]
+    images, whole = lattice.fitted(shapes), shapely.box(*lattice.extents.T.ravel())
+    polygons = [[shapely.Polygon(image.points) for image in own] for own in images]
+    solids = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
     solids = [whole - s if shape.invert else s for s, shape in zip(solids, shapes, strict=True)]
     gas = _areas(whole - shapely.union_all(solids))
-    outlines = shapely.multilinestrings(list(map(shapely.LinearRing, rings)))
+    outlines = shapely.multilinestrings([each.exterior for own in polygons for each in own])
     shapely.prepare(outlines)
     full, cells, pieces = np.zeros(lattice.shape, bool), [], []
     left = [(gas, 0 * lattice.counts, lattice.counts)]
@@ -38,7 +38,7 @@ def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
         else:
             left += [(region, *ends) for ends in halves(low, high)[1]]
     corners, piece = _segments(pieces)
-    solid = _owners(corners, rings, shapes, lattice.touching)
+    solid = _owners(corners, images, lattice.touching)
     return Facets(full, np.array(cells, int).reshape(-1, 2), corners, piece, solid)
 
 
@@ -57,13 +57,13 @@ def _segments(polygons: list[Any]) -> tuple[Array, Array]:
     return points[first[:, None] + [0, 1]], polygon[ring[first]]
 
 
-def _owners(corners: Array, rings: list[Array], shapes: Sequence[Shape], near: float) -> Array:
+def _owners(corners: Array, images: list[list[Shape]], near: float) -> Array:
     """The first solid on whose outline each segment lies, or -1."""
-    edges = [ring[shape.facets] for ring, shape in zip(rings, shapes, strict=True)]
+    edges = [np.vstack([image.corners for image in own]) for own in images]
     solid = np.repeat(np.arange(len(edges)), list(map(len, edges)))
     tree = shapely.STRtree(shapely.linestrings(np.vstack(edges)))
     points = shapely.points(corners[:, 0] + _ALONG * (corners[:, 1] - corners[:, 0]))
     segment, edge = tree.query(points, "dwithin", near)
-    found = np.full(len(corners), len(shapes))
+    found = np.full(len(corners), len(images))
     np.minimum.at(found, segment, solid[edge])
-    return np.where(found < len(shapes), found, -1)
+    return np.where(found < len(images), found, -1)

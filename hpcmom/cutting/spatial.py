@@ -17,11 +17,10 @@ _FEW_POINTS = 64
 
 def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
     first = Manifold.reserve_ids(len(shapes))
-    box, solids = Shape.box(lattice.extents), list[Any]()
-    gas = _manifold(box.points, box.facets, Manifold.reserve_ids(1))
-    for number, shape in enumerate(shapes, first):
-        body = body_of(lattice.fitted(shape), shape.facets, number)
-        gas, solids = (gas ^ body, solids) if shape.invert else (gas, [*solids, body])
+    gas, solids = manifold_of(Shape.box(lattice.extents), Manifold.reserve_ids(1)), list[Any]()
+    for number, images in enumerate(lattice.fitted(shapes), first):
+        body = Manifold.batch_boolean([manifold_of(each, number) for each in images], OpType.Add)
+        gas, solids = (gas ^ body, solids) if images[0].invert else (gas, [*solids, body])
     gas = Manifold.batch_boolean([gas, *solids], OpType.Subtract)
     full = np.zeros(lattice.shape, bool)
     found = list(_cut_cells(lattice, gas, range(first, first + len(shapes)), full))
@@ -37,12 +36,13 @@ def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
     return Facets(full, index, corners, piece, np.concatenate(solid))
 
 
-def _manifold(points: Array, triangles: Array, number: int) -> Any:
-    used, renumbered = np.unique(triangles, return_inverse=True)
+def manifold_of(shape: Shape, number: int = 0) -> Any:
+    """A `Manifold` whose triangles bear the `number`."""
+    used, renumbered = np.unique(shape.facets, return_inverse=True)
     mesh = Mesh64(
-        np.ascontiguousarray(points[used], float),
+        np.ascontiguousarray(shape.points[used], float),
         renumbered.reshape(-1, 3).astype(np.uint64),
-        run_index=np.array([0, triangles.size], np.uint64),
+        run_index=np.array([0, shape.facets.size], np.uint64),
         run_original_id=np.array([number], np.uint32),
     )
     return Manifold(mesh)
@@ -52,23 +52,6 @@ def _shells(triangles: Array) -> Array:
     """A label for each triangle."""
     pairs = triangles[:, [0, 1, 1, 2]].reshape(-1, 2)
     return labels(components(triangles.max() + 1, pairs)[triangles[:, 0]])
-
-
-def body_of(points: Array, triangles: Array, number: int = 0) -> Any:
-    """A `Manifold` whose triangles bear the `number`. A shell within another bounds a cavity."""
-    shell = _shells(triangles)
-    each = np.split(triangles[np.argsort(shell, kind="stable")], np.bincount(shell).cumsum()[:-1])
-    shells = sorted((_manifold(points, own, number) for own in each), key=lambda m: -m.volume())
-    boxes = np.array([one.bounding_box() for one in shells]) * np.repeat([-1, 1], 3)
-    depths = []
-    for n, inner in enumerate(shells):
-        around = np.flatnonzero((boxes[:n] >= boxes[n]).all(axis=1))
-        depths.append(sum((shells[k] ^ inner).volume() > 0.5 * inner.volume() for k in around))
-    body = Manifold()
-    for depth in range(max(depths) + 1):
-        level = [one for one, own in zip(shells, depths, strict=True) if own == depth]
-        body = Manifold.batch_boolean([body, *level], OpType.Subtract if depth % 2 else OpType.Add)
-    return body
 
 
 def _cut_cells(

@@ -2,6 +2,8 @@
 
 import math
 import re
+import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +23,7 @@ Limits = dict[str, tuple[float, float]]
 """The least and greatest value to show, by quantity."""
 
 _PREFIXES = ((1e-6, 1e-9, "nm"), (1e-3, 1e-6, "\N{MICRO SIGN}m"), (0.1, 1e-3, "mm"))
+_NO_GLYPH = "Glyph .* missing from|Matplotlib currently does not support"
 _CONTROLS = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 
 
@@ -90,14 +93,25 @@ def position(results: Results, axis: int, value: float) -> str:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Make the folder of `path`, and turn a failure to write there into a message."""
+    """Make the folder of `path`. Turn a failure, or characters without a glyph, into a message."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        yield
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", _NO_GLYPH)
+            yield
     except OSError as error:
         raise CaseError(
             f"cannot write {path}: {error.strerror or error}; choose another place for it"
         ) from error
+    others = [each for each in caught if not re.match(_NO_GLYPH, str(each.message))]
+    for each in others:
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if len(others) < len(caught):
+        print(
+            f"warning: the font lacks some characters, which are boxes in {path.name}; name one "
+            "that has them as font.family in a matplotlibrc file",
+            file=sys.stderr,
+        )
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -24,9 +24,11 @@ def draw(figure: Figure, case: Case) -> None:
     unit, name = canvas.suitable_length(edges, units_of(case).si)
     labels = [_label(problem, axis, name) for axis in range(len(edges))] + [""]
     edges += [np.array([-1.0, 1.0]) * 0.05 * np.ptp(edges[0])] * (len(edges) == 1)
-    shapes = [shape.scaled(problem.length_unit) for shape in problem.shapes]
+    shapes = [[image.scaled(problem.length_unit) for image in own] for own in problem.images]
     whole = np.array([along[[0, -1]] for along in edges])
-    spans = np.hstack([shape.extents for shape in shapes] or [whole]).clip(*whole.T[..., None])
+    spans = np.hstack([each.extents for own in shapes for each in own] or [whole]).clip(
+        *whole.T[..., None]
+    )
     near, views = np.c_[spans.min(axis=1), spans.max(axis=1)], [whole]
     if (size := np.diff(near).max()) < _CLOSE_UP * np.diff(whole).max():
         views.append((near + 0.2 * size * np.array([-1, 1])).clip(*whole.T[..., None]))

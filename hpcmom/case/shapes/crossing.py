@@ -9,6 +9,8 @@ from hpcmom.shape import area_vectors, unit
 
 _CHUNK = 1 << 16
 """Pairs that are tested at once."""
+_CROWDED = 24
+"""A branch of the tree meets fewer others than this, unless its triangles are long and thin."""
 
 
 def first_crossing(corners: Array, blur: float) -> Array | None:
@@ -23,7 +25,7 @@ def first_crossing(corners: Array, blur: float) -> Array | None:
         above = corners[pairs[0]] - corners[pairs[1], :1]
         return np.einsum("nca,na->nc", above, normals[pairs[1]])
 
-    for pairs in _near_pairs(corners):
+    for pairs in _near_pairs(corners, normals, blur):
         for _ in range(2):
             height = heights(pairs)
             pairs = pairs[::-1, (height.min(axis=1) < -blur) & (height.max(axis=1) > blur)]
@@ -44,8 +46,8 @@ def _cut(corners: Array, heights: Array) -> Array:
     return corners + share[..., None] * (np.roll(corners, -1, axis=1) - corners)
 
 
-def _near_pairs(corners: Array) -> Iterator[Array]:
-    """`[2, n]`: triangles whose boxes meet, from a binary tree of boxes."""
+def _near_pairs(corners: Array, normals: Array, blur: float) -> Iterator[Array]:
+    """`[2, n]`: triangles that may cross, from a binary tree of boxes."""
     levels, centres = (len(corners) - 1).bit_length(), corners.mean(axis=1)
     order = np.arange(2**levels) * len(corners) >> levels
     for level in range(levels):
@@ -69,4 +71,26 @@ def _near_pairs(corners: Array) -> Iterator[Array]:
         pairs = pairs[
             :, (pairs[0] <= pairs[1]) & (one + np.roll(other, 3, axis=1) <= 0.0).all(axis=1)
         ]
+        if pairs.shape[1] > _CROWDED * max(len(np.unique(each)) for each in pairs):
+            pairs = pairs[:, ~_apart(corners, normals, order.reshape(2 << level, -1), pairs, blur)]
         left += [(level + 1, pairs[:, n : n + _CHUNK]) for n in range(0, pairs.shape[1], _CHUNK)]
+
+
+def _apart(corners: Array, normals: Array, branches: Array, pairs: Array, blur: float) -> Array:
+    """Which `pairs` of `branches[n, triangle]` a plane parts, though their boxes meet.
+
+    Along a mean normal that finds the fans of flat faces. Along the difference of two, it finds
+    the strips of cylinders and the fans of cones.
+    """
+    used, pairs = np.unique(pairs, return_inverse=True)
+    points, pairs = corners[branches[used]].reshape(len(used), -1, 3), pairs.reshape(2, -1)
+    means, found = unit(normals[branches[used]].sum(axis=1)), []
+    step = max(1, 16 * _CHUNK // points.shape[1])
+    for some in np.split(pairs, range(step, pairs.shape[1], step), axis=1):
+        axes = np.stack([*means[some], unit(means[some[0]] - means[some[1]])], axis=1)
+        one, other = (axes @ points[each].swapaxes(1, 2) for each in some)
+        overlap = np.minimum(
+            one.max(axis=2) - other.min(axis=2), other.max(axis=2) - one.min(axis=2)
+        )
+        found.append(((overlap <= blur) & axes.any(axis=2)).any(axis=1))
+    return np.concatenate(found)

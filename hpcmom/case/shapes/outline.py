@@ -1,80 +1,110 @@
-"""A polygon's points, from a table of two columns as spreadsheets and aerofoil files have them."""
+"""A polygon's points, from one table of numbers with any text above and below it.
 
-import codecs
-import re
+`docs/case-reference.md` states the format.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from hpcmom import limits
-from hpcmom.case.mistakes import show
+from hpcmom.case.shapes.header import named_columns
+from hpcmom.case.shapes.rows import SPACES, Row, numbers_of, rows_of
+from hpcmom.case.text import decode, lines_of
 from hpcmom.problem import Array
 from hpcmom.shape import Shape
 
 _SAME = 1e-9
 """Neighbouring points that are closer, over the outline's size, are one."""
-_REMARK = re.compile(r"(#(?!N/A|NAME\?|[A-Z/0]+!)|%|^!|//).*")
-"""A spreadsheet's error, such as #N/A, is none."""
-_Y_FIRST = re.compile(r"\W*[yr]\b[^x]*[,;\s]\W*x\b.*", re.IGNORECASE)
-_DECIMAL_COMMAS = re.compile(r"[^,;\s]+(,\d[^,;\s]*)?([;\s]+[^,;\s]+(,\d[^,;\s]*)?)+[;\s]*")
+_NEXT_ELEMENT = 999.0
+"""MSES parts the elements of an aerofoil by a line with this for x and y."""
+_NO_POINT = "{} is no point like the others; mend it, or put # before it"
 
 
 def read_outline(data: bytes) -> Shape:
-    """Titles and headers may stand above the first pair of numbers."""
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").rstrip("\x1a")
-    lines = [_REMARK.sub("", line).strip(" ") for line in re.split(r"\r*\n|\r", text)]
-    first = next((n for n, line in enumerate(lines) if len(_numbers(line) or ()) > 1), None)
-    if first is None:
-        raise ValueError("holds no points; an outline is text, with only x and y on each line")
-    rows: dict[int, list[float]] = {}
-    count = len(_numbers(lines[first]) or ())
-    for n, line in enumerate(lines):
-        if (found := _numbers(line)) == [] or (n < first and _is_a_title(line, lines[first])):
-            continue
-        named = f"line {n + 1}, {show(line)},"
-        if found is None or len(found) != count:
-            raise ValueError(f"{named} is no point like the others; mend it, or put # before it")
-        if not all(abs(each) <= limits.MAGNITUDE for each in found):
-            raise ValueError(f"{named} is not finite; mend it")
-        rows[n + 1] = found
-        _check_count(len(rows) - 1)
-    table, numbers = np.array([*rows.values()]), np.array([*rows])
-    if count > 3 or np.ptp(table[:, 2:], axis=0).any():
-        raise ValueError(f"has {count} columns from line {first + 1} on; keep only x and y")
-    swapped = any(_Y_FIRST.fullmatch(line) for line in lines[:first])
-    order = _in_order(table[:, :2])
-    return checked_ring(table[order][:, [1, 0] if swapped else [0, 1]], numbers[order], "line")
+    lines = lines_of(decode(data)[0])
+    _check_count(len(lines) // 4)  # before the slow part, with room for blank lines and notes
+    rows, separator = rows_of(lines)
+    table = _table(rows, separator)
+    columns, first = table[0].columns, table[0].number
+    (x, y), labels = named_columns(rows[: first - 1], columns, separator)
+    others = [column for column in columns if column not in (x, y, *labels)]
+    values = np.array(numbers_of(table, [x, y, *others], separator))
+    for n in np.flatnonzero(~(np.abs(values) <= limits.MAGNITUDE).all(axis=1)):
+        raise ValueError(f"{table[n]} is not finite; mend it")
+    if len(others) > 1 or np.ptp(values[:, 2:], axis=0).any():
+        raise ValueError(
+            f"has {len(columns)} columns of numbers from line {first} on; keep only x and y, or "
+            "name them in a header. Decimal commas need semicolons between the numbers"
+        )
+    points, numbers = values[:, :2], np.array([row.number for row in table])
+    for n in np.flatnonzero((points == _NEXT_ELEMENT).all(axis=1) & (separator == SPACES)):
+        raise ValueError(f"{table[n]} begins another element; give each a file of its own")
+    order = _in_order(points, table)
+    return checked_ring(points[order], numbers[order], "line")
 
 
-def _numbers(line: str) -> list[float] | None:
-    """None if the line holds anything else."""
-    line = re.sub(r'"([^"]*)"', lambda quoted: quoted[1].replace(",", "."), line).strip()
-    if _DECIMAL_COMMAS.fullmatch(line):
-        line = line.replace(",", ".")
-    words = re.split(r"[,;\s]+", line.lower().replace("\u2212", "-").replace("d", "e"))
-    try:
-        return [float(word) for word in words if word]
-    except ValueError:
-        return None
+def _table(rows: Sequence[Row], separator: str) -> list[Row]:
+    """The rows that have their numbers as most do. Only blank ones may lie between them."""
+
+    def form(row: Row) -> tuple[tuple[int, ...], int]:
+        """Where spaces part the fields, a note's words would pass for columns."""
+        return row.columns, len(row.fields) * (separator == SPACES)
+
+    written = [row for row in rows if row.fields]
+    forms = Counter(form(row) for row in written if len(row.columns) > 1)
+    if not forms:
+        raise ValueError("holds no points; an outline is text, with x and y on each line")
+    usual = forms.most_common(1)[0][0]
+    places = [n for n, row in enumerate(written) if form(row) == usual]
+    first, last = places[0], places[-1]
+    for row in written[first:last]:
+        if form(row) != usual:
+            heading = not row.columns and row.fields[0][:1].isalpha()
+            mend = "if it heads another table, keep only the outline's. Otherwise mend it"
+            raise ValueError(_NO_POINT.replace("mend it", mend, heading).format(row))
+    table, above = written[first : last + 1], written[:first][-1:]
+    if above and not _is_preamble(above[0], first, separator):
+        _check_is_text(above[0], table[0], separator)
+    for row in written[last + 1 :][:1]:
+        _check_is_text(row, table[-1], separator)
+    return table
 
 
-def _is_a_title(line: str, row: str) -> bool:
-    """Or a header or a count, and not a damaged point above the first sound `row`."""
-    mark = next((mark for mark in ";\t," if mark in row), None)
-    fields = line.split(mark)
-    if mark and len(fields) == len(row.split(mark)) and any(map(_numbers, fields)):
-        return False
-    return bool(re.search(r"[^\W\d]", line) or re.fullmatch(r"\D*|\s*\d+\.?[,;\s]*", line))
+def _is_preamble(row: Row, lines_above: int, separator: str) -> bool:
+    """A count of the points; or, under the title of an MSES file, the extents of its grid."""
+    if len(row.fields) == 1:
+        return row.fields[0].rstrip(".").isdecimal()
+    return separator == SPACES and lines_above == 2 and len(row.columns) == len(row.fields) > 3
 
 
-def _in_order(table: Array) -> Array:
+def _check_is_text(row: Row, point: Row, separator: str) -> None:
+    """A row next to the table must not be a damaged point, as a title like NACA 0012 is not."""
+    numeric = len(row.columns) == len(row.fields)
+    alike = set(row.columns) & set(point.columns) and len(row.fields) <= len(point.fields)
+    apart = separator == SPACES or abs(row.number - point.number) > 1
+    labelled = point.fields[0][:1].isalpha()
+    if numeric or (alike and not (apart and row.fields[0][:1].isalpha() and not labelled)):
+        raise ValueError(_NO_POINT.format(row))
+
+
+def _in_order(points: Array, table: Sequence[Row]) -> Array:
     """Lednicer's aerofoil files give two counts, and then both sides from the leading edge."""
-    upper, lower = table[0]
-    if upper >= 2 <= lower and upper % 1 == 0 and upper + lower == len(table) - 1:
-        second = int(upper) + 1
-        if (table[1] == table[second]).all():
-            return np.r_[second - 1 : 0 : -1, second : len(table)]
-    return np.arange(len(table))
+    (upper, lower), count = points[0], len(points) - 1
+    if count < 4 or min(upper, lower) < 2 or upper % 1 or lower % 1:
+        return np.arange(count + 1)
+    set_apart = table[1].number - table[0].number > table[2].number - table[1].number
+    if upper + lower == count:
+        second, x = int(upper) + 1, points[:, 0]
+        if set_apart or x[1] == x[second] == x[1:].min():
+            return np.r_[second - 1 : 0 : -1, second : count + 1]
+    elif set_apart:
+        raise ValueError(
+            f"{table[0]} counts the points of an aerofoil's sides, but {count} follow; mend it. "
+            "If it is a point, remove the blank line after it"
+        )
+    return np.arange(count + 1)
 
 
 def _check_count(count: int) -> None:

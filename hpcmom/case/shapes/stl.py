@@ -1,20 +1,17 @@
 """A closed surface from an STL file, text or binary, whichever way its triangles turn."""
 
-import io
-import logging
 from functools import lru_cache
 
 import numpy as np
 
-from hpcmom import limits
 from hpcmom.case.shapes.crossing import first_crossing
+from hpcmom.case.shapes.triangles import read_triangles
 from hpcmom.cutting.groups import components, labels, sums
 from hpcmom.problem import Array
 from hpcmom.shape import Shape, area_vectors
 
-_SINGLE = 1e-6
-"""Single precision blurs points by this share of the largest coordinate."""
-_NOT_STL = "is not an STL file, or is cut short; export it again as text or binary STL"
+_SEAM = 1e-6
+"""Seams and overlaps within this share of the largest coordinate are rounding."""
 _OPEN = (
     "the surface is open: {} edges belong to one triangle only, as does that from {} to {}; close "
     "it, for gas would leak in. A sheet needs a thickness, however small"
@@ -27,42 +24,23 @@ _SHARED = (
 
 @lru_cache(maxsize=2)
 def read_stl(data: bytes) -> Shape:
-    corners = _triangles(data).reshape(-1, 3)
-    blur = _SINGLE * float(np.abs(corners).max())
+    corners, blur = read_triangles(data)
+    corners, seam = corners.reshape(-1, 3), _SEAM * float(np.abs(corners).max())
     point = labels(*(np.unique(along, return_inverse=True)[1] for along in corners.T))
     points = corners[np.unique(point, return_index=True)[1]]
-    triangles = _welded(points, _proper(point.reshape(-1, 3)), blur)
-    _check_closed(points, triangles)
-    triangles, shell = _turned_alike(points, triangles)
-    if (place := first_crossing(points[triangles], blur)) is not None:
+    triangles = _welded(points, _proper(point.reshape(-1, 3)), seam)
+    triangles, shell = _shells(points, triangles)
+    if (place := first_crossing(points[triangles], seam)) is not None:
         raise ValueError(
             f"the surface crosses itself at {_at(place)}; mend it there. Bodies that overlap must "
             "be united before export, or each be a solid with its own file"
         )
-    return Shape(points, _outward(points, triangles, shell))
+    surface = Shape(points, _outward(points, triangles, shell), blur=blur)
+    if not shell.any():
+        return surface
+    from hpcmom.case.shapes.bodies import united
 
-
-def _triangles(data: bytes) -> Array:
-    from trimesh.exchange.stl import load_stl
-
-    logging.getLogger("trimesh").setLevel(logging.CRITICAL)
-    try:
-        found = load_stl(io.BytesIO(data))
-        bodies = found["geometry"].values() if "geometry" in found else [found]
-        corners = np.vstack([np.array(body["vertices"], float)[body["faces"]] for body in bodies])
-    except Exception:  # whatever the parser stumbles on
-        raise ValueError(_NOT_STL) from None
-    if not corners.size:
-        raise ValueError(_NOT_STL)
-    if len(corners) > limits.TRIANGLES:
-        raise ValueError(
-            f"has {len(corners)} triangles, above the limit of {limits.TRIANGLES}; coarsen it"
-        )
-    if not (finite := (np.abs(corners) <= limits.MAGNITUDE).all(axis=(1, 2))).all():
-        raise ValueError(
-            f"triangle {finite.argmin() + 1} has a corner that is not finite; export it again"
-        )
-    return corners
+    return united(surface, shell)
 
 
 def _proper(triangles: Array) -> Array:
@@ -89,31 +67,44 @@ def _welded(points: Array, triangles: Array, blur: float) -> Array:
     return _proper(np.unique(same, return_index=True)[1][same[triangles]])
 
 
-def _check_closed(points: Array, triangles: Array) -> None:
+def _refuse_edges(faulty: Array, text: str, points: Array, edges: Array, label: Array) -> None:
+    if faulty.any():
+        ends = map(_at, points[edges[faulty.argmax()]])
+        raise ValueError(text.format(len(np.unique(label[faulty])), *ends))
+
+
+def _neighbours(points: Array, edges: Array, label: Array) -> Array:
+    """`[2, n]`: the `edges` in pairs. Where bodies share one, each is listed before the next."""
+    uses = np.bincount(label)[label]
+    _refuse_edges(uses == 1, _OPEN, points, edges, label)
+    _refuse_edges(uses % 2 == 1, _SHARED, points, edges, label)
+    order = np.argsort(label, kind="stable")
+    patch = components(len(edges) // 3, order[uses[order] == 2].reshape(-1, 2) // 3)
+    first_of_patch = np.unique(patch, return_index=True)[1][patch]
+    return np.lexsort((np.repeat(first_of_patch, 3), label)).reshape(-1, 2).T
+
+
+def _shells(points: Array, triangles: Array) -> tuple[Array, Array]:
+    """The triangles, so that neighbours run along their edge in opposite directions.
+
+    Also a label for each one's closed shell.
+    """
     if not len(triangles):
         raise ValueError("has no triangle with an area; export it again")
-    edges, label = _edges(triangles)
-    uses = np.bincount(label)[label]
-    for faulty, text in ((uses == 1, _OPEN), (uses > 2, _SHARED)):
-        if faulty.any():
-            ends = map(_at, points[edges[faulty.argmax()]])
-            raise ValueError(text.format(len(np.unique(label[faulty])), *ends))
-
-
-def _turned_alike(points: Array, triangles: Array) -> tuple[Array, Array]:
-    """So that neighbours run along their edge in opposite directions; and each one's shell."""
     (edges, label), count = _edges(triangles), len(triangles)
-    one, other = np.argsort(label, kind="stable").reshape(-1, 2).T
+    one, other = _neighbours(points, edges, label)
     # Each triangle counts twice: as it is, and turned over.
     pairs = np.c_[one // 3, other // 3 + count * (edges[one, 0] == edges[other, 0])]
     kept, turned = components(2 * count, np.r_[pairs, (pairs + count) % (2 * count)]).reshape(2, -1)
+    shell = labels(np.minimum(kept, turned))
+    own = labels(label, np.repeat(shell, 3))
+    _refuse_edges(np.bincount(own)[own] > 2, _SHARED, points, edges, label)
     if (kept == turned).any():
         place = _at(points[triangles[(kept == turned).argmax(), 0]])
         raise ValueError(
             f"the surface through {place} has no inside, so it crosses itself; mend it"
         )
-    alike = np.where((turned < kept)[:, None], triangles[:, ::-1], triangles)
-    return alike, labels(np.minimum(kept, turned))
+    return np.where((turned < kept)[:, None], triangles[:, ::-1], triangles), shell
 
 
 def _outward(points: Array, triangles: Array, shell: Array) -> Array:
