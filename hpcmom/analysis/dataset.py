@@ -9,6 +9,7 @@ from hpcmom.analysis.results import Results
 from hpcmom.errors import CaseError, SetupError
 from hpcmom.parallel import memory
 from hpcmom.problem import AXES
+from hpcmom.storage.snapshot import GAS_FRACTION
 
 
 def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -> xr.Dataset:
@@ -27,7 +28,7 @@ def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -
     if not chosen:
         raise CaseError(f"snapshots must be a slice that picks some of {count}, not {snapshots!r}")
     shape = (len(chosen), *(len(axis) for axis in reversed(results.centres)))
-    needed = 8.0 * len(results.names) * np.prod(shape, dtype=float)
+    needed = 8.0 * (len(results.names) + 1) * np.prod(shape, dtype=float)
     if needed > memory.available():
         raise SetupError(
             f"{len(chosen)} snapshots of {path} need {needed / 1e9:.1f} GB, more than is free; "
@@ -42,6 +43,8 @@ def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -
         steps.append(snapshot.step)
         for name, values in fields.items():
             values[place] = snapshot.fields[name]
+    if results.gas_fraction is not None:
+        fields[GAS_FRACTION] = np.broadcast_to(results.gas_fraction, shape).copy()
 
     def units(quantity: str) -> dict[str, str]:
         return {"units": results.units.label(quantity) or "1"}

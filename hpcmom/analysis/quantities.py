@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcmom.accuracy.departure import NOISE, WEAK
 from hpcmom.analysis.results import Results, Snapshot
-from hpcmom.case.mistakes import nearest
+from hpcmom.case.mistakes import misspelt
 from hpcmom.errors import CaseError
 from hpcmom.problem import AXES, TEMPERATURES, Array
 
@@ -20,7 +20,7 @@ def check_names(results: Results, names: Sequence[str]) -> list[str]:
     spelt = [name.strip().lower().replace("-", "_") for name in names]
     for name in spelt:
         if name not in known:
-            guess = nearest(name, known)
+            guess = misspelt(name, known)
             hint = f"did you mean {guess}? " if guess else ""
             raise CaseError(
                 f"{results.path} has no field {name!r}; {hint}It has {', '.join(known)}"

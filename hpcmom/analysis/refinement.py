@@ -56,6 +56,8 @@ class Variant:
 
 
 BASE = Variant("base")
+REFINED = ("moments", "dvm", "nodes", "range", "range-base", "mesh", "step")
+"""The names that the other variants may have."""
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from hpcmom.case.schema import Mesh, Solid
 from hpcmom.case.shapes.building import build
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
-from hpcmom.problem import AXES, FIELDS, Array, capacity_ratio
+from hpcmom.problem import AXES, FIELDS, SIDES, Array, capacity_ratio
 from hpcmom.shape import Shape
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import hdf5_file, reading
-from hpcmom.storage.snapshot import FORMAT_VERSION, read_case, read_values
+from hpcmom.storage.snapshot import FORMAT_VERSION, GAS_FRACTION, read_case, read_values
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,12 @@ class Results:
             return Snapshot(time, step, fields, capacity_ratio(freedom))
 
     @cached_property
+    def gas_fraction(self) -> Array | None:
+        """Each cell's, if the last snapshot has it."""
+        with _opened(self.files[-1]) as file:
+            return read_values(file, GAS_FRACTION) if GAS_FRACTION in file else None
+
+    @cached_property
     def times(self) -> Array:
         """The time of each snapshot."""
         times = []
@@ -84,11 +90,14 @@ class Results:
         return np.array(times)
 
     @cached_property
-    def shapes(self) -> list[Shape] | None:
-        """Those of the solids, or None if a snapshot has been parted from their files."""
+    def shapes(self) -> list[list[Shape]] | None:
+        """The images of each solid, or None if a snapshot has been parted from their files."""
         mesh, solids = Mesh(**self.case["mesh"]), self.case.get("solid", [])
+        sides = (self.case["boundary"][name] for name in SIDES[: 2 * len(self.edges) : 2])
+        periodic = [side == {"type": "periodic"} for side in sides]
         try:
-            return [build(Solid(**table), mesh, self.folder.path)[0] for table in solids]
+            shapes = (build(Solid(**table), mesh, self.folder.path)[0] for table in solids)
+            return [shape.images(np.array(mesh.extents), periodic) for shape in shapes]
         except ValueError:
             return None
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,9 +44,11 @@ def quantities(case: Case) -> list[str]:
 
 
 def totals(case: Case, summary: dict[str, Any]) -> Iterator[Total]:
-    """A section is called `section NAME`, so that it may share its name with a surface."""
-    sections = {f"section {name}": load for name, load in summary["sections"].items()}
-    loads, (pressure, speed) = summary["boundaries"] | sections, _thermal_scales(case)
+    """A section is called `section NAME`, with primes for as long as that is taken."""
+    loads, (pressure, speed) = dict(summary["boundaries"]), _thermal_scales(case)
+    for name, load in summary["sections"].items():
+        primed = (f"section {name}" + "'" * primes for primes in count())
+        loads[next(owner for owner in primed if owner not in loads)] = load
     pressure = max([pressure, *(np.abs(load["momentum_flux"]).max() for load in loads.values())])
     sizes = [0.0, 1 / speed, *[1.0] * case.mesh.components, speed]
     for owner, load in loads.items():

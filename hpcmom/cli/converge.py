@@ -64,6 +64,8 @@ class _Study(Series):
             raise CaseError(f"{lacking}; give --refine nodes, range or mesh")
 
     def conduct(self) -> int:
+        others = (Folder(self.folder / name) for name in refinement.REFINED)
+        self.team.on_root(lambda: self.clear_if_asked(others))
         self.say(f"Run 1: {self.folder / BASE.name}")
         status = self._run(BASE)
         self.team.on_root(self._forget_tables)

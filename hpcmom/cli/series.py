@@ -3,7 +3,7 @@
 import argparse
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from hpcmom.parallel import launcher
 from hpcmom.parallel.signals import stop_requests
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.running.driver import Options, watched_run
+from hpcmom.storage import atomic
+from hpcmom.storage.folder import Folder
 
 
 class Series(ABC):
@@ -22,6 +24,7 @@ class Series(ABC):
 
     def __init__(self, args: argparse.Namespace, comm: Any, team: Team) -> None:
         self.args, self.comm, self.team = args, comm, team
+        Options(args.resume, args.overwrite, args.max_walltime, args.started).checked_limit()
 
     @classmethod
     def execute(cls, args: argparse.Namespace) -> int:
@@ -56,7 +59,20 @@ class Series(ABC):
             if stranded(error):
                 raise
             self.say(f"This run could not be done: {error}")
-            return {"status": "failed", "message": str(error)}
+            refused = not isinstance(error, NumericalError)
+            return {"status": "failed", "message": str(error), "refused": refused}
+
+    def clear_if_asked(self, folders: Iterable[Folder]) -> None:
+        """On rank 0, before the first run: a later --resume must not find an older series' runs."""
+        for folder in folders if self.args.overwrite else ():
+            if folder.case.exists():
+                try:
+                    folder.claim(True)
+                    folder.clear()
+                    with atomic.writing(folder.case):
+                        folder.case.unlink()
+                finally:
+                    folder.release()
 
     def say(self, text: str) -> None:
         if self.team.rank == 0:

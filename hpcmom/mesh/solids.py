@@ -44,6 +44,26 @@ def holds_gas(problem: Problem, index: Sequence[Array]) -> Array:
     return ~np.any([np.zeros(len(index[0]), bool), *inside], axis=0)
 
 
+def gas_fraction(problem: Problem, spans: Sequence[range]) -> Array:
+    """The share of each cell of a block that is gas; about an axis, of its revolved volume."""
+    indices = [np.array(span) for span in spans]
+    fraction = (solid_at(problem, *indices) < 0).astype(float)
+    if volumes := volumes_of(problem):
+        lattice, pieces = volumes.lattice, volumes.pieces
+        local = pieces.cells[:, ::-1] - [span.start for span in spans]
+        shown = ((local >= 0) & (local < fraction.shape)).all(axis=1)
+        shown &= holds_gas(problem, list(pieces.cells.T))
+        widths = lattice.widths(pieces.cells)
+        whole = widths.prod(axis=1) * lattice.depth_at(lattice.corner(pieces.cells) + 0.5 * widths)
+        share, cells = (
+            pieces.volume * lattice.depth_at(pieces.centre) / whole,
+            tuple(local[shown].T),
+        )
+        fraction[cells] = 0.0
+        np.add.at(fraction, cells, np.where(pieces.whole, 1.0, share)[shown])
+    return np.minimum(fraction, 1.0)
+
+
 def gap_warnings(problem: Problem) -> list[str]:
     """Where solids leave the gas less room than the mesh resolves."""
     if not (volumes := volumes_of(problem)):

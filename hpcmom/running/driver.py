@@ -35,6 +35,12 @@ class Options:
     spent: float = 0.0
     start_from: str | os.PathLike[str] | None = None
 
+    def checked_limit(self) -> float:
+        """`max_walltime` in seconds, if the options are sound."""
+        if self.resume and self.overwrite:
+            raise CaseError("--resume and --overwrite contradict each other. Give one of them")
+        return math.inf if self.max_walltime is None else walltime.parse(self.max_walltime)
+
 
 def run(
     case: Case | str | os.PathLike[str],
@@ -67,11 +73,9 @@ def watched_run(
     observer: Observer,
 ) -> dict[str, Any]:
     """`run`, telling `observer` of its progress."""
-    if options.resume and options.overwrite:
-        raise CaseError("--resume and --overwrite contradict each other. Give one of them")
+    limit = options.checked_limit()
     if comm is not None and not (hasattr(comm, "Get_rank") and comm):
         raise CaseError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
-    limit = math.inf if options.max_walltime is None else walltime.parse(options.max_walltime)
     origin = None if options.start_from is None else _start_folder(options.start_from)
     with ExitStack() as stack:
         request = stack.enter_context(stop_requests())

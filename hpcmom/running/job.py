@@ -49,6 +49,7 @@ class Job:
     def __init__(self, case: Case, folder: Folder, team: Team, observer: Observer) -> None:
         self.case, self.folder, self.team, self.observer = case, folder, team, observer
         self.warnings: list[str] = []
+        self._looking_ahead = 0.0
 
     def set_up(
         self, resume: bool, overwrite: bool, start_from: Path | None, request: StopRequest,
@@ -80,7 +81,9 @@ class Job:
                     deadline.left() < 0 < time.monotonic() - patient_until
                 )
 
+            begun = time.monotonic()
             problem, saved = self.gauge.look_ahead(problem, end, stop), None
+            self._looking_ahead = time.monotonic() - begun
         self._prepare(problem, block, team)
         begun = time.monotonic()
         self.course = startup.build_course(self.case, problem, block, team, saved)
@@ -148,7 +151,8 @@ class Job:
                 if self.header:
                     self.observer.note(f"Resuming from step {solver.step}")
                 self.observer.note(f"Using {method.described(solver.problem)}")
-                recorder.seconds["setup"] += time.monotonic() - started
+                recorder.seconds["setup"] += time.monotonic() - started - self._looking_ahead
+                recorder.seconds["measuring"] += self._looking_ahead
                 stopped_by = self._loop(request, deadline)
                 return self._finish(stopped_by, lambda: bool(request.number) or deadline.near())
         except Exception as error:
@@ -202,7 +206,7 @@ class Job:
         Returns False if it was stopped first.
         """
         while not self.gauge.current and (course.solver.converged or course.take_a_glance()):
-            with self.recorder.timed("output"):
+            with self.recorder.timed("measuring"):
                 problem = self.gauge.after_settling(course.solver, stop)
             if not self.gauge.current:
                 return False
@@ -272,7 +276,7 @@ class Job:
         solver = self.course.solver
         if self.course.ending() in ("finished", "converged"):
             if isinstance(self.course, MarchingCourse):
-                with self.recorder.timed("output"):
+                with self.recorder.timed("measuring"):
                     self.gauge.after_marching(self.course.solver, stop)
             for text in self.gauge.warnings(solver.problem):
                 self._warn(text)

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcmom.case import Case, copies, stored_text, units_of
+from hpcmom.case.fingerprint import fingerprint
 from hpcmom.errors import NumericalError
+from hpcmom.mesh.solids import gas_fraction
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import atomic, bodies, checkpoint, history, snapshot, xdmf
@@ -30,7 +32,8 @@ class Recorder:
     def __init__(
         self, case: Case, solver: "Solver", folder: Folder, team: Team, start_from: Path | None
     ) -> None:
-        self._start_from = {"start_from": str(start_from.absolute())} if start_from else {}
+        self._start_from = str(start_from.absolute()) if start_from else None
+        self._functions, self._first_with_fraction = fingerprint(case), 0
         self._solver, self._folder, self._team = solver, folder, team
         self._text, self._title, self._units = stored_text(case), case.title, units_of(case)
         self._axes, self._field_names = solver.problem.axes, solver.problem.velocity.fields
@@ -39,7 +42,7 @@ class Recorder:
         self._snapshots: list[tuple[int, float]] = []
         self._index_due = 0.0
         self._last_row = self._last_checkpoint = -1
-        self.seconds = {"setup": 0.0, "stepping": 0.0, "output": 0.0}
+        self.seconds = dict.fromkeys(("setup", "stepping", "measuring", "output"), 0.0)
 
     def follow(self, solver: "Solver") -> None:
         """Goes on with a solver that has taken over the state, on other cuts."""
@@ -50,8 +53,11 @@ class Recorder:
         if header:
             state = header.record.run
             self._snapshots = [(step, when) for step, when in state["snapshots"]]
-            self._last_row = state["last_row"]
-            self.seconds = dict(state["seconds"])
+            self._last_row, self._first_with_fraction = (
+                state["last_row"],
+                state["first_with_fraction"],
+            )
+            self.seconds |= state["seconds"]
 
         def prepare() -> None:
             self._folder.confirm()
@@ -98,6 +104,8 @@ class Recorder:
             if units.si:
                 for name in fields:
                     fields[name] = fields[name] * units.scale(name)
+            solver = self._solver
+            fields[snapshot.GAS_FRACTION] = gas_fraction(solver.problem, solver.block.spans)
             self._team.on_root(self._folder.confirm)
             snapshot.write(
                 self._folder.snapshot(len(self._snapshots)),
@@ -107,7 +115,6 @@ class Recorder:
                 {"time": now, "step": step, "case": self._text},
                 self._solver.block,
                 self._team,
-                self._solver.problem.axisymmetric,
             )
             self._snapshots.append((step, now))
             self._team.on_root(
@@ -131,7 +138,9 @@ class Recorder:
                 "fields": self._field_names,
                 "last_row": self._last_row,
                 "seconds": self.seconds,
-                **self._start_from,
+                "start_from": self._start_from,
+                "functions": self._functions,
+                "first_with_fraction": self._first_with_fraction,
             }
             record = checkpoint.Record(now, step, self._text, scalars, state)
             checkpoint.write(
@@ -189,7 +198,8 @@ class Recorder:
         begun, length = time.monotonic(), self._units.scale("length")
         series = [(self._folder.snapshot(n).name, t) for n, (_, t) in enumerate(self._snapshots)]
         edges = [axis.edges() * length for axis in self._axes]
-        text = xdmf.render(series, edges, self._field_names, self._title)
+        fraction_in = series[-1][0] if len(series) > self._first_with_fraction else None
+        text = xdmf.render(series, edges, self._field_names, self._title, fraction_in)
         cost = time.monotonic() - begun
         self._index_due = begun + 20 * cost if cost > 0.02 else 0.0
         atomic.write_text(self._folder.xdmf, text)

@@ -1,24 +1,28 @@
 """Finds the checkpoint to go on from, and refuses a case that is not the one it belongs to."""
 
+import json
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hpcmom.case import Case, gives, stored_case, stored_text
+import numpy as np
+
+from hpcmom.case import Case, gives, stored_text
+from hpcmom.case.fingerprint import fingerprint
 from hpcmom.errors import CaseError, DamageError, SetupError, StorageError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import checkpoint
 from hpcmom.storage.folder import Folder
+from hpcmom.storage.reading import reading
 
 _METHOD = ("method.closure", "method.moments")
 _GRID = tuple(f"velocity.{name}" for name in ("range", "nodes", "quadrature", "core", "centre"))
-"""Their defaults may differ with `time.end`, or from one release to the next."""
+"""Where a case leaves these open, the run goes on with what was chosen for it."""
 
 
 @dataclass(frozen=True)
@@ -32,20 +36,21 @@ class Saved:
     @property
     def start_from(self) -> Path | None:
         """The folder from which its run started, if any."""
-        path = self.header.record.run.get("start_from")
+        path = self.header.record.run["start_from"]
         return Path(path) if path else None
 
 
 def find(
     folder: Folder, case: Case, block: Block, team: Team, warn: Callable[[str], None]
 ) -> Saved | None:
-    """Collective: the newest whole checkpoint, or None if the folder has none at all."""
+    """Collective: the newest whole checkpoint, or None if the run may just as well begin again."""
     damage = []
     for path in team.on_root(folder.checkpoints):
         try:
             header = team.on_root(partial(checkpoint.read_header, path))
             with team.together():
-                continued = continuation(header.record.case, case, folder.path)
+                continued = continuation(header.record.case, case)
+                _check_functions(header.record.run["functions"], case)
             arrays = checkpoint.read_block(header, block, team)
         except DamageError as error:
             damage.append(str(error))
@@ -61,10 +66,44 @@ def find(
             f"{'; '.join(damage)}. There is no earlier checkpoint to use. Restore a copy, or "
             "start again with --overwrite"
         )
+    team.on_root(lambda: _check_restart(folder, case))
     return None
 
 
-def continuation(stored: str, case: Case, folder: Path) -> Case:
+def _check_restart(folder: Folder, case: Case) -> None:
+    """Without a checkpoint, only the same case may begin again, and only if it had not ended."""
+    if not folder.holds_results():
+        return
+    mend = (
+        "Nothing was changed. Replace it with --overwrite, or choose another folder with --output"
+    )
+    with reading(folder.summary):
+        if (
+            folder.summary.exists()
+            and json.loads(folder.summary.read_bytes())["status"] != "failed"
+        ):
+            raise SetupError(
+                f"{folder.path} holds a run that ended, but not its checkpoint. {mend}"
+            )
+    if not folder.case.exists():
+        raise SetupError(f"{folder.path} holds results, but no case and no checkpoint. {mend}")
+    with reading(folder.case):
+        stored = folder.case.read_text("utf-8")
+        continuation(stored, case)
+        if _flatten(stored).get("output.interval") != case.output.interval:
+            raise SetupError(f"{folder.path} holds snapshots at another output.interval. {mend}")
+
+
+def _check_functions(stored: list[float] | None, case: Case) -> None:
+    if stored and not np.allclose(stored, fingerprint(case) or 0.0, rtol=1e-12, atol=0.0):
+        raise CaseError(
+            "--resume may only extend time.end or change output settings, but a Python function "
+            "in [initial] gives other values than the run began with. Undo that, or start a new "
+            "run with --output or --overwrite"
+        )
+
+
+def continuation(stored: str, case: Case) -> Case:
     """`case`, if it differs from the `stored` TOML only by a later end or its output settings.
 
     Where it leaves the method or the velocity grid to their defaults, those of `stored` hold.
@@ -73,9 +112,6 @@ def continuation(stored: str, case: Case, folder: Path) -> Case:
     defaulted = [key for key in _GRID if not gives(case, key)]
     if case.method.closure == "auto":
         defaulted += [key for key in _METHOD if not gives(case, key)]
-    if _changes(old, case):
-        with suppress(CaseError):  # fill in the defaults of keys newer than the checkpoint
-            old = _flatten(stored_text(stored_case(tomllib.loads(stored), folder)))
     changes = _changes(old, case)
     if changes and set(changes) <= set(defaulted):
         try:
@@ -89,7 +125,7 @@ def continuation(stored: str, case: Case, folder: Path) -> Case:
     if changes:
         raise CaseError(
             "--resume may only extend time.end or change output settings, but this case differs "
-            "from the checkpoint's:\n"
+            "from that of the run in the folder:\n"
             + "".join(f"  {key} {change}\n" for key, change in changes.items())
             + "Undo that, or start a new run with --output or --overwrite"
         )

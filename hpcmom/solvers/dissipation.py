@@ -7,6 +7,7 @@ times the jump between the values on its two sides. That smooths the flow as a v
 import numpy as np
 
 from hpcmom.problem import Array
+from hpcmom.solvers.entropy import entropy_production
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.transport.centring import kappa
 from hpcmom.velocity.maxwellian import primitive
@@ -29,10 +30,21 @@ def viscosity_warnings(scheme: Scheme, elapsed: float) -> list[str]:
         return []
     with np.errstate(all="ignore"):  # a run that has broken down asks too
         of_mesh, of_gas, variance = dissipation(scheme)
-    method = scheme.problem.method
-    if of_mesh > _NOTICEABLE * of_gas and of_mesh * elapsed > method.accuracy * variance:
-        return [_TOO_VISCOUS.format(", or set method.order = 2" * (method.order == 1))]
-    return []
+    marked = of_mesh * elapsed > scheme.problem.method.accuracy * variance
+    return _warnings(scheme, of_mesh, of_gas) if marked else []
+
+
+def steady_viscosity_warnings(scheme: Scheme) -> list[str]:
+    """Collective. If the mesh's share is noticeable in a steady flow."""
+    if not scheme.unknowns.model.frequency:
+        return []
+    with np.errstate(all="ignore"):
+        return _warnings(scheme, *entropy_production(scheme))
+
+
+def _warnings(scheme: Scheme, of_mesh: float, of_gas: float) -> list[str]:
+    mend = ", or set method.order = 2" * (scheme.problem.method.order == 1)
+    return [_TOO_VISCOUS.format(mend)] if of_mesh > _NOTICEABLE * of_gas else []
 
 
 def dissipation(scheme: Scheme) -> tuple[float, float, float]:

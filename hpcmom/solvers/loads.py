@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcmom.mesh.sections import shares
 from hpcmom.problem import AXES, Array, Problem
+from hpcmom.shape import distance_along
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.velocity.gaussian import named_array
 
@@ -94,8 +95,8 @@ def _order(scheme: Scheme, faces: Array) -> list[Array]:
     """Keys to sort by, the weightiest first."""
     mesh, centres = scheme.mesh, scheme.boundaries.centres[:, faces]
     first, solid = mesh.face_side[faces].astype(float), mesh.face_surface[faces] - mesh.sides
-    for number, shape in enumerate(scheme.problem.shapes if mesh.sides == 4 else ()):
-        first[solid == number] = -shape.distance_along(centres[:, solid == number].T)
+    for number, images in enumerate(scheme.problem.images if mesh.sides == 4 else ()):
+        first[solid == number] = -distance_along(images, centres[:, solid == number].T)
     return [first, *centres[::-1]]
 
 

@@ -22,12 +22,8 @@ def stored(problem: Problem) -> dict[str, Any]:
 
 
 def restored(problem: Problem, scalars: dict[str, Any]) -> Problem:
-    """The problem as the solver that saved these `scalars` had it.
-
-    Format 1 has no `method` among them, and always used its case's own.
-    """
-    if not (used := scalars.get("method")):
-        return problem
+    """The problem as the solver that saved these `scalars` had it."""
+    used = stored(problem) | scalars["method"]
     method = replace(problem.method, closure=used["closure"], moments=used["moments"])
     space = replace(
         problem.velocity,
@@ -35,7 +31,7 @@ def restored(problem: Problem, scalars: dict[str, Any]) -> Problem:
         ranges=tuple(map(tuple, used["ranges"])),
         nodes=tuple(used["nodes"]),
         cores=tuple(core or float("inf") for core in used["cores"]),
-        centres=tuple(used.get("centres", ())),
+        centres=tuple(used["centres"]),
     )
     return replace(problem, method=method, velocity=space)
 

@@ -152,6 +152,6 @@ class Solver:
             scheme.halo.fill(padded)
         self.time, self.step, self.lag = scalars["time"], scalars["step"], scalars["owed"]
         self._earlier_counts = scalars["counts"]
-        self._earlier_loads = scalars["fluxes"], scalars.get("sections", {})
+        self._earlier_loads = scalars["fluxes"], scalars["sections"]
         self._warnings = list(scalars["warnings"])
         scheme.time = self.time

@@ -18,6 +18,7 @@ from hpcmom.parallel.files import row_starts
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import checksums, hdf5
+from hpcmom.storage.migration import migrated
 from hpcmom.storage.reading import hdf5_file, open_afresh, reading
 from hpcmom.version import __version__
 
@@ -92,7 +93,7 @@ def read_header(path: Path | str) -> Header:
             text = bytes(file.attrs["record"])
             digest = hashlib.sha256(text).hexdigest().encode()
             checksums.expect(digest, file.attrs["record_sha256"], "record")
-            content = json.loads(text)
+            content = migrated(json.loads(text))
             datasets = {
                 name: _Dataset(int(file[name].id.get_offset()), file[name].shape, checksum)
                 for name, checksum in content.pop("checksums").items()

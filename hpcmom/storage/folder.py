@@ -111,6 +111,11 @@ class Folder:
             listed = self._matching(_RESULT)
         return [path for path in (self.checkpoint, self.previous_checkpoint) if path in listed]
 
+    def holds_results(self) -> bool:
+        """Whether there is more of a run than its case."""
+        with reading(self.path):
+            return any(path != self.case for path in self._matching(_RESULT))
+
     def clear(self) -> None:
         """Removes an earlier run, checkpoints first so that none outlives its snapshots."""
         results = [path for path in self._matching(_RESULT) if path != self.case]

@@ -13,7 +13,7 @@ from hpcmom.storage import checksums, hdf5
 from hpcmom.version import __version__
 
 FORMAT_VERSION = 2
-"""That of a 3D, axisymmetric or polyatomic run. Others have the first, which all releases read."""
+GAS_FRACTION = "gas_fraction"
 
 
 def write(
@@ -24,18 +24,15 @@ def write(
     attributes: Mapping[str, object],
     block: Block,
     team: Team,
-    axisymmetric: bool = False,
 ) -> None:
     """Collective. `fields` are local `(..., ny, nx)` blocks; `label` gives a quantity's unit.
 
     `centres` gives the cell centres along each mesh axis. Only rank 0 calls it.
     """
     sums = checksums.of_blocks(fields, block)
-    newer = axisymmetric or block.dimensions == 3 or "temperature_internal" in fields
-    version = FORMAT_VERSION if newer else 1
 
     def describe(file: h5py.File) -> None:
-        file.attrs.update(attributes, format_version=version, hpcmom_version=__version__)
+        file.attrs.update(attributes, format_version=FORMAT_VERSION, hpcmom_version=__version__)
         if "case" in attributes:
             file.attrs["case_checksum"] = zlib.crc32(str(attributes["case"]).encode())
         scales: list[h5py.Dataset] = []

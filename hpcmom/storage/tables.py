@@ -5,6 +5,7 @@ import hashlib
 import io
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from hpcmom.storage import atomic
@@ -37,6 +38,19 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     guarded = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text, lineterminator="\n").writerows(guarded)
     atomic.write_text(path, text.getvalue())
+
+
+def read_csv(path: Path) -> list[list[object]]:
+    """The rows that `write_csv` was given, with numbers wherever a cell reads as one."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return [list(map(_as_given, row)) for row in csv.reader(file) if row]
+
+
+def _as_given(cell: str) -> object:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(cell)
+    return cell[1:] if _as_text(cell[1:]) == cell else cell
 
 
 def _as_text(cell: str) -> str:

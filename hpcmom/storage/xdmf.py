@@ -6,6 +6,7 @@ from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hpcmom.problem import AXES, Array
+from hpcmom.storage.snapshot import GAS_FRACTION
 
 _VECTORS = ("velocity", "heat_flux")
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -16,11 +17,13 @@ def render(
     edges: Sequence[Array],
     fields: Sequence[str],
     title: str = "",
+    fraction_in: str | None = None,
 ) -> str:
     """The XDMF text for `snapshots`, each a file name beside the index and its time.
 
     `edges` has the cell edges along each mesh axis. Each of `fields` becomes a cell scalar,
     and their components are joined into the vectors `velocity` and `heat_flux`.
+    All take `gas_fraction`, which never changes, from the snapshot `fraction_in`.
     Readers merge snapshots of equal time, so those of a steady run are shown at 0, 1, ... instead.
     """
     root = Element("Xdmf", {"Version": "2.0", "xmlns:xi": "http://www.w3.org/2001/XInclude"})
@@ -43,6 +46,8 @@ def render(
             SubElement(grid, "xi:include", xpointer=f"xpointer(/Xdmf/Domain/{part})")
         for name in fields:
             _add_dataset(_attribute(grid, name, "Scalar"), file, name, shape)
+        if fraction_in:
+            _add_dataset(_attribute(grid, GAS_FRACTION, "Scalar"), fraction_in, GAS_FRACTION, shape)
         for name in _VECTORS:
             components = [part for axis in AXES if (part := f"{name}_{axis}") in fields]
             if components:

@@ -14,6 +14,7 @@ from hpcmom.collisions.models import Collision
 from hpcmom.errors import HpcmomError, NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
+from hpcmom.solvers.dissipation import steady_viscosity_warnings
 from hpcmom.solvers.scheme import Scheme
 from hpcmom.solvers.solver import Solver
 from hpcmom.solvers.steady.balances import balances, field_error
@@ -164,6 +165,11 @@ class Steady(Solver):
         left = self._error if np.isfinite(self._error) else self._local
         gained = left < 0.5 * self._best
         self._best, self._waited = (left, 0) if gained else (self._best, self._waited + 1)
+
+    def warnings(self) -> list[str]:
+        if self.converged:
+            self.warn(*steady_viscosity_warnings(self.scheme))
+        return super().warnings()
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays, scalars = super().save()
