@@ -20,14 +20,18 @@ COPY hpcmom hpcmom
 RUN /opt/hpcmom/bin/pip install --no-cache-dir .
 
 FROM ${BASE}
+# Debian turns UCX and OFI off, which leaves TCP between nodes; the sed turns them on again.
 RUN apt-get update \
     && apt-get install -y --no-install-recommends openmpi-bin python3 \
     && rm -rf /var/lib/apt/lists/* \
+    && sed -i -E '/^(mtl|pml|osc) *= *\^/d' /etc/openmpi/openmpi-mca-params.conf \
     && useradd --create-home --uid 1000 hpcmom \
     && install -d -o hpcmom -g hpcmom /case
 COPY --from=build /opt/hpcmom /opt/hpcmom
 # Containers forbid the system call behind Open MPI's single-copy transfers, and hide core counts.
+# OFI is held to fast networks, since it would otherwise take the place of shared memory.
 ENV PATH=/opt/hpcmom/bin:$PATH \
+    OMPI_MCA_mtl_ofi_provider_include=cxi,efa,opx,psm2 \
     OMPI_MCA_btl_vader_single_copy_mechanism=none \
     OMPI_MCA_rmaps_base_oversubscribe=1 \
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -349,6 +349,11 @@ class Problem:
     def shapes(self) -> tuple[Shape, ...]:
         """Those of the solids."""
         return tuple(solid.shape or box_of(solid.spans, self.axes) for solid in self.solids)
+
+    @property
+    def empty(self) -> "Problem":
+        """Without its solids. That can be split among ranks before the mesh is cut."""
+        return replace(self, solids=())
 
     @property
     def images(self) -> list[list[Shape]]:

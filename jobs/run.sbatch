@@ -28,6 +28,8 @@ python=(sh -c 'trap "" USR1; exec "$@"' sh)
 if [[ -n ${HPCMOM_IMAGE:-} ]]; then
     # -I, or the host's PYTHONPATH, ~/.local and working directory come before the image's packages.
     python+=(apptainer exec "$HPCMOM_IMAGE" python -I)
+    # As --sharens, which UCX needs between a node's ranks. Releases before 1.3 ignore the variable.
+    export APPTAINER_SHARENS=${APPTAINER_SHARENS:-true}
 else
     python+=(python)
 fi

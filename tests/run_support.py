@@ -12,7 +12,7 @@ BOX = """
 gas.knudsen = 0.1
 mesh = { x = [0, 1], y = [0, 1], cells = [11, 7] }
 velocity = { range = [-6, 6], nodes = 16 }
-method.moments = 5
+method = { closure = "weighted-l2", moments = 5 }
 initial = { density = "1 + 0.3 * exp(-20 * ((x - 0.3)^2 + (y - 0.6)^2))", temperature = 1 }
 boundary.left = { type = "inflow", density = 1.2, velocity = [0.1, 0], temperature = 1 }
 boundary.right = { type = "pressure", pressure = 0.9, temperature = 1 }
@@ -36,7 +36,7 @@ COUETTE = """
 gas.knudsen = 0.3
 mesh = { x = [0, 1], cells = [19] }
 velocity = { range = [-6, 6], nodes = 16 }
-method.moments = 5
+method = { closure = "weighted-l2", moments = 5 }
 initial = { density = 1, temperature = 1 }
 boundary.left = { type = "wall", temperature = 1 }
 boundary.right = { type = "wall", temperature = 1.1, velocity = [0, 0.2] }
@@ -126,10 +126,10 @@ def contents(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
-def assert_same_fields(one, other, tolerance=1e-12):
+def assert_same_fields(one, other, tolerance=1e-12, added=()):
     ours, theirs = read(one)[0], read(other)[0]
-    assert ours.keys() == theirs.keys()
-    for name in ours:
+    assert ours.keys() == {*theirs, *added}
+    for name in theirs:
         np.testing.assert_allclose(ours[name], theirs[name], rtol=0, atol=tolerance, err_msg=name)
 
 

@@ -25,8 +25,8 @@ def misspelt(word: str, choices: Iterable[str]) -> str | None:
     """
     word, alike = word[:40], [choice for choice in choices if choice[:1] == word[:1]]
     begun = [choice for choice in alike if len(word) > 2 and choice.startswith(word)]
-    others = [choice for choice in alike if choice not in word or word == f"{choice}s"]
-    found = begun or difflib.get_close_matches(word, others, n=1, cutoff=0.81)
+    adds = any(len(c) > 2 and word.startswith(c) and word != f"{c}s" for c in alike)
+    found = begun or difflib.get_close_matches(word, [] if adds else alike, n=1, cutoff=0.8)
     return found[0] if len(found) == 1 else None
 
 

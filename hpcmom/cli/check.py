@@ -14,9 +14,9 @@ from hpcmom.cli import arguments
 from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError
 from hpcmom.mesh.solids import gap_warnings
-from hpcmom.parallel import memory
+from hpcmom.parallel import address_space, memory
 from hpcmom.parallel.decomposition import split
-from hpcmom.problem import AXES, capacity_ratio
+from hpcmom.problem import AXES, Array, capacity_ratio
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
 from hpcmom.velocity.quadrature import rules
@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     if not 1 <= args.ranks <= _MOST_RANKS:
         raise CaseError(f"--ranks must be from 1 to {_MOST_RANKS}, not {args.ranks}")
     case = load_case(args.case, args.set)
-    warnings = [*case.warnings, *gap_warnings(problem_of(case))]
+    warnings = list(case.warnings)
     sections = [
         _gas(case),
         _rarefaction(case),
@@ -193,15 +193,22 @@ def _collision_time(case: Case) -> list[list[str]]:
     return rows
 
 
-def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
-    problem = problem_of(case)
-    widths = list(map(np.diff, split(problem, ranks)))
+def _needs(case: Case, widths: list[Array]) -> tuple[int, float]:
+    """The most bytes that a rank needs, and the sum, for blocks with these `widths`."""
     sizes, repeats = zip(*(np.unique(w, return_counts=True) for w in widths), strict=True)
-    needs = [
-        estimate(problem, case.time.steady, s) for s in product(*map(np.ndarray.tolist, sizes))
-    ]
-    total = float(np.array(needs, float) @ list(map(math.prod, product(*repeats))))
-    free = memory.available()
+    shapes = product(*map(np.ndarray.tolist, sizes))
+    needs = [estimate(problem_of(case), case.time.steady, shape) for shape in shapes]
+    return max(needs), float(np.array(needs, float) @ list(map(math.prod, product(*repeats))))
+
+
+def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
+    """A mesh whose run would not fit into this machine is not cut, and is split evenly."""
+    problem, free = problem_of(case), min(memory.available(), ranks * address_space.usable())
+    widths = list(map(np.diff, split(problem.empty, ranks)))
+    if not problem.cut or _needs(case, widths)[1] <= free:
+        widths = list(map(np.diff, split(problem, ranks)))
+        warnings += gap_warnings(problem)
+    most, total = _needs(case, widths)
     if total > free:
         warnings.append(
             f"the run needs about {_bytes(total)} of memory and this machine has {_bytes(free)} "
@@ -212,6 +219,6 @@ def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
     shape = _by(f"({span})" if " " in span and len(blocks) > 1 else span for span in spans)
     lines = [
         ["split", f"{_by(map(len, blocks))} block{'s' * (ranks > 1)} of {shape} cells"],
-        ["memory", f"about {_bytes(max(needs))} per rank, {_bytes(total)} in all"],
+        ["memory", f"about {_bytes(most)} per rank, {_bytes(total)} in all"],
     ]
     return _section(f"On {ranks} rank{'s' * (ranks > 1)}", lines)

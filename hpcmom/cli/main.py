@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from hpcmom.errors import CaseError, HpcmomError, SetupError
-from hpcmom.parallel import launcher
+from hpcmom.parallel import address_space, launcher
 from hpcmom.version import __version__
 
 COMMANDS = {
@@ -87,6 +87,7 @@ def _dispatch(words: list[str]) -> int:
         for match in difflib.get_close_matches(words[0].lower(), COMMANDS, 1, 0.7):
             raise CaseError(f"{words[0]!r} is neither a command nor a file. Did you mean {match}?")
     name = words.pop(0) if words[0] in COMMANDS else "run"
+    address_space.check_start()
     command = import_module(f"hpcmom.cli.{name}")
     parser = _Parser(prog=f"hpcmom {name}", description=command.__doc__, allow_abbrev=False)
     command.add_arguments(parser)

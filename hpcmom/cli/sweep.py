@@ -82,21 +82,23 @@ class _Sweep(Series):
             return None, {"status": "failed", "message": str(error)}
 
     def _with_earlier(self, rows: list[Row]) -> list[Point]:
-        """A point for each of these rows, in its place, and then the new ones."""
-        labels = [label_of(values) for values, _ in self.asked]
+        """The points asked for. Each other row stays, after the one that it followed."""
         given = [{key: parse_value(str(row[key])) for key in self.keys} for row in rows]
         earlier = list(map(label_of, given))
-        new = list(dict.fromkeys(label for label in labels if label not in earlier))
+        new = [label for values, _ in self.asked if (label := label_of(values)) not in earlier]
         names = [str(row["folder"]) for row in rows] + file_names([*earlier, *new])[len(rows) :]
-        points = []
-        for n, (label, name) in enumerate(zip([*earlier, *new], names, strict=True)):
-            folder = Folder(self.folder / name)
-            if label in labels:
-                values, found = self.asked[labels.index(label)]
-                points.append(Point(values, folder, *found))
-            else:
-                points.append(Point(given[n], folder, *self._point(given[n]), kept=rows[n]))
-        return points
+        folders = {
+            label: Folder(self.folder / name)
+            for label, name in zip([*earlier, *new], names, strict=True)
+        }
+        points = {label_of(v): Point(v, folders[label_of(v)], *found) for v, found in self.asked}
+        order, place = list(points), 0
+        for label, values, row in zip(earlier, given, rows, strict=True):
+            if label not in points:
+                points[label] = Point(values, folders[label], *self._point(values), kept=row)
+                order.insert(place, label)
+            place = order.index(label) + 1
+        return [points[label] for label in order]
 
     def conduct(self) -> int:
         rows = self.team.on_root(

@@ -1,13 +1,13 @@
 """Checks that the ranks on each node fit into its memory, before anything is allocated."""
 
 import os
-import resource
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from hpcmom.errors import SetupError
+from hpcmom.parallel import address_space
 from hpcmom.parallel.decomposition import Block
 
 _SHARED = 120_000_000
@@ -16,15 +16,16 @@ _SHARED = 120_000_000
 
 def check(block: Block, needed: int) -> None:
     """Collective. Raises on every rank if a node lacks what its ranks need, `needed` bytes here."""
-    reports = block.gather((socket.gethostname(), needed, available(), _process_limit()))
+    reports = block.gather((socket.gethostname(), needed, available(), address_space.usable()))
     demand: dict[str, int] = {}
     for node, need, _, limit in reports:
         demand[node] = demand.get(node, _SHARED) + need - _SHARED
         if need > limit:
-            raise _shortage(need, "for one rank", limit, "ulimit -v allows")
+            source = "that ulimit -v leaves beside the libraries. Raise that limit"
+            raise _shortage(need, "for one rank", max(limit, 0.0), source)
     for node, _, free, _ in reports:
         if demand[node] > free:
-            raise _shortage(demand[node], f"on {node}", free, "it has available")
+            raise _shortage(demand[node], f"on {node}", free, "it has available. Free some")
 
 
 def available() -> float:
@@ -48,14 +49,13 @@ def _cgroup_limits() -> Iterator[int]:
                         yield int(Path(f"/sys/fs/cgroup/{controllers}{level}", name).read_text())
 
 
-def _process_limit() -> float:
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return float("inf") if limit == resource.RLIM_INFINITY else limit
-
-
 def _shortage(need: float, where: str, have: float, source: str) -> SetupError:
     return SetupError(
-        f"the run needs about {need / 1e9:,.1f} GB of memory {where}, more than the "
-        f"{have / 1e9:,.1f} GB {source}. Use more nodes, or lower mesh.cells or method.moments "
+        f"the run needs about {_gigabytes(need)} GB of memory {where}, more than the "
+        f"{_gigabytes(have)} GB {source}, use more nodes, or lower mesh.cells or method.moments "
         "(velocity.nodes for the dvm)"
     )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{1 + (size < 1e9)}f}"

@@ -61,6 +61,9 @@ class Job:
             self._warn(text)
         with team.together():
             problem = problem_of(self.case)
+            even = Block(problem.empty, team.comm)
+        problem = self._within_memory(problem, even)  # cutting too large a mesh takes long
+        with team.together():
             block = Block(problem, team.comm)
         problem = self._within_memory(problem, block)
         for text in team.on_root(lambda: self.folder.claim(resume or overwrite)):

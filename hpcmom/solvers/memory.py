@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from hpcmom.problem import Problem
+import numpy as np
+
+from hpcmom.problem import NO_AXIS, Problem
+from hpcmom.shape import area_vectors
 
 _PROGRAM = 250e6
 """Python, the libraries and the compiled kernels."""
@@ -13,6 +16,10 @@ _PER_CELL = 230
 
 _PER_PART = 50
 """Those of a part's own Gaussian, for each direction."""
+
+_PER_FACET, _PER_CUT_CELL = 1150, {2: 2500, 3: 12_000}
+_PER_LATTICE_CELL = 8
+"""Every rank cuts the whole mesh. A cut cell's bytes depend on the number of dimensions."""
 
 _VECTORS = 35
 """Newton's method has up to 41 Krylov vectors in single precision, and a dozen more."""
@@ -41,7 +48,20 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
         relayed = (method.nodal + axes * method.split) * (tuple(shape) != problem.shape)
         total += math.prod(shape) * _steady(problem)
         total += (2 + relayed) * _padded(problem, shape) * _vector(problem)
-    return int(total)
+    return int(total + _geometry(problem))
+
+
+def _geometry(problem: Problem) -> float:
+    """A facet crosses as many cells as its projections along the axes cover."""
+    if not problem.cut:
+        return 0.0
+    vectors = np.vstack([area_vectors(each.corners) for own in problem.images for each in own])
+    axes, cells = (*problem.axes, NO_AXIS)[: vectors.shape[1]], math.prod(problem.shape)
+    widths = np.array([(axis.high - axis.low) / axis.cells for axis in axes])
+    crossed = min(float(np.abs(vectors).sum(axis=0) @ widths / widths.prod()), cells)
+    return (
+        _PER_FACET * len(vectors) + _PER_CUT_CELL[len(axes)] * crossed + _PER_LATTICE_CELL * cells
+    )
 
 
 def estimate_defect(finer: Problem, shape: Sequence[int]) -> int:

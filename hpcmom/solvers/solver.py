@@ -20,6 +20,11 @@ _BLENDED = (
     "mass, momentum and energy; closure.blends in summary.json counts them. If they are many, "
     "raise velocity.nodes or lower method.moments."
 )
+_MOVED = (
+    "The release that wrote the checkpoint read the solids otherwise, in {} cells. The run goes on "
+    "with today's solids, and any new gas starts from [initial]. See CHANGELOG.md, and start a new "
+    "run if its past matters."
+)
 
 
 class Solver:
@@ -41,7 +46,7 @@ class Solver:
         self._earlier_counts: dict[str, int] = {}
         self._earlier_loads: tuple[loads.Fluxes, loads.Fluxes] | None = {}, {}
         self._warnings: list[str] = []
-        self._blends_on_the_way = 0
+        self._blends_on_the_way = self._moved = 0
         if start is None:
             initialise(self.scheme)
         else:
@@ -111,6 +116,8 @@ class Solver:
 
     def warnings(self) -> list[str]:
         """Collective. What is wrong with the answer so far; a mere iterate has no say."""
+        if self._moved:
+            self.warn(_MOVED.format(self._moved))
         if self.is_answer:
             self.warn(*grid_warnings(self.scheme), *limit_warnings(self.scheme))
             self.warn(*capacity_warnings(self.scheme))
@@ -143,15 +150,22 @@ class Solver:
         }
 
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
-        """Collective. The inverse of `save`, on a solver that has not yet stepped."""
-        scheme = self.scheme
-        for name, rows in scheme.unknowns.stored().items():
-            padded = scheme.mesh.padded(rows)
-            padded[scheme.mesh.inside] = arrays[name]
+        """Collective. The inverse of `save`, on a solver that has not yet stepped.
+
+        Gas where the checkpoint has none keeps its initial state.
+        """
+        scheme, mesh, stored = self.scheme, self.scheme.mesh, self.scheme.unknowns.stored()
+        scheme.fill_guests()
+        was_gas = arrays[next(iter(stored))].any(axis=-1, keepdims=True)
+        is_gas = mesh.padded(scheme.state)[mesh.inside].any(axis=-1, keepdims=True)
+        moved = self.block.sum([np.count_nonzero(was_gas != is_gas)])
+        for name, rows in stored.items():
+            padded = mesh.padded(rows)
+            np.copyto(padded[mesh.inside], arrays[name], where=was_gas)
             # Ghost cells must start their closures from their owners' multipliers.
             scheme.halo.fill(padded)
         self.time, self.step, self.lag = scalars["time"], scalars["step"], scalars["owed"]
         self._earlier_counts = scalars["counts"]
         self._earlier_loads = scalars["fluxes"], scalars["sections"]
         self._warnings = list(scalars["warnings"])
-        scheme.time = self.time
+        scheme.time, self._moved = self.time, int(moved[0])

@@ -93,7 +93,7 @@ def read_header(path: Path | str) -> Header:
             text = bytes(file.attrs["record"])
             digest = hashlib.sha256(text).hexdigest().encode()
             checksums.expect(digest, file.attrs["record_sha256"], "record")
-            content = migrated(json.loads(text))
+            content = migrated(json.loads(text), bytes(file.attrs["hpcmom_version"]).decode())
             datasets = {
                 name: _Dataset(int(file[name].id.get_offset()), file[name].shape, checksum)
                 for name, checksum in content.pop("checksums").items()

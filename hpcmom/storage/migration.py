@@ -3,12 +3,14 @@
 from typing import Any
 
 
-def migrated(record: dict[str, Any]) -> dict[str, Any]:
-    """With an entry for each that is newer than the record.
+def migrated(record: dict[str, Any], release: str) -> dict[str, Any]:
+    """With an entry for each that is newer than the `release` which wrote the record.
 
-    Format 1 always used its case's own method, so nothing overrides that. Snapshots up to release
+    Format 1 always used its case's own method, so nothing overrides that. The snapshots of release
     0.1.0 have no `gas_fraction`.
     """
+    if release != "0.1.0":
+        return record
     solver, run = record["solver"], record["run"]
     newer = {"start_from": None, "functions": None, "first_with_fraction": len(run["snapshots"])}
     return record | {

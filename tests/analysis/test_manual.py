@@ -31,7 +31,12 @@ def test_the_tutorial_runs(command):
         words = shlex.split(call)
         words = words[words.index("hpcmom") + 1 :]
         if words[0].endswith(".toml") or words[0] == "converge":
-            keys = ["method.moments=5", "mesh.cells=[8,4]", "time.tolerance=1e-2"]
+            keys = [
+                "method.closure=weighted-l2",
+                "method.moments=5",
+                "mesh.cells=[8,4]",
+                "time.tolerance=1e-2",
+            ]
             keys += ["time.end=2e-9"] * ("time.end" in line)
             words += [word for key in keys for word in ("--set", key)]
             words += ["--refine", "mesh"] * (words[0] == "converge")

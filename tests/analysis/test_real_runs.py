@@ -30,7 +30,7 @@ DRIFT = """
 gas.species = "argon"
 mesh = { x = [0, 3e-6], y = [0, 2e-6], cells = [6, 4] }
 velocity = { range = [[-1300, 1500], [-1500, 1400]], nodes = [28, 24] }
-method.moments = 5
+method = { closure = "weighted-l2", moments = 5 }
 initial = { density = "1 + x / 3e-6 + y / 1e-6", velocity = [100, -50], temperature = 300 }
 time.end = 1e-15
 [boundary]

@@ -177,3 +177,40 @@ def test_converge_estimates_the_error_of_the_totals(command):
     error = abs(fine["boundaries"]["right"]["energy_flow"] / float(heat["value"]) - 1)
     assert float(heat["mesh.cells"]) == pytest.approx(error, rel=0.2)
     assert "right.mass_flow" not in found and "right.energy_flow" in out
+
+
+def test_resuming_with_other_values_keeps_the_earlier_rows(sweep):
+    assert sweep(*PRESSURES)[0] == 0
+    earlier = rows()
+    assert sweep("--vary", "boundary.left.pressure=[8e-5]", "--resume")[0] == 0
+    assert rows()[:3] == earlier and column("boundary.left.pressure")[3:] == ["8e-05"]
+    assert sweep("--vary", "boundary.left.pressure=[2e-5, 3e-5]", "--resume")[0] == 0
+    assert [1e5 * float(p) for p in column("boundary.left.pressure")] == pytest.approx(
+        [1, 2, 4, 8, 3]
+    )
+    status, _, err = sweep("--vary", "title=[a]", "--resume")
+    assert status == 2 and "rows would be lost" in err and len(rows()) == 5
+
+
+def test_a_study_that_replaces_another_can_be_resumed(command, monkeypatch):
+    Path("gap.toml").write_text(GAP)
+    finer = "converge", "gap.toml", "--set", "mesh.cells=[8]"
+    assert command("converge", "gap.toml")[0] == 0
+    with monkeypatch.context() as patch:
+        after_step(patch, 2, lambda _: signal.raise_signal(signal.SIGUSR1), steady=True)
+        assert command(*finer, "--overwrite")[0] == 75
+    status, _, err = command(*finer, "--resume")
+    assert status == 0, err
+
+
+def test_a_section_and_a_solid_of_one_name_keep_their_own_totals(sweep):
+    wall = 'boundary.right=[{name="section 1", type="wall", temperature=400}]'
+    section = 'section=[{name="1", x=0.005}]'
+    assert sweep("--vary", "title=[a]", "--set", wall, "--set", section)[0] == 0
+    assert {"section 1.energy_flow", "section 1'.energy_flow"} <= rows()[0].keys()
+
+
+def test_a_title_without_glyphs_gets_one_plain_line(sweep, recwarn):
+    status, _, err = sweep(*PRESSURES, "--set", "title=稀薄气体")
+    assert status == 0 and err.count("lacks some characters") == 1
+    assert not [each for each in recwarn if "Glyph" in str(each.message)]

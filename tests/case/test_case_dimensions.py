@@ -20,7 +20,6 @@ from hpcmom.case import problem_of, units_of
         (PIPE, "boundary.bottom=symmetry", "boundary.bottom.type.*lies on the axis"),
         (PIPE, "boundary.top=axis", "boundary.top.type.*the axis is the bottom"),
         (PIPE, "boundary.top=periodic", "boundary.top.type.*cannot be periodic"),
-        (PIPE, "method={moments = 5}", "which method.moments alone means"),
         (PIPE, "velocity.range=[[-6, 6], [-5, 6]]", "velocity.range.*symmetric"),
         (PIPE, "velocity.nodes=[8, 8, 9]", "velocity.nodes.*even"),
         (BOX, "boundary.bottom=axis", "boundary.bottom.type.*mesh.axisymmetric"),

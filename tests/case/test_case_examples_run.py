@@ -53,7 +53,8 @@ def is_planar(case):
 
 def shortened(case):
     """The same case on the fewest cells that keep sides' parts on grid lines, for three steps."""
-    method = {"method.moments": 5} if is_planar(case) else {"method.closure": "dvm"}
+    named = "weighted-l2" if case.method.closure == "auto" else case.method.closure
+    method = {"method.closure": named if is_planar(case) else "dvm", "method.moments": 5}
     case = case.with_overrides({**method, "output.interval": None})
     for axis, full in enumerate(case.mesh.cells):
         for count in range(4, full):

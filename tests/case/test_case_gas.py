@@ -77,8 +77,8 @@ def test_a_mixture_is_refused_by_name(changes):
     [
         ({"gas.species": "ammonia"}, "gas.species.*give a table"),
         ({"gas.species": "nitrogne"}, "did you mean nitrogen"),
-        ({"gas.internal": -1}, "gas.internal.*must be 0, or from"),
-        ({"gas.internal_collisions": 0.2}, "gas.internal_collisions.*from 1 to"),
+        ({"gas.internal": -1}, "gas.internal.*must be at least 0"),
+        ({"gas.internal_collisions": 0.2}, "gas.internal_collisions.*at least 1"),
         ({"gas.gamma": 1.4}, r"internal = 2 / \(gamma - 1\) - 3"),
         ({"velocity.dimensions": 1}, "velocity.dimensions.*gas.internal = 0"),
         ({"gas.species": OWN | {"conductivity": 1e-3}}, "conductivity.*Prandtl"),

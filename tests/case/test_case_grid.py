@@ -136,7 +136,9 @@ def test_a_line_has_y_nodes_only_if_it_needs_or_asks_for_them(overrides, resolve
 
 
 def test_more_moments_get_more_nodes_and_range_but_dvm_ignores_them():
-    plain, many = box("method.moments=7").velocity, box("method.moments=13").velocity
+    plain, many = (
+        box("method.closure=weighted-l2", f"method.moments={m}").velocity for m in (7, 13)
+    )
     assert min(many.nodes) >= 28
     assert many.range[0][1] > plain.range[0][1]
     nodal = box("method.closure=dvm").velocity

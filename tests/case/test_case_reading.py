@@ -29,14 +29,9 @@ def test_encodings_and_line_ends(tmp_path, encoding, ending):
         ('"inflow"', '" InFlow"'),
         ('{ type = "outflow" }', '"outflow"'),
         ("[10]", "10"),
-        ("title", "```toml\ntitle"),
-        ("0.1", "1e\u20131"),
         ("[10]", "[1e1]"),
         ("0.1", '"0.1"'),
         ("0.1", '"1/10"'),
-        ("0.1", ".1"),
-        ("[0.0, 1.0]", "[0., 1.]"),
-        ("end = 0.5", "end\u00a0=\u00a00.5\nsteady = False"),
         ("[time]", '[method]\nclosure = "Auto"\norder = 2.0\n[time]'),
     ],
 )
@@ -48,6 +43,12 @@ def test_spellings(clean, typed):
 @pytest.mark.parametrize(
     ("clean", "typed", "words"),
     [
+        ("title", "```toml\ntitle", "line 1.*key = value"),
+        ("0.1", "1e\u20131", "line 4.*typographic dashes"),
+        ("0.1", ".1", "line 4.*digit on each side"),
+        ("[0.0, 1.0]", "[0., 1.]", "line 7.*digit on each side"),
+        ("end = 0.5", "end\u00a0=\u00a00.5", "line 19.*no-break space"),
+        ("end = 0.5", "end = 0.5\nsteady = False", "line 20.*write true, false"),
         ("0.1", "0,1", "line 4.*decimal comma"),
         ("[0.0, 1.0]", "[0,0, 1,5]", "line 7.*decimal comma"),
         ("[10]", "[1,000]", "line 8.*decimal comma"),

@@ -12,6 +12,7 @@ from hpcmom.errors import CaseError
 
 STEADY = "time.steady=true"
 LEGENDRE = "velocity.quadrature=gauss-legendre"
+WEIGHTED = "method.closure=weighted-l2"
 LINE = "velocity.dimensions=1"
 
 
@@ -28,7 +29,7 @@ REFUSED = [
     (tube, ["gas.knudsen=nan"], "gas.knudsen.*finite"),
     (tube, ["gas.knudsen=true"], "gas.knudsen.*number"),
     (tube, ["gas.knudsen=1", "gas.delta=1"], "only one of"),
-    (tube, ["gas.species=argonne"], "did you mean argon"),
+    (tube, ["gas.species=argun"], "did you mean argon"),
     (tube, ["gas.species={mass=40, viscosity=2e-5}"], "gas.species.mass"),
     (tube, ["gas.collision=es-bgk", "gas.prandtl=0.6"], "at least 2/3"),
     (tube, ["gas.collision=shakhov", "gas.prandtl=1.6"], "at most 1.5"),
@@ -39,9 +40,9 @@ REFUSED = [
     (tube, ["mesh.cells=[4, 4]"], "1D mesh"),
     (box, ["mesh.cells=4"], r"\[nx, ny\]"),
     (tube, ["method.moments=2"], "at least 3"),
-    (tube, ["method.moments=25"], "limit of 24"),
-    (box, ["method.moments=14"], "limit of 13"),
-    (tube, ["method.moments=12", "velocity.nodes=12"], "M = 12 needs more.*raise"),
+    (tube, [WEIGHTED, "method.moments=25"], "limit of 24"),
+    (box, [WEIGHTED, "method.moments=14"], "limit of 13"),
+    (tube, [WEIGHTED, "method.moments=12", "velocity.nodes=12"], "M = 12 needs more.*raise"),
     (tube, ["method.order=3"], "1, 2"),
     (tube, ["velocity.nodes=2000"], "limit of 1024"),
     (box, ["velocity.nodes=1000"], "limit of 262144"),
@@ -74,7 +75,7 @@ REFUSED = [
     (tube, ["boundary.right.type=pressure", "boundary.right.temperature=1"], "pressure: is miss"),
     (box, ["boundary.left.velocity=[0.1, 0]"], "x component"),
     (box, ['boundary.top.velocity=[0, "0.1 * x"]'], "y component"),
-    (box, ["boundary.top.accommodation=1.5"], "from 0 to 1"),
+    (box, ["boundary.top.accommodation=1.5"], "above the limit of 1"),
     (box, ["solid.0.x=[1.2, 2]"], "outside"),
     (box, ["solid.0.name=left"], "a side's"),
     (box, ["solid.0.temperature=0.4 - x"], "solid.0.temperature"),
@@ -110,7 +111,7 @@ def test_refused_with_one_message(base, overrides, words):
         (tube, ["velocity.range=[-5, 9]", "velocity.nodes=31"]),
         (tube, ["method.closure=dvm", "method.moments=99", "velocity.nodes=20"]),
         (tube, ["time.cfl=1", "method.order=1"]),
-        (tube, [LINE, "method.moments=24", "initial.velocity=[0.1, 0]"]),
+        (tube, [LINE, WEIGHTED, "method.moments=24", "initial.velocity=[0.1, 0]"]),
         (tube, ["gas.collision=es-bgk", "gas.prandtl=0.6666"]),
         (tube, ["initial.density=x", "mesh.cells=1"]),
         (tube, ['solid={name="plate", x=[0.4, 0.5], temperature=2}']),

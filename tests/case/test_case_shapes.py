@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import shapely
 import trimesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hpcmom import Case, CaseError, limits, load_case
 from hpcmom.case import problem_of
@@ -59,6 +61,15 @@ OUTLINES = {
     "points given twice": rows("{} {}", KITE[[0, 1, 1, 2, 3, 3]]),
     "remarks and a constant z": "# kite\n" + rows("{}\t{}\t0 # corner") + "\n% end\n",
     "Fortran's exponents": rows("{:.6E} {:.6E}").replace("E", "D"),
+    "a title that names y before x": "Profile of y over x for the r series\n" + rows("{} {}"),
+    "y first, with its unit": "Y_mm,X_mm\n" + rows("{1},{0}"),
+    "y first, as NumPy saves it": "# y,x\n" + rows("{1},{0}"),
+    "the radius first": "radius;x\n" + rows("{1};{0}"),
+    "a column of labels": "name,x,y\n" + rows("corner,{},{}"),
+    "a named column of counts": "n,x,y\n"
+    + "".join(f"{n},{x},{y}\n" for n, (x, y) in enumerate(KITE)),
+    "a note below": rows("{} {}") + "\nSmoothed in 1998, from 61 points\n",
+    "MSES's extents": "kite\n-2.0 3.0 -2.5 3.5\n" + rows("{} {}"),
     "Lednicer's order": "kite\n3. 3.\n\n" + rows("{} {}", KITE[[0, 3, 2, 0, 1, 2]]),
 }
 
@@ -67,6 +78,23 @@ OUTLINES = {
 @pytest.mark.parametrize("name", OUTLINES)
 def test_outlines_are_read_as_people_have_them(name, encoding):
     assert read_outline(OUTLINES[name].encode(encoding)) == Shape.ring(KITE)
+
+
+def test_the_counts_of_a_blunt_aerofoil_are_no_point():
+    text = "foil\n3. 3.\n\n0 0\n.5 .1\n1 .01\n\n0 0\n.5 -.1\n1 -.01\n"
+    assert read_outline(text.encode()).extents.tolist() == [[0, 1], [-0.1, 0.1]]
+
+
+@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@given(
+    st.text(st.characters(categories=["L", "Zs"]), max_size=30),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["{},{}", "{};{}", "{}\t{}", " {}  {} ", '"{}","{}"']),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_no_title_changes_an_outline(title, encoding, form, end):
+    text = f"Part no. {title} of the rig{end}{rows(form, end=end)}"
+    assert read_outline(text.encode(encoding, "replace")) == Shape.ring(KITE)
 
 
 def test_whole_numbers_between_commas_are_no_decimals():
@@ -82,6 +110,14 @@ def test_whole_numbers_between_commas_are_no_decimals():
         ("x,y\nNA,0\n0,0\n1,0\n0,1\n", "line 2, 'NA,0'"),
         ("(1) 0\n0 0\n1 0\n0 1\n", "line 1"),
         ("0 0\n1 0\nnan 1\n", "line 3, 'nan 1', is not finite"),
+        ('"1,000","1,000"\n"2,000","1,500"\n"1,000","3,000"\n', "is ambiguous"),
+        ('0,0\n"2,000","1,500"\n500,"3,000"\n', "line 2.*is ambiguous"),
+        ("y,r\n0,0\n1,0\n0,1\n", "line 1.*which column is which"),
+        ("x (m),y (mm)\n0,0\n1,0\n0,1\n", "different units"),
+        ("0mm 0mm\n1mm 0mm\n0mm 1mm\n", "numbers in mm.*set scale"),
+        ("0 0\n1 0\n0 1\nflap\n2 0\n3 0\n2 1\n", "line 4.*another table"),
+        ("0 0\n1 0\n0 1\n999 999\n2 0\n3 0\n2 1\n", "line 4.*another element"),
+        ("foil\n4. 4.\n\n0 0\n.5 .1\n1 0\n\n0 0\n.5 -.1\n1 0\n", "counts the points"),
         ("1 0 0\n2 1 0\n3 1 1\n", "has 3 columns"),
         (
             "x y\n0 0\n2 2\n2 0\n0 2\n",
@@ -139,6 +175,17 @@ SURFACES = {
         0.4375**3,
     ),
     "two named bodies": (stl(cube(0.1, 0.3), True) + b"\n" + stl(cube(0.6, 0.9), True), 0.035),
+    "named in Windows-1252": (b"solid Geh\xe4use" + stl(BLOCK, True)[5:], 0.4375**3),
+    "named after a keyword": (b"solid vertex 1 2 3" + stl(BLOCK, True)[5:], 0.4375**3),
+    "padded to a block's length": (stl(BLOCK).ljust(1024, b"\0"), 0.4375**3),
+    "stacked on a whole face": (
+        stl(np.r_[cube(0.25, 0.5), cube([0.25, 0.25, 0.5], [0.5, 0.5, 0.7])]),
+        0.0625 * 0.45,
+    ),
+    "an insert that is flush with a face": (
+        stl(np.r_[cube(0.2, 0.8), cube(0.4, [0.6, 0.6, 0.8])]),
+        0.6**3,
+    ),
     "hollow": (stl(np.r_[cube(0.1, 0.9), cube(0.3, 0.7)]), 0.8**3 - 0.4**3),
     "one body on another": (
         stl(np.r_[cube(0.2, 0.5), cube([0.3, 0.3, 0.5], [0.7, 0.4, 0.6])]),
@@ -164,6 +211,8 @@ def dented():
     [
         (b"", "not an STL file"),
         (stl(BLOCK)[:-20], "cut short"),
+        (stl(cube(0.1, 0.2), True) + b"\n" + stl(BLOCK, True)[:900], "cut short or damaged after"),
+        (stl(BLOCK) + stl(BLOCK)[84:], "more than the 12 triangles"),
         (stl(BLOCK[1:]), r"is open: 3 edges .* from \(0\.25, "),
         (stl(np.r_[BLOCK, BLOCK[:1]]), "touches itself"),
         (stl(np.r_[cube(0.25, 0.5), cube(0.375, 0.625)]), r"crosses itself at \(0\.[345]"),
@@ -256,6 +305,7 @@ def test_boxes_on_grid_lines_may_overlap_and_reach_outside_without_cutting():
         (CIRCLE | {"radius": 2}, "leave no gas.* invert = true"),
         (CIRCLE | {"velocity": [0.1, 0]}, "solid.0.velocity: a wall can only slide"),
         ({"x": [0.25, 0.5], "y": [0, 0.5], "velocity": [0.1, 0]}, "can only slide"),
+        (CIRCLE | {"velocity": ["0.52 - y", "x - 0.5"]}, "can only slide"),
         (CIRCLE | {"temperature": "x - 0.3"}, "solid.0.temperature: is -"),
     ],
 )
@@ -286,14 +336,69 @@ def test_a_stream_that_never_collides_gets_no_room_for_a_shock():
 def test_a_files_path_starts_from_the_case_file(tmp_path, monkeypatch):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "kite.csv").write_text(rows("{},{}"))
-    given = Case(tables({"shape": "polygon", "points": KITE}))
+    inline = Case(tables({"shape": "polygon", "points": KITE}))
     text = "\n".join(
         'file = "kite.csv"' if line.startswith("points") else line
-        for line in given.to_toml().split("\n")
+        for line in inline.to_toml().split("\n")
     )
     (tmp_path / "in" / "case.toml").write_text(text)
     monkeypatch.chdir(tmp_path)
     case = load_case("in/case.toml")
     monkeypatch.chdir("/")
     for each in (case.with_overrides({}), Case.from_toml(case.to_toml())):
-        assert problem_of(each) == problem_of(given)
+        assert problem_of(each) == problem_of(inline)
+
+
+def wetted(case, solid):
+    faces = volumes_of(problem_of(case)).faces
+    own = faces.surface == len(problem_of(case).sides) + solid
+    return np.linalg.norm(faces.vector[own], axis=1).sum()
+
+
+def test_single_precision_leaves_no_sheet_of_gas_between_solids(tmp_path):
+    (tmp_path / "a.stl").write_bytes(stl(cube(0.3, 0.7)))
+    beside = {"x": [0.7, 0.9], "y": [0.2, 0.8], "z": [0.2, 0.8]}
+    case = Case(tables({"shape": "stl", "file": tmp_path / "a.stl"}, beside, axes=3))
+    assert wetted(case, 0) == pytest.approx(5 * 0.16, rel=1e-5)
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+@pytest.mark.parametrize("start", [0.25, 0.26])
+def test_a_shared_face_belongs_to_the_first_solid(axes, start):
+    depth = {"z": [0.25, 0.75]} if axes == 3 else {}
+    block = {"x": [start, 0.75], "y": [0.25, 0.5]} | depth
+    heater = {"x": [0.375, 0.625], "y": [0.375, 0.5]} | dict.fromkeys(depth, (0.375, 0.625))
+    (warning,) = Case(tables(block, heater, axes=axes)).warnings
+    assert "no gas touches 's1'" in warning
+    case = Case(tables(heater, block, axes=axes))
+    assert not case.warnings
+    if problem_of(case).cut:
+        assert wetted(case, 0) == pytest.approx(0.25 ** (axes - 1), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_solid_wraps_round_periodic_sides(seed):
+    rng, axes, invert = np.random.default_rng(seed), 2 + (seed % 3 == 2), seed % 4 == 1
+    ball = {"shape": ("circle", "sphere")[axes - 2], "radius": rng.uniform(0.15, 0.4)}
+    periodic = {f"boundary.{side}": "periodic" for side in SIDES[: 2 * axes]}
+    middle, across = (
+        Case(tables(ball | {"centre": at, "invert": invert}, axes=axes), overrides=periodic)
+        for at in ([0.5] * axes, rng.uniform(-0.1, 0.1, axes) % 1)
+    )
+    assert gas_volume(across) == pytest.approx(gas_volume(middle), abs=1e-9)
+    assert wetted(across, 0) == pytest.approx(wetted(middle, 0), rel=1e-3)
+
+
+def test_a_box_on_grid_lines_wraps_too():
+    periodic = {"boundary.left": "periodic", "boundary.right": "periodic"}
+    case = Case(tables({"x": [0.75, 1.25], "y": [0.25, 0.5]}), overrides=periodic)
+    assert gas_volume(case) == pytest.approx(1 - 0.125)
+
+
+def test_pipes_whose_overlap_alone_is_gas_are_refused():
+    pipe = {"shape": "cylinder", "radius": 0.2, "invert": True}
+    run = pipe | {"from": [-0.1, 0.5, 0.5], "to": [1.1, 0.5, 0.5]}
+    branch = pipe | {"from": [0.5, 0.5, 0.5], "to": [0.5, 1.1, 0.5]}
+    inlet = {"boundary.left": {"type": "inflow", "density": 1, "temperature": 1}}
+    with pytest.raises(CaseError, match=r"boundary.left: .*touches no gas.*one outline or STL"):
+        Case(tables(run, branch, axes=3), overrides=inlet)

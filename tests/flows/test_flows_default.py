@@ -121,8 +121,8 @@ def test_a_grid_that_is_given_is_kept_and_blamed():
     assert any("velocity.nodes" in text for text in run.summary["warnings"])
 
 
-def test_moments_alone_still_mean_the_weighted_closure():
-    assert build(line(), {"method.moments": 5}).method.closure == "weighted-l2"
+def test_moments_alone_leave_the_choice_to_auto():
+    assert build(line(), {"method.moments": 5}).method.closure == "auto"
     assert build(line(), {"method.closure": "split-l2"}).method.moments == 5
 
 

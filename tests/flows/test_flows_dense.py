@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flows_support import PERIODIC, box, line
+from flows_support import PERIODIC, box, line, steady
 
 from hpcmom.case import problem_of
 from hpcmom.collisions.models import Collision
@@ -10,7 +10,7 @@ from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.dissipation import dissipation
 from hpcmom.solvers.marching import Marching
 from tools.validation import dense, waves
-from tools.validation.runs import AUTO, DVM, SPLIT, build, example, label, solve
+from tools.validation.runs import AUTO, DVM, SPLIT, build, example, label, solve, wall
 
 WAVE = {"initial.velocity": [0, "0.001 * sin(2 * pi * x)"]}
 
@@ -118,3 +118,14 @@ def test_fully_centred_face_values_keep_a_step_positive(seed, monkeypatch):
     scheme.step(Collision(0.0), dt, scheme.state)
     assert scheme.state[cells].min() >= 0
     assert scheme.conserved(cells).sum(axis=0) == pytest.approx(before, rel=1e-12, abs=1e-12)
+
+
+@pytest.mark.parametrize("closure", ["dvm", "split-l2"])
+@pytest.mark.parametrize(("knudsen", "cells"), [(1e-5, 8), (1e-2, 40)])
+def test_a_steady_run_warns_if_and_only_if_the_mesh_conducts_much_heat(knudsen, cells, closure):
+    """Fourier's law gives 2.5 knudsen times the integral of the temperature."""
+    settings = {"gas.knudsen": knudsen, "method.closure": closure}
+    run = solve(line(wall(0.7), wall(1.4), cells), steady(), settings)
+    excess = run.flux("left")[-1] / (1.25 * knudsen * (1.4**2 - 0.7**2)) - 1
+    warned = any("its own viscosity" in text for text in run.summary["warnings"])
+    assert warned == (excess > 0.1) == (cells == 8)

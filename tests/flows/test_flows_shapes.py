@@ -7,6 +7,7 @@ import pytest
 import shapely
 from flows_support import IMPINGING, PERIODIC, SYMMETRY, box, each_method, line, steady
 
+from hpcmom import open_results
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.marching import Marching
@@ -53,7 +54,9 @@ def scattered(seed, **walls):
         for n, points in enumerate(outlines)
     ]
     sides = dict.fromkeys(SIDES, PERIODIC if seed % 3 == 2 else wall(**walls))
-    body, whole = shapely.union_all(list(map(shapely.Polygon, outlines))), shapely.box(0, 0, 1, 1)
+    shifts = [(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)] if seed % 3 == 2 else [(0, 0)]
+    images = [shapely.Polygon(points + shift) for points in outlines for shift in shifts]
+    body, whole = shapely.union_all(images), shapely.box(0, 0, 1, 1)
     return box(cells, **sides) | {"solid": solids}, whole & body if invert else whole - body
 
 
@@ -389,3 +392,20 @@ def test_the_measured_error_of_a_hypersonic_stream_is_no_false_alarm():
     assert (run.used, run.held.velocity.nodes) == ("dvm", run.case.velocity.nodes)
     true = estimate.errors(run, estimate.fine_twin(run)).max()
     assert true / 3 < run.summary["velocity_error"] < 3 * true
+
+
+@pytest.mark.parametrize("axisymmetric", [False, True])
+@pytest.mark.parametrize("seed", [0, 3, 4])  # with no narrow gap, which is taken to hold more gas
+def test_gas_fraction_integrates_fields_over_cut_cells(seed, axisymmetric, tmp_path):
+    tables, gas = scattered(seed)
+    if axisymmetric:
+        tables["boundary"]["bottom"] = "axis"
+        tables |= {"mesh": tables["mesh"] | {"axisymmetric": True}, "velocity": {"nodes": 12}}
+    run = solve(tables, DVM, {"time.end": 1e-3, "initial.density": "1 + x"}, keep_in=tmp_path)
+    data = open_results(tmp_path).isel(time=0)
+    size = (2 * pi * data.y if axisymmetric else 1) / (data.x.size * data.y.size)
+    volume = gas.area * (2 * pi * gas.centroid.y if axisymmetric else 1)
+    assert float((data.gas_fraction * size).sum()) == pytest.approx(volume, rel=1e-5)
+    mass = float((data.gas_fraction * size * data.density).sum())
+    assert mass == pytest.approx(run.history["mass"][0], rel=1e-3)
+    assert ((data.gas_fraction > 0) == data.density.notnull()).all()

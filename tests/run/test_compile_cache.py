@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numba
 import pytest
+from run_support import TUBE
 
 from hpcmom.compiled import cache
 from hpcmom.errors import SetupError
@@ -86,3 +87,27 @@ def test_only_hpcmoms_kernels_are_redirected():
     assert folder not in Path(numba.njit(cache=True)(kernel).stats.cache_path).parents
     kernel.__module__ = "hpcmom.trial"
     assert folder in Path(numba.njit(cache=True)(kernel).stats.cache_path).parents
+
+
+@pytest.mark.parametrize("left", [0, 100])
+def test_a_damaged_entry_is_a_miss(launch, tmp_path, left):
+    (tmp_path / "late.py").write_text(KERNEL)
+    env = {"HPCMOM_CACHE": str(tmp_path / "cache")}
+    assert [launch.python("late.py", env=env).stdout for _ in range(2)] == ["42 1\n", "42 0\n"]
+    files = [path for path in tmp_path.glob("*/**/*") if path.is_file()]
+    assert any(path.suffix == ".nbc" for path in files)
+    for path in files:
+        path.write_bytes(path.read_bytes()[:left])
+    assert [launch.python("late.py", env=env).stdout for _ in range(2)] == ["42 1\n", "42 0\n"]
+
+
+def test_the_folder_follows_numbas_view_of_the_processor(launch):
+    code = "from hpcmom.compiled import cache; print(cache._fingerprint())"
+    settings = {}, {"NUMBA_CPU_FEATURES": ""}, {"NUMBA_CPU_NAME": "generic"}
+    assert len({launch.python("-c", code, env=env).stdout for env in settings}) == 3
+
+
+def test_without_the_compiler_a_run_is_refused(launch, tmp_path):
+    (tmp_path / "a.toml").write_text(TUBE)
+    result = launch.hpcmom("a.toml", env={"NUMBA_DISABLE_JIT": "1"})
+    assert result.returncode == 2 and "Unset NUMBA_DISABLE_JIT" in result.stderr

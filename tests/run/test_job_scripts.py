@@ -19,7 +19,7 @@ COMMANDS = {
         while [ "${1#--}" != "$1" ]; do shift; done
         exec "$@"
     """,
-    "apptainer": 'shift 2; exec "$@"',
+    "apptainer": '[ "$APPTAINER_SHARENS" = true ] || exit 9; shift 2; exec "$@"',
     "env": f"""
         case $1 in --*-signal*) echo "coreutils 8.30 has no $1" >&2; exit 125 ;; esac
         exec {shutil.which("env")} "$@"

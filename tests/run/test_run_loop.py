@@ -17,7 +17,7 @@ ARGON = """
 gas = { species = "argon", collision = "bgk" }
 velocity = { range = [-1750, 1750], nodes = 40 }
 mesh = { x = [0, 2e-6], cells = [10] }
-method.moments = 5
+method = { closure = "weighted-l2", moments = 5 }
 initial = { pressure = 1e5, temperature = 300 }
 boundary.left = { type = "wall", temperature = 300 }
 boundary.right = { type = "wall", temperature = 300 }
@@ -108,10 +108,10 @@ def test_a_longer_run_keeps_the_velocity_grid_it_began_with(tmp_path):
     heated = ("time.steady=false", "velocity={}", "boundary.left.temperature=1.2 + t")
     short, long = (make(COUETTE, *heated, f"time.end={end}") for end in (0.01, 0.05))
     assert long.velocity.range != short.velocity.range
-    continued = resume.continuation(short.to_toml(), long, tmp_path)
+    continued = resume.continuation(short.to_toml(), long)
     assert (continued.velocity, continued.time.end) == (short.velocity, 0.05)
     with pytest.raises(CaseError, match="cannot be extended that far"):
-        resume.continuation(short.to_toml(), make(COUETTE, *heated, "time.end=9"), tmp_path)
+        resume.continuation(short.to_toml(), make(COUETTE, *heated, "time.end=9"))
 
 
 @pytest.mark.parametrize(

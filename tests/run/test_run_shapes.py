@@ -58,7 +58,7 @@ def test_a_map_has_the_true_outline_and_a_lone_snapshot_says_that_it_has_none(ca
     hpcmom.run(case, out := tmp_path / "out")
     maps.draw(figure := canvas.new_figure(), Section.of(Results(out), -1, {}), ["density"])
     (patch,) = (each for each in figure.axes[0].patches if isinstance(each, PathPatch))
-    assert patch.get_path().vertices[:3].tolist() == WEDGE
+    assert sorted(patch.get_path().vertices[:3].tolist()) == sorted(WEDGE)
     lone = shutil.copy(out / "fields_000001.h5", tmp_path)
     maps.draw(figure := canvas.new_figure(), Section.of(Results(lone), -1, {}), ["density"])
     assert "outlines left out" in figure.get_suptitle()

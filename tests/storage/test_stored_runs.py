@@ -41,5 +41,8 @@ def test_it_resumes_with_the_method_that_it_had(name, case_file, tmp_path, monke
     assert summary["velocity_error"] > 0
     assert np.all(np.diff(support.history(folder)[:, 0]) > 0)
     bound = 1e-5 if case.time.steady else 1e-8
-    support.assert_same_fields(support.snapshots(folder)[-1], folder / "unbroken.h5", bound)
+    last = support.snapshots(folder)[-1]
+    support.assert_same_fields(last, folder / "unbroken.h5", bound, added=["gas_fraction"])
+    assert not any("read the solids otherwise" in text for text in summary["warnings"])
+    assert np.isfinite(open_results(folder).gas_fraction).all()
     assert run(case, folder, resume=True)["method"] == summary["method"]
