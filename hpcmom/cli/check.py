@@ -15,8 +15,8 @@ from hpcmom.cli.tables import table, warn
 from hpcmom.errors import CaseError
 from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel import address_space, memory
-from hpcmom.parallel.decomposition import split
-from hpcmom.problem import AXES, Array, capacity_ratio
+from hpcmom.parallel.decomposition import Layout, split
+from hpcmom.problem import AXES, Problem, capacity_ratio
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
 from hpcmom.velocity.quadrature import rules
@@ -42,14 +42,17 @@ def execute(args: argparse.Namespace) -> int:
     if not 1 <= args.ranks <= _MOST_RANKS:
         raise CaseError(f"--ranks must be from 1 to {_MOST_RANKS}, not {args.ranks}")
     case = load_case(args.case, args.set)
-    warnings = list(case.warnings)
+    problem, free = problem_of(case), min(memory.available(), args.ranks * address_space.usable())
+    if problem.cut and _needs(case, split(problem.empty, args.ranks))[1] > free:
+        problem = problem.empty  # cutting so large a mesh might not fit either
+    warnings = [*case.warnings, *gap_warnings(problem)]
     sections = [
-        _gas(case),
+        _gas(case, problem),
         _rarefaction(case),
-        _grids(case),
+        _grids(case, problem),
         _method(case),
-        _time(case),
-        _ranks(case, args.ranks, warnings),
+        _time(case, problem),
+        _ranks(case, split(problem, args.ranks), free, warnings),
     ]
     if args.plot is not None:
         sections.append(_draw(case, Path(args.plot or f"{case.name}-geometry.png")))
@@ -89,8 +92,7 @@ def _bytes(size: float) -> str:
     return f"{size / 1000**power:,.1f} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
-def _gas(case: Case) -> str:
-    problem = problem_of(case)
+def _gas(case: Case, problem: Problem) -> str:
     gas, space = problem.gas, problem.velocity
     freedom = space.dimensions + space.internal
     gamma, state = capacity_ratio(freedom), f"at temperature {_amount(case, 'temperature', 1)}"
@@ -118,8 +120,7 @@ def _rarefaction(case: Case) -> str:
     return _section(f"Rarefaction on the length L = {_amount(case, 'length', 1)}, at {state}", rows)
 
 
-def _grids(case: Case) -> str:
-    problem = problem_of(case)
+def _grids(case: Case, problem: Problem) -> str:
     space = problem.velocity
     widths = [w for axis in problem.axes for w in axis.extreme_widths()]
     rows = [
@@ -156,8 +157,7 @@ def _method(case: Case) -> str:
     return _section("Method", rows)
 
 
-def _time(case: Case) -> str:
-    problem = problem_of(case)
+def _time(case: Case, problem: Problem) -> str:
     if case.time.steady:
         snapshots = 2
         rows = [["steps", f"as many as the steady residual needs to reach {case.time.tolerance:g}"]]
@@ -174,14 +174,13 @@ def _time(case: Case) -> str:
         if problem.method.step:
             ratio = problem.method.step / problem.time_step
             rows.append(["", f"they are implicit, and {ratio:.3g} times as long as explicit ones"])
-        rows += _collision_time(case)
+        rows += _collision_time(case, problem)
     size = 8 * math.prod(problem.shape) * len(problem.velocity.fields)
     rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
     return _section("Time", rows)
 
 
-def _collision_time(case: Case) -> list[list[str]]:
-    problem = problem_of(case)
+def _collision_time(case: Case, problem: Problem) -> list[list[str]]:
     if math.isinf(problem.gas.knudsen):
         return []
     times = regime.collision_times(problem)
@@ -193,28 +192,23 @@ def _collision_time(case: Case) -> list[list[str]]:
     return rows
 
 
-def _needs(case: Case, widths: list[Array]) -> tuple[int, float]:
-    """The most bytes that a rank needs, and the sum, for blocks with these `widths`."""
-    sizes, repeats = zip(*(np.unique(w, return_counts=True) for w in widths), strict=True)
+def _needs(case: Case, cuts: Layout) -> tuple[int, float]:
+    """The most bytes that a rank needs, and the sum, for the blocks between these `cuts`."""
+    sizes, repeats = zip(*(np.unique(np.diff(c), return_counts=True) for c in cuts), strict=True)
     shapes = product(*map(np.ndarray.tolist, sizes))
     needs = [estimate(problem_of(case), case.time.steady, shape) for shape in shapes]
     return max(needs), float(np.array(needs, float) @ list(map(math.prod, product(*repeats))))
 
 
-def _ranks(case: Case, ranks: int, warnings: list[str]) -> str:
-    """A mesh whose run would not fit into this machine is not cut, and is split evenly."""
-    problem, free = problem_of(case), min(memory.available(), ranks * address_space.usable())
-    widths = list(map(np.diff, split(problem.empty, ranks)))
-    if not problem.cut or _needs(case, widths)[1] <= free:
-        widths = list(map(np.diff, split(problem, ranks)))
-        warnings += gap_warnings(problem)
-    most, total = _needs(case, widths)
+def _ranks(case: Case, cuts: Layout, free: float, warnings: list[str]) -> str:
+    widths, (most, total) = list(map(np.diff, cuts)), _needs(case, cuts)
+    ranks = math.prod(map(len, widths))
     if total > free:
         warnings.append(
             f"the run needs about {_bytes(total)} of memory and this machine has {_bytes(free)} "
             "free, so it would be refused here; use a larger one or several, or lower mesh.cells"
         )
-    blocks = widths[::-1][: len(problem.axes)]
+    blocks = widths[::-1][: len(case.mesh.cells)]
     spans = (" to ".join(map(str, sorted({each.min(), each.max()}))) for each in blocks)
     shape = _by(f"({span})" if " " in span and len(blocks) > 1 else span for span in spans)
     lines = [

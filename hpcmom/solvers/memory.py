@@ -17,7 +17,7 @@ _PER_CELL = 230
 _PER_PART = 50
 """Those of a part's own Gaussian, for each direction."""
 
-_PER_FACET, _PER_CUT_CELL = 1150, {2: 2500, 3: 12_000}
+_PER_FACET, _PER_CUT_CELL = 1350, {2: 2500, 3: 20_000}
 _PER_LATTICE_CELL = 8
 """Every rank cuts the whole mesh. A cut cell's bytes depend on the number of dimensions."""
 
