@@ -1,7 +1,6 @@
 """Measure speed and memory; docs/performance.md explains each measurement.
 
-Use an idle machine with at least two cores. Every target is a ratio of times taken side by side.
-Exits with 1 if one is missed.
+Use an idle machine with at least two cores. Exits with 1 if a figure misses its bound.
 """
 
 import sys

@@ -32,3 +32,9 @@ def test_the_command_refuses_an_unknown_study(launch):
     result = launch.python(ROOT / "tools" / "validate.py", "cavty")
     assert result.returncode == 2
     assert "cavity" in result.stderr
+
+
+def test_bounds_and_marks_stay_out_of_the_manual(tmp_path):
+    report = Report(tmp_path)
+    report.whole_table(["Flow", "Bound", "Error"], [["cavity", 1, within(2, 1, "d")]])
+    assert report.text() == "\n| Flow | Error |\n|---|---|\n| cavity | 2 |" and report.misses

@@ -1,7 +1,5 @@
 """What measuring `velocity_error` adds to a run, and what `auto` spends on finding its method."""
 
-from pathlib import Path
-
 from validation.report import Report, within
 from validation.runs import AUTO, DVM, SPLIT, Settings, label, moments
 
@@ -25,8 +23,8 @@ def study(report: Report) -> None:
         warm_up(fixed_problem("cavity", method), True)
     report.table("Example", "Method", "Seconds", "Of those, measuring", "Added", "`velocity_error`")
     for name, flow, method in _RUNS:
-        run = launch(name, {**flow, **method}, program=[str(Path(__file__).with_name("gauged.py"))])
-        spent = run["measuring"]
+        run = launch(name, {**flow, **method})
+        spent = run["seconds"]["measuring"]
         held = run["method"]["moments"]
         used = f": {f'M = {held}' if held else 'dvm'}" if method is AUTO else ""
         report.row(

@@ -33,7 +33,7 @@ def study(report: Report) -> None:
         "Steady, 20³ cells": ("cavity-3d", cavity_in_space(20)),
     }
     others = "Least to most", "Quickest against quickest", "Two unconnected runs"
-    report.table("Run", f"Two ranks, at least {_LEAST}", *others)
+    report.table("Run", "Two ranks against one", *others)
     for name, case in runs.items():
         cost = partial(_seconds, *case)
         rounds: list[tuple[float, float, float]] = []

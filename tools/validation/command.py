@@ -12,8 +12,8 @@ from validation.report import Report, replace_section
 
 
 def main(description: str, package: str, studies: Sequence[str], topic: str) -> int:
-    """Run `package.<name>.study(report)` for the chosen studies of `docs/<topic>.md`."""
-    page = Path(__file__).resolve().parents[2] / "docs" / f"{topic}.md"
+    """Run `package.<name>.study(report)` for the chosen studies of `docs/<topic>-tables.md`."""
+    page = Path(__file__).resolve().parents[2] / "docs" / f"{topic}-tables.md"
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("studies", nargs="*", help=f"some of {', '.join(studies)}; default all")
     target = parser.add_mutually_exclusive_group()

@@ -28,8 +28,8 @@ def sound(run: Run) -> Iterator[Finding]:
     speed, damping = sqrt(5 / 3), 2 * pi**2 * 7 / 3 * (run.case.gas.knudsen or 0.0)
     amplitude = run.series("velocity_x") @ np.sin(2 * pi * run.x)
     found = curve_fit(wave, run.times, amplitude, (amplitude[0], 1.3, 0.0, 0.0))[0]
-    yield "Speed of sound", f"{speed:.4f}, to 1%", against(found[1], speed, 0.01, ".4f")
-    yield "Damping rate", f"{damping:.4f}, to 2%", against(found[2], damping, 0.02, ".4f")
+    yield "Speed of sound", f"{speed:.4f}", against(found[1], speed, 0.01, ".4f")
+    yield "Damping rate", f"{damping:.4f}", against(found[2], damping, 0.02, ".4f")
 
 
 def creep(run: Run) -> Iterator[Finding]:
@@ -44,7 +44,7 @@ def creep(run: Run) -> Iterator[Finding]:
     expected = -driven.mean(driven["heat_flux_y"]) / driven.mean(driven["velocity_y"])
     yield "Velocity at the wall", "towards the hot end", inside(u[0], 0, 1, ".5f")
     yield "Velocity on the axis", "towards the cold end", inside(u[-1], -1, 0, ".5f")
-    yield "d log p / d log T", f"{expected:.4f}, to 3%", against(exponent, expected, 0.03, ".4f")
+    yield "d log p / d log T", f"{expected:.4f}", against(exponent, expected, 0.03, ".4f")
 
 
 def slit(run: Run) -> Iterator[Finding]:
@@ -54,10 +54,10 @@ def slit(run: Run) -> Iterator[Finding]:
     exact = exact_duct(0.125)
     yield (
         "Rate over effusion's, no collisions",
-        f"{exact:.4f}, to 2%",
+        f"{exact:.4f}",
         against(free, exact, 0.02, ".4f"),
     )
-    yield "The same at `delta = 1`", "higher, by under 15%", inside(rate, free, 1.15 * exact)
+    yield "The same at `delta = 1`", "a little higher", inside(rate, free, 1.15 * exact)
     yield "Outflow / inflow - 1", "0", within(imbalance(run), BALANCE_BOUND)
 
 
@@ -65,7 +65,7 @@ def microchannel(run: Run) -> Iterator[Finding]:
     mean = run["pressure"].mean(axis=0)
     for name, (end, next_), wanted in (("Inlet", mean[:2], 1e5), ("Outlet", mean[:-3:-1], 5e4)):
         found = against(1.5 * end - 0.5 * next_, wanted, 0.005, ".0f")
-        yield f"{name} pressure, Pa", f"{wanted:.0f}, to 0.5%", found
+        yield f"{name} pressure, Pa", f"{wanted:.0f}", found
     yield "Outflow / inflow - 1", "0", within(imbalance(run), BALANCE_BOUND)
 
 
@@ -78,7 +78,7 @@ def air_channel(run: Run) -> Iterator[Finding]:
     rate = (high**2 - low**2 + 12 * slip * (high - low)) * height**3 / (24 * 18.523e-6 * theta)
     expected = 1e6 * rate / (run.x[far] - run.x[near])
     found = against(2e6 * run.summary["boundaries"]["right"]["mass_flow"], expected, 0.03, ".2f")
-    yield "Flow, mg/(m s)", f"{expected:.2f}, to 3%", found
+    yield "Flow, mg/(m s)", f"{expected:.2f}", found
 
 
 def cavity(run: Run) -> Iterator[Finding]:
@@ -86,7 +86,7 @@ def cavity(run: Run) -> Iterator[Finding]:
     least = run["velocity_x"][:, len(run.x) // 2].min() / 0.21213
     yield (
         "Least u / lid speed at x = 0.5",
-        "UGKS: -0.1388, to 0.01",
+        "UGKS: -0.1388",
         inside(least, -0.1488, -0.1288),
     )
 
@@ -96,7 +96,7 @@ def chamber(run: Run) -> Iterator[Finding]:
     loads = run.summary["boundaries"]
     given = 1e-6 + 1e-7 * 2 * pi * 0.15 * 0.4
     found = against(1e6 * loads["pump"]["mass_flow"], 1e6 * given, 1e-5, ".5f")
-    yield "Pumped, mg/s", f"{1e6 * given:.5f}, to 0.001%", found
+    yield "Pumped, mg/s", f"{1e6 * given:.5f}", found
     yield "Heat into the baffle, W", "0", within(abs(loads["baffle"]["energy_flow"]), 1e-12)
 
 
@@ -126,7 +126,7 @@ def nozzle(run: Run) -> Iterator[Finding]:
     )
     yield (
         "Exhaust speed over its limit",
-        "0.56, as in effusion, to 1",
+        "0.56, as in effusion",
         inside(speed, sqrt(pi / 10), 1),
     )
 

@@ -19,7 +19,7 @@ PUBLISHED = {
     ("fourier", "shakhov"): {0.3: 0.8731437, 7.5: 0.2915091},
     ("poiseuille", "bgk"): {0.1: 2.0328, 1: 1.5386, 10: 2.7686},
 }
-"""By flow, collision model and `delta`. docs/validation.md names the sources."""
+"""By flow, collision model and `delta`. docs/validation-tables.md names the sources."""
 
 LEAST_RATE, LEAST_AT = 1.538, 1.1
 """Knudsen's minimum of the Poiseuille rate, and its `delta`."""

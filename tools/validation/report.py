@@ -5,6 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+_BOUNDS = ("Bound", "At least", "Target", "Target, at most")
+"""Columns with these headings and the marks of misses are printed, but stay out of the manual."""
+
 
 class Checked(NamedTuple):
     """A table cell that is held to a bound."""
@@ -35,21 +38,23 @@ class Report:
         self.figures, self.topic = figures, topic
         self.misses: list[str] = []
         self._lines: list[str] = []
+        self._private: set[int] = set()
 
     def table(self, *headings: str) -> None:
+        self._private = {n for n, heading in enumerate(headings) if heading in _BOUNDS}
         self._add("")
         self.row(*headings)
-        self._add("|---" * len(headings) + "|")
+        self._lines.append("|---" * (len(headings) - len(self._private)) + "|")
+        print("|---" * len(headings) + "|")
 
     def row(self, *cells: object) -> None:
         missed = [isinstance(cell, Checked) and not cell.met for cell in cells]
-        texts = [
-            (cell.text if isinstance(cell, Checked) else str(cell)) + " **missed**" * miss
-            for cell, miss in zip(cells, missed, strict=True)
-        ]
-        self._add(f"| {' | '.join(texts)} |")
+        texts = [cell.text if isinstance(cell, Checked) else str(cell) for cell in cells]
+        marked = _line(t + " **missed**" * miss for t, miss in zip(texts, missed, strict=True))
+        print(marked, flush=True)
+        self._lines.append(_line(t for n, t in enumerate(texts) if n not in self._private))
         if any(missed):
-            self.misses.append(self._lines[-1])
+            self.misses.append(marked)
 
     def whole_table(self, headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
         self.table(*headings)
@@ -82,6 +87,10 @@ class Report:
     def _add(self, line: str) -> None:
         self._lines.append(line)
         print(line, flush=True)
+
+
+def _line(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
 
 
 def replace_section(page: Path, name: str, text: str) -> None:
