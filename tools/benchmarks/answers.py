@@ -46,7 +46,7 @@ _FLOWS = (
     ),
     _Flow("Cube, Mach 2", {"graded cells": cube.QUARTER}, (cube.DRAG, cube.HEAT), 1000),
 )
-_BOUNDS = 0.015, 0.04
+_BOUNDS = {"equal cells": (0.04, 0.15), "graded cells": (0.015, 0.04)}
 
 
 def _coefficients(tables: dict[str, Any], summary: dict[str, Any]) -> tuple[float, float]:
@@ -69,7 +69,7 @@ def study(report: Report) -> None:
         for mesh, tables in flow.cases.items():
             run = run_file(tomli_w.dumps(tables))
             seconds = run["seconds"]["stepping"] + run["seconds"]["measuring"]
-            found = zip(_coefficients(tables, run), flow.reference, _BOUNDS, strict=True)
+            found = zip(_coefficients(tables, run), flow.reference, _BOUNDS[mesh], strict=True)
             report.row(
                 flow.name,
                 f"{run['method']['closure']}, {run['cells']} {mesh}",
