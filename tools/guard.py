@@ -106,8 +106,9 @@ def departure(name: str) -> tuple[float, float]:
     """The largest difference from the stored run, and its bound."""
     with np.load(STORE) as store:
         case, expected = Case.from_toml(str(store[f"{name}.toml"])), store[name]
-    bound = STEADY_BOUND if case.time.steady else MARCHED_BOUND
-    return float(abs(outcome(case) - expected).max()), bound
+    if case.time.steady:  # its tolerance is relative, and a hypersonic flux runs to thousands
+        return float((abs(outcome(case) - expected) / abs(expected).clip(1.0)).max()), STEADY_BOUND
+    return float(abs(outcome(case) - expected).max()), MARCHED_BOUND
 
 
 def _store(names: list[str]) -> None:
