@@ -51,6 +51,8 @@ STRONG_PUMP = 0.5
 CROWDING = 0.5
 """The share by which a polar grid's angles are closer than on average, where molecules graze."""
 
+_OPEN = ("inflow", "pressure", "outflow")
+
 
 def capacity_ratio(freedom: float) -> float:
     """Gamma, of a gas with so many degrees of `freedom`."""
@@ -238,6 +240,16 @@ class Method:
         return self.closure == "dvm"
 
     @property
+    def swept(self) -> bool:
+        """Whether transport sweeps close the moments, which are then Grad's."""
+        return self.closure == "transport"
+
+    @property
+    def closed(self) -> bool:
+        """Whether a cell holds so many `moments`, from which a closure finds its nodal values."""
+        return not (self.nodal or self.swept)
+
+    @property
     def split(self) -> bool:
         """Whether each half-line, quadrant or octant of velocity space has its own moments."""
         return self.closure == "split-l2"
@@ -262,6 +274,22 @@ class Boundary:
     @property
     def empties(self) -> bool:
         return self.kind == "vacuum" or self.sticking >= STRONG_PUMP
+
+    @property
+    def specular(self) -> float:
+        """The share of the arriving molecules that it mirrors."""
+        mirror = self.kind in ("symmetry", "axis")
+        return 1.0 if mirror else (1.0 - self.sticking) * (1.0 - self.accommodation)
+
+    @property
+    def gives(self) -> bool:
+        """Whether it can give the gas mass, on balance."""
+        return self.kind in _OPEN or self.release is not None
+
+    @property
+    def takes(self) -> bool:
+        """Whether it can take some."""
+        return self.kind in (*_OPEN, "vacuum") or self.sticking > 0.0
 
 
 @dataclass(frozen=True)
@@ -360,6 +388,13 @@ class Problem:
         """Each solid's, which has more than one if it crosses a periodic side."""
         extents = np.array([(axis.low, axis.high) for axis in (*self.axes, NO_AXIS)])
         return [shape.images(extents, self.periodic[::-1]) for shape in self.shapes]
+
+    @property
+    def corner_gas(self) -> tuple[float, float]:
+        """The initial density and `theta` in the first cell, to judge rarefaction roughly."""
+        axes = (*self.axes, NO_AXIS)[: self.velocity.components]
+        density, *_, theta = self.initial.evaluate(*(axis.centres(0, 1) for axis in axes), 0.0)
+        return float(np.max(density)), float(np.max(theta))
 
     @property
     def time_step(self) -> float:

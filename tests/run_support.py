@@ -165,9 +165,9 @@ def wait_for(path, process):
 def after_step(monkeypatch, step, action, steady=False):
     """Calls `action(solver)` when the solver has taken that many steps. The warm-up takes one."""
     if steady:
-        from hpcmom.solvers.steady import Steady as Solver
+        from hpcmom.solvers.volumes.newton.settling import NewtonSolver as Solver
     else:
-        from hpcmom.solvers.marching import Marching as Solver
+        from hpcmom.solvers.volumes.marching import Marching as Solver
     advance = Solver.advance
 
     def watched(solver, *arguments):

@@ -26,8 +26,8 @@ def main() -> None:
 
     from hpcmom.compiled.cache import compile_once
     from hpcmom.parallel.decomposition import Block
-    from hpcmom.solvers.marching import Marching
-    from hpcmom.solvers.warmup import kernels_of, warm_up
+    from hpcmom.solvers.volumes.marching import Marching
+    from hpcmom.solvers.volumes.warmup import kernels_of, warm_up
 
     comm = world()
     ranks = 1 if comm is None else comm.Get_size()

@@ -10,7 +10,7 @@ import numpy as np
 from hpcmom.mesh.graded import Graded, through
 from hpcmom.mesh.solids import ends
 from hpcmom.problem import Array, Axis, Problem, SidePart, Solid
-from hpcmom.solvers.solver import Solver
+from hpcmom.solvers.volumes.solver import VolumeSolver
 
 Box = TypeVar("Box", Solid, SidePart)
 
@@ -66,7 +66,7 @@ def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int,
     return merged, {cut: kept.index(cut) for cut in cuts}
 
 
-def averages(solver: Solver, coarse: Problem) -> Array:
+def averages(solver: VolumeSolver, coarse: Problem) -> Array:
     """Collective. The solver's mass, momenta and energy in every cell of `coarse`, on all ranks.
 
     That mesh is `coarsened` from the solver's. A cell that holds no centre of its gas has the mean.

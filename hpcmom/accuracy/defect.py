@@ -11,13 +11,13 @@ from hpcmom.collisions.models import Collision
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array, Problem
-from hpcmom.solvers.handover import hand_over
-from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.steady.equations import Equations
-from hpcmom.solvers.steady.relay import swept_throughout
-from hpcmom.solvers.steady.update import relative_change
+from hpcmom.solvers.volumes.handover import hand_over
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.newton.equations import Equations
+from hpcmom.solvers.volumes.newton.relay import swept_throughout
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+from hpcmom.solvers.volumes.newton.update import relative_change
+from hpcmom.solvers.volumes.scheme import Scheme
 from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.projection import moments_of, whole_projection
 
@@ -25,7 +25,7 @@ _LINEAR = 0.5
 """The largest relative change of a cell that a linear response is trusted with."""
 
 
-def corrected(answer: Steady, finer: Problem, team: Team) -> Array:
+def corrected(answer: NewtonSolver, finer: Problem, team: Team) -> Array:
     """Collective. Each owned cell's mass, momenta and energy, as `finer` would about have them."""
     inverse = answer.undamped_inverse()
     with team.together():

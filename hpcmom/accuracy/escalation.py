@@ -33,6 +33,10 @@ _MARGIN = 0.7
 """The share of the accuracy that a new method is meant to reach."""
 
 
+class Stopped(Exception):
+    """Raised on every rank of a measurement that was asked to stop."""
+
+
 class Finding(NamedTuple):
     """The `error` of the method and grid of `problem`."""
 
@@ -78,12 +82,6 @@ def _more_moments(problem: Problem, excess: float) -> Problem | None:
     needed = method.moments + max(math.ceil(math.log(excess, gain)), 1)
     # Each M is compiled, so only even ones are taken. The most are tried if they nearly do.
     return None if needed > most + 1 else _with_moments(problem, min(needed + needed % 2, most))
-
-
-def most_moments(problem: Problem) -> Problem | None:
-    """With as many as `auto` takes, if it has moments and they are fewer."""
-    most = MOST_MOMENTS[len(problem.velocity.nodes)]
-    return None if problem.method.nodal else _with_moments(problem, most)
 
 
 def leaner(problem: Problem) -> Iterator[Problem]:

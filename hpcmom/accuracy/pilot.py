@@ -14,16 +14,16 @@ import numpy as np
 from hpcmom.accuracy.budget import pilot_steps
 from hpcmom.accuracy.defect import corrected, corrected_in_flight
 from hpcmom.accuracy.departure import relative_changes
-from hpcmom.accuracy.escalation import reference_of
+from hpcmom.accuracy.escalation import Stopped, reference_of
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array, Problem
-from hpcmom.solvers.implicit import marcher
-from hpcmom.solvers.marching import Marching
 from hpcmom.solvers.origin import Origin
-from hpcmom.solvers.solver import Solver
-from hpcmom.solvers.steady import Steady
+from hpcmom.solvers.volumes.implicit import marcher
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+from hpcmom.solvers.volumes.solver import VolumeSolver
 from hpcmom.velocity.maxwellian import primitive
 
 _TOLERANCE = 1e-3
@@ -35,10 +35,6 @@ _BLURRED = 1.5
 
 _NEGLIGIBLE = 1e-7
 """An error that may be noise, and so shows no trend."""
-
-
-class Stopped(Exception):
-    """Raised on every rank of a pilot that was asked to stop."""
 
 
 class Crew(NamedTuple):
@@ -74,7 +70,7 @@ class Pilot:
             raise NumericalError("its result is not finite")
         return max(changes.values())
 
-    def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
+    def _pair(self, one: Problem, nodal: Problem) -> tuple[VolumeSolver, Array]:
         """A solver at the answer of `one`, and the other's mass, momenta and energy."""
         raise NotImplementedError
 
@@ -87,7 +83,7 @@ class MarchingPilot(Pilot):
         self._end, self._origin = end, origin
         self._marched: dict[object, Marching] = {}
 
-    def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
+    def _pair(self, one: Problem, nodal: Problem) -> tuple[VolumeSolver, Array]:
         reference, steps = reference_of(one), pilot_steps(one, self._end)
         keys = [
             (0 if p.method.nodal else p.method.moments, p.velocity, steps)
@@ -105,7 +101,7 @@ class MarchingPilot(Pilot):
         with team.together():
             solver = marcher(problem, self.block)
         if self._origin:
-            self._origin.hand_to(solver, team)
+            solver.take_over(self._origin)
         with team.together():
             for _ in range(steps):
                 solver.advance(self._end / steps)
@@ -116,7 +112,7 @@ class MarchingPilot(Pilot):
 class SteadyPilot(Pilot):
     """Has the `answer` of one method, and finds its defect under others."""
 
-    def __init__(self, answer: Steady, crew: Crew) -> None:
+    def __init__(self, answer: NewtonSolver, crew: Crew) -> None:
         super().__init__(answer.problem, crew, answer.block)
         self._answer = answer
 
@@ -126,7 +122,7 @@ class SteadyPilot(Pilot):
         block = Block(coarse, crew.team.comm)
         own = start[tuple(slice(span.start, span.stop) for span in block.spans)]
         with crew.team.together():
-            solver = Steady(coarse, block, _TOLERANCE * coarse.method.accuracy, own)
+            solver = NewtonSolver(coarse, block, _TOLERANCE * coarse.method.accuracy, own)
         solver.start()
         while not solver.converged:
             if solver.stalled or solver.step == _ITERATIONS:
@@ -135,7 +131,7 @@ class SteadyPilot(Pilot):
             crew.look_up()
         return cls(solver, crew)
 
-    def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
+    def _pair(self, one: Problem, nodal: Problem) -> tuple[VolumeSolver, Array]:
         self.crew.prepare(nodal, self.block, self.crew.team, defect=True)
         return self._answer, corrected(self._answer, nodal, self.crew.team)
 
@@ -150,7 +146,7 @@ class FlightPilot(Pilot):
     def difference(self, one: Problem, nodal: Problem) -> float:
         return _BLURRED * super().difference(one, nodal)
 
-    def _pair(self, one: Problem, nodal: Problem) -> tuple[Solver, Array]:
+    def _pair(self, one: Problem, nodal: Problem) -> tuple[VolumeSolver, Array]:
         return self._answer, corrected_in_flight(self._answer, nodal, self.crew.team)
 
 

@@ -18,6 +18,7 @@ from hpcmom.accuracy.escalation import GAIN_PER_MOMENT
 from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.quantities import theta
 from hpcmom.case import Case, problem_of, units_of
+from hpcmom.case.schema import UNCLOSED
 from hpcmom.solvers import method
 from hpcmom.storage.checkpoint import read_header
 from hpcmom.storage.folder import Folder
@@ -104,7 +105,7 @@ def plan(case: Case, settings: Collection[str]) -> list[Trial]:
 
 def _more_moments(case: Case) -> list[Trial]:
     """Two more keeps the parity, which matters near walls. The DVM is the limit of them all."""
-    if case.method.closure == "dvm":
+    if case.method.closure in UNCLOSED:
         return []
     now = case.method.moments
     settings: dict[str, Any] = {"method.moments": now + 2}

@@ -53,11 +53,7 @@ class Boundaries:
             for index, surface in enumerate(mesh.surfaces)
             if surface.kind == "mass-flow"
         }
-        self.hold_below(np.inf)
-
-    def hold_below(self, ceiling: float) -> None:
-        """From now on no source's `theta` or squared speed exceeds this. `highest` is their own."""
-        mesh, self._ceiling, self.highest, self._time = self.mesh, ceiling, 0.0, np.nan
+        self._time = np.nan
         self._stale = [
             (index, np.flatnonzero(mesh.face_surface == index))
             for index, surface in enumerate(mesh.surfaces)
@@ -84,11 +80,6 @@ class Boundaries:
             normal = self.faces.normal[faces].T
             if surface.kind == "wall":  # a flat face lies only nearly along a curved wall's motion
                 source.velocity[:] -= normal * (normal * source.velocity).sum(axis=0)
-            square = (source.velocity**2).sum(axis=0)
-            self.highest = max(self.highest, square.max(), source.temperature.max())
-            if self.highest > self._ceiling:
-                source.temperature[:] = np.minimum(source.temperature, self._ceiling)
-                source.velocity[:] *= np.sqrt(self._ceiling / np.maximum(square, self._ceiling))
             if follow:
                 velocity = np.nan_to_num(gas(self.mesh.face_cell[faces]).velocity)
                 self._supersonic[faces] = follow(self.grid, source, normal, velocity)

@@ -24,8 +24,8 @@ class Kind(NamedTuple):
     """`strength` says how that is found, and `derivative` is what it adds to the Jacobian.
 
     If `closed`, the source passes through the run's closure: a uniform gas then stays so. `follow`
-    changes the source as the gas beside it moves. A boundary `gives` and `takes` mass on balance,
-    or cannot. Of the molecules that arrive at a wall, the share `returned` leaves it diffusely.
+    changes the source as the gas beside it moves. Of the molecules that arrive at a wall, the share
+    `returned` leaves it diffusely.
     """
 
     strength: int = NO_SOURCE
@@ -33,17 +33,13 @@ class Kind(NamedTuple):
     copied: float = 0.0
     returned: float = 1.0
     closed: bool = False
-    gives: bool = False
-    takes: bool = False
     derivative: Callable[[Linearised], Array] | None = None
     follow: Callable[..., Array] | None = None
 
 
-_OPEN = Kind(gives=True, takes=True)
-
 KINDS = {
-    "inflow": _OPEN._replace(strength=FIXED, closed=True),
-    "pressure": _OPEN._replace(
+    "inflow": Kind(strength=FIXED, closed=True),
+    "pressure": Kind(
         strength=SET_PRESSURE, closed=True, derivative=pressure.derivative, follow=pressure.follow
     ),
     "mass-flow": Kind(
@@ -51,10 +47,10 @@ KINDS = {
     ),
     "wall": Kind(SET_MASS_FLUX, derivative=wall.derivative),
     "adiabatic": Kind(NO_HEAT_FLUX, derivative=adiabatic.derivative),
-    "symmetry": Kind(specular=1.0),
-    "axis": Kind(specular=1.0),  # it has no area, but mirrors the cell for its slope
-    "outflow": _OPEN._replace(copied=1.0),
-    "vacuum": Kind(takes=True),
+    "symmetry": Kind(),
+    "axis": Kind(),  # it has no area, but mirrors the cell for its slope
+    "outflow": Kind(copied=1.0),
+    "vacuum": Kind(),
     "periodic": Kind(),  # its faces only count what leaves: the halo wraps around
     "section": Kind(),  # and so do these, in the midst of the gas
 }
@@ -62,13 +58,9 @@ KINDS = {
 
 def kind_of(surface: Boundary) -> Kind:
     """With the shares that the surface's sticking and accommodation leave."""
-    kind, free = KINDS["adiabatic" if surface.adiabatic else surface.kind], 1.0 - surface.sticking
-    return kind._replace(
-        specular=kind.specular + free * (1.0 - surface.accommodation),
-        returned=free * surface.accommodation,
-        gives=kind.gives or surface.release is not None,
-        takes=kind.takes or surface.sticking > 0.0,
-    )
+    returned = (1.0 - surface.sticking) * surface.accommodation
+    kind = KINDS["adiabatic" if surface.adiabatic else surface.kind]
+    return kind._replace(specular=surface.specular, returned=returned)
 
 
 @formula

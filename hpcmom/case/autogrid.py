@@ -51,6 +51,7 @@ class Demand(NamedTuple):
 
     For each direction that has nodes, `meshed` says whether the gas can vary along it, and
     `mirrored` whether its nodes must be. A third is the angle of a polar grid if `axes` is two.
+    A grid that `grows` as the run needs starts with the fewest nodes that hold the states.
     """
 
     given: Array
@@ -61,6 +62,7 @@ class Demand(NamedTuple):
     moments: int
     meshed: tuple[bool, ...]
     mirrored: tuple[bool, ...]
+    grows: bool = False
 
 
 class Grading(NamedTuple):
@@ -104,7 +106,11 @@ def choose_nodes(
     counts: list[int] = []
     for d, extent in enumerate(ranges):
         most = math.isqrt(limits.ROWS) * (demand.axes - 1) if three and d else most
-        step, meshed, count = 2 if d or three else VECTOR, demand.meshed[d], _fewest(demand, d)
+        step, meshed, count = (
+            2 if d or three or demand.grows else VECTOR,
+            demand.meshed[d],
+            _fewest(demand, d),
+        )
         for states, share, cap in (
             (demand.expected, EXPECTED_SHARE, SPECULATIVE_NODES[3 if three else demand.axes]),
             (demand.given, GIVEN_SHARE, most),
@@ -125,7 +131,7 @@ def choose_nodes(
             break
         counts[1] += 2
     if demand.axes > 1 and len(set(ranges)) == 1 and max(counts) - min(counts) <= VECTOR:
-        step = 2 if three else VECTOR
+        step = 2 if three or demand.grows else VECTOR
         counts = [step * math.ceil(max(counts) / step)] * len(counts)
     return counts
 
@@ -159,6 +165,8 @@ def gradings(demand: Demand, d: int, extent: tuple[float, float]) -> list[Gradin
 
 
 def _fewest(demand: Demand, d: int) -> int:
+    if demand.grows:
+        return _SLOW_NODES[1] if demand.axes == 1 and d == 0 else VECTOR
     return max(2 * demand.moments + 2, slow_nodes(demand) if demand.meshed[d] else VECTOR)
 
 

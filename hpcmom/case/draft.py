@@ -123,12 +123,6 @@ class Draft:
         return any(side.empties for side in self.surfaces.values())
 
     @property
-    def slides(self) -> bool:
-        """Whether some wall is given a velocity."""
-        walls = (side for side in self.surfaces.values() if side.type == "wall")
-        return any(part != 0 for wall in walls for part in wall.velocity)
-
-    @property
     def states(self) -> dict[str, schema.Initial]:
         """Every table that describes a Maxwellian, by dotted key."""
         surfaces = {key: s for key, s in self.surfaces.items() if schema.BOUNDARY_KEYS[s.type]}

@@ -31,7 +31,9 @@ def settle_grid(
     rarefied = method.rarefaction(draft, mesh, samples[0], viscosity)
     space = given = given_grid(draft)
     states = states_of(np.concatenate([sample.rows for sample in samples]))
-    choice = method.choose(draft, states, rarefied, directions, _room(given, directions))
+    choice = method.choose(
+        draft, samples[0], viscosity, rarefied, _room(given, directions), mistakes
+    )
     if not (given.ranges and given.nodes) or (choice.reason and velocity.quadrature == _LEAN):
         with np.errstate(all="ignore"):
             expected = forecast(draft, mesh, samples, viscosity)
@@ -40,10 +42,11 @@ def settle_grid(
             np.unique(expected[np.isfinite(expected).all(axis=1)], axis=0),
             axes,
             draft.method.accuracy,
-            rarefied.flow,
-            0 if choice.closure == "dvm" else choice.moments,
+            rarefied,
+            0 if choice.closure in schema.UNCLOSED else choice.moments,
             _meshed(draft, mesh, directions),
             tuple(bool(mirrors_of(draft, d)) or (d > 0 and given.polar) for d in range(directions)),
+            bool(choice.reason) and choice.closure == "transport",
         )
         space = _completed(draft, given, demand)
         if excess := too_many_nodes(space, choice.closure):
@@ -86,7 +89,7 @@ def _completed(draft: Draft, given: VelocitySpace, demand: autogrid.Demand) -> V
         for d, ends in enumerate(ranges)
     ]
     nodes = list(given.nodes) or autogrid.choose_nodes(demand, ranges, kind, options)
-    if given.polar and not given.nodes:
+    if given.polar and not (given.nodes or demand.grows):
         nodes[0] += -nodes[0] % autogrid.VECTOR
     cores, centres = zip(
         *autogrid.choose_gradings(demand, ranges, nodes, kind, options), strict=True

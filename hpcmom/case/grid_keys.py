@@ -130,7 +130,7 @@ def _check_moments(
     draft: Draft, nodes: tuple[int, ...], directions: int, mistakes: Mistakes
 ) -> None:
     closure, moments = draft.method.closure, draft.method.moments
-    if closure == "dvm":
+    if closure in schema.UNCLOSED:
         return
     split, needs = closure in ("split-l2", "auto"), ["method.closure", "velocity.dimensions"]
     most = (limits.SPLIT_MOMENTS if split else limits.MOMENTS)[directions]

@@ -1,28 +1,22 @@
 """What `auto` starts with. A run measures its error, and takes more moments or nodes if it must."""
 
 import math
-from operator import truediv
 from typing import NamedTuple
 
 from hpcmom.accuracy.escalation import GAIN_PER_MOMENT, LEAST_MOMENTS, MOST_MOMENTS
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
-from hpcmom.case.survey import Sample, fastest
-from hpcmom.problem import Array
+from hpcmom.case.grid_keys import count_directions
+from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.survey import Sample
+from hpcmom.solvers.sweeps.scope import WEAK, is_slanted, strength
 
 _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
 _FALL_WITH_DELTA = 1.3
 """The power of `delta` at which it falls, in those flows."""
-_RAYS, _RAYS_FALL = 0.05, (0.7, 1.4)
-"""The same for the rays from a steady cavity's corners, by its `delta` and that of a cell: the mesh
-shows them once it resolves the free path. Fitted from `delta` 12 to 100, and good to a quarter."""
-_SLIPPING = 10.0
-"""From this `delta` on, only the corners of a sliding wall send out rays that matter."""
 _PLUME = 0.5
 """However dense its source, gas that expands into vacuum is as hard as a cavity at this `delta`."""
-_SHOCK = 6.0
-"""A stream's squared speed over `theta`, beyond which its bow shock defeats split moments."""
 
 
 class Choice(NamedTuple):
@@ -31,15 +25,8 @@ class Choice(NamedTuple):
     reason: str = ""
 
 
-class Rarefaction(NamedTuple):
-    """`delta` on the flow's own length, and on the width of a mean `cell`."""
-
-    flow: float
-    cell: float
-
-
-def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: float) -> Rarefaction:
-    """Of the initial gas, on the shortest side that is not periodic or the largest solid.
+def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: float) -> float:
+    """`delta` of the initial gas, on the shortest side that is not periodic or the largest solid.
 
     A solid that has the gas inside it counts as a side. `viscosity` is the kinematic one.
     """
@@ -54,36 +41,45 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
         sides = [high - low for low, high in shape.extents[: len(lengths)]]
         sizes[shape.invert].append(min(sides) if shape.invert else max(sides))
     length = min(*bounded or lengths, *sizes[True], max(sizes[False], default=math.inf))
-    width = math.prod(map(truediv, lengths, mesh.cells)) ** (1 / len(lengths))
-    per_length = math.sqrt(initial.mean[1] / 2) / viscosity
-    return Rarefaction(length * per_length, width * per_length)
+    return length * math.sqrt(initial.mean[1] / 2) / viscosity
+
+
+def unsweepable(draft: Draft, initial: Sample, viscosity: float) -> tuple[str, str] | None:
+    """The key that asks for something which `transport` does not solve, and what that is."""
+    if strength(draft.gas.acceleration, viscosity, initial.mean[1]) > WEAK:
+        return "gas.acceleration", "a body force that is so strong between collisions"
+    for key, body in draft.bodies.items():
+        solid = draft.solids[key]
+        if solid.accommodation < 1 and solid.sticking != 1 and is_slanted(body.shape):
+            return f"{key}.accommodation", "a slanted or curved wall that mirrors molecules"
+    return None
 
 
 def choose(
-    draft: Draft, given: Array, rarefied: Rarefaction, directions: int, room: float
+    draft: Draft, initial: Sample, viscosity: float, delta: float, room: float, mistakes: Mistakes
 ) -> Choice:
-    """The fewest moments that are expected to leave half the accuracy to the grid, or else nodes.
+    """Sweeps for steady flow. In time, the fewest moments that should do, or else nodes.
 
-    They are at least `method.moments`. A given grid has `room` for so many on a part. The data
-    have the `given` states, as rows `(*velocity, theta)`.
+    They are at least `method.moments`. A given grid has `room` for so many on a part.
     """
-    if (method := draft.method).closure != "auto":
+    method, obstacle = draft.method, unsweepable(draft, initial, viscosity)
+    if method.closure == "transport" and obstacle:
+        text = f'transport cannot solve {obstacle[1]}; use method.closure = "auto"'
+        mistakes.add(obstacle[0], text, needs=["method.closure"])
+    if method.closure != "auto":
         return Choice(method.closure, method.moments)
-    least, most, axes, delta = LEAST_MOMENTS, MOST_MOMENTS[directions], draft.axes, rarefied.flow
+    if draft.time.steady and obstacle:
+        return Choice("dvm", method.moments, f"sweeps cannot solve {obstacle[1]}")
+    if draft.time.steady:
+        return Choice("transport", method.moments, "sweeps solve steady flow the quickest")
+    least, most, axes = LEAST_MOMENTS, MOST_MOMENTS[count_directions(draft)], draft.axes
     here = f"at delta = {delta:.3g}" if delta else "without collisions"
-    if axes == 2 and draft.time.steady and draft.solids and fastest(given) > _SHOCK and delta:
-        return Choice("dvm", max(method.moments, most), "behind a bow shock moments settle slowly")
     if delta > _PLUME and draft.meets_vacuum:
         delta, here = _PLUME, "beside a vacuum"
     if axes == 3 and delta > _PLUME and max(method.moments, least) <= room:
         reason = "in 3D nodes take so much memory that moments are tried first"
         return Choice("split-l2", max(method.moments, least), reason)
-    error = _fallen(_ERROR_AT_ONE[axes], delta, _FALL_WITH_DELTA)
-    corners = draft.solids or not any(map(draft.periodic, range(axes)))
-    strong = draft.slides or delta < _SLIPPING
-    if directions == axes == 2 and draft.time.steady and corners and strong:
-        rays = _fallen(_fallen(_RAYS, delta, _RAYS_FALL[0]), rarefied.cell, _RAYS_FALL[1])
-        error = max(error, rays)
+    error = _ERROR_AT_ONE[axes] / min(max(delta, 1e-9), 1e6) ** _FALL_WITH_DELTA
     for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
         if error * GAIN_PER_MOMENT[axes] ** (least - moments) > 0.5 * method.accuracy:
             continue
@@ -91,7 +87,3 @@ def choose(
             return Choice("dvm", moments, f"the given grid has too few nodes for M = {moments}")
         return Choice("split-l2", moments, f"{here} so many moments should meet method.accuracy")
     return Choice("dvm", moments, f"{here} moments up to M = {moments} would miss method.accuracy")
-
-
-def _fallen(error: float, delta: float, power: float) -> float:
-    return float(error / min(max(delta, 1e-9), 1e6) ** power)

@@ -137,7 +137,7 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
             f"realisable at order {method.order}; lower it",
             needs=["method.order"],
         )
-    if method.closure != "dvm" and method.moments < limits.LEAST_MOMENTS:
+    if method.closure not in schema.UNCLOSED and method.moments < limits.LEAST_MOMENTS:
         mistakes.add(
             "method.moments",
             f"must be at least {limits.LEAST_MOMENTS}, to hold mass, momentum and energy, "
@@ -150,6 +150,9 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
             f"time.{key} works with {', '.join(schema.STEADY_CLOSURES)}; "
             f"for {method.closure}, {mend}",
         )
+    if method.closure == "transport" and not time.steady:
+        text = 'transport solves steady flows; set time.steady = true, or use "auto"'
+        mistakes.add("method.closure", text, needs=["time.steady"])
     if time.steady:
         draft.time = time.model_copy(update={"end": None, "step": None})
         check_steady_state(draft, mistakes)

@@ -14,9 +14,11 @@ from hpcmom.case.values import Data, between, choice, count, per_axis
 from hpcmom.problem import AXES, STRONG_PUMP
 from hpcmom.velocity.quadrature import QUADRATURES
 
-CLOSURES = ("auto", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
-STEADY_CLOSURES = ("auto", "split-l2", "weighted-l2", "l2", "dvm")
-AXISYMMETRIC_CLOSURES = ("auto", "split-l2", "dvm")
+CLOSURES = ("auto", "transport", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
+STEADY_CLOSURES = ("auto", "transport", "split-l2", "weighted-l2", "l2", "dvm")
+AXISYMMETRIC_CLOSURES = ("auto", "transport", "split-l2", "dvm")
+UNCLOSED = ("transport", "dvm")
+"""These ignore `method.moments`."""
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
 BOUNDARY_KEYS = {
     "inflow": ("density", "number_density", "pressure", "velocity", "temperature"),

@@ -16,6 +16,7 @@ from hpcmom.errors import CaseError
 from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel import address_space, memory
 from hpcmom.parallel.decomposition import Layout, split
+from hpcmom.physics.moments import Freedom
 from hpcmom.problem import AXES, Problem, capacity_ratio
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
@@ -147,11 +148,17 @@ def _method(case: Case) -> str:
     method, held = problem.method, "nodal values" if problem.method.nodal else "moments"
     then = "warns if it is above"
     if method.automatic:
-        then = "takes more moments or nodes if it is above"
+        then = f"takes more {'nodes' if method.swept else 'moments or nodes'} if it is above"
+    unknowns = f"{problem.unknowns} {held} per cell"
+    if method.swept:
+        unknowns = (
+            f"{Freedom.of(problem.velocity).count} moments per cell"
+            + ", and their slopes" * (method.order - 1)
+        )
     rows = [
         ["choice", f"{described(problem)}, at order {method.order}"],
         ["reason", f"auto: {method.reason}" if method.automatic else "the case names this closure"],
-        ["unknowns", f"{problem.unknowns} {held} per cell"],
+        ["unknowns", unknowns],
         ["accuracy", f"the run measures its velocity_error, and {then} {method.accuracy:g}"],
     ]
     return _section("Method", rows)

@@ -13,6 +13,7 @@ from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.refinement import BASE, SETTINGS, Trial, Variant
 from hpcmom.analysis.results import Results
 from hpcmom.case import load_case, units_of
+from hpcmom.case.schema import UNCLOSED
 from hpcmom.cli import arguments
 from hpcmom.cli.series import Series
 from hpcmom.cli.statuses import EXIT_STATUS
@@ -130,8 +131,8 @@ class _Study(Series):
             by_setting = ([self.keys[name], *each.values()] for name, each in errors.items())
             write_csv(self.table, [["setting", *groups], *by_setting])
             print(f"Wrote {self.table} and {self.totals.name}")
-        if self.case.method.closure == "dvm" and "moments" in (self.args.refine or SETTINGS):
-            print("dvm keeps every node, so it has no error from moments.")
+        if self.case.method.closure in UNCLOSED and "moments" in (self.args.refine or SETTINGS):
+            print(f"{self.case.method.closure} needs no closure, so it has no error from moments.")
         missing = [
             self.keys[name] for name in {t.setting: 0 for t in self.trials} if name not in errors
         ]

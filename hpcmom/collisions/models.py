@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.compiled.jit import formula
+from hpcmom.physics.collisions import heat_rates
 from hpcmom.problem import Array, Gas
 from hpcmom.velocity.grid import Grid
 
@@ -27,14 +28,6 @@ BGK, SHAKHOV, ES_BGK = range(3)
 
 _MEHLER_TERMS = 7
 """Cut after so many, the series leaves every moment below twice that degree as it is."""
-
-_DIFFUSION = 1.33
-"""`rho D / mu`, which is much the same in all gases."""
-_INTERNAL_HEAT_RATES = (0.5, 1.5)
-"""The least and the most, times `tau`. What they leave of the conductivity is translational.
-
-Towards 2 the steady solver's preconditioner, which takes them for 1, becomes singular.
-"""
 
 Term = tuple[Array, Array, float, float, float]
 """`degree`, `count`, and the `factor` for `f`, for a reduced function and for the internal energy.
@@ -135,22 +128,6 @@ def _norm(degree: Array) -> float:
 
 MODELS = {"bgk": BGK, "shakhov": SHAKHOV, "es-bgk": ES_BGK}
 """The first has the Gaussian alone: Bhatnagar, Gross and Krook, Phys. Rev. 94 (1954)."""
-
-
-def heat_rates(gas: Gas, internal: float) -> tuple[float, float]:
-    """Those of a `Model`, which give the gas its conductivity.
-
-    Inelastic collisions hasten the first, by the theory of Mason and Monchick, J. Chem. Phys. 36
-    (1962). That sets the thermal creep. Their collision time is `pi tau / 4`.
-    """
-    if not internal or gas.collision != "shakhov":
-        return float(gas.prandtl), float(gas.prandtl)
-    time, capacity = (3 + internal) / 3 / gas.exchange, internal / 2
-    coupling = (2.5 - _DIFFUSION) / (2 * time + 5 / 3 * capacity + _DIFFUSION)
-    whole, translational = (5 + internal) / gas.prandtl, 7.5 * (1 - coupling * capacity / 1.5)
-    slowest, fastest = _INTERNAL_HEAT_RATES
-    rest = min(max(whole - translational, internal / fastest), internal / slowest)
-    return 5 / (whole - rest), internal / rest
 
 
 def build_model(gas: Gas, grid: Grid) -> Model:

@@ -1,18 +1,15 @@
-"""Where compiled kernels are kept, and how processes take turns to compile them."""
+"""How numba's kernels are keyed in the cache, and how processes take turns to compile them."""
 
-import atexit
 import functools
 import hashlib
 import os
-import shutil
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hpcmom.compiled.folder import choose, unwritable
 from hpcmom.errors import SetupError
 from hpcmom.locking import Lock
 
@@ -37,7 +34,7 @@ def configure() -> Path:
 
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise SetupError("hpcmom's kernels cannot run uncompiled. Unset NUMBA_DISABLE_JIT")
-    folder = _choose(_fingerprint())
+    folder = choose(_fingerprint())
     if _Locator not in CacheImpl._locator_classes:
         CacheImpl._locator_classes.insert(0, _Locator)  # type: ignore[arg-type, unused-ignore]
     return folder
@@ -71,10 +68,7 @@ def compile_once(
         done.touch()
         return result
     except OSError as error:
-        raise SetupError(
-            f"cannot keep compiled code in {folder}: {error.strerror or error}. "
-            "Free some space there, or set HPCMOM_CACHE to another folder"
-        ) from error
+        raise unwritable(folder, error) from error
     finally:
         lock.release()
 
@@ -98,52 +92,6 @@ def _fingerprint() -> str:
     sources = b"\0".join(path.read_bytes() for path in sorted(files))
     digest = _digest(repr((tools, processor, CHECKED)).encode() + sources)
     return f"{processor[1]}-{digest}"
-
-
-def _choose(name: str) -> Path:
-    if chosen := os.environ.get("HPCMOM_CACHE"):
-        try:
-            return _prepare(Path(chosen).absolute() / name)
-        except OSError as error:
-            raise SetupError(
-                f"HPCMOM_CACHE={chosen} cannot hold compiled code ({error.strerror}). "
-                "Name a writable folder, or unset it"
-            ) from error
-    for root in _roots():
-        with suppress(OSError):
-            return _prepare(root / name)
-    try:
-        private = Path(tempfile.mkdtemp(prefix="hpcmom-"))
-    except OSError as error:
-        raise SetupError(
-            "found no writable folder for compiled code. Set HPCMOM_CACHE to one"
-        ) from error
-    atexit.register(shutil.rmtree, private, ignore_errors=True)
-    return private
-
-
-def _roots() -> Iterator[Path]:
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if value := os.environ.get(variable):
-            yield Path(value).absolute() / "hpcmom"
-    home = Path(os.path.expanduser("~"))
-    if home.is_absolute() and os.path.isdir(home):
-        yield home / ".cache" / "hpcmom"
-    with suppress(OSError):
-        shared = Path(tempfile.gettempdir()) / f"hpcmom-cache-{os.getuid()}"
-        shared.mkdir(mode=0o700, exist_ok=True)
-        status = shared.lstat()
-        # The cache is executed, so a folder that someone else could fill is not used.
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-            yield shared
-
-
-def _prepare(folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile("w", dir=folder) as probe:
-        probe.write("probe")
-        probe.flush()
-    return folder
 
 
 class _Locator:

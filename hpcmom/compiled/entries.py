@@ -2,13 +2,12 @@
 
 import hashlib
 import pickle
-import uuid
 from pathlib import Path
 from typing import Any
 
 from numba.core.serialize import dumps
 
-_DIGEST = hashlib.sha256().digest_size
+from hpcmom.compiled import folder
 
 
 class Entries:
@@ -17,26 +16,17 @@ class Entries:
     Here a file that does not match its digest is a miss, and is written again.
     """
 
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
+    def __init__(self, place: str, name: str) -> None:
+        self._folder, self._name = Path(place), name
 
     def load(self, key: Any) -> Any:
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
+        if (content := folder.read(self._path(key))) is None:
             return None
-        if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
-            return None
-        stored, data = pickle.loads(content[_DIGEST:])
+        stored, data = pickle.loads(content)
         return data if stored == key else None
 
     def save(self, key: Any, data: Any) -> None:
-        content, partial = dumps((key, data)), self._folder / f"{uuid.uuid4().hex}.partial"
-        try:
-            partial.write_bytes(hashlib.sha256(content).digest() + content)
-            partial.replace(self._path(key))
-        finally:
-            partial.unlink(missing_ok=True)
+        folder.write(self._path(key), dumps((key, data)))
 
     def _path(self, key: Any) -> Path:
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]

@@ -15,19 +15,7 @@ from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
 from hpcmom.compiled.entries import Entries
-
-
-def optimise(module: Any, machine: Any) -> None:
-    """LLVM's highest level, but for its vectorisers: kernels say in `Lanes` what is a vector."""
-    tuning = binding.create_pipeline_tuning_options(speed_level=3)
-    tuning.loop_vectorization = tuning.slp_vectorization = False
-    builder = binding.create_pass_builder(machine, tuning)
-    # These two turn numba's iterators into plain counted loops.
-    early = binding.create_new_module_pass_manager()
-    early.add_sroa_pass()
-    early.add_jump_threading_pass()
-    early.run(module, builder)
-    builder.getModulePassManager().run(module, builder)
+from hpcmom.compiled.optimiser import optimise
 
 
 class _KernelCode(JITCodeLibrary):

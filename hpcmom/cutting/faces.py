@@ -14,12 +14,16 @@ INNER = -1
 
 
 class Pieces(NamedTuple):
-    """Each lies in one of the `cells`, which may be `whole`. The `volume` does not revolve."""
+    """Each lies in one of the `cells`, which may be `whole`. The `volume` does not revolve.
+
+    `spread` is the covariance of a piece's points.
+    """
 
     cells: Array
     whole: Array
     volume: Array
     centre: Array
+    spread: Array
 
 
 class Faces(NamedTuple):
@@ -27,7 +31,7 @@ class Faces(NamedTuple):
 
     `surface` numbers the sides and then the solids, or is `INNER`; a periodic side has an `other`
     too. `vector` is the outward normal times the area, which does revolve, and `span[n, end, axis]`
-    covers the face.
+    covers the face. `spread` is the covariance of its points.
     """
 
     owner: Array
@@ -36,6 +40,7 @@ class Faces(NamedTuple):
     vector: Array
     centre: Array
     span: Array
+    spread: Array
 
     @property
     def side(self) -> Array:
@@ -53,3 +58,14 @@ class Faces(NamedTuple):
     @classmethod
     def joined(cls, *several: "Faces") -> "Faces":
         return cls._make(map(np.concatenate, zip(*several, strict=True)))
+
+
+def second_moments(arms: Array, vertices: int) -> Array:
+    """The mean of `x x^T` over simplices of so many `vertices`. Any beyond the `arms` lie at 0."""
+    total = arms.sum(axis=1)
+    both = arms.swapaxes(1, 2) @ arms + total[:, :, None] * total[:, None]
+    return both / (vertices * (vertices + 1))
+
+
+def box_spread(widths: Array) -> Array:
+    return widths[:, :, None] ** 2 / 12 * np.eye(widths.shape[1])

@@ -5,7 +5,7 @@ A cell that a thin plate divides has a piece on each side, and no face joins the
 
 import numpy as np
 
-from hpcmom.cutting.faces import NOTHING, Faces, Pieces
+from hpcmom.cutting.faces import NOTHING, Faces, Pieces, box_spread, second_moments
 from hpcmom.cutting.groups import bounds, labels, means, sums
 from hpcmom.cutting.lattice import Facets, Lattice
 from hpcmom.cutting.sides import Sides
@@ -20,12 +20,14 @@ _FINENESS = (1.2, 4.0, 12.0)
 """Otherwise they are sorted by their normals, rounded to one over each of these in turn."""
 
 
-def pieces_of(lattice: Lattice, facets: Facets, reach: int) -> tuple[Pieces, Faces]:
-    """Full cells count as pieces too, if they are within `reach` of another kind."""
-    from scipy.ndimage import maximum_filter
+def pieces_of(lattice: Lattice, facets: Facets, reach: int | None = None) -> tuple[Pieces, Faces]:
+    """Full cells count as pieces too: all, or those within `reach` of another kind."""
+    near = np.ones(lattice.shape, bool)
+    if reach is not None:
+        from scipy.ndimage import maximum_filter
 
-    modes = ["wrap" if wraps else "nearest" for wraps in lattice.periodic[::-1]]
-    near = maximum_filter(~facets.full, 2 * reach + 1, mode=modes)
+        modes = ["wrap" if wraps else "nearest" for wraps in lattice.periodic[::-1]]
+        near = maximum_filter(~facets.full, 2 * reach + 1, mode=modes)
     pieces = _measured(lattice, facets, lattice.index(np.flatnonzero(near & facets.full)))
     sides = Sides(lattice, facets, pieces)
     walls, links = _walls(lattice, facets, sides.of_facet < 0), Faces.joined(*sides.links())
@@ -56,11 +58,15 @@ def _measured(lattice: Lattice, facets: Facets, full: Array) -> Pieces:
     moment = sums(facets.piece, cones[:, None] * corners.sum(axis=1), count) / (axes + 1)
     ends = lattice.corner(facets.cells), lattice.corner(facets.cells + 1)
     centre, widths = (origin + moment / volume[:, None]).clip(*ends), lattice.widths(full)
+    arms = facets.corners - centre[facets.piece, None]
+    cones = (area_vectors(arms) * arms[:, 0]).sum(axis=1) / axes
+    spread = sums(facets.piece, cones[:, None, None] * second_moments(arms, axes + 1), count)
     return Pieces(
         np.r_[facets.cells, full],
         np.arange(count + len(full)) >= count,
         np.r_[volume, widths.prod(axis=1)],
         np.r_[centre, lattice.corner(full) + 0.5 * widths],
+        np.r_[spread / volume[:, None, None], box_spread(widths)],
     )
 
 
@@ -73,12 +79,14 @@ def _walls(lattice: Lattice, facets: Facets, chosen: Array) -> Faces:
     for fineness in _FINENESS:
         bent = np.linalg.norm(sums(label, vector), axis=1) < _FLAT * sums(label, area)
         label = labels(label, *np.rint(fineness * unit(vector)).astype(int).T * bent[label])
-    first = np.unique(label, return_index=True)[1]
+    first, middle = np.unique(label, return_index=True)[1], means(label, centre, area)
+    seconds = second_moments(corners - middle[label, None], corners.shape[1])
     return Faces(
         piece[first],
         np.full(len(first), -1),
         2 * len(lattice.real) + solid[first],
         sums(label, vector * lattice.depth_at(centre)[:, None]),
-        means(label, centre, area),
+        middle,
         bounds(label, np.stack([corners.min(axis=1), corners.max(axis=1)], axis=1)),
+        sums(label, area[:, None, None] * seconds) / sums(label, area)[:, None, None],
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom.cutting.faces import INNER, NOTHING, Faces, Pieces
+from hpcmom.cutting.faces import INNER, NOTHING, Faces, Pieces, box_spread, second_moments
 from hpcmom.cutting.groups import runs, sums
 from hpcmom.cutting.lattice import Facets, Lattice
 from hpcmom.problem import Array
@@ -35,6 +35,7 @@ class Sides:
             pieces.whole[:, None], self._whole, cut * (cut > NOTHING * self._whole)
         )
         self.centre = middle[:, None] + moment / np.where(self.area, self.area, 1.0)[..., None]
+        self._facet_area = area
 
     def _placed(self) -> tuple[Array, Array]:
         """`of_facet`, and each one's area there. A wall along a side of the mesh yields to that."""
@@ -121,7 +122,19 @@ class Sides:
         (axis, upper), span, centre = divmod(side, 2), self._ends[owner], centre.copy()
         centre[:, axis] = span[:, 1 - upper, axis] = span[:, upper, axis]
         normal = (np.arange(centre.shape[1]) == axis) * (2.0 * upper - 1.0)
-        return Faces(owner, other, surface, np.outer(area, normal), centre, span)
+        spread = self._spread(owner, side, area)
+        return Faces(owner, other, surface, np.outer(area, normal), centre, span, spread)
+
+    def _spread(self, owner: Array, side: int, area: Array) -> Array:
+        """That of all which each piece has of this side, shrunk to a face's `area`."""
+        facets, axes, whole = self._facets, self._ends.shape[2], self.area[owner, side]
+        on = np.flatnonzero(self.of_facet == side)
+        arms = facets.corners[on] - self.centre[facets.piece[on], side, None]
+        seconds = self._facet_area[on, None, None] * second_moments(arms, axes)
+        cut = sums(facets.piece[on], seconds, len(self.area))[owner] / whole[:, None, None]
+        box = box_spread(np.ptp(self._ends[owner], axis=1) * (np.arange(axes) != side // 2))
+        shrunk = np.abs(area / whole) ** (2 / (axes - 1))
+        return np.where(self._pieces.whole[owner, None, None], box, cut) * shrunk[:, None, None]
 
     def _patch(self, piece: int, side: int) -> Any:
         """As a polygon in the other coordinates; in a plane, as a strip of unit height."""

@@ -148,12 +148,16 @@ def volumes_of(problem: Problem) -> Volumes | None:
     """None if every solid is a box on grid lines."""
     if not problem.cut:
         return None
-    return _cut(Lattice(problem.axes, problem.periodic[::-1], problem.axisymmetric), problem.shapes)
+    return _cut(lattice_of(problem), problem.shapes)
+
+
+def lattice_of(problem: Problem) -> Lattice:
+    return Lattice(problem.axes, problem.periodic[::-1], problem.axisymmetric)
 
 
 @lru_cache(maxsize=4)
 def _cut(lattice: Lattice, shapes: Sequence[Shape]) -> Volumes:
-    return Volumes(lattice, facets_of(lattice, shapes))
+    return Volumes(lattice, last_facets(lattice, shapes))
 
 
 def facets_of(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
@@ -162,3 +166,7 @@ def facets_of(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
     else:
         from hpcmom.cutting.spatial import cut
     return cut(lattice, shapes)
+
+
+last_facets = lru_cache(maxsize=1)(facets_of)
+"""Volumes and elements are made of the same."""

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcmom.cutting.faces import Faces, Pieces
 from hpcmom.cutting.groups import means
+from hpcmom.cutting.volumes import lattice_of
 from hpcmom.problem import ON_LINE, Array, Problem, Section
 
 if TYPE_CHECKING:
@@ -41,50 +43,67 @@ def shares(mesh: "Mesh", section: Section) -> Array:
     on_side = (line % count == 0) & (period > count)
     share *= (sides // 2 == axis) & (inner | (on_side if len(lines) == 1 else layer == min(lines)))
     centres, half = mesh.centres(cells), 0.5 * mesh.widths(cells)
-    share *= (2 * (sides % 2) - 1) * _within(mesh, section, centres - half, centres + half)
+    share *= (2 * (sides % 2) - 1) * _within(mesh.problem, section, centres - half, centres + half)
     share[mesh.banded[cells] >= 0] = band_shares(mesh, section, mesh.cut_faces)
     return share
 
 
 def band_shares(mesh: "Mesh", section: Section, chosen: Array) -> Array:
-    """The same for some faces of the band.
+    """The same for some faces of the band."""
+    if not (volumes := mesh.cut):
+        return np.zeros(0)
+    faces = volumes.faces.only(chosen)
+    wrapped = volumes.cells[faces.owner] + volumes.offset[chosen] - volumes.cells[faces.other]
+    return shares_of(mesh.problem, section, volumes.pieces, volumes.of_piece, faces, wrapped)
+
+
+def shares_of(
+    problem: Problem,
+    section: Section,
+    pieces: Pieces,
+    of_piece: Array,
+    faces: Faces,
+    wrapped: Array,
+) -> Array:
+    """The same for any faces of volumes that are made of pieces. Some are `wrapped` round an axis.
 
     A volume changes evenly. So what passes the plane within it is the outflow of the whole, times
     its share below the plane, less the outflow of the faces there.
     """
-    if not mesh.cut:
-        return np.zeros(0)
-    volumes, lattice, axis = mesh.cut, mesh.cut.lattice, section.axis
-    edges, pieces, faces = lattice.edges[axis], volumes.pieces, volumes.faces.only(chosen)
-    place = sum(n * weight for n, weight in grid_lines(mesh.problem, section).items())
+    lattice, axis = lattice_of(problem), section.axis
+    edges = lattice.edges[axis]
+    place = sum(n * weight for n, weight in grid_lines(problem, section).items())
     count, sizes = len(edges) - 1, pieces.volume * lattice.depth_at(pieces.centre)
-    wrapped = volumes.cells[faces.owner] + volumes.offset[chosen] - volumes.cells[faces.other]
     ends = np.interp(faces.span[..., axis], edges, np.arange(count + 1)).T
     # A side lies just beyond the plane that is on it, and a wall just within its own volume.
-    nudge = np.where(faces.surface < mesh.sides, _HAIR, -_HAIR * (ends[1] - ends[0] < _HAIR))
+    nudge = np.where(
+        faces.surface < len(problem.sides), _HAIR, -_HAIR * (ends[1] - ends[0] < _HAIR)
+    )
     ends += nudge * np.sign(faces.vector[:, axis])
 
     def below(line: float) -> Array:
         share = (line - pieces.cells[:, axis, None]).clip(0, 1)
-        return means(volumes.of_piece, share, sizes + 1e-300)[:, 0]
+        return means(of_piece, share, sizes + 1e-300)[:, 0]
 
-    share = np.zeros(len(chosen))
+    share = np.zeros(len(faces.owner))
     for line in place + count * np.array([-1, 0, 1] if lattice.periodic[axis] else [0]):
         shifted = np.array([below(line - count * turns) for turns in (-1, 0, 1)])
         other = shifted[1 + np.sign(wrapped[:, axis]), faces.other]
         wall = ((line - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12)).clip(0, 1)
         share += shifted[1, faces.owner] - np.where(faces.other >= 0, other, wall)
-    return share * (np.abs(share) > 1e-14) * _within(mesh, section, *faces.span.transpose(1, 2, 0))
+    return (
+        share * (np.abs(share) > 1e-14) * _within(problem, section, *faces.span.transpose(1, 2, 0))
+    )
 
 
-def _within(mesh: "Mesh", section: Section, low: Array, high: Array) -> Array:
+def _within(problem: Problem, section: Section, low: Array, high: Array) -> Array:
     """The share of each box from `low[axis]` to `high[axis]` that lies in the section's extents."""
     share = np.ones(low.shape[1])
     for a, (first, last) in enumerate(section.extents):
-        margin = 1e-9 * (mesh.axes[a].high - mesh.axes[a].low)
+        margin = 1e-9 * (problem.axes[a].high - problem.axes[a].low)
         flat = high[a] - low[a] < margin
         ends = np.array([low[a] - margin * flat, high[a] + margin * flat])
         inside = ends.clip(first - 2 * margin * flat, last + 2 * margin * flat)
-        power = 2 - flat if a == 1 and mesh.problem.axisymmetric else 1
+        power = 2 - flat if a == 1 and problem.axisymmetric else 1
         share *= (np.diff(inside**power, axis=0) / np.diff(ends**power, axis=0))[0]
     return share

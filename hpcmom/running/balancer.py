@@ -17,8 +17,8 @@ from hpcmom.problem import Array
 from hpcmom.solvers.memory import estimate
 
 if TYPE_CHECKING:
-    from hpcmom.solvers.marching import Marching
-    from hpcmom.solvers.solver import Solver
+    from hpcmom.solvers.volumes.marching import Marching
+    from hpcmom.solvers.volumes.solver import VolumeSolver
 
 _FIRST, _EVERY = 20, 50
 """The steps before the first look at the ranks' work, and between later ones."""
@@ -49,7 +49,7 @@ class Balancer:
         self._moves = 0
 
     @contextmanager
-    def timing(self, solver: "Solver") -> Iterator[None]:
+    def timing(self, solver: "VolumeSolver") -> Iterator[None]:
         """Around a step of `solver`."""
         halo = solver.scheme.halo
         begun = time.thread_time() - halo.waited

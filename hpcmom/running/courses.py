@@ -4,18 +4,14 @@ import math
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hpcmom.case import Case
-from hpcmom.problem import Problem
 from hpcmom.running.clock import Clock
 from hpcmom.running.observer import Position
 from hpcmom.running.recorder import Recorder
 
 if TYPE_CHECKING:
-    from hpcmom.solvers.marching import Marching
     from hpcmom.solvers.solver import Solver
-    from hpcmom.solvers.steady import Steady
-
-_ROUGHLY = 0.1
-"""The residual, over `method.accuracy`, at which a method's error stands clear of the solver's."""
+    from hpcmom.solvers.steady.driver import Steady
+    from hpcmom.solvers.volumes.marching import Marching
 
 
 class Course(Protocol):
@@ -127,19 +123,10 @@ class SteadyCourse:
         self._highest = self._tolerance
         self._residual = math.nan
         self.measured = False
-        self._glanced_at: Problem | None = None
 
-    def take_a_glance(self) -> bool:
-        """True once for each method of a laborious `auto` run, when its error can first be judged.
-
-        One that will not do then need not converge any further.
-        """
-        solver, problem = self.solver, self.solver.problem
-        near = solver.residual <= _ROUGHLY * problem.method.accuracy
-        due = problem.method.automatic and solver.laborious and near and problem != self._glanced_at
-        if due:
-            self._glanced_at = problem
-        return due
+    def follow(self, solver: "Steady") -> None:
+        """Goes on with one that has started."""
+        self.solver, self._residual = solver, float(solver.residual)
 
     def start(self) -> None:
         self.solver.start()
@@ -177,7 +164,8 @@ class SteadyCourse:
 
     def report(self) -> dict[str, Any]:
         report: dict[str, Any] = {
-            "residual": self._residual if math.isfinite(self._residual) else None
+            "residual": self._residual if math.isfinite(self._residual) else None,
+            **self.solver.report(),
         }
         if math.isfinite(self._residual):
             report["balances"] = self.solver.balances

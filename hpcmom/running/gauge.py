@@ -12,24 +12,26 @@ from hpcmom.accuracy.departure import percent
 from hpcmom.accuracy.escalation import (
     Difference,
     Finding,
+    Stopped,
     better,
     measure,
-    most_moments,
-    on_nodes,
     reference_of,
 )
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.parallel.decomposition import Block, most_ranks
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.problem import Problem
+from hpcmom.running.startup import successor
 from hpcmom.solvers.memory import fits_a_defect
 from hpcmom.solvers.method import as_written
 
 if TYPE_CHECKING:
     from hpcmom.accuracy.pilot import Crew, Pilot
-    from hpcmom.solvers.marching import Marching
     from hpcmom.solvers.origin import Origin
-    from hpcmom.solvers.steady import Steady
+    from hpcmom.solvers.steady.driver import Steady
+    from hpcmom.solvers.sweeps.solver import Transport
+    from hpcmom.solvers.volumes.marching import Marching
+    from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 
 Plan = Callable[[Difference, Finding], list[Finding]]
 """From the finding for a run's own method to those that it could take, the best first."""
@@ -98,8 +100,36 @@ class Gauge:
             self._consult(problem, [], lambda crew: [FlightPilot(solver, crew)], stop, _keep)
             self.error = self.error and max(self.error, coarse)
 
-    def after_settling(self, solver: "Steady", stop: Callable[[], bool]) -> Problem:
-        """The problem to go on with: the steady solver's own, unless `auto` knows a better."""
+    def after_converging(self, solver: Any, stop: Callable[[], bool]) -> "Steady":
+        """The solver to go on with: this one, unless `auto` needs a finer grid."""
+        measured = self._after_sweeping if solver.problem.method.swept else self._after_newton
+        return measured(solver, stop)
+
+    def _after_sweeping(self, solver: "Transport", stop: Callable[[], bool]) -> "Steady":
+        from hpcmom.accuracy.grids import compared, finer_than
+
+        def go_on() -> None:
+            if self._team.vote(stop())[0]:
+                raise Stopped
+
+        self.forget()
+        try:
+            if solver.velocity_error is None:
+                self._prepare(finer_than(solver.problem), self._block, self._team)
+                comparison = compared(solver, go_on)
+                if comparison.calls_for_it(solver.problem):
+                    comparison.finer.step = solver.step
+                    return comparison.finer
+                solver.count_sweeps_of(comparison.finer)
+                solver.velocity_error = max(comparison.change)
+            self.error, self.current = solver.velocity_error, True
+        except Stopped:
+            pass
+        except (NumericalError, SetupError) as error:
+            self.current, self._failure = True, _unmeasured(error)
+        return solver
+
+    def _after_newton(self, solver: "NewtonSolver", stop: Callable[[], bool]) -> "Steady":
         from hpcmom.accuracy.coarse import averages, coarse_meshes
         from hpcmom.accuracy.pilot import SteadyPilot
 
@@ -111,7 +141,10 @@ class Gauge:
             coarse: list[Pilot] = [SteadyPilot.settled(mesh, crew, gas) for mesh, gas in starts]
             return coarse or [SteadyPilot(solver, crew)]
 
-        return self._consult(problem, meshes, pilots, stop, partial(_step_up, solver.laborious))
+        if (following := self._consult(problem, meshes, pilots, stop, _step_up)) == problem:
+            return solver
+        self.forget()
+        return successor(solver, following, self._team)
 
     def warnings(self, problem: Problem) -> list[str]:
         if self.error is None:
@@ -142,7 +175,7 @@ class Gauge:
         stop: Callable[[], bool], plan: Plan,
     ) -> Problem:  # fmt: skip
         """As many ranks as the pilots' `meshes` have room for run them, and the others wait."""
-        from hpcmom.accuracy.pilot import Crew, Stopped, extrapolated
+        from hpcmom.accuracy.pilot import Crew, extrapolated
 
         findings, failure, team = [], "", self._team
         ranks = most_ranks(meshes, team.size, _CELLS_PER_RANK) if meshes else team.size
@@ -156,7 +189,7 @@ class Gauge:
             except (NumericalError, CaseError, SetupError) as error:
                 if stranded(error):
                     raise
-                failure = _UNMEASURED.format(str(error).split(". ")[0].rstrip("."))
+                failure = _unmeasured(error)
         portable: Any = [(found.method, found.velocity, error) for found, error in findings]
         portable, self._failure = team.on_root(lambda: (portable, failure))
         self.error, self.current = None, self._failure != _STOPPED
@@ -167,6 +200,10 @@ class Gauge:
                     self._prepare(candidate, self._block, team)
                 return candidate
         return problem
+
+
+def _unmeasured(error: Exception) -> str:
+    return _UNMEASURED.format(str(error).split(". ")[0].rstrip("."))
 
 
 def _keep(difference: Difference, own: Finding) -> list[Finding]:
@@ -182,20 +219,10 @@ def _climb(difference: Difference, own: Finding) -> list[Finding]:
     return sorted(findings, key=lambda finding: finding.error)
 
 
-def _step_up(laborious: bool, difference: Difference, own: Finding) -> list[Finding]:
-    """A steady method's error is known only once it has an answer.
-
-    Where few moments were `laborious`, more hardly converge at all, so nodes come first. Without
-    the memory for nodes, the most moments are the next best.
-    """
+def _step_up(difference: Difference, own: Finding) -> list[Finding]:
+    """A steady method's error is known only once it has an answer."""
     following = better(difference, own)
-    if following is None:
-        return [own]
-    harder = laborious and following.method.moments > own.problem.method.moments
-    tried = [on_nodes(own.problem), following] if harder else [following]
-    if following.method.nodal and (most := most_moments(own.problem)):
-        tried.append(most)
-    return [*(Finding(problem, math.inf) for problem in tried), own]
+    return [Finding(following, math.inf), own] if following else [own]
 
 
 def _mend(problem: Problem) -> str:
@@ -203,7 +230,7 @@ def _mend(problem: Problem) -> str:
     finer = reference_of(problem).velocity.nodes if len(space.nodes) == 3 else None
     counts = as_written(space, finer or [2 * count for count in space.nodes])
     nodes = f"raise velocity.nodes (try {counts}), and widen velocity.range if that does not help"
-    if not method.nodal:
+    if not (method.nodal or method.swept):
         first = (
             'Set method.closure = "auto"' if not method.automatic else 'Set method.closure = "dvm"'
         )

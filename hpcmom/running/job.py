@@ -4,12 +4,12 @@ import math
 import signal
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcmom.accuracy.escalation import leaner, on_nodes
+from hpcmom.accuracy.escalation import leaner
 from hpcmom.case import Case, problem_of
 from hpcmom.errors import CaseError, HpcmomError, NumericalError, SetupError
 from hpcmom.parallel import memory
@@ -33,6 +33,7 @@ from hpcmom.velocity.quadrature import too_many_nodes
 if TYPE_CHECKING:
     from hpcmom.solvers.origin import Origin
 
+_TOO_COARSE = "The velocity_error is above method.accuracy"
 _LOOK_AHEAD_SECONDS = 60.0
 """For so long the choice of a method outlasts the wall-time limit: the result depends on it."""
 
@@ -97,21 +98,17 @@ class Job:
         self.recorder = Recorder(self.case, self.course.solver, self.folder, team, start_from)
         self.cells = math.prod(problem.shape)
         self.course.start()
-        if isinstance(self.course, SteadyCourse) and not (origin or saved):
-            self._find_a_way_in(self.course, lambda: bool(request.number) or deadline.near())
+        solver = self.course.solver
+        if steady and not (origin or saved or problem.method.swept or solver.is_answer):
+            self._start_from_sweeps(lambda: bool(request.number) or deadline.near())
 
-    def _find_a_way_in(self, course: SteadyCourse, stop: Callable[[], bool]) -> None:
-        """Start a violent flow again, from a rough answer."""
-        from hpcmom.running.rough import rough_answer, rough_problem
+    def _start_from_sweeps(self, stop: Callable[[], bool]) -> None:
+        from hpcmom.running.swept_start import swept_answer
 
-        if not course.solver.violent or (rough := rough_problem(course.solver.problem)) is None:
-            return
-        with self.team.together():
-            startup.load_kernels(rough, True, self.observer)
-        self.observer.note("The gas starts far from its answer, so a coarse mesh is solved first")
-        if origin := self.team.on_root(lambda: rough_answer(rough, stop)):
-            origin.hand_to(course.solver, self.team)
-            course.start()
+        self.observer.note("Sweeping a coarse mesh, for Newton's method to start from")
+        if origin := self.team.on_root(lambda: swept_answer(self.course.solver.problem, stop)):
+            self.course.solver.take_over(origin)
+            self.course.start()
         else:
             self.observer.note("That gave no answer, so the run starts from [initial]")
 
@@ -132,14 +129,14 @@ class Job:
         return origin
 
     def _begin_with(self, origin: "Origin", path: Path | None) -> None:
-        solver = self.course.solver
-        missed = origin.hand_to(solver, self.team)
-        if missed == solver.block.sum([len(solver.scheme.mesh.owned)])[0]:
+        with self.team.together():
+            reached, cells = self.course.solver.take_over(origin)
+        if not reached:
             raise CaseError(
                 f"--start-from: the run in {path} has no gas anywhere in this mesh. Check the "
                 "extents in [mesh], or leave the option out"
             )
-        if missed:
+        if missed := cells - reached:
             self._warn(f"{missed} cells lie outside the gas of {path}, and start from [initial].")
 
     def execute(
@@ -195,7 +192,8 @@ class Job:
                 deadline.checkpoint_took(last_saved - begun)
             self._rebalance(deadline)
             begun = time.monotonic()
-            with self.balancer.timing(course.solver):
+            marching = course.solver if isinstance(course, MarchingCourse) else None
+            with self.balancer.timing(marching) if marching else nullcontext():
                 course.advance()
             now = time.monotonic()
             deadline.step_took(now - begun)
@@ -208,34 +206,28 @@ class Job:
 
         Returns False if it was stopped first.
         """
-        while not self.gauge.current and (course.solver.converged or course.take_a_glance()):
-            with self.recorder.timed("measuring"):
-                problem = self.gauge.after_settling(course.solver, stop)
-            if not self.gauge.current:
+        while course.solver.converged and not self.gauge.current:
+            with self.recorder.timed("measuring"), self.team.together():
+                solver = self.gauge.after_converging(course.solver, stop)
+            if solver is not course.solver:
+                self.observer.note(
+                    f"{_TOO_COARSE}, so the run goes on with {method.described(solver.problem)}"
+                )
+                course.follow(solver)
+                self.recorder.follow(solver)
+            elif not self.gauge.current:
                 return False
-            if problem != course.solver.problem:
-                self._go_on(course, problem, "The velocity_error is above method.accuracy")
-            elif not course.solver.converged:
-                self.gauge.forget()
-        solver, used = course.solver, course.solver.problem.method
-        if used.automatic and solver.struggling and not (solver.converged or used.nodal):
-            with suppress(SetupError):  # without the memory for nodes, struggle on
-                self._prepare(on_nodes(solver.problem), solver.block, self.team)
-                self._go_on(course, on_nodes(solver.problem), "The moments are slow to converge")
         course.measured = self.gauge.current
         return True
 
-    def _go_on(self, course: SteadyCourse, problem: Problem, cause: str) -> None:
-        self.observer.note(f"{cause}, so the run goes on with {method.described(problem)}")
-        with self.recorder.timed("stepping"):
-            course.solver = startup.successor(course.solver, problem, self.team)
-            course.start()
-        self.recorder.follow(course.solver)
-        self.gauge.forget()
-
     def _prepare(self, problem: Problem, block: Block, team: Team, defect: bool = False) -> None:
         """To solve the problem, or only to find another answer's `defect` under its method."""
-        if len(problem.velocity.nodes) == 3 and (cause := too_many_nodes(problem.velocity, "dvm")):
+        swept = problem.method.swept
+        if (
+            len(problem.velocity.nodes) == 3
+            and not swept
+            and (cause := too_many_nodes(problem.velocity, "dvm"))
+        ):
             raise SetupError(f"of its velocity nodes, {cause}")
         if defect:
             memory.check(block, estimate_defect(problem, block.shape))

@@ -132,6 +132,7 @@ class Recorder:
             self._team.on_root(lambda: history.flush(folder.history))
             self._walls()
             arrays, scalars = self._solver.save()
+            tables = {name: arrays.pop(name) for name in self._solver.tables}
             state = {
                 "loop": loop,
                 "snapshots": self._snapshots,
@@ -150,13 +151,14 @@ class Recorder:
                 self._solver.block,
                 self._team,
                 folder.previous_checkpoint,
+                tables,
             )
         self._last_checkpoint = step
 
     def loads(self, now: float) -> dict[str, Any]:
         """The summary's `boundaries` and `sections`."""
         solver = self._solver
-        fluxes, areas = (solver.surface_fluxes(), solver.section_fluxes()), solver.areas()
+        fluxes, areas = solver.fluxes(), solver.areas()
         return {
             key: {name: self._load(name, each[name], area[name], now) for name in each}
             for key, each, area in zip(("boundaries", "sections"), fluxes, areas, strict=True)

@@ -52,6 +52,7 @@ def find(
                 continued = continuation(header.record.case, case)
                 _check_functions(header.record.run["functions"], case)
             arrays = checkpoint.read_block(header, block, team)
+            arrays |= team.on_root(partial(checkpoint.read_tables, header))
         except DamageError as error:
             damage.append(str(error))
             continue

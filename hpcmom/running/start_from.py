@@ -35,7 +35,7 @@ def open_origin(path: Path, case: Case, output: Folder, team: Team) -> "Origin":
         units_of(old).scale(name) / units_of(case).scale(name)
         for name in ("length", "density", "velocity_x")
     )
-    return Origin(problem, state, float(header.record.solver["owed"]), *scales)
+    return Origin(problem, state, float(header.record.solver.get("owed", 0.0)), *scales)
 
 
 def _header(folder: Folder, output: Folder) -> checkpoint.Header:

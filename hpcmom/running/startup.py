@@ -17,14 +17,17 @@ from hpcmom.running.resume import Saved
 
 if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
-    from hpcmom.solvers.steady import Steady
+    from hpcmom.solvers.steady.driver import Steady
+    from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 
 _loaded: set[str] = set()
 
 
 def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
     """Serial. Of all the processes that call this at once, one compiles."""
-    from hpcmom.solvers.warmup import kernels_of, warm_up
+    if problem.method.swept:  # its solver compiles its one kernel, in a second
+        return
+    from hpcmom.solvers.volumes.warmup import kernels_of, warm_up
 
     newton = steady or bool(problem.method.step)
     if (label := kernels_of(problem, newton)) not in _loaded:
@@ -42,14 +45,12 @@ def build_course(
 ) -> Course:
     """Collective: a course whose solver is at the initial state, or at the saved one."""
     if case.time.steady:
-        from hpcmom.solvers.steady import Steady
-
         with team.together():
-            steady = Steady(problem, block, case.time.tolerance)
+            steady = steady_solver(problem, block, case.time.tolerance)
         _restore(steady, team, saved)
         return SteadyCourse(case, steady)
 
-    from hpcmom.solvers.implicit import marcher
+    from hpcmom.solvers.volumes.implicit import marcher
 
     with team.together():
         marching = marcher(problem, block)
@@ -57,15 +58,26 @@ def build_course(
     return MarchingCourse(case, marching, saved.header.record.run["loop"] if saved else {})
 
 
-def successor(solver: "Steady", problem: Problem, team: Team) -> "Steady":
-    """Collective: a solver with the method of `problem`, which goes on from this one's gas."""
-    from hpcmom.solvers.handover import hand_over
+def steady_solver(problem: Problem, block: Block, tolerance: float) -> "Steady":
+    if problem.method.swept:
+        from hpcmom.solvers.sweeps.solver import Transport
+
+        return Transport(problem, block, tolerance)
+    from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+
+    return NewtonSolver(problem, block, tolerance)
+
+
+def successor(solver: "NewtonSolver", problem: Problem, team: Team) -> "NewtonSolver":
+    """Collective: a solver with the method of `problem`, started from this one's gas."""
+    from hpcmom.solvers.volumes.handover import hand_over
 
     with team.together():
         following = type(solver)(problem, solver.block, solver.tolerance)
     with team.together():
         hand_over(solver.scheme, following.scheme)
-    following.succeed(solver)
+    following.step = solver.step
+    following.start()
     return following
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hpcmom.physics.collisions import frequency_in
 from hpcmom.problem import NO_AXIS, Problem
 from hpcmom.shape import area_vectors
 
@@ -24,6 +25,11 @@ _PER_LATTICE_CELL = 8
 _VECTORS = 35
 """Newton's method has up to 41 Krylov vectors in single precision, and a dozen more."""
 
+_PER_ELEMENT, _CORRECTED = {1: 5e3, 2: 7e3, 3: 12e3}, {1: 2e4, 2: 8e4, 3: 2.2e5}
+"""By mesh axes, a sweep's bytes, and the correction's in gas so many free paths long."""
+_DENSE, _LAGGED = 100.0, 20
+"""The iteration keeps so many copies of the lagged values."""
+
 _DEFECT, _FINER = 4.9, 1.5
 """A defect takes so many vectors of nodal values, with so many times the nodes each way."""
 _SPARE = 400e6
@@ -34,6 +40,8 @@ _PILOTS = 0.25
 
 def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
     """Bytes for a rank that owns a block of this `shape`."""
+    if problem.method.swept:
+        return int(_PROGRAM + _swept(problem) + _geometry(problem))
     method, values, axes = problem.method, _values(problem), len(problem.axes)
     layer = math.prod(shape) // shape[-1]
     if method.nodal:
@@ -49,6 +57,23 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
         total += math.prod(shape) * _steady(problem)
         total += (2 + relayed) * _padded(problem, shape) * _vector(problem)
     return int(total + _geometry(problem))
+
+
+def _swept(problem: Problem) -> float:
+    """Every rank has the whole mesh. Periodic sides and facing mirrors keep their nodal values."""
+    axes, cells, space = len(problem.axes), math.prod(problem.shape), problem.velocity
+    density, theta = problem.corner_gas
+    longest = max(axis.high - axis.low for axis in problem.axes)
+    dense = longest * frequency_in(problem.gas, density, theta) > _DENSE * math.sqrt(theta)
+    returning = sum(
+        cells / axis.cells * (axis.cells > 1)
+        for axis, *ends in zip(problem.axes, problem.sides[::2], problem.sides[1::2], strict=True)
+        if all(side.kind == "periodic" or side.specular for side in ends)
+    )
+    per_element = _PER_ELEMENT[axes] + dense * _CORRECTED[axes]
+    return cells * per_element * (
+        1.5 if space.internal else 1.0
+    ) + _LAGGED * axes * returning * _values(problem)
 
 
 def _geometry(problem: Problem) -> float:

@@ -42,13 +42,13 @@ def as_written(space: VelocitySpace, nodes: Sequence[int]) -> list[int]:
 
 
 def summarised(problem: Problem) -> dict[str, Any]:
-    """`dvm` has no `moments`."""
+    """`dvm` and `transport` have no `moments`."""
     method, space = problem.method, problem.velocity
-    moments = None if method.nodal else method.moments
+    moments = method.moments if method.closed else None
     return {"closure": method.closure, "moments": moments, "nodes": as_written(space, space.nodes)}
 
 
 def described(problem: Problem) -> str:
     method = problem.method
-    moments = "" if method.nodal else f" with M = {method.moments}"
+    moments = f" with M = {method.moments}" if method.closed else ""
     return f"{method.closure}{moments} on {' x '.join(map(str, problem.velocity.nodes))} nodes"

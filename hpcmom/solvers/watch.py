@@ -1,13 +1,13 @@
-"""Notice when the gas outgrows the velocity grid, the collision model or a boundary."""
+"""Notice when the gas outgrows the velocity grid, its heat capacity or a boundary."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from hpcmom.boundaries.faces import sample
-from hpcmom.boundaries.kinds import NO_HEAT_FLUX
-from hpcmom.problem import Array, capacity_ratio
-from hpcmom.solvers.scheme import Scheme
-from hpcmom.velocity.gaussian import named_array
-from hpcmom.velocity.maxwellian import primitive
+from hpcmom.parallel.decomposition import Block
+from hpcmom.physics.collisions import frequency_in
+from hpcmom.physics.moments import Freedom, State, dot
+from hpcmom.problem import Array, Boundary, Problem, capacity_ratio
 from hpcmom.velocity.quadrature import rules
 
 _REACH = 3.3
@@ -31,12 +31,6 @@ _TOO_NARROW = (
 _TOO_COARSE = (
     "The gas has outgrown the velocity grid: somewhere it is too cold for the spacing of the "
     "nodes. Raise velocity.nodes."
-)
-_WEAKENED = (
-    "Somewhere the gas was so far from equilibrium that no non-negative collision target had the "
-    "model's heat flux and stress, so the Prandtl number there was nearer 1 than gas.prandtl. "
-    "Mass, momentum and energy were kept. Compare with another gas.collision to see whether it "
-    "matters."
 )
 _CAPACITY = (
     "Somewhere the temperature is outside the range in which the gas has the constant heat "
@@ -66,71 +60,54 @@ _SUBSONIC = (
     "outlet, or an inflow with the free stream for a far field."
 )
 
-_DISTURBED = 0.01
-"""A relative change of the initial gas that counts as a wave's arrival."""
+
+def subsonic(problem: Problem, gas: State) -> Array:
+    gamma = capacity_ratio(Freedom.of(problem.velocity).total)
+    return np.asarray(dot(gas.velocity, gas.velocity) < gamma * gas.theta)
 
 
-def outflow_warnings(scheme: Scheme, steady: bool) -> list[str]:
-    """Collective. Outflow sides that lie mostly in subsonic gas, which has felt the flow."""
-    mesh, grid = scheme.mesh, scheme.grid
-    faces = np.flatnonzero((scheme.boundaries.faces.copied > 0) & (mesh.reach[mesh.face_cell] == 0))
-    cells, area = mesh.face_cell[faces], scheme.boundaries.area[faces]
-    gas = primitive(grid, scheme.conserved(cells))
-    subsonic = (gas.velocity**2).sum(axis=0) < capacity_ratio(grid.freedom) * gas.temperature
-    if len(cells) and not steady:
-        first = sample(grid, scheme.problem.initial, mesh.centres(cells), 0.0)
-        moved = np.linalg.norm(gas.velocity - first.velocity, axis=0) / np.sqrt(first.temperature)
-        subsonic &= np.maximum(moved, abs(gas.density / first.density - 1)) > _DISTURBED
-    votes = np.bincount(mesh.face_surface[faces], area * (2 * subsonic - 1), len(mesh.surfaces))
-    found = zip(mesh.surfaces, scheme.block.sum(votes), strict=True)
-    return [_SUBSONIC.format(surface.name) for surface, vote in found if vote > 0]
+def outflow_warnings(
+    problem: Problem, block: Block, surface: Array, area: Array, slow: Array
+) -> list[str]:
+    """Collective. The outflow sides of which most faces lie in `slow` gas."""
+    votes = block.sum(np.bincount(surface, area * (2 * slow - 1), len(problem.surfaces)))
+    return [
+        _SUBSONIC.format(s.name)
+        for s, vote in zip(problem.surfaces, votes, strict=True)
+        if vote > 0
+    ]
 
 
-def limit_warnings(scheme: Scheme) -> list[str]:
-    """Collective. Where the collision model or a boundary had to give way."""
-    texts = [_WEAKENED, *(_UNMET.get(s.kind, "").format(s.name) for s in scheme.mesh.surfaces)]
-    found = scheme.block.max(np.r_[scheme.unknowns.weakened, scheme.boundaries.unmet()])
-    return [text for text, flag in zip(texts, found, strict=True) if flag]
+def boundary_warnings(block: Block, surfaces: Sequence[Boundary], unmet: Array) -> list[str]:
+    """Collective. Of the surfaces whose law is `unmet` somewhere."""
+    found = zip(surfaces, block.max(unmet), strict=True)
+    return [_UNMET[surface.kind].format(surface.name) for surface, flag in found if flag]
 
 
-def capacity_warnings(scheme: Scheme) -> list[str]:
-    """Collective. If the internal energy is where the real gas has another heat capacity."""
-    low, high = scheme.problem.gas.temperatures
-    if (low, high) == (0.0, np.inf):
-        return []
-    cells = scheme.mesh.owned
-    internal = scheme.temperatures(cells[_matters(scheme, scheme.conserved(cells)[:, 0])])[1]
-    beyond = internal < low / _LEEWAY, internal > high * _LEEWAY
-    found = scheme.block.max([float(each.any()) for each in beyond])
+def capacity_warnings(problem: Problem, block: Block, density: Array, internal: Array) -> list[str]:
+    """Collective. If the `internal` temperature is where the real gas has another heat capacity."""
+    (low, high), internal = problem.gas.temperatures, internal[_matters(block, density)]
+    found = block.max([(internal < low / _LEEWAY).any(), (internal > high * _LEEWAY).any()])
     return [_CAPACITY.format(w) for w, flag in zip(("cold", "hot"), found, strict=True) if flag]
 
 
-def _matters(scheme: Scheme, density: Array) -> Array:
+def _matters(block: Block, density: Array) -> Array:
     """Collective."""
-    return np.asarray(density >= _NEGLIGIBLE * scheme.block.max([density.max(initial=0.0)])[0])
+    return np.asarray(density >= _NEGLIGIBLE * block.max([density.max(initial=0.0)])[0])
 
 
-def grid_warnings(scheme: Scheme) -> list[str]:
-    """Collective. Of the gas, and of the adiabatic walls, whose temperatures no case gives."""
-    grid, faces = scheme.grid, scheme.boundaries.faces
-    density, velocity, temperature = primitive(grid, scheme.conserved(scheme.mesh.owned))
-    if grid.internal:
-        temperature = scheme.temperatures(scheme.mesh.owned)[0]
-    matters = _matters(scheme, density)
-    if scheme.problem.solids and not scheme.forced:
-        model, size = scheme.unknowns.model, max(a.high - a.low for a in scheme.problem.axes)
-        matters &= model.frequency * size * density > _BEAMS * abs(temperature) ** (
-            model.omega - 0.5
-        )
-    settled = (faces.strength == NO_HEAT_FLUX) & faces.sources.any(axis=1)
-    walls = named_array(grid, faces.sources[settled])
-    sigma = np.r_[np.sqrt(np.abs(temperature[matters])), walls.sigma[0]]
-    velocity = np.hstack([velocity[:, matters], walls.u])
+def grid_warnings(problem: Problem, block: Block, gas: State, walls: State) -> list[str]:
+    """Collective. Of the translational gas, and of the adiabatic `walls`, which no case gives."""
+    matters, theta = _matters(block, gas.density), np.abs(gas.theta)
+    if problem.solids and not any(problem.gas.acceleration):
+        size = max(axis.high - axis.low for axis in problem.axes)
+        matters &= size * frequency_in(problem.gas, gas.density, theta) > _BEAMS * np.sqrt(theta)
+    sigma = np.sqrt(np.r_[theta[matters], walls.theta])
     narrow = coarse = False
-    space = scheme.problem.velocity
-    lines = zip(space.ranges, rules(space), velocity[: grid.moving], strict=False)
-    for (low, high), rule, u in lines:
+    space = problem.velocity
+    for d, rule in enumerate(rules(space)[: Freedom.of(space).moving]):
+        (low, high), u = space.ranges[d], np.r_[gas.velocity[d][matters], walls.velocity[d]]
         narrow |= (np.minimum(u - low, high - u) < _REACH * sigma).any()
         coarse |= (np.interp(u, *rule) > _SPACING * sigma).any()
-    found = scheme.block.max([float(narrow), float(coarse)])
+    found = block.max([float(narrow), float(coarse)])
     return [text for text, flag in zip((_TOO_NARROW, _TOO_COARSE), found, strict=True) if flag]

@@ -22,7 +22,7 @@ from hpcmom.storage.migration import migrated
 from hpcmom.storage.reading import hdf5_file, open_afresh, reading
 from hpcmom.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,12 @@ class _Dataset:
 
 @dataclass(frozen=True)
 class Header:
-    """A verified record, and where its arrays lie."""
+    """A verified record, where its arrays over the cells lie, and each other table's digest."""
 
     path: Path
     record: Record
     datasets: dict[str, _Dataset]
+    tables: dict[str, str]
 
     @property
     def spans(self) -> list[range]:
@@ -64,12 +65,16 @@ def write(
     block: Block,
     team: Team,
     previous: Path | None = None,
+    tables: Mapping[str, Array] | None = None,
 ) -> None:
-    """Collective. `arrays` are local `(..., ny, nx, k)` blocks."""
+    """Collective. `arrays` are local `(..., ny, nx, k)` blocks. Rank 0 has the `tables`."""
     sums = checksums.of_blocks(arrays, block)
 
     def describe(file: h5py.File) -> None:
-        text = json.dumps({**asdict(record), "checksums": sums}).encode()
+        digests = {name: _digest(table) for name, table in (tables or {}).items()}
+        text = json.dumps({**asdict(record), "checksums": sums, "tables": digests}).encode()
+        for name, table in (tables or {}).items():
+            file.create_dataset(name, data=table, dtype="<f8", track_times=False)
         # Fixed-length strings stay out of HDF5's heap, which it reads without a checksum.
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -98,7 +103,8 @@ def read_header(path: Path | str) -> Header:
                 name: _Dataset(int(file[name].id.get_offset()), file[name].shape, checksum)
                 for name, checksum in content.pop("checksums").items()
             }
-            return Header(Path(path), Record(**content), datasets)
+            tables = content.pop("tables")
+            return Header(Path(path), Record(**content), datasets, tables)
     raise CaseError(
         f"{path} has checkpoint format {version}, but hpcmom {__version__} reads only up to "
         f"{FORMAT_VERSION}. Upgrade hpcmom"
@@ -121,6 +127,19 @@ def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
             "a stale cache does. Try again in a minute"
         ) from error
     return arrays
+
+
+def read_tables(header: Header) -> dict[str, Array]:
+    """Serial. Raises `DamageError` if one is damaged."""
+    with hdf5_file(header.path) as file:
+        found = {name: file[name][...] for name in header.tables}
+        for name, digest in header.tables.items():
+            checksums.expect(_digest(found[name]), digest, f"dataset {name!r}")
+    return found
+
+
+def _digest(table: Array) -> str:
+    return hashlib.sha256(np.ascontiguousarray(table, "<f8").data).hexdigest()
 
 
 def read_whole(header: Header, team: Team) -> dict[str, Array]:

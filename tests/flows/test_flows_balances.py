@@ -6,8 +6,8 @@ from flows_support import PERIODIC, box, line, steady
 
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.warmup import warm_up
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+from hpcmom.solvers.volumes.warmup import warm_up
 from tools.validation import channel, plates
 from tools.validation.runs import DVM, SPLIT, build, example, inflow, label, solve, wall
 
@@ -15,7 +15,7 @@ from tools.validation.runs import DVM, SPLIT, build, example, inflow, label, sol
 def started(case):
     problem = problem_of(case)
     warm_up(problem, True)
-    solver = Steady(problem, Block(problem, None), 1e-6)
+    solver = NewtonSolver(problem, Block(problem, None), 1e-6)
     solver.start()
     return solver
 
@@ -42,7 +42,7 @@ def test_the_force_counts_until_the_walls_hold_the_gas_back():
     assert solver.balances == pytest.approx({"mass": 0, "momentum": 1, "energy": 0}, abs=1e-6)
     while not solver.converged:
         solver.advance()
-    drag = sum(solver.surface_fluxes()[side]["momentum_flux"][0] for side in ("bottom", "top"))
+    drag = sum(solver.fluxes()[0][side]["momentum_flux"][0] for side in ("bottom", "top"))
     assert drag == pytest.approx(0.05, rel=2e-6)
 
 

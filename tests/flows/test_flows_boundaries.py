@@ -21,7 +21,7 @@ from scipy.special import erf
 
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 from tools.validation.runs import DVM, build, inflow, solve, wall
 
 FREE = {"gas.knudsen": "inf"}
@@ -181,7 +181,7 @@ def test_surface_fluxes_account_for_the_change_of_the_totals(method, order, side
     expected = np.array(list(solver.totals().values()))
     for _ in range(10):
         solver.advance(problem.time_step)
-        for name, flux in solver.surface_fluxes().items():
+        for name, flux in solver.fluxes()[0].items():
             rates = np.r_[flux["mass_flux"], flux["momentum_flux"], flux["energy_flux"]]
             expected -= problem.time_step * areas[name] * rates
     assert list(solver.totals().values()) == pytest.approx(expected, abs=1e-13)

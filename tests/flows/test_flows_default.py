@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 from flows_support import IMPINGING, M5, OUTFLOW, box, line, steady
-from run_support import THINNED, make
 
 from hpcmom.accuracy.escalation import leaner
 from hpcmom.case import problem_of
@@ -26,7 +25,7 @@ def test_flow_between_plates_is_within_the_accuracy_of_a_fine_grid(flow, delta):
     assert plates.measure(flow, run) == pytest.approx(plates.measure(flow, fine), rel=BOUND)
     assert run.summary["velocity_error"] <= BOUND
     assert run.summary["warnings"] == []
-    assert run.summary["method"]["closure"] == "split-l2" or delta < 10
+    assert run.summary["method"]["closure"] == "transport"
 
 
 def test_strongly_driven_plates_match_another_code():
@@ -45,31 +44,16 @@ def test_clausings_equation_gives_the_published_transmission(length, published):
     assert free.exact_duct(length) == pytest.approx(published, rel=2e-3)
 
 
-def test_a_coarse_cavity_stays_on_moments():
+def test_a_coarse_cavity_is_swept_on_few_nodes():
     summary = solve(example("cavity"), {"mesh.cells": [8, 8]}).summary
-    assert summary["method"] == {"closure": "split-l2", "moments": 4, "nodes": [16, 16]}
+    assert summary["method"] == {"closure": "transport", "moments": None, "nodes": [8, 8]}
     assert 0 < summary["velocity_error"] <= BOUND
-
-
-def test_a_mesh_that_shows_a_corners_rays_starts_on_nodes():
-    assert problem_of(example("cavity")).method.nodal
-    assert not problem_of(build(example("cavity"), {"gas.delta": 300})).method.nodal
-
-
-@pytest.mark.parametrize(
-    ("name", "settings"),
-    [
-        ("channel", {"mesh.cells": [240, 80]}),
-        ("cavity", {"gas.delta": 100, "mesh.cells": [300, 300]}),
-    ],
-)
-def test_a_fine_mesh_stays_on_moments_where_the_rays_are_weak(name, settings):
-    assert problem_of(build(example(name), settings)).method.split
+    assert summary["elements"] == 64 and summary["sweeps"] > summary["steps"]
 
 
 def test_moments_are_tried_where_nodes_do_not_fit(monkeypatch):
     case = build(box((8, 8), top=wall(velocity=[0.1, 0])), steady(), {"gas.knudsen": 2})
-    case = build(case, {"velocity.nodes": 20})
+    case = build(case, {"velocity.nodes": 20, "gas.acceleration": [0, 0.1]})
     nodal = problem_of(case)
     enough = needed(list(leaner(nodal))[-1], True, nodal.shape)
     monkeypatch.setattr(memory, "available", lambda: enough)
@@ -108,10 +92,10 @@ def test_the_default_is_as_accurate_as_it_says(flow):
 
 
 def test_a_steady_run_goes_on_from_an_answer_that_will_not_do():
-    run = solve(make(THINNED))
-    assert (run.case.method.moments, run.summary["method"]["closure"]) == (4, "dvm")
-    assert run.summary["velocity_error"] <= BOUND
-    assert estimate.errors(run, estimate.fine_twin(run)).max() < BOUND
+    run = solve(RAREFIED["cavity"], {"velocity": {}, "method.accuracy": 0.003})
+    assert run.summary["method"]["nodes"][0] > problem_of(run.case).velocity.nodes[0]
+    assert run.summary["velocity_error"] <= 0.003
+    assert estimate.errors(run, estimate.fine_twin(run)).max() < 0.0045
     assert run.history["step"].tolist() == list(range(run.summary["steps"] + 1))
 
 
@@ -129,7 +113,7 @@ def test_moments_alone_leave_the_choice_to_auto():
 def test_check_shows_the_choice_and_its_reason(launch, tmp_path):
     (tmp_path / "case.toml").write_text(build(RAREFIED["plates"], {"gas.delta": 0.01}).to_toml())
     shown = launch.hpcmom("check", "case.toml").stdout
-    assert "dvm on" in shown and "would miss method.accuracy" in shown
+    assert "transport on" in shown and "steady flow the quickest" in shown
 
 
 def test_converge_refines_the_method_that_auto_ended_on(launch, tmp_path):

@@ -7,8 +7,8 @@ from flows_support import PERIODIC, box, line, steady
 from hpcmom.case import problem_of
 from hpcmom.collisions.models import Collision
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.dissipation import dissipation
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.dissipation import dissipation
+from hpcmom.solvers.volumes.marching import Marching
 from tools.validation import dense, waves
 from tools.validation.runs import AUTO, DVM, SPLIT, build, example, label, solve, wall
 
@@ -109,7 +109,7 @@ def test_a_wave_on_100_cells_of_140_free_paths_decays_at_the_true_rate():
 @pytest.mark.parametrize("seed", range(3))
 def test_fully_centred_face_values_keep_a_step_positive(seed, monkeypatch):
     """Each node is as rough as centring allows, or far rougher."""
-    monkeypatch.setattr("hpcmom.solvers.scheme.EXPLICIT", 1.0)
+    monkeypatch.setattr("hpcmom.solvers.volumes.scheme.EXPLICIT", 1.0)
     sides = dict.fromkeys(("left", "right", "bottom", "top"), PERIODIC)
     scheme = marched(build(box((6, 5), **sides), DVM, {"gas.knudsen": 1e-5}), 0).scheme
     rng, cells, dt = np.random.default_rng(seed), scheme.mesh.owned, scheme.problem.time_step

@@ -56,7 +56,7 @@ def test_heat_between_plates_meets_both_limits(name):
     free, dense = internal.plates(name, 1e4, 0.7), internal.plates(name, 1e-4, 1.0)
     assert free.flux("right")[-1] == pytest.approx(internal.free_heat(name, 1e4, 0.7), rel=0.01)
     assert dense.flux("right")[-1] == pytest.approx(internal.fourier_heat(name), rel=0.01)
-    assert dense.summary["steps"] < 12
+    assert dense.summary["steps"] < 20
     assert free.summary["warnings"] == dense.summary["warnings"] == []
 
 

@@ -6,9 +6,8 @@ from flows_support import box, line, steady
 
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
-from hpcmom.running.rough import rough_answer, rough_problem
-from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.steady.update import needs_damping
+from hpcmom.running.swept_start import sweepable, swept_answer
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 from tools.validation import convergence, reynolds
 from tools.validation.runs import AUTO, DVM, SPLIT, build, label, solve, wall
 from tools.validation.steady_cases import draw
@@ -16,7 +15,8 @@ from tools.validation.steady_cases import draw
 
 def started(case, tolerance=1e-6):
     problem = problem_of(case)
-    solver = Steady(problem, Block(problem, None), tolerance)
+    solver = NewtonSolver(problem, Block(problem, None), tolerance)
+    solver.take_over(swept_answer(problem, lambda: False))
     solver.start()
     return solver
 
@@ -66,35 +66,24 @@ def test_dense_gas_beside_a_wall_six_times_hotter_conducts_as_fourier_found(meth
     """With `omega = 1` the conductivity is `2.5 knudsen T`."""
     gas = {"gas": {"knudsen": 1e-4, "omega": 1, "collision": "bgk"}, "mesh.stretch": [6]}
     solver = started(build(line(wall(6), wall(), 64), gas, method, steady()))
-    solver.advance()
-    assert solver.residual == 1 and 1 < solver.fields()["temperature"].max() < 2
     settled(solver, 1e-6)
-    flux = solver.surface_fluxes()["right"]["energy_flux"]
+    flux = solver.fluxes()[0]["right"]["energy_flux"]
     assert flux == pytest.approx(2.5e-4 * (6**2 - 1) / 2, rel=0.02)
 
 
-def test_only_a_violent_start_asks_for_a_rough_answer():
-    assert started(build(line(wall(10)), DVM, steady())).violent
-    assert started(build(draw(51), DVM)).violent
-    assert not started(build(line(wall(2)), DVM, steady())).violent
-    assert not started(build(draw(11), DVM)).violent
+def test_the_swept_start_has_few_cells_and_a_weak_force_and_can_be_stopped():
+    case = build(box((46, 46), left=wall(1.1)), {"gas.acceleration": [0, 2]}, SPLIT, steady())
+    start = sweepable(problem_of(case))
+    assert start.shape == (22, 22) and start.method.swept
+    assert start.gas.acceleration == pytest.approx((0, 0.1 / 0.2))
+    assert swept_answer(problem_of(case), lambda: True) is None
 
 
-def test_a_rough_answer_has_few_cells_and_can_be_stopped():
-    case = build(box((40, 40), left=wall(10)), {"velocity": {}}, steady())
-    rough = rough_problem(problem_of(build(case, SPLIT)))
-    assert rough.shape == (8, 8) and rough.method.nodal
-    assert rough_problem(problem_of(build(case, DVM, {"mesh.cells": [10, 10]}))) is None
-    assert rough_answer(rough, lambda: True) is None
-
-
-def test_a_violent_run_goes_on_from_the_rough_answer_to_the_same_end():
+def test_newtons_method_starts_from_sweeps_and_on_a_fine_mesh_ends_where_they_do():
     case = build(line(wall(10), wall(), 64), {"gas.knudsen": 0.01}, steady())
-    run, solver = solve(case, DVM), started(build(case, DVM))
-    assert run.snapshots[0].fields["temperature"].max() > 5
-    assert run["temperature"] == pytest.approx(settled(solver, 1e-6)[0][1, 0], rel=1e-5)
-    assert run.summary["steps"] < solver.step
-    assert solve(case, AUTO)["temperature"] == pytest.approx(run["temperature"], rel=0.01)
+    fine = solve(case, DVM, {"mesh.cells": [1024]})
+    assert fine.snapshots[0].fields["temperature"].max() > 9 and fine.summary["steps"] <= 4
+    assert solve(case).flux("right") == pytest.approx(fine.flux("right"), rel=2e-3, abs=1e-12)
 
 
 @pytest.mark.long
@@ -110,14 +99,6 @@ def test_the_default_leaves_moments_that_are_slow_and_will_not_do(seed):
     """A hot body in a supersonic stream, and rarefied gas under a force between plates."""
     converged, iterations, error = convergence.outcome(draw(seed), AUTO)
     assert converged and iterations <= convergence.SOON and error < 1
-
-
-@pytest.mark.parametrize(
-    ("speed", "number", "damped"), [(0.1, 120, True), (0.1, 80, False), (0.7, 120, False)]
-)
-def test_only_slow_flows_at_a_high_reynolds_number_start_damped(speed, number, damped):
-    stream = {"gas.knudsen": speed / number, "initial.velocity": [speed, 0]}
-    assert needs_damping(started(build(box(), DVM, steady(), stream)).equations) == damped
 
 
 @pytest.mark.long

@@ -10,8 +10,8 @@ from flows_support import IMPINGING, PERIODIC, SYMMETRY, box, each_method, line,
 from hpcmom import open_results
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.steady import Steady
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 from tools.validation import curved, cylinder, estimate, tilted
 from tools.validation.runs import DVM, SPLIT, build, inflow, label, solve, wall
 
@@ -117,7 +117,7 @@ def test_what_the_gas_loses_is_what_its_surfaces_report(seed):
     )
     before, step = np.array([*solver.totals().values()]), solver.problem.time_step
     solver.advance(step)
-    fluxes, areas = solver.surface_fluxes(), solver.areas()[0]
+    fluxes, areas = solver.fluxes()[0], solver.areas()[0]
     lost = sum(areas[name] * np.hstack([*fluxes[name].values()]) for name in fluxes)
     assert before - [*solver.totals().values()] == pytest.approx(step * lost, abs=1e-14)
 
@@ -154,7 +154,7 @@ def test_a_slanted_mirror_turns_a_beam_as_optics_has_it():
         "velocity.nodes": 32,
     }
     solver, _ = marched(case, DVM, beam, steps=1)
-    force, square = solver.surface_fluxes()["m"]["momentum_flux"], 0.5 * 3**2
+    force, square = solver.fluxes()[0]["m"]["momentum_flux"], 0.5 * 3**2
     assert force == pytest.approx(np.array([1, -1]) * 2 * (square + 1) / 2**0.5, rel=5e-3)
 
 
@@ -226,7 +226,7 @@ def test_a_slanted_pump_and_its_outgassing_count_its_true_area():
     case = box((7, 7)) | {"solid": [ramp | {"sticking": 0.5, "outgassing": 0.01}], "velocity": {}}
     solver, _ = marched(case, DVM, {"velocity.nodes": 32}, steps=1)
     assert solver.areas()[0]["ramp"] == pytest.approx(np.hypot(1, 0.4), rel=1e-10)
-    assert solver.surface_fluxes()["ramp"]["mass_flux"] == pytest.approx(
+    assert solver.fluxes()[0]["ramp"]["mass_flux"] == pytest.approx(
         0.5 * IMPINGING - 0.01, rel=2e-3
     )
 
@@ -309,7 +309,7 @@ def test_coaxial_cylinders_meet_the_integral_equations_loads(method, flow):
 def test_the_steady_solver_needs_few_evaluations_in_cut_cells(delta, most):
     grid = {"velocity.range": [-5, 5], "velocity.nodes": 12}
     problem = problem_of(build(curved.case("cylinders' heat", delta, 6), DVM, grid))
-    solver = Steady(problem, Block(problem, None), 1e-5)
+    solver = NewtonSolver(problem, Block(problem, None), 1e-5)
     solver.start()
     while not solver.is_answer and solver.evaluations < most:
         solver.advance()

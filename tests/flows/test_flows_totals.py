@@ -13,7 +13,7 @@ from hpcmom.cli.main import main
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.sides import wetted_area
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 from tools.validation.runs import DVM, SPLIT, build, inflow, solve, wall
 
 STIRRED = {"initial.density": "1 + 0.3 * sin(6 * x + y)", "initial.velocity": ["0.3 * y", -0.1]}
@@ -64,9 +64,7 @@ def test_a_section_carries_what_the_gas_before_it_loses(seed):
         held = before @ solver.conserved()
         solver.advance(dt)
         lost = np.zeros(4)
-        for fluxes, areas in zip(
-            (solver.surface_fluxes(), solver.section_fluxes()), solver.areas(), strict=True
-        ):
+        for fluxes, areas in zip(solver.fluxes(), solver.areas(), strict=True):
             for name in set(fluxes) - {"right", "bottom", "top"}:
                 lost += areas[name] * np.hstack(list(fluxes[name].values()))
         np.testing.assert_allclose(held - before @ solver.conserved(), dt * lost, atol=1e-13)

@@ -9,7 +9,7 @@ from hpcmom import Case, close
 from hpcmom.case import problem_of
 from hpcmom.closures.field import ClosureField
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 from hpcmom.velocity.grid import unpack
 
 CLOSURES = ("l2", "weighted-l2", "split-l2", "entropy", "dg", "grad", "dvm")

@@ -12,7 +12,7 @@ from hpcmom.mesh.schedule import EMIT, PREPARE, UPDATE, plan
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Axis, Boundary, Gas, Method, Problem, Solid, VelocitySpace
-from hpcmom.solvers.fields import macroscopic
+from hpcmom.solvers.volumes.fields import macroscopic
 from hpcmom.velocity.gaussian import mixture_moments, mixture_values
 from hpcmom.velocity.grid import build_grid, build_nodes, build_parts, pack, unpack
 from hpcmom.velocity.maxwellian import Primitive, maxwellians, maxwellians_holding

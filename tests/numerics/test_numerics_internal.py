@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numerics_support import solver_for, using
 
-from hpcmom.collisions.models import RATE, Collision, heat_rates
+from hpcmom.collisions.models import RATE, Collision
+from hpcmom.physics.collisions import heat_rates
 from hpcmom.problem import Gas
-from hpcmom.solvers.fields import macroscopic
+from hpcmom.solvers.volumes.fields import macroscopic
 from hpcmom.velocity.grid import pack, unpack
 
 MODELS = ("bgk", "shakhov", "es-bgk")

@@ -8,7 +8,7 @@ from hpcmom import Case
 from hpcmom.case import problem_of
 from hpcmom.mesh.cells import Mesh
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 from hpcmom.transport.turning import turning_of
 from hpcmom.velocity.grid import build_grid, build_nodes, pack
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numerics_support import SIDES, problem_for, using
 
+from hpcmom.linear.krylov import gmres
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.steady.anderson import Anderson
-from hpcmom.solvers.steady.jacobian import Jacobian
-from hpcmom.solvers.steady.krylov import gmres
-from hpcmom.solvers.steady.moment_system import MomentSystem
-from hpcmom.solvers.steady.spaces.alike import kinds_of
+from hpcmom.solvers.volumes.newton.anderson import Anderson
+from hpcmom.solvers.volumes.newton.jacobian import Jacobian
+from hpcmom.solvers.volumes.newton.moment_system import MomentSystem
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+from hpcmom.solvers.volumes.newton.spaces.alike import kinds_of
 from hpcmom.velocity.maxwellian import Primitive, maxwellians
 
 SHIFT = 0.7
@@ -26,7 +26,7 @@ STIRRED = {
 
 def started(cells, initial, changes):
     problem = problem_for(cells, initial, changes)
-    solver = Steady(problem, Block(problem, None), 1e-6)
+    solver = NewtonSolver(problem, Block(problem, None), 1e-6)
     solver.start()
     return solver
 
@@ -126,10 +126,10 @@ def test_gmres_solves_a_random_system_and_finds_the_size_of_its_inverse(seed):
     rng = np.random.default_rng(seed)
     matrix, right = np.eye(12) + 0.2 * rng.normal(size=(12, 12)), rng.normal(size=(12, 1))
     block = Block(problem_for([2], REST, {}), None)
-    found = gmres(block, lambda x: matrix @ x, right, 1e-12, 12, np.float64)
+    found = gmres(block.sum, lambda x: matrix @ x, right, 1e-12, 12, np.float64)
     assert found.x == pytest.approx(np.linalg.solve(matrix, right), abs=1e-9)
     assert found.gain == pytest.approx(np.linalg.norm(np.linalg.inv(matrix), 2), rel=1e-6)
-    early = gmres(block, lambda x: matrix @ x, right, 0.1, 12, np.float64)
+    early = gmres(block.sum, lambda x: matrix @ x, right, 0.1, 12, np.float64)
     assert early.reached <= 0.1 and early.iterations < 12
     assert np.linalg.norm(matrix @ early.x - right) == pytest.approx(early.reached * early.size)
 

@@ -13,10 +13,10 @@ from hpcmom.case import problem_of
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import Block
 from hpcmom.running import balancer, run
-from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.scheme import Scheme
-from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.steady.relay import Relay, swept_throughout
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.newton.relay import Relay, swept_throughout
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+from hpcmom.solvers.volumes.scheme import Scheme
 
 pytestmark = pytest.mark.mpi(min_size=4)
 WORLD = MPI.COMM_WORLD
@@ -168,7 +168,7 @@ def test_two_blocks_each_way_need_no_more_iterations_than_one(closure):
     case = make(examples.text("cavity")).with_overrides({**keys, "method.closure": closure})
     problem, uses = problem_of(case), []
     for comm in (None, WORLD):
-        solver = Steady(problem, Block(problem, comm), 1e-6)
+        solver = NewtonSolver(problem, Block(problem, comm), 1e-6)
         solver.start()
         while not solver.is_answer:
             solver.advance()

@@ -20,7 +20,7 @@ FAULT = """
 import sys
 from mpi4py import MPI
 from hpcmom.cli.main import main
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 
 advance = Marching.advance
 

@@ -8,6 +8,7 @@ import pytest
 from run_support import TUBE
 
 from hpcmom.compiled import cache
+from hpcmom.compiled.folder import choose
 from hpcmom.errors import SetupError
 
 TAKE_TURNS = """
@@ -67,16 +68,16 @@ def test_with_no_home_the_cache_is_private_and_temporary(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path / "absent"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     mine = tmp_path / f"hpcmom-cache-{os.getuid()}"
-    assert cache._choose("key") == mine / "key"
+    assert choose("key") == mine / "key"
     mine.chmod(0o777)
-    assert mine not in cache._choose("key").parents
+    assert mine not in choose("key").parents
 
 
 def test_an_unusable_cache_setting_is_named(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("HPCMOM_CACHE", str(tmp_path / "file"))
     with pytest.raises(SetupError, match="HPCMOM_CACHE"):
-        cache._choose("key")
+        choose("key")
 
 
 def test_only_hpcmoms_kernels_are_redirected():

@@ -10,7 +10,7 @@ from run_support import BOX, COUETTE, THINNED, TUBE, after_step, make
 from hpcmom.case import load_case
 from hpcmom.errors import CaseError, NumericalError, SetupError
 from hpcmom.running import resume, run
-from hpcmom.solvers.fields import macroscopic
+from hpcmom.solvers.volumes.fields import macroscopic
 from hpcmom.storage import checkpoint
 
 ARGON = """
@@ -205,7 +205,7 @@ def test_a_value_that_is_not_finite_is_never_written(tmp_path, monkeypatch):
         fields["heat_flux_x"][11] = np.nan
         return fields
 
-    where = "hpcmom.solvers.solver.macroscopic"
+    where = "hpcmom.solvers.volumes.solver.macroscopic"
     after_step(monkeypatch, 4, lambda _: monkeypatch.setattr(where, spoilt))
     with pytest.raises(NumericalError, match=r"cell 11 \(x = 0\.5\) at t = 0\.1: its heat_flux_x"):
         run(make(TUBE), tmp_path)

@@ -12,7 +12,7 @@ import pytest
 import run_support as support
 
 from hpcmom import load_case, open_results, run
-from hpcmom.solvers import scheme
+from hpcmom.solvers.volumes import scheme
 
 METHODS = {
     "version1_defaults/marching": ("weighted-l2", 7),

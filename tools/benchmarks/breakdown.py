@@ -7,7 +7,7 @@ from validation.report import Report
 from validation.runs import SPLIT, label, moments
 
 from benchmarks.common import MARCHING_CAVITY, marching, step_cost
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 
 _PARTS = {
     "collide_moments": "Maxwellian and collisions",

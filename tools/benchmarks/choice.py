@@ -13,7 +13,7 @@ from benchmarks.common import marching, seconds, settled
 from hpcmom import CaseError, NumericalError
 from hpcmom.accuracy.departure import relative_changes
 from hpcmom.problem import Array
-from hpcmom.solvers.solver import Solver
+from hpcmom.solvers.volumes.solver import VolumeSolver
 
 _NODES, _FINEST = (8, 12, 16, 24), 40
 _AS_GOOD = 1.25
@@ -23,7 +23,7 @@ _MARCHED_ONLY: dict[str, tuple[int, ...]] = dict.fromkeys(
     ("entropy", "grad", "l2", "dg"), (3, 5, 7, 9)
 )
 
-Solve = Callable[[Settings], tuple[Solver, float]]
+Solve = Callable[[Settings], tuple[VolumeSolver, float]]
 
 
 class Point(NamedTuple):
@@ -33,13 +33,13 @@ class Point(NamedTuple):
     nodes: int
 
 
-def _bubble(settings: Settings) -> tuple[Solver, float]:
+def _bubble(settings: Settings) -> tuple[VolumeSolver, float]:
     solver = marching("bubble", {"mesh.cells": [32, 32], "method.order": 2, **settings})
     dt = solver.problem.time_step
     return solver, sum(seconds(partial(solver.advance, dt)) for _ in range(round(0.2 / dt)))
 
 
-def _cavity(knudsen: float, settings: Settings) -> tuple[Solver, float]:
+def _cavity(knudsen: float, settings: Settings) -> tuple[VolumeSolver, float]:
     return settled("cavity", {"gas.knudsen": knudsen, **settings}, 1e-4)
 
 
@@ -48,7 +48,7 @@ def _grid(closure: str, nodes: int) -> Settings:
     return {"velocity.nodes": nodes, "velocity.quadrature": rule, "velocity.range": [-5.5, 5.5]}
 
 
-def _fields(solver: Solver) -> dict[str, Array]:
+def _fields(solver: VolumeSolver) -> dict[str, Array]:
     fields = solver.fields().items()
     return {
         group: np.array([values.ravel() for name, values in fields if name.startswith(group)])

@@ -17,9 +17,9 @@ from hpcmom import HpcmomError
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, SIDES, Problem
-from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.steady import Steady
-from hpcmom.solvers.warmup import warm_up
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
+from hpcmom.solvers.volumes.warmup import warm_up
 
 MARCHING_CAVITY: Settings = {"time.steady": False, "time.end": 1000.0}
 WAVE: Settings = {"initial.density": "1 + 0.5 * sin(pi * x) * sin(pi * y)"}
@@ -98,11 +98,11 @@ def cavity_in_space(cells: int) -> Settings:
     return {"mesh.z": [0, 1], "mesh.cells": [cells] * 3, "boundary.front": wall(), **SPLIT}
 
 
-def settled(name: str, settings: Settings, tolerance: float = 1e-6) -> tuple[Steady, float]:
+def settled(name: str, settings: Settings, tolerance: float = 1e-6) -> tuple[NewtonSolver, float]:
     """A shipped example's steady solver at its answer, and its seconds; inf if it has none."""
     problem = fixed_problem(name, settings)
     warm_up(problem, True)
-    solver = Steady(problem, Block(problem, None), tolerance)
+    solver = NewtonSolver(problem, Block(problem, None), tolerance)
     spent = seconds(solver.start)
     while not solver.is_answer:
         spent += seconds(solver.advance)

@@ -4,7 +4,7 @@ from validation.report import Report, within
 from validation.runs import AUTO, DVM, SPLIT, Settings, label, moments
 
 from benchmarks.common import fixed_problem, launch
-from hpcmom.solvers.warmup import warm_up
+from hpcmom.solvers.volumes.warmup import warm_up
 
 _MARCHED: Settings = {"time.end": 1.0}
 _RUNS: tuple[tuple[str, Settings, Settings], ...] = (

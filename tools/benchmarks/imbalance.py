@@ -11,8 +11,8 @@ from hpcmom.collisions.models import Collision
 from hpcmom.parallel.balance import Layout, propose
 from hpcmom.parallel.decomposition import split
 from hpcmom.problem import Array
-from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.unknowns.moments import Moments
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.unknowns.moments import Moments
 
 _PATCH = 32
 """Cells whose closure is timed together."""

@@ -6,8 +6,8 @@ from scipy.sparse import csc_matrix, identity
 from validation.report import Checked, Report
 
 from benchmarks.common import marching, seconds, step_cost
-from hpcmom.solvers.marching import Marching
-from hpcmom.solvers.unknowns.moments import Moments
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.unknowns.moments import Moments
 from hpcmom.velocity.grid import outer, unpack
 
 

@@ -11,7 +11,7 @@ from validation.runs import DVM, SPLIT, Settings
 
 from benchmarks.common import WAVE, bubble_in_space, cavity_in_space, marching, settled, step_cost
 from hpcmom.problem import SIDES
-from hpcmom.solvers.solver import Solver
+from hpcmom.solvers.volumes.solver import VolumeSolver
 
 LATENCY, BANDWIDTH, FLOPS = 2e-6, 5e9, 2e9
 """Assumed: seconds per message, bytes per second per rank, and the speed of a sparse solve."""
@@ -27,13 +27,13 @@ class Kind(NamedTuple):
     """`measure(n)` gives a solver on `n` cells each way, and its seconds per unit of work."""
 
     axes: int
-    measure: Callable[[int], tuple[Solver, float]]
+    measure: Callable[[int], tuple[VolumeSolver, float]]
     blocks: tuple[int, ...]
     strong: tuple[int, ...]
     weak: int
 
 
-def _step(axes: int, settings: Settings) -> tuple[Solver, float]:
+def _step(axes: int, settings: Settings) -> tuple[VolumeSolver, float]:
     """Periodic sides make the block exchange and close its ghosts."""
     sealed = {"boundary": {side: {"type": "periodic"} for side in SIDES[: 2 * axes]}}
     solver = marching("bubble", {**settings, **sealed, **WAVE})
@@ -41,7 +41,7 @@ def _step(axes: int, settings: Settings) -> tuple[Solver, float]:
     return solver, float(1e-6 * cost * math.prod(solver.problem.shape))
 
 
-def _use(name: str, settings: Settings) -> tuple[Solver, float]:
+def _use(name: str, settings: Settings) -> tuple[VolumeSolver, float]:
     solver, spent = settled(name, settings, 1e-4)
     return solver, spent / solver.evaluations
 
@@ -66,7 +66,7 @@ _KINDS = {
 }
 
 
-def _communication(solver: Solver, side: float, ranks: int) -> float:
+def _communication(solver: VolumeSolver, side: float, ranks: int) -> float:
     """Seconds per unit of work, for blocks of this `side`, with no credit for overlap."""
     axes, problem = len(solver.problem.axes), solver.problem
     messages, reduction = (3**axes - 1) * LATENCY, 2 * LATENCY * math.log2(ranks)

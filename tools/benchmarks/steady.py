@@ -5,11 +5,11 @@ from validation.report import Checked, Report, within
 from validation.runs import DVM, SPLIT, Settings, label, moments
 
 from benchmarks.common import MARCHING_CAVITY, marching, seconds, settled
-from hpcmom.solvers.steady import Steady
+from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 
 
 def study(report: Report) -> None:
-    def measured(method: Settings, knudsen: float | None = None) -> tuple[Steady, float]:
+    def measured(method: Settings, knudsen: float | None = None) -> tuple[NewtonSolver, float]:
         solver, spent = settled(
             "cavity", {**method, **({"gas.knudsen": knudsen} if knudsen else {})}
         )

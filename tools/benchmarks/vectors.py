@@ -12,7 +12,7 @@ from hpcmom.closures import sums
 from hpcmom.closures.close import close_cells
 from hpcmom.closures.expand import expand
 from hpcmom.compiled.jit import inner
-from hpcmom.compiled.linking import optimise
+from hpcmom.compiled.optimiser import optimise
 from hpcmom.transport.reconstruction import face_values
 from hpcmom.transport.step import transport
 from hpcmom.velocity.projection import project

@@ -9,7 +9,7 @@ from hpcmom import Case, NumericalError
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 
 from .report import Checked, within
 
@@ -53,7 +53,7 @@ def _march(solver: Marching, end: float) -> float:
     lost, steps = np.zeros(4), int(np.ceil(end / solver.problem.time_step))
     for step in range(steps):
         solver.advance(end / steps)
-        for area, flux in zip(areas, solver.surface_fluxes().values(), strict=True):
+        for area, flux in zip(areas, solver.fluxes()[0].values(), strict=True):
             lost += area * np.r_[flux["mass_flux"], flux["momentum_flux"], flux["energy_flux"]]
         if (steps - 1 - step) % 20 == 0:
             _check_signs(solver.fields())

@@ -11,7 +11,20 @@ from hpcmom.case import problem_of
 from hpcmom.problem import Array
 
 from .report import Checked, Report
-from .runs import AUTO, Run, Settings, build, example, inflow, jump, label, moments, solve, wall
+from .runs import (
+    AUTO,
+    DVM,
+    Run,
+    Settings,
+    build,
+    example,
+    inflow,
+    jump,
+    label,
+    moments,
+    solve,
+    wall,
+)
 
 FACTOR, MATTERS = 3.0, 0.003
 """The estimate must be within this factor of a true error that exceeds this."""
@@ -64,7 +77,7 @@ class Point(NamedTuple):
 
 
 def fine_twin(run: Run) -> Run:
-    """`dvm` on the same mesh and with the same steps, on twice the nodes where it can."""
+    """On the same mesh and with the same steps, with no closure and, if it can, twice the nodes."""
     case, axes = run.held, len(run.centres)
     nodes = [
         count if count == 1 else max(2 * count, _FINEST[axes] if d < axes else 24)
@@ -79,7 +92,7 @@ def fine_twin(run: Run) -> Run:
     }
     grading = {key: list(v) for key in ("core", "centre") if (v := getattr(case.velocity, key))}
     settings = {f"velocity.{key}": value for key, value in (grid | grading).items()}
-    fine = build(case, settings, {"method.closure": "dvm"})
+    fine = build(case, settings, {} if run.used == "transport" else DVM)
     if case.time.steady:
         return solve(fine)
     same = case.time.cfl * problem_of(case).time_step / problem_of(fine).time_step

@@ -10,7 +10,7 @@ from scipy.optimize import curve_fit
 from hpcmom.case import problem_of, units_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array
-from hpcmom.solvers.marching import Marching
+from hpcmom.solvers.volumes.marching import Marching
 from hpcmom.velocity.maxwellian import Primitive, maxwellians
 
 from . import euler

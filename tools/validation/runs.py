@@ -21,6 +21,7 @@ Settings = Mapping[str, Any]
 
 AUTO: Settings = {"method.closure": "auto"}
 DVM: Settings = {"method.closure": "dvm"}
+TRANSPORT: Settings = {"method.closure": "transport"}
 
 BOUND = 0.01
 """On the default method's errors: its own `method.accuracy`."""
@@ -31,12 +32,12 @@ def moments(count: int, closure: str = "weighted-l2") -> Settings:
 
 
 SPLIT = moments(4, "split-l2")
-"""The moments with which `auto` starts."""
+"""The moments with which `auto` starts to march."""
 
 
 def label(method: Settings) -> str:
     closure = method["method.closure"]
-    return closure if closure in ("auto", "dvm") else f"{closure}, M = {method['method.moments']}"
+    return f"{closure}, M = {method['method.moments']}" if "method.moments" in method else closure
 
 
 def wall(temperature: Any = 1.0, **more: Any) -> dict[str, Any]:
@@ -85,9 +86,9 @@ class Run:
 
     @property
     def used(self) -> str:
-        """The method of the answer, in short: its `M`, or `dvm`."""
+        """The method of the answer, in short: its `M`, or its name."""
         method = self.summary["method"]
-        return f"M = {method['moments']}" if method["moments"] else "dvm"
+        return f"M = {method['moments']}" if method["moments"] else method["closure"]
 
     @property
     def grid(self) -> str:

@@ -68,7 +68,7 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
     problem, units = method.restored(problem_of(case), header.record.solver), units_of(case)
     arrays = checkpoint.read_cell(header, *[*cell, 0][: len(problem.shape)][::-1])
 
-    from hpcmom.solvers.distribution import distribution
+    from hpcmom.solvers.volumes.distribution import distribution
 
     (grid, values), speed = distribution(problem, arrays), units.scale("velocity")
     return CellDistribution(

@@ -1,5 +1,1 @@
-"""The steady solver: Newton-Krylov with pseudo-time continuation and a multigrid preconditioner."""
-
-from hpcmom.solvers.steady.settling import Steady
-
-__all__ = ["Steady"]
+"""What every steady solver shares: when to stop, the balances, and what closed regions keep."""

@@ -1,0 +1,1 @@
+"""Iterations on vectors and block matrices. They know of no solver."""

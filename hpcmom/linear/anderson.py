@@ -1,0 +1,56 @@
+"""Anderson's acceleration of the iteration `x += change(x)` (J. ACM 12, 1965).
+
+On a linear problem it is GMRES (Walker and Ni, SIAM J. Numer. Anal. 49, 2011). But it follows a
+limiter's bends as it goes, where Newton's method has to start its Krylov space afresh for them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcmom.problem import Array
+
+_RIDGE = 1e-12
+_BENDING = 1.0
+"""A secant errs by about so many times its length, if changes of 1 alter the problem."""
+
+
+class Anderson:
+    """Mixes `depth` earlier iterates. `total` adds up the ranks' shares of inner products.
+
+    The recent steps were up to `gain` times as long as what they did to the change.
+    """
+
+    def __init__(self, depth: int, size: int, total: Callable[[Array], Array]) -> None:
+        self._total = total
+        self._changes, self._images = np.empty((2, depth, size))
+        """Successive differences of the changes, of unit length, and of iterates plus changes."""
+        self._gram, (self._gains, self._doubts) = np.empty((depth, depth)), np.ones((2, depth))
+        self.forget()
+
+    def forget(self) -> None:
+        self._count = 0
+        self._last: tuple[Array, Array] | None = None
+
+    @property
+    def gain(self) -> float:
+        return float(self._gains[: self._count].max(initial=1.0))
+
+    def step(self, iterate: Array, change: Array) -> Array:
+        """From an iterate, which need not be the one that the last step led to."""
+        if self._last is not None:
+            self._remember(iterate - self._last[0], change - self._last[1])
+        self._last, held = (iterate, change), min(self._count, len(self._gram))
+        gram = self._gram[:held, :held] + np.diag(_RIDGE + self._doubts[:held] ** 2)
+        shares = np.linalg.solve(gram, self._total(self._changes[:held] @ change))
+        return change - shares @ self._images[:held]
+
+    def _remember(self, step: Array, difference: Array) -> None:
+        length, stepped = np.sqrt(self._total(np.array([difference @ difference, step @ step])))
+        if length > 0.0:
+            at, self._count = self._count % len(self._gram), self._count + 1
+            np.multiply(difference, 1.0 / length, out=self._changes[at])
+            np.multiply(step + difference, 1.0 / length, out=self._images[at])
+            products = self._total(self._changes[: self._count] @ self._changes[at])
+            self._gram[at, : len(products)] = self._gram[: len(products), at] = products
+            self._gains[at], self._doubts[at] = stepped / length, _BENDING * stepped

@@ -1,0 +1,92 @@
+"""Relaxation models of collisions: how fast each moment decays, and so what the target keeps.
+
+`f` relaxes to a Maxwellian (Bhatnagar, Gross and Krook, Phys. Rev. 94, 1954), to one with part of
+the heat flux (Shakhov, Fluid Dyn. 3, 1968), or to a Gaussian with part of the stress (Holway, Phys.
+Fluids 9, 1966). With internal energy Shakhov's model becomes Rykov's (Fluid Dyn. 10, 1975), and the
+others that of Andries, Le Tallec, Perlat and Perthame (Eur. J. Mech. B 19, 2000).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from hpcmom.physics.moments import Freedom, Moments, Vector, dot
+from hpcmom.problem import Gas
+
+_DIFFUSION = 1.33
+"""`rho D / mu`, which is much the same in all gases."""
+_INTERNAL_HEAT_RATES = (0.5, 1.5)
+"""The least and the most, times `tau`. What they leave of the conductivity is translational.
+
+Towards 2 the steady solver's preconditioner, which takes them for 1, becomes singular.
+"""
+
+
+class Relaxation(NamedTuple):
+    """`f` relaxes at `rate / tau`, to a target that keeps these shares of its stress and fluxes.
+
+    The target is a sum of `gaussians`. Each has a weight, and keeps a share of the imbalance
+    between translation and the internal energy.
+    """
+
+    rate: float
+    stress: float
+    heat: float
+    internal_heat: float
+    gaussians: tuple[tuple[float, float], ...]
+
+
+def collision_frequency(reference: float, omega: float, density: Any, theta: Any) -> Any:
+    """`1 / tau`, which is pressure over viscosity. The `reference` is `1 / knudsen`."""
+    return reference * density * theta ** (1.0 - omega)
+
+
+def frequency_in(gas: Gas, density: Any, theta: Any) -> Any:
+    return collision_frequency(1.0 / gas.knudsen, gas.omega, density, theta)
+
+
+def heat_rates(gas: Gas, internal: float) -> tuple[float, float]:
+    """Times `tau`, the rates at which the fluxes of translational and of internal energy decay.
+
+    Inelastic collisions hasten the first, by the theory of Mason and Monchick, J. Chem. Phys. 36
+    (1962). That sets the thermal creep. Their collision time is `pi tau / 4`.
+    """
+    if not internal or gas.collision != "shakhov":
+        return float(gas.prandtl), float(gas.prandtl)
+    time, capacity = (3 + internal) / 3 / gas.exchange, internal / 2
+    coupling = (2.5 - _DIFFUSION) / (2 * time + 5 / 3 * capacity + _DIFFUSION)
+    whole, translational = (5 + internal) / gas.prandtl, 7.5 * (1 - coupling * capacity / 1.5)
+    slowest, fastest = _INTERNAL_HEAT_RATES
+    rest = min(max(whole - translational, internal / fastest), internal / slowest)
+    return 5 / (whole - rest), internal / rest
+
+
+def relaxation_of(gas: Gas, internal: float) -> Relaxation:
+    if math.isinf(gas.knudsen):
+        return Relaxation(1.0, 0.0, 0.0, 0.0, ((1.0, 0.0),))
+    rate = gas.prandtl if gas.collision == "es-bgk" else 1.0
+    heat, internal_heat = (1.0 - each / rate for each in heat_rates(gas, internal))
+    gaussians: tuple[tuple[float, float], ...] = ((1.0, 1.0 - gas.exchange / rate),)
+    if gas.collision == "shakhov" and internal and gas.exchange < 1.0:
+        gaussians = (1.0 - gas.exchange, 1.0), (gas.exchange, 0.0)  # elastic, and inelastic
+    return Relaxation(rate, 1.0 - 1.0 / rate, heat, internal_heat * bool(internal), gaussians)
+
+
+def relaxed(freedom: Freedom, relaxation: Relaxation, imbalance: float, m: Moments) -> Moments:
+    """The moments of a Gaussian that keeps this share of the `imbalance`, as seen from the gas."""
+
+    def kept(share: float, group: Vector) -> Vector:
+        return [share * each for each in group] if share else ()
+
+    balanced = freedom.internal / freedom.total * m.energy if freedom.internal else 0.0
+    return m._replace(
+        internal=balanced + imbalance * (m.internal - balanced),
+        stress=kept(relaxation.stress, m.stress),
+        heat=kept(relaxation.heat, m.heat),
+        internal_heat=kept(relaxation.internal_heat, m.internal_heat),
+    )
+
+
+def forced(acceleration: Vector, m: Moments) -> Moments:
+    """The rates at which a body force changes the conserved moments."""
+    push = [a * m.density for a, _ in zip(acceleration, m.momentum, strict=False)]
+    return Moments(0.0 * m.density, push, dot(acceleration, m.momentum))

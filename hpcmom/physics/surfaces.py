@@ -1,0 +1,52 @@
+"""The laws by which a surface finds the Maxwellian that it emits.
+
+Each gives a change of that `source` which is zero once the law is met, and which nearly meets it.
+`leaving` is what molecules carry out of the gas, and `emitted` what the source sends in. The
+`normal` points out.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hpcmom.physics.moments import Freedom, Moments, State, Vector, dot, pressure_of, seen_from
+from hpcmom.problem import capacity_ratio
+
+STRONGEST = 2.0
+"""An opening emits at most so many times the density of the gas that is set there."""
+
+
+def effusion(source: State, normal: Vector) -> Any:
+    """About the mass that it emits, over its density. That is exact if it does not approach."""
+    inward = -dot(source.velocity, normal)
+    return 0.5 * (inward + np.sqrt(inward**2 + 2.0 / math.pi * source.theta))
+
+
+def mass_lacking(leaving: Moments, emitted: Moments, returned: Any, release: Any) -> Any:
+    """A wall emits what it neither keeps nor mirrors (Maxwell, Phil. Trans. R. Soc. 170, 1879)."""
+    return returned * leaving.density + release - emitted.density
+
+
+def heat_lacking(
+    leaving: Moments, emitted: Moments, velocity: Vector, returned: Any, release: Any, least: float
+) -> Any:
+    """Molecules leave an adiabatic wall with the energy that they brought, in the wall's frame."""
+    share = returned + release / np.maximum(leaving.density, least)
+    return share * seen_from(leaving, velocity).energy - seen_from(emitted, velocity).energy
+
+
+def speed_lacking(
+    freedom: Freedom, source: State, gas: Moments, normal: Vector, least: float
+) -> Any:
+    """An opening's source moves with the `gas` there, up to the speed of sound, where it chokes."""
+    sound = np.sqrt(capacity_ratio(freedom.total) * source.theta)
+    speed = dot(gas.momentum, normal) / np.maximum(gas.density, least)
+    return np.minimum(np.maximum(speed, -sound), sound) - dot(source.velocity, normal)
+
+
+def density_lacking(freedom: Freedom, source: State, gas: Moments, pressure: Any) -> Any:
+    """An opening's source is half of the `gas` there, and makes that up to the set `pressure`."""
+    lacking = pressure - pressure_of(freedom, seen_from(gas, source.velocity))
+    wanted = source.density + 2.0 * lacking / source.theta
+    return np.minimum(np.maximum(wanted, 0.0), STRONGEST * pressure / source.theta) - source.density

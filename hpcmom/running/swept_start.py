@@ -1,0 +1,38 @@
+"""Where Newton's method starts: at the answer that sweeps find on a mesh of few cells.
+
+From a uniform gas it would spend most of its iterations on building shocks and hot layers, and
+might never get there.
+"""
+
+import math
+from collections.abc import Callable
+
+from hpcmom.accuracy.coarse import coarsened
+from hpcmom.errors import NumericalError
+from hpcmom.parallel.decomposition import Block
+from hpcmom.problem import Problem
+from hpcmom.solvers.origin import Origin
+from hpcmom.solvers.sweeps.scope import nearest_sweepable
+from hpcmom.solvers.sweeps.solver import Transport
+
+_CELLS, _FEWEST = 512, 4
+"""About how many the mesh has at most, and the fewest that it keeps along an axis."""
+_TOLERANCE, _ITERATIONS = 3e-3, 200
+
+
+def sweepable(problem: Problem) -> Problem:
+    factor = (math.prod(problem.shape) / _CELLS) ** (1 / len(problem.axes))
+    return nearest_sweepable(coarsened(problem, factor, _FEWEST) if factor > 1.0 else problem)
+
+
+def swept_answer(problem: Problem, stop: Callable[[], bool]) -> Origin | None:
+    """Serial. None if it was stopped, or did not converge."""
+    problem = sweepable(problem)
+    try:
+        solver = Transport(problem, Block(problem, None), _TOLERANCE)
+        solver.start()
+        while not (solver.is_answer or solver.step == _ITERATIONS or stop()):
+            solver.advance()
+    except NumericalError:
+        return None
+    return Origin(problem, solver.save()[0]["moments"]) if solver.converged else None

@@ -1,0 +1,1 @@
+"""The steady solver whose cells keep only moments, which transport sweeps close."""

@@ -1,0 +1,167 @@
+"""From one iterate to the next: a sweep, its correction where that pays, and Anderson's mixing.
+
+A strong drive is met by continuation in the Knudsen number. The gas starts so thin that plain
+sweeps converge, which keep it positive, and is given its collisions in stages.
+"""
+
+import numpy as np
+
+from hpcmom.errors import NumericalError
+from hpcmom.linear.anderson import Anderson
+from hpcmom.problem import Array
+from hpcmom.solvers.steady.invariants import Invariants
+from hpcmom.solvers.sweeps.correction import Correction
+from hpcmom.solvers.sweeps.iteration import Iteration
+from hpcmom.solvers.sweeps.measure import Measure
+
+_DENSE, _THIN = 100.0, 12.0
+"""In free paths: a flow longer than the first is corrected. Continuation starts at the second."""
+_SLENDER = 4.0
+"""There a flow's length counts up to so many times its width, which sets its viscous stresses."""
+_SLOW, _TRIED = 0.8, 8
+"""Any flow is corrected once so many plain sweeps have each left more than this of the change."""
+_STRONG, _NEAR, _FURTHEST = 0.3, 0.03, 0.3
+"""In thermal units: the defect that calls for continuation, the step that ends one of its stages,
+and the most that the correction may add to a step."""
+_UNMIXED = 0.1
+"""While plain sweeps change the gas by more, they are too far from linear to be mixed."""
+_GROWTH = 4.0, 16.0
+"""Of the collisions from one stage to the next, after one that took many iterations or few."""
+_DRIFT, _YOUNGEST = (0.15, 0.5), 3
+"""How far the gas may move before the correction is rebuilt, if it has served so many iterations;
+and how far before the norm is too, in any case."""
+_HISTORY = 4e6, 6, 20
+"""Anderson's is as deep as holds so many numbers, within these limits."""
+
+_BROKE_DOWN = (
+    "The sweeps gave values that are not finite. Refine the mesh where the gas changes most, or "
+    'try method.order = 1 or method.closure = "dvm".'
+)
+
+
+class Acceleration:
+    """The `iterate` has been `swept`, and `change` is what that and the correction would add to it.
+
+    Every method is collective. `start` it first.
+    """
+
+    measure: Measure
+
+    def __init__(self, iteration: Iteration, invariants: Invariants, iterate: Array) -> None:
+        self.iteration, self._invariants, self.iterate = iteration, invariants, iterate
+        self.correction: Correction | None = None
+        self.sweeps = self._age = self._staged = 0
+        self._sizes: list[float] = []
+        self._plain = False
+        """In the first stage of continuation."""
+
+    @property
+    def size(self) -> float:
+        return self._sizes[-1]
+
+    @property
+    def gain(self) -> float:
+        """The most by which the change has lately understated the error."""
+        return self._anderson.gain
+
+    @property
+    def thinning(self) -> float:
+        return self.iteration.targets.thinning
+
+    def start(self, afresh: bool) -> None:
+        """Continuation is only for a gas that starts `afresh`."""
+        self._sweep()
+        self._rescale()
+        self._plain = afresh and self.measure.worst_defect(self.swept) > _STRONG
+        self._evaluate(swept=True)
+        if afresh and self.correction and self._agreed(self.measure.reach(self.change) > 1.0):
+            self._plain, self.correction = True, None
+            self._evaluate(swept=True)
+
+    def go_back(self, iterate: Array) -> None:
+        self.iterate = iterate
+        self._evaluate()
+
+    def advance(self) -> None:
+        measure, iterate = self.measure, self.iterate
+        safe = measure.swept_on(iterate, self.swept.change)
+        if not self.correction and self.size > _UNMIXED:
+            self._anderson.forget()
+        step = self._anderson.step(measure.weighted(iterate), measure.weighted(self.change))
+        wanted = measure.added(iterate, step)
+        if self.correction and (reach := measure.reach(wanted - safe)) > _FURTHEST:
+            wanted = safe + (wanted - safe) * (_FURTHEST / reach)
+        self.iterate = self.levelled(measure.realisable(safe, wanted))
+        self._staged += 1
+        if (self._plain or self.thinning < 1.0) and self._agreed(
+            measure.reach(wanted - iterate) < _NEAR
+        ):
+            growth = _GROWTH[self._staged < _YOUNGEST and not self._plain]
+            self.iteration.targets.thinning = min(growth * self.thinning, 1.0)
+            self._plain, self._staged = False, 0
+        self._evaluate()
+
+    def _sweep(self) -> None:
+        self.swept, self.sweeps = self.iteration.sweep(self.iterate), self.sweeps + 1
+        if not self._agreed(np.isfinite(self.swept.change.sum())):
+            raise NumericalError(_BROKE_DOWN)
+
+    def _evaluate(self, swept: bool = False) -> None:
+        targets, extents = self.iteration.targets, self.iteration.elements.extents
+        if self._plain:
+            mean = targets.mean(self.iteration.parts(self.iterate).moments)
+            paths = min(extents.max(), _SLENDER * extents.min()) * self.iteration.per_path(mean)
+            if self._agreed(paths > 2.0 * _THIN):
+                targets.thinning, swept = targets.thinning * _THIN / paths, False
+        if not swept:
+            self._sweep()
+        self._renew()
+        self.change = (
+            self.correction(self.iteration, self.swept) if self.correction else self.swept.change
+        )
+        if self._invariants.kept.any():
+            self.change = self.levelled(self.iterate + self.change) - self.iterate
+        self._sizes.append(self.measure.norm(self.change))
+
+    def _renew(self) -> None:
+        """Rebuilds the norm and the correction if the gas has moved away from them."""
+        self._age += 1
+        drift, sizes = self.measure.drift(self.swept.mean.state), self._sizes[-_TRIED - 1 :]
+        if self.correction:
+            drift = max(drift, self.correction.staleness(self.iteration, self.swept))
+            corrected = drift > _DRIFT[self._age < _YOUNGEST]
+        else:
+            paths = self.iteration.elements.extents.max() * self.iteration.per_path(self.swept.mean)
+            slow = self._age > _TRIED and sizes[-1] > _SLOW**_TRIED * sizes[0]
+            corrected = (slow and sizes[-1] < _UNMIXED) or (paths > _DENSE and not self._plain)
+        corrected, rescaled = self.iteration.block.max([corrected, drift > _DRIFT[1]])
+        if corrected or rescaled:
+            self._rescale()
+        if corrected:
+            self.correction = None  # frees it first
+            self.correction = Correction(self.iteration, self.swept, self._invariants, self.measure)
+
+    def _rescale(self) -> None:
+        block, (numbers, least, most) = self.iteration.block, _HISTORY
+        self.measure, self._age = Measure(self.iteration, self.swept.mean, self.iterate), 0
+        depth = int(np.clip(numbers / block.max([self.measure.size])[0], least, most))
+        self._anderson = Anderson(depth, self.measure.size, block.sum)
+
+    def _agreed(self, opinion: object) -> bool:
+        """Ranks on unlike processors may differ in the last digit, but must take the same turn."""
+        return not self.iteration.block.max([not opinion])[0]
+
+    def levelled(self, iterate: Array) -> Array:
+        """With the totals that closed regions keep."""
+        invariants, iteration = self._invariants, self.iteration
+        if invariants.kept.any():
+            moments, sources, late = iteration.parts(iterate)
+            conserved = moments[: iteration.freedom.conserved]
+            factor, per_mass = (
+                each[invariants.region] for each in invariants.mending(conserved[:, 0].T)
+            )
+            conserved += moments[0] * per_mass.T[:, None]
+            moments *= factor
+            sources[0] *= factor[iteration.surfaces.owner]
+            late *= factor[iteration.late_owners, None, None, None, None]
+        return iterate

@@ -1,0 +1,141 @@
+"""The low-order correction: what further sweeps would add to one sweep's change.
+
+In dense gas a sweep carries news only a free path far, and in a duct only from wall to wall. So the
+linearised sweep is projected on Grad's moments, on the same elements and with the same upwind
+fluxes, and solved for the rest. This is synthetic acceleration (Adams and Larsen, Prog. Nucl.
+Energy 40, 2002). It changes no answer.
+"""
+
+import numpy as np
+
+from hpcmom.backends.memory import mapped
+from hpcmom.cutting.groups import sums
+from hpcmom.physics.moments import at_rest, carried, difference, dot, peculiar, powers, seen_from
+from hpcmom.problem import Array
+from hpcmom.solvers.steady.invariants import Invariants
+from hpcmom.solvers.sweeps.iteration import Iteration, Swept
+from hpcmom.solvers.sweeps.measure import Measure
+
+_STALE = 0.2
+"""The drift that a doubling counts as, of a rate in the operator."""
+_CREEPING = 10.0
+"""Below this Reynolds number, a change of velocity leaves the operator as it was."""
+
+
+class Correction:
+    """About the gas of one sweep. It serves other sweeps near that, on any velocity grid."""
+
+    def __init__(
+        self, iteration: Iteration, swept: Swept, invariants: Invariants, measure: Measure
+    ) -> None:
+        from hpcmom.solvers.sweeps.low_order import LowOrder  # scipy is slow to import
+
+        self._invariants, self._freedom, self._state = (
+            invariants,
+            iteration.freedom,
+            swept.mean.state,
+        )
+        self._frequency, self._seen, self._excess = (
+            swept.mean.frequency,
+            swept.seen,
+            swept.excess,
+        )
+        self._thinning = iteration.targets.thinning
+        self._creeping = _CREEPING * np.sqrt(self._state.theta.mean())
+        self._creeping /= iteration.elements.extents.max() * iteration.per_path(swept.mean) + 1.0
+        unit = measure.scale * np.sqrt(2.0 * self._state.theta) ** powers(self._freedom)[:, None]
+        self._operator = LowOrder(iteration, swept, unit)
+
+    def staleness(self, iteration: Iteration, swept: Swept) -> float:
+        """As a drift: how far another sweep's convection, penalties and stage are from its own."""
+        if iteration.targets.thinning != self._thinning:
+            return np.inf
+        now, then = np.array(swept.mean.state.velocity), self._state.velocity
+        found = np.abs(now - then).max() / (0.5 * np.abs(now).max() + self._creeping)
+        if swept.excess and self._excess:
+            found = max(found, np.abs(np.log2(swept.excess.kept / self._excess.kept)).max())
+        return _STALE * min(float(found), 2.0)
+
+    def __call__(self, iteration: Iteration, swept: Swept) -> Array:
+        """Collective. The sweep's corrected change."""
+        surfaces, operator, found = iteration.surfaces, self._operator, swept.change.copy()
+        # What the sweep left unbalanced is taken at the operator's rates, so that this conserves.
+        moments, _, late = iteration.parts(swept.change)
+        moments = moments * (swept.mean.frequency / self._frequency)
+        settled = _applied(operator.settling, surfaces.change(swept.seen, self._seen))
+        right = iteration.elements.gathered(surfaces.faces, _applied(operator.emitted, settled))
+        right += self._sourced(iteration, moments)
+        if iteration.lags:
+            right += iteration.elements.gathered(
+                iteration.watch.faces, self._late_flux(iteration, late)
+            )
+        right[: self._freedom.conserved, 0] -= self._rounded_off(right[:, 0])
+
+        more, corrected = operator.inverse(right.T).T, iteration.parts(found)
+        corrected.sources[:] = settled + _applied(
+            operator.per_trace, iteration.elements.on_faces(surfaces.faces, more)
+        )
+        corrected.sources[:] += _applied(operator.per_beside, surfaces.beside(more))
+        more = self._at_rest(more)
+        corrected.moments[:] += more * iteration.wanted[..., None]
+        corrected.late[:] += iteration.late_values(self._state, more)
+        return found
+
+    def _at_rest(self, rows: Array) -> Array:
+        return np.array(
+            self._freedom.rows(at_rest(self._freedom.named(rows), self._state.velocity))[
+                : len(rows)
+            ]
+        )
+
+    def _in_gas(self, rows: Array) -> Array:
+        return np.array(
+            self._freedom.rows(seen_from(self._freedom.named(rows), self._state.velocity))[
+                : len(rows)
+            ]
+        )
+
+    def _sourced(self, iteration: Iteration, moments: Array) -> Array:
+        """What a change of the moments adds to `nu g`."""
+        freedom, own, excess = self._freedom, self._in_gas(moments), self._excess
+        found = _applied(self._operator.gain, own)
+        found[: freedom.conserved, 0] += iteration.pushed(freedom.named(own[:, 0]))
+        if excess:
+            flux = excess.through(excess.changes(freedom.named(moments)))
+            found[: freedom.conserved] += self._in_gas(excess.given_back(flux))
+        return found
+
+    def _rounded_off(self, gains: Array) -> Array:
+        """What these gains add to the totals of closed regions, shared out by mass."""
+        conserved = self._at_rest(gains[: self._freedom.conserved])
+        return self._in_gas(self._invariants.per_mass(conserved.T).T * self._state.density)
+
+    def _late_flux(self, iteration: Iteration, late: Array) -> Array:
+        """Collective. `[row, m, watched face]`: what these changes of the lagged values send in."""
+        elements, freedom, lagged, watch = (
+            iteration.elements,
+            self._freedom,
+            iteration.sweeper.lagged,
+            iteration.watch,
+        )
+        node, faces = iteration.sweeper.batches.node(lagged.batch), watch.faces[lagged.taker]
+        across = np.array(elements.live)[elements.axis[faces], None, None]
+        mirror = (lagged.taker == lagged.slot)[:, None, None]
+        velocity = [np.where(mirror & (across == d), -xi, xi) for d, xi in enumerate(node.velocity)]
+        speed = np.abs(dot(velocity, [across == d for d in range(len(velocity))]))
+        gas = mapped(lambda each: each[elements.owner[faces], None, None], self._state)
+        weight = node.weight * speed * watch.returned[lagged.taker, None, None]
+        found = carried(
+            freedom,
+            difference(velocity, gas.velocity),
+            list(late.transpose(3, 2, 0, 1, 4) * weight),
+        )
+        rows = np.sum(freedom.rows(peculiar(freedom, found, gas.theta, gas.theta)), axis=(3, 4))
+        return iteration.block.sum(
+            sums(lagged.taker, rows.transpose(2, 0, 1), len(watch.faces)).transpose(1, 2, 0)
+        )
+
+
+def _applied(matrices: Array, rows: Array) -> Array:
+    """Each item's matrix, to its `rows[row, function, item]`."""
+    return np.asarray((matrices @ rows.transpose(2, 0, 1)).transpose(1, 2, 0))

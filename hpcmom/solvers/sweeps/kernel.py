@@ -1,0 +1,269 @@
+"""One sweep: every batch of nodes enters, crosses the elements in upwind order, and leaves.
+
+It keeps moments and tallies, and no nodal values but those that mirrors and periodic sides return.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcmom.backends.cpu import Kernel
+from hpcmom.backends.memory import Table
+from hpcmom.backends.tracing import Span, across_lanes, each, folded, when, where
+from hpcmom.physics.gaussians import Gaussian, Polynomial, values
+from hpcmom.physics.moments import Freedom, Vector, carried, difference, dot
+from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING, Itinerary, Lists
+from hpcmom.solvers.sweeps.nodes import Node
+from hpcmom.solvers.sweeps.upwind import Face, departure
+
+_END = math.sqrt(3.0)
+"""The value of a box's linear function at its upper end."""
+
+
+class Setting(NamedTuple):
+    """What the code is compiled for. `wanted[k][row]` says which moments a sweep finds."""
+
+    freedom: Freedom
+    live: tuple[int, ...]
+    wanted: tuple[tuple[bool, ...], ...]
+
+
+class Geometry(NamedTuple):
+    """Boxes need only `per_width`, and other elements the `general`. Either may be left empty.
+
+    Watched faces have their `normal`, and the share that is `returned`.
+    """
+
+    per_width: Any
+    general: Any
+    normal: Any
+    returned: Any
+
+
+class General(NamedTuple):
+    """As in `Elements`. A face's `vector` is its normal times its area over the volume."""
+
+    derivative: Any
+    curvature: Any
+    flat: Any
+    vector: Any
+    trace: Any
+    overlap: Any
+
+
+class Expansion(NamedTuple):
+    """Each coefficient of the `polynomial` has an entry for each function of the basis."""
+
+    gaussian: Gaussian
+    polynomial: Polynomial
+
+
+class Collisions(NamedTuple):
+    """The target is the sum of the `expansions`. `strict` is as in `departure`."""
+
+    frequency: Any
+    strict: Any
+    expansions: tuple[Expansion, ...]
+
+
+class Room(NamedTuple):
+    """For a batch's values: on faces, stored, `turned` about an axis, and an element's `own`."""
+
+    slots: Any
+    store: Any
+    turned: Any
+    own: Any
+
+
+class Sums(NamedTuple):
+    """The wanted `moments[element]` of `f - g`, and `tallies[slot, direction, way]` of `f`.
+
+    Each has its `[function of the basis, row]` in a line, which is padded to whole lanes.
+    """
+
+    moments: Any
+    tallies: Any
+
+
+def _listed(lists: Lists, number: Any) -> Span:
+    return Span(lists.first[number], lists.first[number + 1], lists.rows.__getitem__)
+
+
+def _values(freedom: Freedom, expansions: Iterable[Expansion], velocity: Vector) -> Any:
+    """`[function of the basis, function of the gas]`."""
+    return sum(np.transpose(values(freedom, *expansion, velocity)) for expansion in expansions)
+
+
+class _Shape(NamedTuple):
+    """An element as one node sees it: the matrix of `xi . grad`, and its faces."""
+
+    streaming: Any
+    entering: Any
+    leaving: Any
+    curvature: Any = None
+
+
+class _Batch:
+    """The steps of one batch's sweep."""
+
+    def __init__(
+        self, setting: Setting, itinerary: Itinerary, number: Any, nodes: Any, geometry: Geometry,
+        room: Room, sums: Sums,
+    ) -> None:  # fmt: skip
+        self.setting, self.freedom, self.itinerary = setting, setting.freedom, itinerary
+        self.number, self.nodes, self.geometry, self.sums = number, nodes.lanes, geometry, sums
+        self.slots, self.store, self.turned, self.own = (each.lanes for each in room)
+        self.octant, count, self.stride, *self.signs = itinerary.batches[number]
+        self.vectors = Span(0, count)
+
+    def at(self, row: Any, vector: Any) -> Any:
+        return row * self.stride + vector
+
+    def node(self, vector: Any) -> Node:
+        return Node.of(self.nodes[self.at(self.number, vector)])
+
+    def along_axes(self, node: Node) -> list[Any]:
+        return [node.velocity[a] for a in self.setting.live]
+
+    def enter(self, sources: Table) -> None:
+        for (slot,) in _listed(self.itinerary.emit, self.octant):
+            source = sources.at(slot)
+            for v in self.vectors:
+                self.slots[self.at(slot, v)] = _values(
+                    self.freedom, [source], self.node(v).velocity
+                )
+        self.tally(EMITTED)
+        for (slot,) in _listed(self.itinerary.empty, self.octant):
+            for v in self.vectors:
+                self.slots[self.at(slot, v)] = 0.0
+        for slot, row in _listed(self.itinerary.take, self.number):
+            for v in self.vectors:
+                self.slots[self.at(slot, v)] += (
+                    self.store[self.at(row, v)] * self.geometry.returned[slot]
+                )
+
+    def cross(self, collisions: Table) -> None:
+        for element, box, *ends in _listed(self.itinerary.visits, self.octant):
+            if self.geometry.per_width:
+                with when(box > 0):
+                    self.visit(element, collisions.at(element), partial(self.box, element, ends))
+            if self.geometry.general:
+                with when(box < 1):
+                    self.visit(element, collisions.at(element), partial(self.piece, element, ends))
+
+    def box(self, element: Any, ends: list[Any], node: Node) -> _Shape:
+        """Its matrices are known, and mostly zero."""
+        count, per_width = len(self.setting.wanted), self.geometry.per_width[element]
+        every, velocity = range(len(per_width)), self.along_axes(node)
+
+        def face(a: int, end: int, first: Any) -> Face:
+            trace = np.delete(np.eye(len(every) + 1, dtype=object), 1 + a, axis=0)
+            trace[0, 1 + a] = end * _END * self.signs[a]
+            trace, slot = trace[:count, :count], self.itinerary.faces[first + a, 1]
+            return Face(velocity[a] * (self.signs[a] * per_width[a]), trace, trace.T @ trace, slot)
+
+        streaming = np.zeros((count, count), object)
+        streaming[0, 1:] = (2 * _END * per_width * velocity)[: count - 1]
+        return _Shape(
+            streaming, [face(a, -1, ends[0]) for a in every], [face(a, 1, ends[1]) for a in every]
+        )
+
+    def piece(self, element: Any, ends: list[Any], node: Node) -> _Shape:
+        general, velocity = self.geometry.general, self.along_axes(node)
+
+        def face(sign: float, row: Any) -> Face:
+            own, slot = self.itinerary.faces[row]
+            rate = np.maximum(sign * dot(general.vector[own], velocity), 0.0)
+            return Face(rate, general.trace[own], general.overlap[own], slot)
+
+        streaming = dot(general.derivative[element], velocity)
+        streaming[:, 0] = 0
+        streaming = streaming + np.diag([0, *general.flat[element][1:]])
+        return _Shape(
+            streaming,
+            Span(ends[0], ends[1], partial(face, -1)),
+            Span(ends[1], ends[2], partial(face, 1)),
+            general.curvature[element],
+        )
+
+    def visit(
+        self, element: Any, collisions: Collisions, shape_for: Callable[[Node], _Shape]
+    ) -> None:
+        """In three short loops, whose turns the processor can overlap."""
+        for v in self.vectors:
+            self.own[v] = _values(self.freedom, collisions.expansions, self.node(v).velocity)
+        for v in self.vectors:
+            self.own[v] = self.solve(self.at(element, v), v, collisions, shape_for(self.node(v)))
+
+        def moments(v: Any) -> Any:
+            node = self.node(v)
+            c = difference(node.velocity, collisions.expansions[0].gaussian.velocity)
+            return _moments(self.freedom, c, self.own[v] * node.weight)[
+                np.array(self.setting.wanted)
+            ]
+
+        self.sums.moments.lanes[element] += across_lanes(folded(self.vectors, moments))
+
+    def solve(self, here: Any, v: Any, collisions: Collisions, shape: _Shape) -> Any:
+        """From the target in `own` to the departure from it. `f` is left on the faces downwind."""
+        node, target = self.node(v), self.own[v]
+
+        def inflow(face: Face) -> Any:
+            brought = face.trace.T @ (self.slots[self.at(face.slot, v)] * face.rate)
+            return np.hstack([face.overlap * face.rate, brought])
+
+        loss, supply = np.hsplit(folded(shape.entering, inflow), [len(target)])
+        loss = loss + shape.streaming
+        if self.freedom.polar:
+            turning = shape.curvature * node.turning
+            loss, supply = loss + turning, supply + turning @ self.turned[here]
+        found = departure(
+            collisions.frequency, collisions.strict, target, loss, supply, shape.leaving
+        )
+        f = target + found
+        if self.freedom.polar:
+            self.turned[here] = f + (f - self.turned[here]) * node.overshoot
+        for face in shape.leaving:
+            passed, at = face.trace @ f, self.at(face.slot, v)
+            if isinstance(shape.leaving, Span):  # at a slanted face, some lanes enter
+                passed = each(where, face.rate > 0.0, passed, self.slots[at])
+            self.slots[at] = passed
+        return found
+
+    def leave(self) -> None:
+        self.tally(LEAVING)
+        for slot, row in _listed(self.itinerary.leave, self.number):
+            for v in self.vectors:
+                self.store[self.at(row, v)] = self.slots[self.at(slot, v)]
+
+    def tally(self, direction: int) -> None:
+        def counted(slot: Any, way: Any, v: Any) -> Any:
+            node, normal = self.node(v), self.geometry.normal[slot] * (1 - 2 * direction)
+            speed = np.maximum(dot(normal, self.along_axes(node)), 0.0)
+            values = self.slots[self.at(slot, v)] * (node.weight * where(way > FLUX, 1.0, speed))
+            return _moments(self.freedom, node.velocity, values)[:, : self.freedom.tallied]
+
+        for slot, way in _listed(self.itinerary.tallied, 2 * self.octant + direction):
+            found = folded(self.vectors, partial(counted, slot, way))
+            self.sums.tallies.lanes[slot, direction, way] += across_lanes(found.ravel())
+
+
+def _moments(freedom: Freedom, c: Vector, values: Any) -> Any:
+    """`[function of the basis, row]`."""
+    return np.transpose(freedom.rows(carried(freedom, c, values.T)))
+
+
+@Kernel
+def sweep(
+    setting: Setting, itinerary: Itinerary, nodes: Any, geometry: Geometry, room: Room, sums: Sums,
+    collisions: Table, sources: Table,
+) -> None:  # fmt: skip
+    """Adds to the `sums`."""
+    for number in Span(0, itinerary.batches.rows):
+        batch = _Batch(setting, itinerary, number, nodes, geometry, room, sums)
+        batch.enter(sources)
+        batch.cross(collisions)
+        batch.leave()

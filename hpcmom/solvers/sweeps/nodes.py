@@ -1,0 +1,167 @@
+"""The velocity nodes in batches, each of which crosses the mesh in one order."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcmom.backends.memory import aligned_zeros
+from hpcmom.backends.tracing import LANES
+from hpcmom.problem import Array, VelocitySpace
+from hpcmom.velocity.quadrature import angle_rule, rules
+
+_MOST_VECTORS = 16
+"""Of a batch. More would spread the cost of its sums, but its faces' values must stay in cache."""
+
+
+class Node(NamedTuple):
+    """About an axis, `f` less its value at the angle's inner edge is lost at `turning / r`.
+
+    At the outer edge it exceeds `f` by `overshoot` times that difference.
+    """
+
+    velocity: Sequence[Any]
+    weight: Any
+    turning: Any
+    overshoot: Any
+
+    @classmethod
+    def of(cls, fields: Sequence[Any]) -> "Node":
+        return cls(tuple(fields[:-3]), *fields[-3:])
+
+
+class Batch(NamedTuple):
+    """Bit `a` of its `octant` is set if it moves up live axis `a`. It fills so many `vectors`.
+
+    A mirror across axis `a` sends in what batch `image[a]` brought. A batch has the same `place`
+    among its images and angles as one that is swept later, and can leave that its room.
+    """
+
+    octant: int
+    vectors: int
+    image: Mapping[int, int]
+    place: int
+
+
+class Batches(NamedTuple):
+    """`nodes[batch, vector, field, lane]` has the fields of a `Node`; padding has no weight."""
+
+    each: list[Batch]
+    nodes: Array
+
+    def filled(self, chosen: Array) -> Array:
+        """`[batch, vector, 1]`: which vectors are swept."""
+        counts = np.array([batch.vectors for batch in self.each], int)[chosen]
+        return (np.arange(self.nodes.shape[1]) < counts[:, None])[..., None]
+
+    def node(self, chosen: Any = slice(None)) -> Node:
+        """With fields `[batch, vector, lane]`."""
+        return Node.of(np.moveaxis(self.nodes[chosen], -2, 0))
+
+
+def batches_of(
+    space: VelocitySpace, live: Sequence[int], mirrors: Mapping[int, int], rank: int, ranks: int
+) -> Batches:
+    """A rank's share. On a live axis with `mirrors`, the half that is given goes first.
+
+    Mirror images and the angles of one speed stay together, and lie in the same lanes.
+    """
+    lines, radial = rules(space), len(live) - 1
+    turns = _angles(space.nodes[2]) if space.polar else []
+    straight = range(len(live) - space.polar)
+    free = [a for a in straight if a not in mirrors]
+    groups = []
+    for signs in product((0, 1), repeat=len(free)):
+        halves = {live[a]: up for a, up in zip(free, signs, strict=True)}
+        halves |= {live[a]: 1 for a in range(len(live)) if a not in free}
+        velocity, weight = _tensor(lines[: len(lines) - space.polar], halves)
+        octant = sum(up << a for a, up in zip(free, signs, strict=True))
+        groups += [(octant, *some) for some in _split(velocity, weight, ranks >> len(free))]
+
+    paired = [a for a in straight if a in mirrors]
+    orders = [(mirrors[a], 1 - mirrors[a]) for a in paired] + [range(len(turns) or 1)]
+    members = list(product(*orders))
+    each: list[Batch] = []
+    fields = []
+    for octant, velocity, weight in groups[rank::ranks]:
+        first = len(each)
+        for place, (*ups, angle) in enumerate(members):
+            own, bits, image = velocity.copy(), octant, {}
+            for n, (a, up) in enumerate(zip(paired, ups, strict=True)):
+                own[live[a]] *= 2 * up - 1
+                bits |= up << a
+                image[a] = first + members.index((*ups[:n], 1 - up, *ups[n + 1 :], angle))
+            if turns:
+                fields.append(_turned(own, weight, turns[angle]))
+                bits |= int(turns[angle].cosine > 0.0) << radial
+                image[radial] = first + members.index((*ups, len(turns) - max(angle, 1)))
+            else:
+                fields.append(np.vstack([own, weight, 0.0 * weight, 0.0 * weight]))
+            each.append(Batch(bits, len(weight) // LANES, image, place))
+    most = max(len(weight) for _, _, weight in groups) // LANES
+    nodes = aligned_zeros(len(each), most, len(lines) + 3, LANES)
+    for row, own in zip(nodes, fields, strict=True):
+        row[: own.shape[1] // LANES] = own.reshape(len(own), -1, LANES).swapaxes(0, 1)
+    return Batches(each, nodes)
+
+
+def _tensor(lines: Sequence[tuple[Array, Array]], halves: Mapping[int, int]) -> tuple[Array, Array]:
+    """`velocity[d, node]` and weights. A node at zero belongs to both halves of its line."""
+    chosen = []
+    for d, (nodes, weights) in enumerate(lines):
+        if d in halves:
+            ahead = (2 * halves[d] - 1) * nodes
+            own = np.argsort(ahead)[np.sort(ahead) >= 0.0]
+            nodes, weights = nodes[own], weights[own] * np.where(nodes[own], 1.0, 0.5)
+        chosen.append((nodes, weights))
+    velocity, shares = (np.meshgrid(*each, indexing="ij") for each in zip(*chosen, strict=True))
+    return np.reshape(velocity, (len(lines), -1)), np.prod(shares, axis=0).ravel()
+
+
+def _split(velocity: Array, weight: Array, least: int) -> Iterator[tuple[Array, Array]]:
+    """Into whole vectors: as few parts as may be, but at `least` so many if there are enough."""
+    vectors = math.ceil(len(weight) / LANES)
+    padding = vectors * LANES - len(weight)
+    if vectors:
+        velocity, weight = (
+            np.pad(velocity, ((0, 0), (0, padding)), "edge"),
+            np.pad(weight, (0, padding)),
+        )
+        parts = min(max(math.ceil(vectors / _MOST_VECTORS), least), vectors)
+        for own in np.array_split(np.arange(vectors), parts):
+            span = slice(own[0] * LANES, (own[-1] + 1) * LANES)
+            yield velocity[:, span], weight[span]
+
+
+class _Angle(NamedTuple):
+    """As for a `Node` of unit speed."""
+
+    cosine: float
+    arc: float
+    turning: float
+    overshoot: float
+
+
+def _angles(count: int) -> list[_Angle]:
+    """From inward to outward, by the weighted diamond of Morel and Montry.
+
+    See Transp. Theory Stat. Phys. 13 (1984). The first points straight at the axis, does not turn
+    and has no weight. The edges lie where they make the turning of a cosine exact.
+    """
+    angles, arcs = angle_rule(count)
+    cosines, arcs = 0.5 * (np.cos(angles) - np.cos(angles)[::-1]), 0.5 * (arcs + arcs[::-1])
+    flux = np.r_[0.0, -np.cumsum(arcs * cosines)[:-1], 0.0]
+    edges = np.r_[-1.0, -np.cumsum(arcs * (2 * cosines**2 - 1))[:-1] / flux[1:-1], 1.0]
+    overshoot = (edges[1:] - cosines) / (cosines - edges[:-1])
+    turning = (flux[1:] * overshoot + flux[:-1]) / arcs
+    return [_Angle(-1.0, 0.0, 0.0, 0.0), *map(_Angle, cosines, arcs, turning, overshoot)]
+
+
+def _turned(velocity: Array, weight: Array, angle: _Angle) -> Array:
+    """The fields of a `Node`, from axial velocities and speeds across the axis."""
+    axial, speed = velocity
+    across = speed * angle.cosine, speed * math.sqrt(1.0 - angle.cosine**2)
+    weight = 2.0 * angle.arc * speed * weight
+    return np.array([axial, *across, weight, angle.turning * speed, angle.overshoot + 0.0 * speed])

@@ -1,0 +1,242 @@
+"""What the faces that bound the gas emit, and how they find it.
+
+Each emits a Maxwellian that is linear along it. Those `sources` are `[quantity, function, face]`,
+with the density, the velocity and `theta`. What the case leaves open is part of the iterate.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcmom.physics import surfaces as laws
+from hpcmom.physics.moments import (
+    Freedom,
+    Moments,
+    State,
+    difference,
+    dot,
+    moments_of,
+    state_of,
+)
+from hpcmom.problem import Array, GasState, Problem
+from hpcmom.solvers.sweeps.bases import Points
+from hpcmom.solvers.sweeps.capacity import Capacity
+from hpcmom.solvers.sweeps.elements import Elements
+from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, GAS, LEAVING
+from hpcmom.solvers.sweeps.kernel import Expansion
+from hpcmom.solvers.sweeps.targets import EMPTY
+
+_STEP, _TINY = 1e-30, 1e-100
+
+
+def state_in(rows: Array) -> State:
+    return State(rows[0], list(rows[1:-1]), rows[-1])
+
+
+def sampled(freedom: Freedom, state: GasState, points: Points) -> Array:
+    """`[quantity, n, point]`."""
+    density, *velocity, theta = state.evaluate(*np.moveaxis(points.position, -1, 0), 0.0)
+    along: list[Any] = [*velocity, 0.0][: freedom.moving]
+    return np.array(np.broadcast_arrays(density, *along, theta, points.share)[:-1], float)
+
+
+def linearised(law: Callable[..., Any], *given: Array) -> Array:
+    """A pointwise law of arrays `[..., function, n]`: its value at their means, and its slopes.
+
+    The slopes come from a complex step (Squire and Trapp, SIAM Review 40, 1998).
+    """
+    found = np.array(law(*(each[..., :1, :] + 1j * _STEP * each for each in given)))
+    slopes = found.imag / _STEP
+    slopes[..., 0, :] = found.real[..., 0, :]
+    return slopes
+
+
+def emission(capacity: Capacity, sources: Array) -> Expansion:
+    state, change = state_in(sources[:, 0]), sources.copy()
+    change[1:, 0] = 0.0
+    return Expansion(
+        *capacity.expanded(state, moments_of(capacity.freedom, state, state_in(change)))
+    )
+
+
+class Seen(NamedTuple):
+    """What faces know: their `source`, a sweep's `tallies[direction, way]`, and the gas `beside`.
+
+    That is the owner's mean, with its slopes along the face. A face is `given` its release and its
+    pressure.
+    """
+
+    source: Array
+    tallies: Array
+    beside: Array
+    given: Array
+
+
+class _Face(NamedTuple):
+    """The same by name, and then the plain numbers of the faces and of their present source.
+
+    `traffic` is the mass that they now emit, or are to. A density or a flux below `least` is none.
+    """
+
+    source: State
+    leaving: Moments
+    emitted: Moments
+    gas: Moments
+    beside: Moments
+    release: Array
+    pressure: Array
+    normal: Any
+    returned: Array
+    adiabatic: Array
+    present: State
+    traffic: Array
+    least: float
+
+    @property
+    def effusion(self) -> Any:
+        return laws.effusion(self.present, self.normal)
+
+
+def _wall(freedom: Freedom, face: _Face) -> State:
+    """A wall that turns sweeps up gas at one end of a flat face, and yields at the other."""
+    source, leaving, emitted = face[:3]
+    release = face.release - source.density * dot(source.velocity, face.normal)
+    mass, warming = laws.mass_lacking(leaving, emitted, face.returned, release), 0.0
+    if face.adiabatic.any():
+        given = source.velocity, face.returned, release, face.least
+        heat = laws.heat_lacking(leaving, emitted, *given) * (2.0 / (freedom.total + 1))
+        warming = face.adiabatic * (heat - face.present.theta * mass) / (face.traffic + face.least)
+    density = mass / face.effusion - 0.5 * face.present.density / face.present.theta * warming
+    return State(density, [0.0] * freedom.moving, warming)
+
+
+def _inlet(freedom: Freedom, face: _Face) -> State:
+    mass = laws.mass_lacking(face.leaving, face.emitted, 1.0, face.release)
+    speed = laws.speed_lacking(freedom, face.source, face.gas, face.normal, face.least)
+    return State(mass / face.effusion, [n * speed for n in face.normal], 0.0)
+
+
+def _opening(freedom: Freedom, face: _Face) -> State:
+    """Each of the two changes upsets the other's law, by about as much as it mends its own."""
+    density = 0.5 * laws.density_lacking(freedom, face.source, face.gas, face.pressure)
+    speed = laws.speed_lacking(freedom, face.source, face.gas, face.normal, face.least)
+    per_speed = face.pressure.real / face.present.theta**1.5
+    density, speed = density + per_speed * speed, speed - density / per_speed
+    return State(density, [n * speed for n in face.normal], 0.0)
+
+
+def _outflow(freedom: Freedom, face: _Face) -> State:
+    gas = state_of(freedom, face.beside, np.maximum(face.beside.density, face.least))
+    velocity = difference(gas.velocity, face.source.velocity)
+    return State(gas.density - face.source.density, velocity, gas.theta - face.source.theta)
+
+
+_LAWS = {"wall": _wall, "mass-flow": _inlet, "pressure": _opening, "outflow": _outflow}
+
+
+class Surfaces:
+    """The `faces` that bound the gas. Some entries of their `stated` sources are `free`."""
+
+    def __init__(self, problem: Problem, elements: Elements, freedom: Freedom) -> None:
+        self.freedom, self.faces = freedom, np.flatnonzero(elements.twin < 0)
+        self.surface, self.owner = elements.faces.surface[self.faces], elements.owner[self.faces]
+        self.normal = np.zeros((freedom.moving, len(self.faces)))
+        self.normal[elements.live] = elements.normal[self.faces].T
+        self.along = elements.trace[self.faces]
+        self.along[:, 0, 1:] = 0.0
+        self.kind, sticking, self.specular, adiabatic, gives = (
+            np.array([getattr(each, name) for each in problem.surfaces])[self.surface]
+            for name in ("kind", "sticking", "specular", "adiabatic", "gives")
+        )
+        self.returned = np.where(self.kind == "wall", 1.0 - sticking - self.specular, 1.0)
+        self.emits = gives | ((self.kind == "wall") & (self.returned > 0.0))
+        self.senses = np.isin(self.kind, ("mass-flow", "pressure"))
+        self.adiabatic, outflow = adiabatic & self.emits, self.kind == "outflow"
+        self.free = np.array([
+            self.emits & (self.kind != "inflow"),
+            *(outflow | (self.senses & (self.normal != 0.0))),
+            outflow | self.adiabatic,
+        ])  # fmt: skip
+        every = ((law, self.emits & (self.kind == kind)) for kind, law in _LAWS.items())
+        self._groups = [(law, np.flatnonzero(own)) for law, own in every if own.any()]
+        self._sample(problem, elements)
+
+    def _sample(self, problem: Problem, elements: Elements) -> None:
+        points, areas = elements.face_points.only(self.faces), elements.area[self.faces]
+        values, release = np.zeros((len(self.free), *points.share.shape)), 0.0 * points.share
+        values[-1] = 1.0
+        for number, surface in enumerate(problem.surfaces):
+            own = np.flatnonzero(self.surface == number)
+            if surface.state and len(own):
+                values[:, own] = sampled(self.freedom, surface.state, points.only(own))
+            if surface.release and len(own):
+                given = surface.release(*np.moveaxis(points.position[own], -1, 0), 0.0)
+                release[own] = given / (areas[own].sum() if surface.kind == "mass-flow" else 1.0)
+        self.stated, self.release = points.projected(values), points.projected(release)
+        self.pressure = points.projected(values[0] * values[-1])
+        # A flat face lies only on average along a curved wall's motion.
+        velocity = self.stated[1:-1, 0]
+        velocity -= (self.kind == "wall") * self.normal * (self.normal * velocity).sum(axis=0)
+
+    @cached_property
+    def drive(self) -> bool:
+        """Whether they keep the gas from coming to uniform rest."""
+        fixed = self.stated[-1][:, self.emits & ~self.free[-1]]
+        opened = self.pressure[:, np.isin(self.kind, ("inflow", "pressure"))]
+        uneven = any(
+            (each != each[:1, :1] * np.eye(len(each))[:, :1]).any() for each in (fixed, opened)
+        )
+        drains = (self.kind == "vacuum") | (self.returned + self.specular < 1.0 - 1e-15)
+        return bool(uneven or drains.any() or self.release.any() or self.stated[1:-1].any())
+
+    def beside(self, moments: Array) -> Array:
+        return np.einsum("fmk,qkf->qmf", self.along, moments[..., self.owner])
+
+    def first_guess(self, moments: Array) -> Array:
+        """The sources beside a gas with these moments."""
+        freedom, own = self.freedom, self.freedom.named(moments[:, 0, self.owner])
+        gas = state_of(freedom, own, np.maximum(own.density, EMPTY * moments[0, 0].max()))
+        guess = np.array([gas.density, *gas.velocity, np.maximum(gas.theta, 1e-6)])
+        sources = self.stated.copy()
+        sources[1:, 0] = np.where(self.free[1:], guess[1:], sources[1:, 0])
+        density = guess[0] * self.returned * np.sqrt(guess[-1] / sources[-1, 0])
+        sources[0, 0] = np.where(self.free[0] & (self.kind != "pressure"), density, sources[0, 0])
+        sources[0] *= self.emits
+        return sources
+
+    def emitted(self, seen: Seen) -> Array:
+        """`[conserved row, face]`: a sweep's, with what walls and inlets still lacked of it."""
+        freedom, rows = self.freedom, seen.tallies[:, FLUX, :, 0]
+        leaving, emitted = map(freedom.named, rows)
+        mass = laws.mass_lacking(leaving, emitted, self.returned, seen.given[0, 0])
+        counted = np.isin(self.kind, ("wall", "mass-flow")) & (emitted.density > np.abs(mass))
+        found = rows[EMITTED] * (1.0 + np.divide(mass, emitted.density, 0.0 * mass, where=counted))
+        given = list(seen.source[1:-1, 0]), self.returned, seen.given[0, 0], _TINY
+        heat = laws.heat_lacking(leaving, freedom.named(found), *given)
+        found[freedom.conserved - 1] += self.adiabatic * heat
+        return np.asarray(found[: freedom.conserved])
+
+    def change(self, seen: Seen, present: Seen) -> Array:
+        """Of the sources, towards their laws. Its gains are those that suit the `present`.
+
+        They must not depend on what is `seen`, or the correction would not conserve.
+        """
+        found = np.zeros(seen.source.shape)
+        least = EMPTY * np.abs(seen.tallies[:, :, 0, 0]).max(initial=_TINY)
+        leaving, emitted = present.tallies[:, FLUX, 0, 0]
+        traffic = np.maximum(self.returned * leaving + present.given[0, 0], emitted)
+        for law, own in self._groups:
+            some = Seen._make(each[..., own] for each in seen)
+            plain = [list(self.normal[:, own]), self.returned[own], self.adiabatic[own]]
+            plain += [state_in(present.source[:, 0, own]), traffic[own], least]
+            found[..., own] = linearised(partial(self._apply, law, plain), *some)
+        return found * self.free[:, None]
+
+    def _apply(self, law: Callable[[Freedom, _Face], State], plain: Any, *seen: Array) -> Any:
+        source, tallies, beside, given = seen
+        known = tallies[LEAVING, FLUX], tallies[EMITTED, FLUX], tallies[:, GAS].sum(axis=0), beside
+        face = _Face._make([state_in(source), *map(self.freedom.named, known), *given, *plain])
+        density, velocity, theta = law(self.freedom, face)
+        return np.broadcast_arrays(density, *velocity, theta, source[0])[:-1]

@@ -1,0 +1,123 @@
+"""From the elements' moments to their collision targets, and from a sweep's sums back to moments.
+
+Moments are `[row, function of the basis, element]`. The conserved ones are seen from rest, and the
+stress and heat fluxes from the element's mean gas.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmom.backends.memory import mapped
+from hpcmom.physics.collisions import frequency_in, relaxation_of, relaxed
+from hpcmom.physics.gaussians import expansion
+from hpcmom.physics.moments import Moments, State, at_rest, dot, peculiar, pressure_of, seen_from
+from hpcmom.problem import Array, Gas
+from hpcmom.solvers.sweeps.capacity import Capacity
+from hpcmom.solvers.sweeps.kernel import Collisions, Expansion
+
+EMPTY = 1e-14
+"""Gas that is so many times thinner than the densest has no velocity or temperature of its own."""
+_RAREST = 1e-100
+"""A collision frequency that only decides what a molecule at rest does."""
+_SHOCK = 0.3
+"""An element holds a shock if pressure or velocity change so much to a face, in thermal units."""
+_FLATTEST = 1.0
+"""The greatest norm of a target's stress, over its pressure. Its least variance is then 0.18."""
+_SKEWEST = 0.2
+"""Beyond this coefficient, Shakhov's cubic turns the bulk of a Maxwellian negative."""
+
+
+class Mean(NamedTuple):
+    """The elements' mean gas, as far as the grid holds it. Its `state` has a positive density.
+
+    `frequency` is the rate at which `f` relaxes, and the other two are temperatures.
+    """
+
+    state: State
+    translational: Array
+    internal: Array
+    frequency: Array
+
+
+class Targets:
+    def __init__(self, gas: Gas, capacity: Capacity) -> None:
+        self.gas, self.capacity, self.freedom = gas, capacity, capacity.freedom
+        self.relaxation = relaxation_of(gas, self.freedom.internal)
+        self.thinning = 1.0
+        """The share of its collisions that the gas is given, on the way to its answer."""
+
+    def wanted(self, functions: int) -> Array:
+        """`[row, function]`: every mean, and the slopes that the target depends on."""
+        freedom = self.freedom
+        kept = relaxed(freedom, self.relaxation, 1.0, freedom.named([1.0] * freedom.count))
+        return (np.array(freedom.rows(kept)) != 0.0)[:, None] | (np.arange(functions) == 0)
+
+    def mean(self, moments: Array) -> Mean:
+        freedom, m = self.freedom, self.freedom.named(moments[:, 0])
+        mass = np.maximum(m.density, EMPTY * m.density.max() + _RAREST)
+        velocity = self.capacity.velocity([j / mass for j in m.momentum])
+        least = 0.1 * self.capacity.coldest
+        translational = np.maximum(pressure_of(freedom, seen_from(m, velocity)) / mass, least)
+        internal = np.maximum(2.0 * m.internal / (freedom.internal or 1.0) / mass, least)
+        theta = (freedom.dimensions * translational + freedom.internal * internal) / freedom.total
+        frequency = (
+            self.thinning * self.relaxation.rate * frequency_in(self.gas, mass, translational)
+        )
+        return Mean(State(mass, velocity, theta), translational, internal, frequency + _RAREST)
+
+    def collisions(self, mean: Mean, moments: Array, added: Array) -> tuple[Collisions, Array]:
+        """The targets, and by how much their moments exceed the given, as seen from the gas.
+
+        They have the conserved moments that are `added`, beside those that collisions keep.
+        """
+        freedom, (mass, velocity, _) = self.freedom, mean.state
+        own = seen_from(freedom.named(moments), velocity)
+        more = seen_from(freedom.named(added), velocity)
+        gain, found = np.zeros(moments.shape), []
+        for weight, imbalance in self.relaxation.gaussians:
+            kept = self._tempered(relaxed(freedom, self.relaxation, imbalance, own), mass)
+            gaussian = self.capacity.gaussian(velocity, mapped(partial(_per_mass, mass), kept))
+            for row, after, before in zip(gain, freedom.rows(kept), freedom.rows(own), strict=True):
+                row += weight * (after - before)
+            kept = kept._replace(
+                density=kept.density + more.density,
+                momentum=list(np.add(kept.momentum, more.momentum)),
+                energy=kept.energy + more.energy,
+            )
+            gaussian = gaussian._replace(height=weight * gaussian.height)
+            found.append(Expansion(gaussian, expansion(freedom, gaussian, kept)))
+        gain[: freedom.conserved] += freedom.rows(more)[: freedom.conserved]
+        slopes = [
+            pressure_of(freedom, own) / mean.translational,
+            *(own.momentum / np.sqrt(mean.translational)),
+        ]
+        steps = 3.0 * np.square(np.array(slopes)[:, 1:] / mass).sum(axis=(0, 1))
+        smooth = 1.0 / (1.0 + np.minimum(steps / _SHOCK**2, 1e30) ** 2)
+        return Collisions(mean.frequency, (1.0 - smooth) * mean.frequency, tuple(found)), gain
+
+    def change(self, mean: Mean, gain: Array, sums: Array) -> Array:
+        """What a sweep does to the moments, given the `sums` of its departure from the target."""
+        freedom = self.freedom
+        departure = peculiar(freedom, freedom.named(sums), mean.translational, mean.internal)
+        own = freedom.named(gain + freedom.rows(departure))
+        return np.array(freedom.rows(at_rest(own, mean.state.velocity)))
+
+    def _tempered(self, m: Moments, mass: Array) -> Moments:
+        """With no more stress and heat flux than a positive target can carry."""
+        if not (m.stress or m.heat):
+            return m
+        freedom, mean = self.freedom, mapped(partial(_per_mass, mass), m)
+        theta = np.maximum(pressure_of(freedom, mean), self.capacity.coldest)
+        tensor, fluxes = freedom.tensor(mean.stress), (*mean.heat, *mean.internal_heat)
+        across = sum(tensor[d][d] for d in range(freedom.moving)) ** 2 / max(freedom.across, 1)
+        stress = (sum(dot(line, line) for line in tensor) + across) / (_FLATTEST * theta) ** 2
+        heat = dot(fluxes, fluxes) / ((_SKEWEST * (freedom.dimensions + 2)) ** 2 * theta**3)
+        share = (1.0 + np.minimum(stress + heat, 1e30) ** 4) ** -0.125
+        groups = ([share * each for each in group] for group in (m.stress, m.heat, m.internal_heat))
+        return Moments(*m[:4], *groups)
+
+
+def _per_mass(mass: Array, moment: Array | float) -> Array | float:
+    return moment[0] / mass if isinstance(moment, np.ndarray) else moment

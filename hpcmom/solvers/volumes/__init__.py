@@ -1,0 +1,1 @@
+"""The finite-volume scheme, whose cells hold nodal values or moments that a closure closes."""

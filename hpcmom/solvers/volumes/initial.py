@@ -1,0 +1,55 @@
+"""Initial data: the given Maxwellian averaged over each cell, or another solver's gas."""
+
+import numpy as np
+
+from hpcmom.errors import CaseError
+from hpcmom.problem import Array
+from hpcmom.solvers.volumes.scheme import Scheme
+from hpcmom.velocity.grid import outer
+from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians, primitive
+
+_POINTS = {1: 10, 2: 10, 3: 4}
+"""By mesh axes, the Gauss-Legendre points per cell and axis. The paper has ten."""
+
+
+def initialise(scheme: Scheme) -> None:
+    mesh, chunks, real = scheme.mesh, scheme.unknowns.chunks, scheme.mesh.sides // 2
+    counts = [_POINTS[real] if axis < real else 1 for axis in range(len(mesh.axes))]
+    points, weights = zip(*map(np.polynomial.legendre.leggauss, counts), strict=True)
+    offsets = np.meshgrid(*(0.5 * p for p in points[::-1]), indexing="ij", sparse=True)[::-1]
+    shares = outer([0.5 * w for w in weights]).ravel()
+    for cells in chunks(mesh.owned, len(shares)):
+        per_cell = (len(counts), len(cells), *[1] * len(counts))
+        centres, widths = (find(cells).reshape(per_cell) for find in (mesh.centres, mesh.widths))
+        widths = widths * ~mesh.is_cut(cells).reshape(per_cell[1:])  # those take their centre's
+        position = [c + w * offset for c, w, offset in zip(centres, widths, offsets, strict=True)]
+        first, *others = scheme.problem.initial.evaluate(*position, 0.0)
+        given = first * (mesh.depth_at(position) / mesh.depth_at(centres)), *others
+        shape = (len(cells), *counts[::-1])
+        density, *rest = (np.broadcast_to(v, shape).reshape(len(cells), -1) for v in given)
+        # Where only the density varies within a cell, its average is a single Maxwellian.
+        mixed = np.any([(v != v[:, :1]).any(axis=1) for v in rest], axis=0)
+        mean = density[:, 0] + ((density - density[:, :1]) * shares).sum(axis=1)
+        _fill(scheme, cells[~mixed], [mean[~mixed], *(v[~mixed, 0] for v in rest)], np.ones(1))
+        for some in chunks(np.flatnonzero(mixed), len(shares) * sum(scheme.grid.size)):
+            _fill(scheme, cells[some], [v[some].ravel() for v in (density, *rest)], shares)
+
+
+def fill_with(scheme: Scheme, conserved: Array) -> None:
+    """Give each cell the Maxwellian of `conserved[*owned cell, :]`: mass, momenta and energy."""
+    for cells in scheme.unknowns.chunks(scheme.mesh.owned):
+        gas = primitive(scheme.grid, conserved[scheme.mesh.within_block(cells)])
+        _fill(scheme, cells, [gas.density, *gas.velocity, gas.temperature], np.ones(1))
+
+
+def _fill(scheme: Scheme, cells: Array, states: list[Array], shares: Array) -> None:
+    found = maxwellians(scheme.grid, Primitive(states[0], np.array(states[1:-1]), states[-1]))
+    gaussians = found.reshape(len(cells), len(shares), found.shape[1])
+    held = exist(scheme.grid, gaussians).all(axis=1)
+    if not held.all():
+        place = scheme.mesh.locate(cells[held.argmin()])
+        raise CaseError(
+            f"The velocity grid cannot hold the initial gas in {place}. "
+            "Widen velocity.range if it is fast or hot; raise velocity.nodes if it is cold."
+        )
+    scheme.state[cells] = scheme.unknowns.equilibrium(gaussians, shares)

@@ -1,0 +1,1 @@
+"""Newton-Krylov on the scheme, with pseudo-time continuation and a multigrid preconditioner."""

@@ -1,0 +1,58 @@
+"""The warnings of `solvers.watch` for a scheme's gas, and that of its collision targets."""
+
+import numpy as np
+
+from hpcmom.boundaries.faces import sample
+from hpcmom.boundaries.kinds import NO_HEAT_FLUX
+from hpcmom.physics.moments import State
+from hpcmom.solvers import watch
+from hpcmom.solvers.volumes.scheme import Scheme
+from hpcmom.velocity.gaussian import named_array
+from hpcmom.velocity.maxwellian import primitive
+
+_WEAKENED = (
+    "Somewhere the gas was so far from equilibrium that no non-negative collision target had the "
+    "model's heat flux and stress, so the Prandtl number there was nearer 1 than gas.prandtl. "
+    "Mass, momentum and energy were kept. Compare with another gas.collision to see whether it "
+    "matters."
+)
+_DISTURBED = 0.01
+"""A relative change of the initial gas that counts as a wave's arrival."""
+
+
+def warnings_of(scheme: Scheme, steady: bool) -> list[str]:
+    """Collective."""
+    problem, block, grid, faces = scheme.problem, scheme.block, scheme.grid, scheme.boundaries.faces
+    density, velocity, theta = primitive(grid, scheme.conserved(scheme.mesh.owned))
+    theta, internal = scheme.temperatures(scheme.mesh.owned) if grid.internal else (theta, theta)
+    walls = named_array(
+        grid, faces.sources[(faces.strength == NO_HEAT_FLUX) & faces.sources.any(axis=1)]
+    )
+    return [
+        *watch.grid_warnings(
+            problem,
+            block,
+            State(density, list(velocity), theta),
+            State(1.0, walls.u, walls.sigma[0] ** 2),
+        ),
+        *[_WEAKENED] * int(block.max(scheme.unknowns.weakened)[0]),
+        *watch.boundary_warnings(block, scheme.mesh.surfaces, scheme.boundaries.unmet()),
+        *watch.capacity_warnings(problem, block, density, internal),
+        *_outflow_warnings(scheme, steady),
+    ]
+
+
+def _outflow_warnings(scheme: Scheme, steady: bool) -> list[str]:
+    """In time, only gas that has felt the flow counts."""
+    mesh, grid = scheme.mesh, scheme.grid
+    faces = np.flatnonzero((scheme.boundaries.faces.copied > 0) & (mesh.reach[mesh.face_cell] == 0))
+    cells, area = mesh.face_cell[faces], scheme.boundaries.area[faces]
+    gas = primitive(grid, scheme.conserved(cells))
+    slow = watch.subsonic(scheme.problem, State(gas.density, list(gas.velocity), gas.temperature))
+    if len(cells) and not steady:
+        first = sample(grid, scheme.problem.initial, mesh.centres(cells), 0.0)
+        moved = np.linalg.norm(gas.velocity - first.velocity, axis=0) / np.sqrt(first.temperature)
+        slow &= np.maximum(moved, abs(gas.density / first.density - 1)) > _DISTURBED
+    return watch.outflow_warnings(
+        scheme.problem, scheme.block, mesh.face_surface[faces], area, slow
+    )
