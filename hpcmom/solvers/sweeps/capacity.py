@@ -53,7 +53,8 @@ class _Line(NamedTuple):
 class Capacity:
     def __init__(self, space: VelocitySpace) -> None:
         self.freedom = Freedom.of(space)
-        self._lines = [_line(*rule) for rule in rules(space)[: self.freedom.moving]]
+        self._rules = rules(space)[: self.freedom.moving]
+        self._lines = [_line(*rule) for rule in self._rules]
         self._arc = math.pi * (1.0 + CROWDING) / space.nodes[-1]
         self.across, self.along = np.ones((2, self.freedom.moving))
         """By direction, the shares of the mean speed, and of its cube, that the angles sum."""
@@ -69,6 +70,11 @@ class Capacity:
         return np.max(
             [np.interp(theta, *line.errors[[0, 1 + degree]]) for line in self._lines], axis=0
         )
+
+    def slanted_error(self, theta: Array) -> Array:
+        """The same across a plane that cuts between the nodes: the midpoint rule's at a kink."""
+        gaps = [np.interp(np.sqrt(theta), *rule) for rule in self._rules]
+        return np.max(gaps, axis=0) ** 2 / (24 * theta)
 
     def velocity(self, wanted: Vector) -> list[Array]:
         pairs = zip(wanted, self._lines, strict=True)

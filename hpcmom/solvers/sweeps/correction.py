@@ -35,10 +35,10 @@ class Correction:
             iteration.freedom,
             swept.mean.state,
         )
-        self._frequency, self._seen, self._excess = (
+        self._frequency, self._seen, self._kept = (
             swept.mean.frequency,
             swept.seen,
-            swept.excess,
+            swept.excess and swept.excess.kept,
         )
         self._thinning = iteration.targets.thinning
         self._creeping = _CREEPING * np.sqrt(self._state.theta.mean())
@@ -52,8 +52,8 @@ class Correction:
             return np.inf
         now, then = np.array(swept.mean.state.velocity), self._state.velocity
         found = np.abs(now - then).max() / (0.5 * np.abs(now).max() + self._creeping)
-        if swept.excess and self._excess:
-            found = max(found, np.abs(np.log2(swept.excess.kept / self._excess.kept)).max())
+        if swept.excess and self._kept is not None:
+            found = max(found, np.abs(np.log2(swept.excess.kept / self._kept)).max())
         return _STALE * min(float(found), 2.0)
 
     def __call__(self, iteration: Iteration, swept: Swept) -> Array:
@@ -97,12 +97,11 @@ class Correction:
 
     def _sourced(self, iteration: Iteration, moments: Array) -> Array:
         """What a change of the moments adds to `nu g`."""
-        freedom, own, excess = self._freedom, self._in_gas(moments), self._excess
+        freedom, own, elements = self._freedom, self._in_gas(moments), iteration.elements
         found = _applied(self._operator.gain, own)
-        found[: freedom.conserved, 0] += iteration.pushed(freedom.named(own[:, 0]))
-        if excess:
-            flux = excess.through(excess.changes(freedom.named(moments)))
-            found[: freedom.conserved] += self._in_gas(excess.given_back(flux))
+        found[: freedom.tallied, 0] += iteration.pushed(freedom.named(own[:, 0]))
+        for faces, sides, matrix in self._operator.excess:
+            found += elements.gathered(faces, _applied(matrix, elements.on_faces(sides, own)))
         return found
 
     def _rounded_off(self, gains: Array) -> Array:

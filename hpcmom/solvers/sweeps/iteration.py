@@ -115,7 +115,7 @@ class Iteration:
 
     def compile(self, iterate: Array) -> None:
         moments, sources, _ = self.parts(iterate)
-        mean, none = self.targets.mean(moments), 0.0 * moments[: self.freedom.conserved]
+        mean, none = self.targets.mean(moments), 0.0 * moments[: self.freedom.tallied]
         self.sweeper.compiled(
             self.targets.collisions(mean, moments, none)[0], emission(self.capacity, sources)
         )
@@ -123,16 +123,16 @@ class Iteration:
     def pushed(self, m: Moments) -> Array:
         """The rates at which the body force changes the conserved rows."""
         rows = self.freedom.rows(forced(self.problem.gas.acceleration, m))
-        return np.array(np.broadcast_arrays(*rows[: self.freedom.conserved]))
+        return np.array(np.broadcast_arrays(*rows[: self.freedom.tallied]))
 
     def _added(self, mean: Mean, moments: Array) -> tuple[Array, Excess | None]:
         """The rates at which the conserved rows gain, other than by transport."""
-        added, excess = np.zeros(moments[: self.freedom.conserved].shape), None
+        added, excess = np.zeros(moments[: self.freedom.tallied].shape), None
         if any(self.problem.gas.acceleration):
             added[:, 0] += self.pushed(self.freedom.named(moments[:, 0]))
         if Excess.possible(self.elements, mean):
-            excess = Excess(self.elements, self.capacity, mean)
-            added += excess.given_back(excess.of(moments))
+            excess = Excess(self.elements, self.surfaces, self.capacity, mean, moments)
+            added += excess.given_back()
         return added, excess
 
     def _discrete_pressure(self) -> Array:

@@ -3,7 +3,6 @@
 Each element's unknowns and equations are its `peculiar` moments, about its own mean gas.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -19,11 +18,14 @@ from hpcmom.solvers.sweeps.agglomeration import levels_of
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, GAS, LEAVING
 from hpcmom.solvers.sweeps.surfaces import Seen, state_in
+from hpcmom.solvers.sweeps.thick import Derivative
 
 _FIRM = 1e-6
 """Keeps a source where it is if it has no effect, as when it emits nothing."""
 _REGULAR = 1e-3
 """Every moment is lost at this share of the slowest rate, lest a closed gas be singular."""
+_LIMITED = 10.0
+"""In a shock, the limiter damps slopes about as if they relaxed so many times in a crossing."""
 _DISTRUST, _WILDEST = 2.0, 3.0
 """Far from equilibrium Grad's stress and heat flux would resonate. They relax at least so many
 times in a crossing of the element, for each unit of departure up to the second number."""
@@ -43,11 +45,15 @@ class LowOrder:
 
     def __init__(self, iteration: Iteration, swept: Swept, unit: Array) -> None:
         self._elements, self._surfaces = elements, _ = iteration.elements, iteration.surfaces
-        self._freedom, self._state, self._excess = iteration.freedom, swept.mean.state, swept.excess
+        self._freedom, self._state, excess = iteration.freedom, swept.mean.state, swept.excess
         self._apply = partial(grad.applied, self._freedom)
         self._lifted = elements.per_volume[:, None, None] * elements.trace.swapaxes(1, 2)
         terms = [*self._through_faces(swept.seen), *self._within(iteration, swept)]
-        steadying = self._penalty(self._excess.steadying, 1.0) if self._excess else []
+        self.excess = list(map(self._in_gas, excess.derivatives() if excess else []))
+        terms += [self._between(faces, sides, -matrix) for faces, sides, matrix in self.excess]
+        steadying = [
+            self._between(*self._in_gas(each)) for each in (excess.steadying() if excess else [])
+        ]
         levels, count = levels_of(elements), self._freedom.count
         packing = Packing(elements.functions, count, count)
         if not levels[0].is_slender(packing.size):  # stress and heat flux lose their slopes
@@ -77,7 +83,6 @@ class LowOrder:
                 -self._lifted[outer] @ self._surfaces.along,
                 self.emitted @ self.per_beside,
             ),
-            *(self._penalty(self._excess.flux, -1.0) if self._excess else []),
         ]
 
     def _between(self, faces: Array, sides: Array, matrices: Array) -> Couplings:
@@ -98,10 +103,15 @@ class LowOrder:
         )
         pushed = self._apply(partial(forced, iteration.problem.gas.acceleration), rows)
         derivative, curvature = elements.derivatives()
+        crossing = np.sqrt(self._state.theta) / elements.widths.max(axis=1)
+        limited = swept.collisions.strict * np.minimum(
+            _LIMITED * crossing / swept.mean.frequency, 1.0
+        )
         terms = [
             (each * functions, self._losses(iteration, swept)[:, None] * rows - self.gain),
             (each * np.diag(functions[0]), -each * pushed),
             (elements.flat[:, None] * functions, each * rows),
+            (each * (functions - np.diag(functions[0])), limited[:, None, None] * rows),
             *(
                 (derivative[:, a], grad.whole_range(freedom, self._state, d))
                 for a, d in enumerate(elements.live)
@@ -175,19 +185,12 @@ class LowOrder:
             self.settling @ found[..., by] for by in (by_trace, by_gas)
         )
 
-    def _penalty(self, flux_of: Callable[[Array], Array], sign: float) -> list[Couplings]:
-        """A flux through the faces that have an excess, which is linear in their jumps."""
-        assert self._excess
-        excess, freedom, owner, found = self._excess, self._freedom, self._elements.owner, []
-        unit = np.eye(freedom.count)[..., None] + np.zeros(self._elements.count)
-        changes = excess.changes(at_rest(freedom.named(unit), self._state.velocity))
-        for faces, twins in ((excess.faces, excess.twins), (excess.twins, excess.faces)):
-            for sides, own in ((faces, sign), (twins, -sign)):
-                flux = freedom.named(own * flux_of(changes[..., owner[sides]]))
-                rows = freedom.rows(seen_from(flux, _of(self._state, owner[faces]).velocity))
-                found.append(
-                    self._between(
-                        faces, sides, np.array(np.broadcast_arrays(*rows)).transpose(2, 0, 1)
-                    )
-                )
-        return found
+    def _in_gas(self, derivative: Derivative) -> Derivative:
+        """With its rows and columns seen from the gas on each side."""
+        faces, sides, matrix = derivative
+        rows, columns = (
+            _of(self._state, self._elements.owner[each]).velocity for each in (faces, sides)
+        )
+        unit = np.eye(self._freedom.count) + np.zeros((len(faces), 1, 1))
+        matrix = matrix @ self._apply(lambda m: at_rest(m, columns), unit)
+        return Derivative(faces, sides, self._apply(lambda m: seen_from(m, rows), matrix))

@@ -99,9 +99,9 @@ class Loads:
         net, mirrored = leaving - emitted, leaving[:, :count].copy()
         mirrored[1:-1] *= 1.0 - 2.0 * np.abs(surfaces.normal)
         net[:, :count] -= surfaces.specular * mirrored
-        if swept.excess and len(iteration.watch.faces) > count:
+        if swept.excess:
             back = np.zeros((freedom.conserved, len(iteration.elements.twin)))
-            back[:, swept.excess.faces] = swept.excess.of(moments)[:, 0]
+            back[:, swept.excess.faces] = swept.excess.flux[: freedom.conserved, 0]
             net -= back[:, iteration.watch.faces]
         if len(iteration.elements.idle.owner):
             net = np.hstack([net, self._idle(swept.mean.state, moments)])

@@ -85,10 +85,11 @@ class Targets:
                 density=kept.density + more.density,
                 momentum=list(np.add(kept.momentum, more.momentum)),
                 energy=kept.energy + more.energy,
+                internal=kept.internal + more.internal,
             )
             gaussian = gaussian._replace(height=weight * gaussian.height)
             found.append(Expansion(gaussian, expansion(freedom, gaussian, kept)))
-        gain[: freedom.conserved] += freedom.rows(more)[: freedom.conserved]
+        gain[: freedom.tallied] += freedom.rows(more)[: freedom.tallied]
         slopes = [
             pressure_of(freedom, own) / mean.translational,
             *(own.momentum / np.sqrt(mean.translational)),

@@ -1,60 +1,228 @@
-"""Takes back the upwind flux's excess of friction and conduction between thick elements.
+"""Takes back the upwind flux's excess of friction and conduction in thick elements.
 
 Upwinding penalises a jump of velocity or temperature at the molecular speed, where viscosity needs
 only a share of the order of `free path / width`, as in interior-penalty methods (Arnold, SIAM J.
 Numer. Anal. 19, 1982). Linear elements cannot close all their jumps, so the excess would damp slow
-flow. The penalty on jumps of pressure stays.
+flow, and carry heat and momentum round a corner from one wall straight to another. The penalty on
+jumps of pressure stays.
 """
 
-import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.physics.moments import Moments, State, at_rest, change_of, dot
+from hpcmom.backends.memory import mapped
+from hpcmom.physics import one_way
+from hpcmom.physics.moments import Moments, State, at_rest, difference, dot, pressure_of, seen_from
 from hpcmom.problem import Array
 from hpcmom.solvers.sweeps.capacity import Capacity
-from hpcmom.solvers.sweeps.elements import Elements
+from hpcmom.solvers.sweeps.elements import SLANTED, Elements
+from hpcmom.solvers.sweeps.surfaces import Surfaces, linearised, state_in
 from hpcmom.solvers.sweeps.targets import Mean
 
 _PATHS = 4.0
-"""The share that is kept is so many free paths over the width, or the Mach number."""
+"""The share that is kept is so many free paths over the width, unless the gas is fast or steep."""
 _STEADYING = 0.06
 _MARGIN = 2.0
 """It stays so many times above the error of the grid's half-range sums."""
 
 
-class Excess:
-    """That through the `faces`, which lead up from their owners, and down through their `twins`.
+class Derivative(NamedTuple):
+    """Of the fluxes out through `faces`, by the traces on `sides`: `matrix[face, row, column]`."""
 
-    It is linear in the jumps of pressure, velocity and `theta`, which are rows like the conserved.
-    """
+    faces: Array
+    sides: Array
+    matrix: Array
 
-    def __init__(self, elements: Elements, capacity: Capacity, mean: Mean) -> None:
-        self.elements, self.freedom, self.state = elements, capacity.freedom, mean.state
-        density, velocity, theta = mean.state
-        faces = np.flatnonzero((elements.twin >= 0) & elements.upper)
-        both = np.array([elements.owner[faces], elements.faces.other[faces]])
-        width = elements.volume[both].min(axis=0) / elements.area[faces]
-        path = (np.sqrt(theta) / mean.frequency)[both].max(axis=0)
-        steps = np.diff(np.log([density * theta, theta])[:, both], axis=1)[:, 0]
-        mach = (dot(velocity, velocity) / theta)[both].mean(axis=0)
-        square = (_PATHS * path / width) ** 2 + mach + dot(steps, steps)
-        self.kept = np.sqrt(np.minimum(square, 1.0))
-        faces, both, square = (each[..., square < 1.0] for each in (faces, both, square))
-        self.faces, self.twins = faces, elements.twin[faces]
-        gas = np.array([density, *velocity, theta])[:, both].mean(axis=1)
-        self._between = State(gas[0], list(gas[1:-1]), gas[-1])
-        errors = (capacity.error(gas[-1], degree + self.freedom.polar) for degree in (3, 5))
-        shares = (np.maximum(1.0 - np.sqrt(square + (_MARGIN * e) ** 2), 0.0) for e in errors)
-        friction, conduction = (
-            share * gas[0] * np.sqrt(gas[-1] / (2 * math.pi)) for share in shares
+
+class _Faces:
+    """Some `faces`, in gas of about that `theta`."""
+
+    def __init__(
+        self, elements: Elements, capacity: Capacity, mean: Mean, faces: Array, theta: Array
+    ) -> None:
+        self.elements, self.freedom, self.faces, self._mean = (
+            elements,
+            capacity.freedom,
+            faces,
+            mean,
         )
-        axis = np.array(elements.live)[elements.axis[faces]]
-        across, along = capacity.across[axis], 2.0 * capacity.along[axis]
-        self._friction = [
-            friction * np.where(axis == d, along, across) for d in range(len(velocity))
+        normal = np.zeros((self.freedom.moving, len(faces)))
+        normal[elements.live] = elements.normal[faces].T
+        self.normal = list(normal)
+        self.across, self.along = capacity.across @ normal**2, capacity.along @ normal**2
+        kink = (elements.axis[faces] == SLANTED) * capacity.slanted_error(theta)
+        self._errors = [capacity.error(theta, n + self.freedom.polar) + kink for n in (3, 5)]
+
+    def shares(self, square: Array) -> list[Array]:
+        """Those taken back of friction and conduction, where the `square` of the rest is wanted."""
+        return [np.maximum(1.0 - np.sqrt(square + (_MARGIN * e) ** 2), 0.0) for e in self._errors]
+
+    def gas(self, sides: Array, frame: Any) -> one_way.Gas:
+        mean = mapped(lambda each: each[self.elements.owner[sides]], self._mean)
+        velocity = difference(mean.state.velocity, frame)
+        return one_way.Gas(velocity, mean.translational, mean.internal, self.across, self.along)
+
+    def rows(self, flux: Moments, frame: Any) -> Array:
+        rows = self.freedom.rows(at_rest(flux, frame))[: self.freedom.tallied]
+        return np.array(np.broadcast_arrays(*rows))
+
+
+class _Inner(_Faces):
+    """They lead up from their owners, and down through their `twins`."""
+
+    def __init__(
+        self, elements: Elements, capacity: Capacity, mean: Mean, faces: Array, square: Array
+    ) -> None:
+        self.twins, self._kept = elements.twin[faces], np.sqrt(square)
+        both = elements.owner[[faces, self.twins]]
+        state = mean.state
+        self._between = state_in(
+            np.array([state.density, *state.velocity, state.theta])[:, both].mean(axis=1)
+        )
+        super().__init__(elements, capacity, mean, faces, self._between.theta)
+        self._friction, self._conduction = self.shares(square)
+
+    def from_side(self, sides: Array, traces: Array) -> Array:
+        """The excess is that from the owner's side, less that from the other."""
+        freedom, frame = self.freedom, self._between.velocity
+        m = seen_from(freedom.named(traces), frame)
+        flux = one_way.spreading(freedom, self.gas(sides, frame), m, self.normal)
+        sound = self._sound(m, self.across * one_way.speed(self._between.theta))
+        thermal = one_way.scaled(self._conduction, one_way.less(flux, sound))
+        friction = [self._friction * each for each in flux.momentum]
+        return self.rows(thermal._replace(momentum=friction), frame)
+
+    def steadying(self, sides: Array, traces: Array) -> Array:
+        """Likewise, a flux that penalises jumps of pressure as much more as those of velocity less.
+
+        Without it, relaxation element by element is unstable, as for Stokes's equations.
+        """
+        frame, speed = self._between.velocity, np.sqrt(self._between.theta)
+        m = seen_from(self.freedom.named(traces), frame)
+        return self.rows(self._sound(m, _STEADYING * (1.0 / self._kept - 1.0) * speed), frame)
+
+    def _sound(self, m: Moments, speed: Array) -> Moments:
+        theta = self._between.theta
+        return one_way.convected(self.freedom, speed * pressure_of(self.freedom, m) / theta, theta)
+
+    def of(self, moments: Array) -> Array:
+        own, other = (
+            self.from_side(sides, self.elements.on_faces(sides, moments))
+            for sides in (self.faces, self.twins)
+        )
+        return own - other
+
+    def derivatives(self, flux: Callable[[Array, Array], Array]) -> list[Derivative]:
+        unit, found = np.eye(self.freedom.count)[..., None] + np.zeros(len(self.faces)), []
+        for sides, others in ((self.faces, self.twins), (self.twins, self.faces)):
+            matrix = flux(sides, unit).transpose(2, 0, 1)
+            found += [Derivative(sides, sides, matrix), Derivative(others, sides, -matrix)]
+        return found
+
+
+class _Walls(_Faces):
+    """The excess is what the wall's law lets through, beyond the gas's own stress and heat flux."""
+
+    def __init__(
+        self, elements: Elements, capacity: Capacity, mean: Mean, surfaces: Surfaces, own: Array,
+        thin: Array, square: Array,
+    ) -> None:  # fmt: skip
+        faces = surfaces.faces[own]
+        super().__init__(elements, capacity, mean, faces, mean.state.theta[elements.owner[faces]])
+        self._stated, self._release = surfaces.stated[..., own], surfaces.release[:, own]
+        self._specular, self._adiabatic = surfaces.specular[own], surfaces.adiabatic[own]
+        self._returned = surfaces.returned[own] * surfaces.emits[own]
+        self._pressing = self.shares(thin**2 + square)[1]
+        rough = thin / np.maximum(1.0 - self._specular, thin)
+        self._friction, conduction = self.shares(rough**2 + square)
+        self._conduction = conduction * ~self._adiabatic
+
+    def _excess(self, traces: Array, stated: Array, release: Array) -> Array:
+        freedom, normal, frame = self.freedom, self.normal, list(self._stated[1:-1, 0])
+        gas, m, wall = (
+            self.gas(self.faces, frame),
+            seen_from(freedom.named(traces), frame),
+            state_in(stated),
+        )
+        leaving = one_way.leaving(freedom, gas, m, normal)
+        brought = leaving.energy / leaving.density * (2.0 / (freedom.total + 1))
+        theta = np.where(
+            self._adiabatic, np.clip(brought, 0.5 * gas.theta, 2.0 * gas.theta), wall.theta
+        )
+        source = State(
+            self._returned * leaving.density + release, difference(wall.velocity, frame), theta
+        )
+        excess = one_way.less(
+            leaving,
+            one_way.scaled(self._specular, one_way.mirrored(leaving, normal)),
+            one_way.emitted(freedom, source, normal, self.across),
+            one_way.whole(freedom, gas, m, normal),
+        )
+        heat = one_way.less(excess, one_way.convected(freedom, excess.density, gas.theta))
+        pressing = dot(excess.momentum, normal)
+        pressing = (
+            self._taken_of(pressing, gas, dot(m.momentum, normal)) - self._friction * pressing
+        )
+        momentum = [
+            self._friction * j + n * pressing for j, n in zip(excess.momentum, normal, strict=True)
         ]
-        self._conduction = conduction * across
+        return self.rows(one_way.scaled(self._conduction, heat)._replace(momentum=momentum), frame)
+
+    def _taken_of(self, pressing: Array, gas: one_way.Gas, approach: Array) -> Array:
+        """What a jump of temperature adds would stir the gas, so far less of that stays."""
+        resistance = (
+            2.0 * (1.0 + self._specular) * self.along + 0.5 * np.pi * self._returned / self.across
+        )
+        ramming, share = resistance * one_way.speed(gas.theta) * approach, self._pressing
+        return np.asarray(share * ramming + (1.0 - (1.0 - share) ** 2) * (pressing - ramming))
+
+    def of(self, moments: Array) -> Array:
+        self._traces = self.elements.on_faces(self.faces, moments)
+        return linearised(self._excess, self._traces, self._stated, self._release)
+
+    def derivative(self) -> Derivative:
+        """At the moments that it was last found `of`."""
+        count, given = self.freedom.count, (self._traces, self._stated, self._release)
+        probes = [np.zeros((*a.shape[:-2], 1 + count, len(self.faces))) for a in given]
+        for probe, own in zip(probes, given, strict=True):
+            probe[..., 0, :] = own[..., 0, :]
+        probes[0][:, 1:] = np.eye(count)[..., None]
+        matrix = linearised(self._excess, *probes)[:, 1:].transpose(2, 0, 1)
+        return Derivative(self.faces, self.faces, matrix)
+
+
+class Excess:
+    """The `flux[row, function, face]` out through some `faces`, for these moments."""
+
+    def __init__(
+        self, elements: Elements, surfaces: Surfaces, capacity: Capacity, mean: Mean, moments: Array
+    ) -> None:
+        self._elements, (density, velocity, theta) = elements, mean.state
+        path, mach = np.sqrt(theta) / mean.frequency, dot(velocity, velocity) / theta
+        faces = np.flatnonzero((elements.twin >= 0) & elements.upper)
+        both = elements.owner[[faces, elements.twin[faces]]]
+        thin = (
+            _PATHS
+            * path[both].max(axis=0)
+            * elements.area[faces]
+            / elements.volume[both].min(axis=0)
+        )
+        steps = np.diff(np.log([density * theta, theta])[:, both], axis=1)[:, 0]
+        inner = thin**2 + mach[both].mean(axis=0) + steps[0] ** 2 + steps[1] ** 4
+        self._inner = _Inner(elements, capacity, mean, faces[inner < 1.0], inner[inner < 1.0])
+
+        owner, wall = surfaces.owner, state_in(surfaces.stated[:, 0])
+        thin = _PATHS * path[owner] * elements.per_volume[surfaces.faces]
+        fast = np.maximum(mach[owner], dot(wall.velocity, wall.velocity) / theta[owner])
+        outer = thin**2 + fast
+        own = np.flatnonzero(np.isin(surfaces.kind, ("wall", "symmetry")) & (outer < 1.0))
+        self._walls = _Walls(elements, capacity, mean, surfaces, own, thin[own], fast[own])
+
+        self.kept = np.sqrt(np.minimum(np.r_[inner, outer], 1.0))
+        self.faces = np.r_[self._inner.faces, self._walls.faces]
+        self.flux = np.concatenate([self._inner.of(moments), self._walls.of(moments)], axis=2)
 
     @staticmethod
     def possible(elements: Elements, mean: Mean) -> bool:
@@ -62,40 +230,13 @@ class Excess:
         paths = mean.frequency * elements.widths.max(axis=1) / np.sqrt(mean.state.theta)
         return bool(paths.max() > _PATHS)
 
-    def changes(self, m: Moments) -> Array:
-        """What these moments add to each element's pressure, velocity and `theta`."""
-        density, velocity, theta = change_of(self.freedom, self.state, m)
-        pressure = density * self.state.theta + self.state.density * theta
-        return np.array(np.broadcast_arrays(pressure, *velocity, theta))
-
-    def of(self, moments: Array) -> Array:
-        """`[row, function, face]`, for the moments whose mean this was built on."""
-        values = self.changes(self.freedom.named(moments))
-        values[1:, 0] += [*self.state.velocity, self.state.theta]
-        return self.through(values)
-
-    def through(self, values: Array) -> Array:
-        own, other = (self.elements.on_faces(faces, values) for faces in (self.faces, self.twins))
-        return self.flux(own - other)
-
-    def flux(self, jumps: Array) -> Array:
-        """The conserved moments that pass for these jumps, from the owner's side to the other."""
-        (density, velocity, theta), freedom = self._between, self.freedom
-        momentum = [jump * rate for jump, rate in zip(jumps[1:-1], self._friction, strict=True)]
-        energy = self._conduction * ((freedom.total + 1) / 4 * jumps[-1] - 0.5 * jumps[0] / density)
-        flux = Moments(-0.5 * self._conduction * jumps[-1] / theta, momentum, energy)
-        return np.array(freedom.rows(at_rest(flux, velocity))[: freedom.conserved])
-
-    def steadying(self, jumps: Array) -> Array:
-        """A flux that penalises jumps of pressure as much more as those of velocity are less.
-
-        Without it, relaxation element by element is unstable, as for Stokes's equations.
-        """
-        (_, velocity, theta), freedom = self._between, self.freedom
-        mass = _STEADYING * (1.0 / self.kept[self.kept < 1.0] - 1.0) * jumps[0] / np.sqrt(theta)
-        flux = Moments(mass, [0.0 * mass] * freedom.moving, (freedom.total / 2 + 1) * theta * mass)
-        return np.array(freedom.rows(at_rest(flux, velocity))[: freedom.conserved])
-
-    def given_back(self, flux: Array) -> Array:
+    def given_back(self) -> Array:
         """`[row, function, element]`: the rates at which elements gain by its return."""
-        return self.elements.gathered(self.faces, flux) - self.elements.gathered(self.twins, flux)
+        twins, gathered = self._inner.twins, self._elements.gathered
+        return gathered(self.faces, self.flux) - gathered(twins, self.flux[..., : len(twins)])
+
+    def derivatives(self) -> list[Derivative]:
+        return [*self._inner.derivatives(self._inner.from_side), self._walls.derivative()]
+
+    def steadying(self) -> list[Derivative]:
+        return self._inner.derivatives(self._inner.steadying)

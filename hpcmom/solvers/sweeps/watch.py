@@ -3,13 +3,21 @@
 import numpy as np
 
 from hpcmom.physics import surfaces as laws
-from hpcmom.physics.moments import dot
+from hpcmom.physics.moments import State, change_of, dot
 from hpcmom.problem import capacity_ratio
 from hpcmom.solvers import watch
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.surfaces import state_in
 
 _AT_LIMIT = 1.0 - 1e-4
+_STIRRING = 5.0
+"""Of a wall's relative jump of temperature, times the free paths across its element. Beyond this,
+the false flow that it drives has been seen to change heat fluxes by over 5%."""
+_UNRESOLVED = (
+    "The gas's temperature differs from that of '{}' in cells that are {:.0f} free paths wide. "
+    "That drives a false flow, which carries heat. Refine the mesh where walls of different "
+    "temperature meet, and compare."
+)
 
 
 def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
@@ -36,8 +44,29 @@ def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
         *watch.boundary_warnings(
             block, problem.surfaces, np.isin(range(len(problem.surfaces)), unmet)
         ),
+        *_unresolved(iteration, swept),
         *watch.capacity_warnings(problem, block, gas.density, mean.internal),
         *watch.outflow_warnings(
             problem, block, surfaces.surface[outflow], area[outflow], slow[outflow]
         ),
     ]
+
+
+def _unresolved(iteration: Iteration, swept: Swept) -> list[str]:
+    elements, surfaces, (_, velocity, theta) = (
+        iteration.elements,
+        iteration.surfaces,
+        swept.mean.state,
+    )
+    walls, owner = surfaces.emits & (surfaces.kind == "wall"), surfaces.owner
+    if len(elements.live) == 1 or not walls.any():
+        return []
+    gas = State(swept.mean.state.density[owner], [u[owner] for u in velocity], theta[owner])
+    traces = iteration.freedom.named(elements.on_faces(surfaces.faces, swept.moments))
+    jumps = change_of(iteration.freedom, gas, traces).theta - swept.seen.source[-1]
+    jumps[0] += gas.theta
+    paths = (swept.mean.frequency / np.sqrt(theta))[owner] / elements.per_volume[surfaces.faces]
+    stirring = walls * paths * np.linalg.norm(jumps, axis=0) / gas.theta
+    worst = stirring.argmax()
+    name = iteration.problem.surfaces[surfaces.surface[worst]].name
+    return [_UNRESOLVED.format(name, paths[worst])] * bool(stirring[worst] > _STIRRING)
