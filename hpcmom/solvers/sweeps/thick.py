@@ -141,19 +141,14 @@ class _Walls(_Faces):
 
     def _excess(self, traces: Array, stated: Array, release: Array) -> Array:
         freedom, normal, frame = self.freedom, self.normal, list(self._stated[1:-1, 0])
-        gas, m, wall = (
-            self.gas(self.faces, frame),
-            seen_from(freedom.named(traces), frame),
-            state_in(stated),
-        )
+        gas, wall = self.gas(self.faces, frame), state_in(stated)
+        m = seen_from(freedom.named(traces), wall.velocity)
         leaving = one_way.leaving(freedom, gas, m, normal)
         brought = leaving.energy / leaving.density * (2.0 / (freedom.total + 1))
         theta = np.where(
             self._adiabatic, np.clip(brought, 0.5 * gas.theta, 2.0 * gas.theta), wall.theta
         )
-        source = State(
-            self._returned * leaving.density + release, difference(wall.velocity, frame), theta
-        )
+        source = State(self._returned * leaving.density + release, [0.0] * freedom.moving, theta)
         excess = one_way.less(
             leaving,
             one_way.scaled(self._specular, one_way.mirrored(leaving, normal)),
@@ -168,7 +163,9 @@ class _Walls(_Faces):
         momentum = [
             self._friction * j + n * pressing for j, n in zip(excess.momentum, normal, strict=True)
         ]
-        return self.rows(one_way.scaled(self._conduction, heat)._replace(momentum=momentum), frame)
+        return self.rows(
+            one_way.scaled(self._conduction, heat)._replace(momentum=momentum), wall.velocity
+        )
 
     def _taken_of(self, pressing: Array, gas: one_way.Gas, approach: Array) -> Array:
         """What a jump of temperature adds would stir the gas, so far less of that stays."""

@@ -65,7 +65,10 @@ def _unresolved(iteration: Iteration, swept: Swept) -> list[str]:
     traces = iteration.freedom.named(elements.on_faces(surfaces.faces, swept.moments))
     jumps = change_of(iteration.freedom, gas, traces).theta - swept.seen.source[-1]
     jumps[0] += gas.theta
-    paths = (swept.mean.frequency / np.sqrt(theta))[owner] / elements.per_volume[surfaces.faces]
+    width = np.minimum(
+        1.0 / elements.per_volume[surfaces.faces], elements.widths[owner].max(axis=1)
+    )
+    paths = (swept.mean.frequency / np.sqrt(theta))[owner] * width
     stirring = walls * paths * np.linalg.norm(jumps, axis=0) / gas.theta
     worst = stirring.argmax()
     name = iteration.problem.surfaces[surfaces.surface[worst]].name
