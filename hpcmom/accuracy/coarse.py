@@ -3,16 +3,14 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
-from hpcmom.mesh.graded import Graded, through
+from hpcmom.mesh.graded import Graded
+from hpcmom.mesh.regrid import axis_through, on_axes
 from hpcmom.mesh.solids import ends
-from hpcmom.problem import Array, Axis, Problem, SidePart, Solid
+from hpcmom.problem import Array, Axis, Problem
 from hpcmom.solvers.volumes.solver import VolumeSolver
-
-Box = TypeVar("Box", Solid, SidePart)
 
 _FEWEST = {1: 8, 2: 4, 3: 3}
 """By mesh axes, the cells along an axis that are kept however small the mesh is."""
@@ -37,17 +35,12 @@ def coarse_meshes(problem: Problem, factor: float) -> list[Problem]:
 
 def coarsened(problem: Problem, factor: float, fewest: int) -> Problem:
     """With about `factor` times fewer cells along each axis, but no fewer than `fewest`."""
-    axes, numbers = [], [{0: 0, 1: 1}] * len(problem.shape)
-    for a, (axis, cuts) in enumerate(zip(problem.axes, ends(problem)[::-1], strict=False)):
-        coarse, numbers[a] = _thinned(axis, cuts.tolist(), max(1 / factor, fewest / axis.cells))
-        axes.append(coarse)
-
-    def moved(box: Box) -> Box:
-        pairs = zip(numbers, box.spans, strict=False)
-        return replace(box, spans=tuple((new[first], new[stop]) for new, (first, stop) in pairs))
-
-    solids, parts = tuple(map(moved, problem.solids)), tuple(map(moved, problem.side_parts))
-    return replace(problem, axes=tuple(axes), solids=solids, side_parts=parts, sections=())
+    pairs = zip(problem.axes, ends(problem)[::-1], strict=False)
+    thinned = (
+        _thinned(axis, cuts.tolist(), max(1 / factor, fewest / axis.cells)) for axis, cuts in pairs
+    )
+    axes, numbers = zip(*thinned, strict=True)
+    return replace(on_axes(problem, axes, numbers), sections=())
 
 
 def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int, int]]:
@@ -61,8 +54,7 @@ def _thinned(axis: Axis, cuts: list[int], share: float) -> tuple[Axis, dict[int,
     for first, stop in pairwise(cuts):
         cells = min(max(round(share * (stop - first)), _FEWEST_BETWEEN), stop - first)
         kept += np.linspace(first, stop, cells + 1).round().astype(int)[1:].tolist()
-    one = np.ones(len(kept) - 1)
-    merged = through(axis.edges_at(np.array(kept)).tolist(), one, one)
+    merged = axis_through(axis.edges_at(np.array(kept)))
     return merged, {cut: kept.index(cut) for cut in cuts}
 
 

@@ -11,6 +11,7 @@ from hpcmom.cutting.groups import labels, largest, sums
 from hpcmom.cutting.lattice import Facets, Lattice
 from hpcmom.cutting.pieces import pieces_of
 from hpcmom.cutting.volumes import last_facets, lattice_of
+from hpcmom.mesh.regrid import with_necks_parted
 from hpcmom.mesh.sides import with_parts
 from hpcmom.mesh.solids import solid_at
 from hpcmom.problem import Array, Problem
@@ -34,6 +35,8 @@ class Elements:
     """
 
     def __init__(self, problem: Problem) -> None:
+        self.problem = problem = with_necks_parted(problem)
+        """Its mesh is the one that the `pieces` lie in."""
         self.lattice = lattice = lattice_of(problem)
         self.pieces, faces = _cut(problem, lattice)
         self.live = _live_axes(problem, faces)

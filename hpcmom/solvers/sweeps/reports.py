@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcmom.cutting.faces import INNER, Faces
 from hpcmom.cutting.groups import means
+from hpcmom.cutting.volumes import lattice_of
 from hpcmom.mesh.sections import shares_of
 from hpcmom.mesh.solids import holds_gas
 from hpcmom.physics.moments import Freedom, State, moved, pressure_of, seen_from, state_of
@@ -18,20 +19,24 @@ from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING
 from hpcmom.solvers.sweeps.targets import EMPTY
 
 
-def section_shares(problem: Problem, elements: Elements) -> Array:
+def section_shares(elements: Elements) -> Array:
     """`[section, face]`, for the elements' faces and then their idle ones."""
     faces = Faces.joined(elements.faces, elements.idle)
     wrapped = (
         np.sign(faces.vector).astype(int) * ((faces.other >= 0) & (faces.surface != INNER))[:, None]
     )
     given = elements.pieces, np.arange(elements.count), faces, wrapped
-    found = [shares_of(problem, section, *given) for section in problem.sections]
+    found = [shares_of(elements.problem, section, *given) for section in elements.problem.sections]
     return np.reshape(found, (len(found), len(faces.owner)))
 
 
 def on_cells(problem: Problem, elements: Elements, moments: Array) -> Array:
     """`[*cell, row]`: the mean moments of the gas in each cell, or zeros if it has none."""
-    numbers, label = np.unique(elements.lattice.number(elements.pieces.cells), return_inverse=True)
+    lattice, corners = lattice_of(problem), elements.lattice.corner(elements.pieces.cells)
+    index = [
+        np.searchsorted(*each, "right") - 1 for each in zip(lattice.edges, corners.T, strict=True)
+    ]
+    numbers, label = np.unique(lattice.number(np.transpose(index)), return_inverse=True)
     found = np.zeros((*problem.shape, len(moments)))
     found.reshape(-1, len(moments))[numbers] = means(label, moments[:, 0].T, elements.volume)
     return found

@@ -40,7 +40,7 @@ class Transport(Steady):
         self.tolerance, self.freedom = tolerance, Freedom.of(problem.velocity)
         self.elements = Elements(problem)
         self.surfaces = Surfaces(problem, self.elements, self.freedom)
-        self._shares = reports.section_shares(problem, self.elements)
+        self._shares = reports.section_shares(self.elements)
         iteration = self._iteration(problem)
         self._loads = reports.Loads(iteration, block.rank == 0)
         moments = iteration.initial_moments()
