@@ -40,6 +40,9 @@ class Correction:
             swept.seen,
             swept.excess and swept.excess.kept,
         )
+        paths = self._frequency * iteration.elements.widths.max(axis=1) / np.sqrt(self._state.theta)
+        self._colliding = paths > 1.0
+        """Elsewhere lagged values are far from Grad's, and are best left to the sweeps."""
         self._thinning = iteration.targets.thinning
         self._creeping = _CREEPING * np.sqrt(self._state.theta.mean())
         self._creeping /= iteration.elements.extents.max() * iteration.per_path(swept.mean) + 1.0
@@ -78,7 +81,8 @@ class Correction:
         corrected.sources[:] += _applied(operator.per_beside, surfaces.beside(more))
         more = self._at_rest(more)
         corrected.moments[:] += more * iteration.wanted[..., None]
-        corrected.late[:] += iteration.late_values(self._state, more)
+        if self._colliding[iteration.late_owners].any():
+            corrected.late[:] += iteration.late_values(self._state, more * self._colliding)
         return found
 
     def _at_rest(self, rows: Array) -> Array:
