@@ -18,8 +18,9 @@ _DENSE, _THIN = 100.0, 12.0
 """In free paths: a flow longer than the first is corrected. Continuation starts at the second."""
 _SLENDER = 4.0
 """There a flow's length counts up to so many times its width, which sets its viscous stresses."""
-_SLOW, _TRIED = 0.8, 8
-"""Any flow is corrected once so many plain sweeps have each left more than this of the change."""
+_SLOW, _TRIED, _WORTH = 0.8, 8, 25
+"""Any flow is corrected once so many plain sweeps have each left more than that share of the
+change, unless they would finish in as many more as building the correction is worth."""
 _STRONG, _NEAR, _FURTHEST = 0.3, 0.03, 0.3
 """In thermal units: the defect that calls for continuation, the step that ends one of its stages,
 and the most that the correction may add to a step."""
@@ -52,8 +53,8 @@ class Acceleration:
         self.correction: Correction | None = None
         self.sweeps = self._age = self._staged = 0
         self._sizes: list[float] = []
-        self._plain = False
-        """In the first stage of continuation."""
+        self._slow, self._plain = _SLOW, False
+        """It is plain in the first stage of continuation."""
 
     @property
     def size(self) -> float:
@@ -82,8 +83,10 @@ class Acceleration:
         self.iterate = iterate
         self._evaluate()
 
-    def advance(self) -> None:
+    def advance(self, still_needed: float) -> None:
+        """Towards an error so many times the present one."""
         measure, iterate = self.measure, self.iterate
+        self._slow = max(_SLOW, still_needed ** (1.0 / _WORTH))
         safe = measure.swept_on(iterate, self.swept.change)
         if not self.correction and self.size > _UNMIXED:
             self._anderson.forget()
@@ -132,7 +135,7 @@ class Acceleration:
             corrected = drift > _DRIFT[self._age < _YOUNGEST]
         else:
             paths = self.iteration.elements.extents.max() * self.iteration.per_path(self.swept.mean)
-            slow = self._age > _TRIED and sizes[-1] > _SLOW**_TRIED * sizes[0]
+            slow = self._age > _TRIED and sizes[-1] > self._slow**_TRIED * sizes[0]
             corrected = (slow and sizes[-1] < _UNMIXED) or (paths > _DENSE and not self._plain)
         corrected, rescaled = self.iteration.block.max([corrected, drift > _DRIFT[1]])
         if corrected or rescaled:

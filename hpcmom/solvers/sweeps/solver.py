@@ -138,7 +138,7 @@ class Transport(Steady):
         self.acceleration.start(self._afresh)
 
     def _iterate(self) -> None:
-        self.acceleration.advance()
+        self.acceleration.advance(min(self.tolerance / (self.residual + 1e-300), 1.0))
 
     def _standing(self) -> Standing:
         own, measure = self.acceleration, self.acceleration.measure
