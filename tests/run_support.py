@@ -165,7 +165,7 @@ def wait_for(path, process):
 def after_step(monkeypatch, step, action, steady=False):
     """Calls `action(solver)` when the solver has taken that many steps. The warm-up takes one."""
     if steady:
-        from hpcmom.solvers.volumes.newton.settling import NewtonSolver as Solver
+        from hpcmom.solvers.steady.driver import Steady as Solver
     else:
         from hpcmom.solvers.volumes.marching import Marching as Solver
     advance = Solver.advance

@@ -22,6 +22,8 @@ from hpcmom.solvers.sweeps.solver import Transport
 _SETTLED, _LEAST = 0.1, 0.1
 """The finer grid is iterated until its error is the first share of what it has changed, or of the
 second share of the accuracy."""
+_BEYOND = 1.8
+"""A total's error over its change on 1.5 times the nodes, if it falls as their square."""
 _JUDGED = "density", "velocity", "temperature"
 _ROUND_OFF = 1e-13
 """A total below this share of the molecules' fluxes is no measure for others."""
@@ -71,7 +73,9 @@ def compared(answer: Transport, go_on: Callable[[], None]) -> Comparison:
     finer.start()
     while True:
         before, now = now, _fields(finer)
-        change = Change(_of_fields(gas, now, weights), _of_totals(found, _totals(finer), floor))
+        change = Change(
+            _of_fields(gas, now, weights), _BEYOND * _of_totals(found, _totals(finer), floor)
+        )
         left = max(finer.residual * finer.acceleration.gain, _of_fields(before, now, weights))
         allowed = _SETTLED * np.clip(max(change), _LEAST * accuracy, accuracy)
         enough = finer.step > answer.step + 1 and left <= allowed

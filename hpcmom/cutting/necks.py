@@ -5,6 +5,7 @@ Gas on the two sides of a neck must be two elements, or it would pass as through
 
 import numpy as np
 
+from hpcmom.cutting.faces import NOTHING
 from hpcmom.cutting.groups import labels, largest, sums
 from hpcmom.cutting.lattice import Facets, Lattice
 from hpcmom.problem import Array
@@ -26,14 +27,14 @@ def dividing_lines(lattice: Lattice, facets: Facets) -> list[Array]:
     vector = area_vectors(facets.corners)
     walls, section = vector * (facets.solid >= 0)[:, None], sums(facets.piece, np.abs(vector)) / 2
     ways = (sums(facets.piece, np.maximum(sign * walls, 0.0)) for sign in (-1, 1))
-    folded = np.minimum(*ways) > _FOLDED * section
-    tips, piece = _tips(lattice, facets, np.asarray(folded.any(axis=1)))
+    both_ways = np.minimum(*ways) / (section + 1e-300)
+    tips, piece = _tips(lattice, facets, both_ways.max(axis=1) > _FOLDED)
     order = np.argsort(facets.piece, kind="stable")
     own = np.split(order, np.cumsum(np.bincount(facets.piece))[:-1])
     found = []
     for axis in range(len(lattice.real)):
         layer, edges = facets.cells[:, axis], lattice.edges[axis]
-        pieces = np.flatnonzero(folded[:, axis] & ~np.isin(layer, layer[piece]))
+        pieces = np.flatnonzero((both_ways[:, axis] > NOTHING) & ~np.isin(layer, layer[piece]))
         necks = [_neck(facets.corners[own[p], :, axis], vector[own[p], axis]) for p in pieces]
         place, share = np.reshape(necks, (-1, 2)).T
         tightest = largest(layer[pieces], -share)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcmom.cutting.groups import means
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, Array, Problem
 from hpcmom.shape import distance_along
@@ -19,6 +20,7 @@ class Crossings(NamedTuple):
     `inner` face is there once for the gas on each side, with what leaves that. A face faces most
     nearly its `side`, and its `area` is zero if another rank counts it. A wall has the `velocity`
     and `theta`. Those and the `centres` are `[axis, face]`, and the `normal` is `[face, axis]`.
+    Faces of the same `pool` are shown with their mean loads.
     """
 
     surface: Array
@@ -30,6 +32,7 @@ class Crossings(NamedTuple):
     net: Array
     velocity: Array
     theta: Array
+    pool: Array
 
     def less_pressure(self, block: Block) -> tuple["Crossings", float]:
         """Collective. Without the mean pressure on the bounding faces; and its whole load."""
@@ -95,6 +98,9 @@ def along_walls(problem: Problem, block: Block, faces: Crossings) -> dict[str, d
         "mass_flux": mass,
         "temperature": faces.theta[own],
     }
+    pool = np.unique(faces.pool[own], return_inverse=True)[1]
+    for name in (name for name in columns if name.startswith(("pressure", "shear", "heat"))):
+        columns[name] = means(pool, columns[name][:, None], faces.area[own])[pool, 0]
     keys = faces.surface[own], *_order(problem, faces, own)
     parts = block.collect((np.array(keys), np.array([*columns.values()])))
     if not parts:
@@ -125,8 +131,8 @@ def _order(problem: Problem, faces: Crossings, own: Array) -> list[Array]:
 
 def _means(problem: Problem, sums: Array, areas: dict[str, float]) -> Fluxes:
     count = problem.velocity.components
-    means = sums / np.reshape([area or 1.0 for area in areas.values()], (-1, 1))
+    found = sums / np.reshape([area or 1.0 for area in areas.values()], (-1, 1))
     return {
         name: {"mass_flux": mass, "momentum_flux": momentum[:count], "energy_flux": energy}
-        for name, (mass, *momentum, energy) in zip(areas, means.tolist(), strict=True)
+        for name, (mass, *momentum, energy) in zip(areas, found.tolist(), strict=True)
     }

@@ -56,13 +56,13 @@ HARD = {
 @pytest.mark.long
 @pytest.mark.parametrize("name", HARD)
 def test_two_ranks_settle_a_hard_flow_as_one_does(launch, tmp_path, name):
-    """The one needs the inner GMRES, and the other a rough answer from rank 0."""
+    """The one needs the inner GMRES, and the other the swept start from rank 0."""
     case = make(*HARD[name], 'method={closure = "dvm"}')
     (tmp_path / "case.toml").write_text(case.to_toml())
     run(case, tmp_path / "serial")
     result = launch.hpcmom("case.toml", ranks=2)
     assert result.returncode == 0, result.stderr
-    assert ("coarse mesh" in result.stdout) == (name == "violent")
+    assert "coarse mesh" in result.stdout and "no answer" not in result.stdout
     assert_same_fields(*(snapshots(tmp_path / out)[-1] for out in ("serial", "case.out")), 1e-6)
 
 

@@ -11,12 +11,17 @@ from hpcmom.problem import Array
 
 from .report import Checked, Report, within
 from .runs import AUTO, DVM, Run, Settings, attempt, label
-from .steady_cases import FAMILIES, FEEDING, draw
+from .steady_cases import FAMILIES, FEEDING, SHAPED, draw
 
-SEEDS, SOON, SHARE = range(64), 30, 0.9
-"""That share of the cases must converge within so many iterations."""
+SEEDS, SOON, SWEEPS, SHARE = range(64), 30, 50, 0.9
+"""That share of the cases must converge within so many of Newton's iterations, or sweeps."""
 _TIGHTER = 1e-2
-_SERIES = (DVM, FAMILIES, SEEDS), (AUTO, FAMILIES, SEEDS), (AUTO, FEEDING, range(36))
+_SERIES = (
+    (AUTO, FAMILIES, SEEDS),
+    (AUTO, FEEDING, range(36)),
+    (AUTO, SHAPED, range(32)),
+    (DVM, FAMILIES, SEEDS),
+)
 
 
 class Outcome(NamedTuple):
@@ -29,7 +34,7 @@ class Outcome(NamedTuple):
 
 def _fields(run: Run) -> tuple[Array, Array]:
     """The departures from rest of density and temperature, and of velocity, weighted by volume."""
-    volume = np.prod(np.meshgrid(*(np.diff(edges) for edges in run.edges)), axis=0)
+    volume = np.prod(np.meshgrid(*map(np.diff, run.edges[::-1]), indexing="ij"), axis=0)
     names = ("density", "temperature"), ("velocity_x", "velocity_y")
     scalars, velocity = (np.array([run[name] for name in group]) for group in names)
     return np.nan_to_num((scalars - 1) * volume**0.5), np.nan_to_num(velocity * volume**0.5)
@@ -52,12 +57,12 @@ def outcome(case: Case, method: Settings) -> Outcome:
 
 
 def study(report: Report) -> None:
-    iterations = "Median iterations", "Most", f"Within {SOON}"
+    iterations = "Median iterations", "Most", f"Within {SWEEPS}, or for Newton {SOON}"
     report.table("Method", "Family", "Converged", *iterations, "Largest error / tolerance")
 
     def row(method: Settings, family: str, outcomes: list[Outcome], share: float) -> None:
         converged, counts, errors = np.array(outcomes).T
-        soon = (converged * (counts <= SOON)).mean()
+        soon = (converged * (counts <= (SWEEPS if method == AUTO else SOON))).mean()
         report.row(
             label(method),
             family,

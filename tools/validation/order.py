@@ -9,9 +9,10 @@ from scipy.interpolate import CubicSpline
 from hpcmom.problem import Array
 
 from .report import Checked, Report
-from .runs import DVM, SPLIT, Run, Settings, example, label, solve
+from .runs import AUTO, DVM, SPLIT, Run, Settings, example, label, solve, wall
+from .thick import cylinders, square
 
-BOUND = 1.8
+BOUND, STEADY_BOUND = 1.8, 1.9
 
 PLANE = {
     "mesh.y": [0, 1],
@@ -70,6 +71,30 @@ def relaxation_errors(steps: Sequence[int], *settings: Settings) -> Array:
     return np.array([abs(run["stress_xx"][0] - 2 / 3 * np.exp(-2.0)) for run in runs])
 
 
+def _between_wavy_walls(cells: Sequence[int]) -> Array:
+    """Steady, with walls whose temperature and speed vary along them."""
+    top = wall("1 + 0.2 * sin(2 * pi * x)", velocity=["0.2 + 0.1 * cos(2 * pi * x)", 0])
+    case = square(1, 0.002, left="periodic", right="periodic", top=top)
+    fixed = {"velocity": {"nodes": 16, "quadrature": "half-range-hermite"}, "time.tolerance": 1e-8}
+    runs = [solve(case, fixed, {"mesh.cells": [n, n]}) for n in cells]
+    return np.array([abs(_conserved(a) - _averaged(b, a)).mean() for a, b in pairwise(runs)])
+
+
+def _between_cylinders(cells: Sequence[int]) -> Array:
+    """Steady, against Couette's flow in the cells that are whole."""
+    errors = []
+    for n in cells:
+        run = cylinders(n, 1e-5, {"time.tolerance": 1e-4})
+        x, y = np.meshgrid(*run.centres)
+        square_radius, whole = x * x + y * y, abs(np.hypot(x, y) - 1.5) < 0.3
+        exact = x * (4 / square_radius - 1) / 3
+        errors.append(abs(run["velocity_y"] / 1e-3 - exact)[whole].mean())
+    return np.array(errors)
+
+
+STEADY = {"Wavy walls": _between_wavy_walls, "Between cylinders, cut": _between_cylinders}
+
+
 def orders(errors: Array) -> Array:
     return np.log2(errors[:-1] / errors[1:])
 
@@ -86,11 +111,13 @@ def study(report: Report) -> None:
     report.table("Flow", "Method", "Refined", "Errors", "Order", "At least")
 
     def row(name: str, method: Settings, refined: str, errors: Array, bounded: bool) -> None:
-        order = orders(errors)[-1]
-        cell = Checked(f"{order:.2f}", order >= BOUND or not bounded)
+        order, bound = orders(errors)[-1], STEADY_BOUND if method == AUTO else BOUND
+        cell = Checked(f"{order:.2f}", order >= bound or not bounded)
         shown = ", ".join(f"{error:.1e}" for error in errors)
-        report.row(name, label(method), refined, shown, cell, BOUND if bounded else "")
+        report.row(name, label(method), refined, shown, cell, bound if bounded else "")
 
+    for name, flow in STEADY.items():
+        row(f"{name}, steady", AUTO, "12² to 96² cells", flow((12, 24, 48, 96)), True)
     methods = (SPLIT, DVM)
     for name, (settings, bounded) in flows.items():
         for method in methods:

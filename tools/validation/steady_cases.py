@@ -137,9 +137,67 @@ def _insulated(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
     return _body(between, rng) | {"solid": _solid([-0.5, 0.5], [0, 0.5], "adiabatic")}
 
 
+def _turned(points: Any, angle: float) -> list[list[float]]:
+    turning = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    return (np.array(points) @ turning).tolist()
+
+
+def _slanted(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """A warm cylinder turns in a triangle or a square, which lies at any angle to the mesh."""
+    delta, corners = between(1e-3, 1e4), int(rng.integers(3, 5))
+    spin = min(between(1e-3, 1) * _SOUND, 0.25 * _LAMINAR / delta) / 0.25
+    turns = 2 * pi * (np.arange(corners) / corners + rng.random())
+    outline = {"shape": "polygon", "points": np.c_[np.cos(turns), np.sin(turns)].tolist()}
+    rotor = {"shape": "circle", "centre": [0, 0], "radius": 0.25, "temperature": between(1, 3)}
+    return {
+        "gas": {"delta": delta},
+        "mesh": {"x": [-1, 1], "y": [-1, 1], "cells": [int(rng.integers(12, 17))] * 2},
+        "boundary": {side: wall() for side in ("left", "right", "bottom", "top")},
+        "solid": [
+            {"name": "rotor", **rotor, "velocity": [f"-{spin} * y", f"{spin} * x"]},
+            {"name": "casing", **outline, "invert": True, "temperature": 1.0},
+        ],
+    }
+
+
+def _plate(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """At an angle to the stream."""
+    case, thickness = _body(between, rng), between(1e-4, 0.2)
+    outline = [[-0.5, 0], [0.5, 0], [0.5, thickness], [-0.5, thickness]]
+    plate = {"shape": "polygon", "points": _turned(outline, rng.uniform(0, pi))}
+    return case | {
+        "mesh": {"x": [-2, 3], "y": [-2, 2], "cells": [14, 11]},
+        "boundary": case["boundary"] | {"bottom": case["boundary"]["top"]},
+        "solid": [{"name": "plate", **plate, "temperature": case["solid"][0]["temperature"]}],
+    }
+
+
+def _ball(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """A quarter of a sphere in a stream."""
+    case = _body(between, rng)
+    ball = {"shape": "sphere", "centre": [0, 0, 0], "radius": 0.5}
+    return case | {
+        "mesh": {"x": [-1.5, 2], "y": [0, 1.6], "z": [0, 1.6], "cells": [9, 4, 4]},
+        "boundary": case["boundary"] | {"back": "symmetry", "front": case["boundary"]["top"]},
+        "solid": [{"name": "ball", **ball, "temperature": case["solid"][0]["temperature"]}],
+    }
+
+
+def _duct(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
+    """A quarter of a square one, driven as the channel is."""
+    case = _channel(between, rng)
+    return {
+        "gas": case["gas"],
+        "mesh": case["mesh"] | {"z": [0, 0.5], "cells": [12, 3, 3]},
+        "boundary": case["boundary"] | {"back": "symmetry", "front": wall()},
+    }
+
+
 FAMILIES = {"plates": _plates, "cavity": _cavity, "channel": _channel, "body": _body}
 FEEDING = {"chamber": _chamber, "fed channel": _fed, "adiabatic body": _insulated}
 """Those with inlets, pumps and adiabatic walls."""
+SHAPED = {"rotor": _slanted, "slanted plate": _plate, "sphere": _ball, "square duct": _duct}
+"""Those with slanted walls, or in 3D."""
 
 
 def draw(seed: int, families: Mapping[str, Family] = FAMILIES) -> Case:

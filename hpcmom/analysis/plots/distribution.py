@@ -66,11 +66,17 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
     header = checkpoint.read_header(results.folder.checkpoint)
     case = _runnable(header.record.case, state, results.folder.path)
     problem, units = method.restored(problem_of(case), header.record.solver), units_of(case)
-    arrays = checkpoint.read_cell(header, *[*cell, 0][: len(problem.shape)][::-1])
+    index = [*cell, 0][: len(problem.shape)][::-1]
 
-    from hpcmom.solvers.volumes.distribution import distribution
+    from hpcmom.solvers.sweeps.distribution import swept_values
+    from hpcmom.solvers.volumes.distribution import distribution, stored_values
 
-    (grid, values), speed = distribution(problem, arrays), units.scale("velocity")
+    if problem.method.swept:
+        number = int(np.ravel_multi_index(index, problem.shape))
+        values = swept_values(problem, checkpoint.read_tables(header), number)
+    else:
+        values = stored_values(problem, checkpoint.read_cell(header, *index))
+    (grid, values), speed = distribution(problem, values), units.scale("velocity")
     return CellDistribution(
         [nodes * speed for nodes, _ in grid],
         [weights * speed for _, weights in grid],

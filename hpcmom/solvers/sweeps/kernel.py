@@ -34,13 +34,15 @@ class Setting(NamedTuple):
 class Geometry(NamedTuple):
     """Boxes need only `per_width`, and other elements the `general`. Either may be left empty.
 
-    Watched faces have their `normal`, and the share that is `returned`.
+    Watched faces have their `normal`, and the share that is `returned`. Each element has its share
+    in the gas whose values are `probed`.
     """
 
     per_width: Any
     general: Any
     normal: Any
     returned: Any
+    probed: Any
 
 
 class General(NamedTuple):
@@ -70,12 +72,16 @@ class Collisions(NamedTuple):
 
 
 class Room(NamedTuple):
-    """For a batch's values: on faces, stored, `turned` about an axis, and an element's `own`."""
+    """For a batch's values: on faces, stored, `turned` about an axis, and an element's `own`.
+
+    Every batch has room for the `probed` ones.
+    """
 
     slots: Any
     store: Any
     turned: Any
     own: Any
+    probed: Any
 
 
 class Sums(NamedTuple):
@@ -115,7 +121,7 @@ class _Batch:
     ) -> None:  # fmt: skip
         self.setting, self.freedom, self.itinerary = setting, setting.freedom, itinerary
         self.number, self.nodes, self.geometry, self.sums = number, nodes.lanes, geometry, sums
-        self.slots, self.store, self.turned, self.own = (each.lanes for each in room)
+        self.slots, self.store, self.turned, self.own, self.probed = (each.lanes for each in room)
         self.octant, count, self.stride, *self.signs = itinerary.batches[number]
         self.vectors = Span(0, count)
 
@@ -195,8 +201,10 @@ class _Batch:
         """In three short loops, whose turns the processor can overlap."""
         for v in self.vectors:
             self.own[v] = _values(self.freedom, collisions.expansions, self.node(v).velocity)
+        self.probe(element)
         for v in self.vectors:
             self.own[v] = self.solve(self.at(element, v), v, collisions, shape_for(self.node(v)))
+        self.probe(element)
 
         def moments(v: Any) -> Any:
             node = self.node(v)
@@ -206,6 +214,12 @@ class _Batch:
             ]
 
         self.sums.moments.lanes[element] += across_lanes(folded(self.vectors, moments))
+
+    def probe(self, element: Any) -> None:
+        share = self.geometry.probed[element]
+        with when(share > 0.0):
+            for v in self.vectors:
+                self.probed[self.at(self.number, v), 0] += self.own[v, 0] * share
 
     def solve(self, here: Any, v: Any, collisions: Collisions, shape: _Shape) -> Any:
         """From the target in `own` to the departure from it. `f` is left on the faces downwind."""

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from hpcmom.cutting.faces import INNER, Faces
-from hpcmom.cutting.groups import means
+from hpcmom.cutting.groups import largest, means
 from hpcmom.cutting.volumes import lattice_of
 from hpcmom.mesh.sections import shares_of
 from hpcmom.mesh.solids import holds_gas
@@ -17,6 +17,9 @@ from hpcmom.solvers.sweeps.elements import Elements
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING
 from hpcmom.solvers.sweeps.targets import EMPTY
+
+_SLIVER, _ALIKE = 0.15, 0.95
+"""The share of its neighbour's volume below which an element is one, and a cosine of normals."""
 
 
 def section_shares(elements: Elements) -> Array:
@@ -30,13 +33,16 @@ def section_shares(elements: Elements) -> Array:
     return np.reshape(found, (len(found), len(faces.owner)))
 
 
+def cells_of(problem: Problem, elements: Elements) -> Array:
+    """The number of the problem's cell that holds each element."""
+    lattice, corners = lattice_of(problem), elements.lattice.corner(elements.pieces.cells)
+    pairs = zip(lattice.edges, corners.T, strict=True)
+    return lattice.number(np.transpose([np.searchsorted(*each, "right") - 1 for each in pairs]))
+
+
 def on_cells(problem: Problem, elements: Elements, moments: Array) -> Array:
     """`[*cell, row]`: the mean moments of the gas in each cell, or zeros if it has none."""
-    lattice, corners = lattice_of(problem), elements.lattice.corner(elements.pieces.cells)
-    index = [
-        np.searchsorted(*each, "right") - 1 for each in zip(lattice.edges, corners.T, strict=True)
-    ]
-    numbers, label = np.unique(lattice.number(np.transpose(index)), return_inverse=True)
+    numbers, label = np.unique(cells_of(problem, elements), return_inverse=True)
     found = np.zeros((*problem.shape, len(moments)))
     found.reshape(-1, len(moments))[numbers] = means(label, moments[:, 0].T, elements.volume)
     return found
@@ -77,6 +83,27 @@ def padded(rows: Array, components: int) -> Array:
     ).T
 
 
+def _pools(elements: Elements) -> Array:
+    """A sliver's loads are erratic. Its faces join the largest of its neighbour's that is alike."""
+    pools = np.arange(len(elements.twin) + len(elements.idle.owner))
+    walls = np.flatnonzero((elements.twin < 0) & ~elements.pieces.whole[elements.owner])
+    inner = np.flatnonzero((elements.twin >= 0) & ~elements.pieces.whole[elements.owner])
+    inner = inner[largest(elements.owner[inner], elements.area[inner])]
+    widest = walls[largest(elements.owner[walls], elements.area[walls])]
+    neighbour, main = np.arange(elements.count), np.full(elements.count, -1)
+    neighbour[elements.owner[inner]], main[elements.owner[widest]] = (
+        elements.faces.other[inner],
+        widest,
+    )
+    own = elements.owner[walls]
+    host, volume, surface = main[neighbour[own]], elements.pieces.volume, elements.faces.surface
+    joins = (host >= 0) & (volume[own] < _SLIVER * volume[neighbour[own]])
+    joins &= (elements.normal[walls] * elements.normal[host]).sum(axis=1) > _ALIKE
+    joins &= surface[walls] == surface[host]
+    pools[walls[joins]] = host[joins]
+    return pools
+
+
 class Loads:
     """Makes `Crossings` of the watched faces, then the idle ones. Only one rank `counts` them."""
 
@@ -92,7 +119,7 @@ class Loads:
         surface = np.where(faces.surface == INNER, len(problem.surfaces), faces.surface)
         self.fixed = Crossings(
             surface, faces.side, faces.other >= 0, area * counts, faces.centre.T, normal,
-            none, none, none,
+            none, none, none, _pools(elements)[self.faces],
         )  # fmt: skip
 
     def of(self, swept: Swept) -> Crossings:

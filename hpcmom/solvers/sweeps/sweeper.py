@@ -61,6 +61,7 @@ class Sweeper:
             (rows, along),
             (elements.count * freedom.polar, functions),
             (1, functions),
+            (len(nodes), 1),
         )
         room = Room._make(aligned_zeros(n * stride, k, freedom.functions, LANES) for n, k in sizes)
         self.late = room.store.reshape(rows, stride, *room.store.shape[1:])[: len(self.lagged.slot)]
@@ -76,7 +77,8 @@ class Sweeper:
         )
         setting = Setting(freedom, tuple(elements.live), tuple(map(tuple, wanted.T.tolist())))
         nodes = nodes.reshape(-1, *nodes.shape[2:])
-        self._fixed = setting, itinerary, nodes, _geometry(elements, watch), room, self._sums
+        self._geometry, self._probed = _geometry(elements, watch), room.probed
+        self._fixed = setting, itinerary, nodes, self._geometry, room, self._sums
         self._run: Callable[..., None] | None = None
 
     def compiled(self, collisions: Collisions, sources: Expansion) -> Callable[..., None]:
@@ -101,6 +103,13 @@ class Sweeper:
             moments.swapaxes(0, 1),
             lines.reshape(-1, 2, 2, *self._tallied).transpose(1, 2, 4, 3, 0).copy(),
         )
+
+    def probe(self, shares: Array, collisions: Collisions, sources: Expansion) -> Array:
+        """Collective. Sweeps for the mean `f` of some elements: `[batch, vector, lane]`."""
+        self._geometry.probed[:], self._probed[:] = shares, 0.0
+        self.sweep(collisions, sources)
+        self._geometry.probed[:] = 0.0
+        return self._probed[:, 0, 0].reshape(self.batches.node().weight.shape).copy()
 
     def summed(self, some: Expansion) -> Array:
         """Collective. `[row, n]`: the grid's sums of a few Maxwellians, given as `[n, 1]`."""
@@ -131,6 +140,5 @@ def _geometry(elements: Elements, watch: Watch) -> Geometry:
         )
         general = General._make(map(np.ascontiguousarray, given))
     per_width = np.ascontiguousarray(1.0 / elements.widths) if elements.box.any() else ()
-    return Geometry(
-        per_width, general, np.ascontiguousarray(elements.normal[watch.faces]), watch.returned
-    )
+    normal = np.ascontiguousarray(elements.normal[watch.faces])
+    return Geometry(per_width, general, normal, watch.returned, np.zeros(elements.count))

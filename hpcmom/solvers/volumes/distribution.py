@@ -15,13 +15,12 @@ _STEEPEST = 3.0
 """The logarithm of the most that a node is magnified by, since real tails may be fatter."""
 
 
-def distribution(problem: Problem, arrays: dict[str, Array]) -> tuple[list[Rule], Array]:
-    """Each direction's rule, and the first function's `values[..., x node]` on them.
+def stored_values(problem: Problem, arrays: dict[str, Array]) -> Array:
+    """The first function's, from the cell's stored `arrays`.
 
-    They come from the cell's stored `arrays`, which at second order lag by half a step of
-    collisions. A polar grid's values are interpolated to a Cartesian one.
+    At second order those lag by half a step of collisions.
     """
-    grid, method, lines = build_grid(problem.velocity), problem.method, rules(problem.velocity)
+    grid, method = build_grid(problem.velocity), problem.method
     if method.nodal:
         stored = arrays["values"]
     else:
@@ -31,7 +30,16 @@ def distribution(problem: Problem, arrays: dict[str, Array]) -> tuple[list[Rule]
             arrays["moments"], lambda _: NumericalError("This cell's moments cannot be closed.")
         )
         stored = field.values(np.zeros(1, np.int32))[0]
-    values = unpack(grid, stored)[0]
+    return unpack(grid, stored)[0]
+
+
+def distribution(problem: Problem, values: Array) -> tuple[list[Rule], Array]:
+    """Each direction's rule, and the `values[..., x node]` on them.
+
+    A polar grid's are interpolated to a Cartesian one.
+    """
+    grid, lines = build_grid(problem.velocity), rules(problem.velocity)
+    values = values.reshape(-1, len(lines[0][0]))
     if not isinstance(grid, PolarGrid):
         return lines, values.reshape(problem.velocity.nodes[::-1])
     radial, azimuthal = np.meshgrid(lines[1][0], lines[1][0])

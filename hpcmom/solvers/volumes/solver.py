@@ -88,6 +88,7 @@ class VolumeSolver(Solver):
             mesh.face_surface, mesh.face_side, mesh.face_open,
             boundaries.area * (mesh.reach[mesh.face_cell] == 0), boundaries.centres,
             boundaries.faces.normal, scheme.net, source.u, source.sigma[0] ** 2,
+            np.arange(len(mesh.face_cell)),
         )  # fmt: skip
 
     def section_shares(self) -> list[Array]:
