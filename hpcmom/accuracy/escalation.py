@@ -17,7 +17,7 @@ more a cell holds as much as its nodes would, at several times their cost."""
 GAIN_PER_MOMENT = {1: 2.5, 2: 1.7, 3: 1.7}
 """By mesh axes, about how many times less a split closure errs with each further moment."""
 
-_REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
+REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
 """The `dvm` that a method is measured against has so many times its nodes and its range."""
 
 _MORE_NODES, _MORE_RANGE = 1.5, 1.1
@@ -49,7 +49,7 @@ def measure(difference: Difference, problem: Problem) -> Finding:
 
 
 def reference_of(problem: Problem) -> Problem:
-    space = _scaled(problem.velocity, _REFERENCE_NODES, _REFERENCE_RANGE)
+    space = _scaled(problem.velocity, REFERENCE_NODES, _REFERENCE_RANGE)
     if space.quadrature not in HALF_RANGE:
         space = replace(space, quadrature="half-range", cores=(), centres=())
     return replace(on_nodes(problem), velocity=space)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.accuracy.departure import NOISE, WEAK, relative_changes
-from hpcmom.accuracy.escalation import reference_of
+from hpcmom.accuracy.escalation import REFERENCE_NODES, reference_of
 from hpcmom.errors import NumericalError
 from hpcmom.physics.moments import state_of
 from hpcmom.problem import Array, Problem
@@ -53,8 +53,10 @@ class Comparison(NamedTuple):
         axes = len(problem.axes) + problem.axisymmetric
         if not (method.automatic and "nodes" in space.chosen):
             return False
-        nodes, before = (math.prod(each.nodes[:axes]) for each in (space, problem.velocity))
-        refinements = math.floor(1.0 + math.log(_FOR_FIELDS[axes] / nodes, nodes / before) + 1e-9)
+        nodes = math.prod(space.nodes[:axes])
+        refinements = math.floor(
+            1.0 + math.log(_FOR_FIELDS[axes] / nodes, REFERENCE_NODES**axes) + 1e-9
+        )
         if method.accuracy < self.change.fields <= method.accuracy * _GAIN**refinements:
             return True
         return self.change.totals > method.accuracy and nodes <= _MOST_NODES[axes]

@@ -10,7 +10,8 @@ import numpy as np
 
 from hpcmom.problem import Array
 
-_RIDGE = 1e-12
+_RIDGE = 1e-10
+"""Above the round-off of the history, which is in single precision."""
 _BENDING = 1.0
 """A secant errs by about so many times its length, if changes of 1 alter the problem."""
 
@@ -23,7 +24,7 @@ class Anderson:
 
     def __init__(self, depth: int, size: int, total: Callable[[Array], Array]) -> None:
         self._total = total
-        self._changes, self._images = np.empty((2, depth, size))
+        self._changes, self._images = np.empty((2, depth, size), np.float32)
         """Successive differences of the changes, of unit length, and of iterates plus changes."""
         self._gram, (self._gains, self._doubts) = np.empty((depth, depth)), np.ones((2, depth))
         self.forget()
@@ -42,15 +43,18 @@ class Anderson:
             self._remember(iterate - self._last[0], change - self._last[1])
         self._last, held = (iterate, change), min(self._count, len(self._gram))
         gram = self._gram[:held, :held] + np.diag(_RIDGE + self._doubts[:held] ** 2)
-        shares = np.linalg.solve(gram, self._total(self._changes[:held] @ change))
-        return change - shares @ self._images[:held]
+        shares = np.linalg.solve(gram, self._overlaps(held, change))
+        return change - np.einsum("n,ni", shares, self._images[:held])
+
+    def _overlaps(self, count: int, vector: Array) -> Array:
+        return self._total(np.einsum("ni,i", self._changes[:count], vector, dtype=float))
 
     def _remember(self, step: Array, difference: Array) -> None:
         length, stepped = np.sqrt(self._total(np.array([difference @ difference, step @ step])))
         if length > 0.0:
             at, self._count = self._count % len(self._gram), self._count + 1
-            np.multiply(difference, 1.0 / length, out=self._changes[at])
-            np.multiply(step + difference, 1.0 / length, out=self._images[at])
-            products = self._total(self._changes[: self._count] @ self._changes[at])
+            np.multiply(difference, 1.0 / length, out=self._changes[at], casting="same_kind")
+            np.multiply(step + difference, 1.0 / length, out=self._images[at], casting="same_kind")
+            products = self._overlaps(self._count, self._changes[at])
             self._gram[at, : len(products)] = self._gram[: len(products), at] = products
             self._gains[at], self._doubts[at] = stepped / length, _BENDING * stepped

@@ -13,7 +13,10 @@ from hpcmom.problem import Array
 
 
 class Couplings(NamedTuple):
-    """Item `row[n]` gains `outer[n] @ x[column[n]] @ inner[n].T`."""
+    """Item `row[n]` gains `outer[n] @ x[column[n]] @ inner[n].T`.
+
+    `inner` may lack its last rows, which are then zero.
+    """
 
     row: Array
     column: Array
@@ -74,6 +77,7 @@ def _add(blocks: Array, packing: Packing, pair: Array, term: Couplings) -> None:
     for some in np.array_split(np.argsort(pair, kind="stable"), 1 + len(pair) // _AT_ONCE):
         touched, place = np.unique(pair[some], return_inverse=True)
         outers, inners = term.outer[some], term.inner[some]
+        inners = np.pad(inners, ((0, 0), (0, packing.rows - inners.shape[1]), (0, 0)))
         for to, functions, rows in packing.parts:
             for of, by_functions, by_rows in packing.parts:
                 outer, inner = outers[:, functions, by_functions], inners[:, rows, by_rows]

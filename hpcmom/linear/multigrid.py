@@ -88,9 +88,9 @@ class _Cycle:
             self._smooth = splu(matrix(terms).tocsc(), "MMD_AT_PLUS_A", **options).solve
             return
         self._matrix = matrix(terms)
-        self._smooth = Incomplete(
-            self._matrix + matrix(steadying) if steadying else self._matrix, fronts[self.order]
-        )
+        steadied = matrix([*terms, *steadying]) if steadying else self._matrix
+        self._smooth = Incomplete(steadied, fronts[self.order])
+        del steadied
         coarsened = ([_coarsened(level, term) for term in some] for some in (terms, steadying))
         self.coarser = _Cycle(levels[1:], packing, *coarsened)
         unit = np.broadcast_to(np.eye(packing.rows), (count, packing.rows, packing.rows))

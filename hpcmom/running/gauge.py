@@ -70,7 +70,7 @@ class Gauge:
 
     def forget(self) -> None:
         self.error: float | None = None
-        self.current, self._failure = False, _STOPPED
+        self.current, self._failure, self._totals_error = False, _STOPPED, 1.0
 
     def look_ahead(self, problem: Problem, end: float, stop: Callable[[], bool]) -> Problem:
         """Before an automatic run marches to `end`: the problem with the method to take."""
@@ -121,8 +121,9 @@ class Gauge:
                     comparison.finer.step = solver.step
                     return comparison.finer
                 solver.count_sweeps_of(comparison.finer)
-                solver.velocity_error = max(comparison.change)
-            self.error, self.current = solver.velocity_error, True
+                solver.velocity_error = list(comparison.change)
+            self.error, self.current = max(solver.velocity_error), True
+            self._totals_error = solver.velocity_error[-1]
         except Stopped:
             pass
         except (NumericalError, SetupError) as error:
@@ -154,8 +155,16 @@ class Gauge:
             return []
         return [
             f"The error from velocity space is about {percent(self.error)} of the flow's "
-            f"departure from rest, above method.accuracy = {accuracy:g}. {_mend(problem)}"
+            f"departure from rest, above method.accuracy = {accuracy:g}. {self._of_totals(accuracy)}"
+            f"{_mend(problem)}"
         ]
+
+    def _of_totals(self, accuracy: float) -> str:
+        right = self._totals_error < accuracy
+        return (
+            f"That is in the fields; the totals err by about {percent(self._totals_error)}. "
+            * right
+        )
 
     def _march(self, problem: Problem, end: float, stop: Callable[[], bool], plan: Plan) -> Problem:
         from hpcmom.accuracy.budget import pilot_meshes

@@ -50,7 +50,8 @@ class Job:
     def __init__(self, case: Case, folder: Folder, team: Team, observer: Observer) -> None:
         self.case, self.folder, self.team, self.observer = case, folder, team, observer
         self.warnings: list[str] = []
-        self._looking_ahead = 0.0
+        self._early: dict[str, float] = {}
+        """The seconds of setting up that count as other work."""
 
     def set_up(
         self, resume: bool, overwrite: bool, start_from: Path | None, request: StopRequest,
@@ -87,7 +88,7 @@ class Job:
 
             begun = time.monotonic()
             problem, saved = self.gauge.look_ahead(problem, end, stop), None
-            self._looking_ahead = time.monotonic() - begun
+            self._early["measuring"] = time.monotonic() - begun
         self._prepare(problem, block, team)
         begun = time.monotonic()
         self.course = startup.build_course(self.case, problem, block, team, saved)
@@ -97,10 +98,12 @@ class Job:
         self.header = saved.header if saved else None
         self.recorder = Recorder(self.case, self.course.solver, self.folder, team, start_from)
         self.cells = math.prod(problem.shape)
+        self.observer.note(f"Using {method.described(problem)}")
+        begun = time.monotonic()
         self.course.start()
-        solver = self.course.solver
-        if steady and not (origin or saved or problem.method.swept or solver.is_answer):
+        if steady and not (origin or saved or problem.method.swept or self.course.solver.is_answer):
             self._start_from_sweeps(lambda: bool(request.number) or deadline.near())
+        self._early["stepping"] = time.monotonic() - begun
 
     def _start_from_sweeps(self, stop: Callable[[], bool]) -> None:
         from hpcmom.running.swept_start import swept_answer
@@ -150,9 +153,9 @@ class Job:
                 solver = self.course.solver
                 if self.header:
                     self.observer.note(f"Resuming from step {solver.step}")
-                self.observer.note(f"Using {method.described(solver.problem)}")
-                recorder.seconds["setup"] += time.monotonic() - started - self._looking_ahead
-                recorder.seconds["measuring"] += self._looking_ahead
+                recorder.seconds["setup"] += time.monotonic() - started - sum(self._early.values())
+                for name, seconds in self._early.items():
+                    recorder.seconds[name] += seconds
                 stopped_by = self._loop(request, deadline)
                 return self._finish(stopped_by, lambda: bool(request.number) or deadline.near())
         except Exception as error:

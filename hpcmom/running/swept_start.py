@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from hpcmom.accuracy.coarse import coarsened
-from hpcmom.errors import NumericalError
+from hpcmom.errors import NumericalError, SetupError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Problem
 from hpcmom.solvers.origin import Origin
@@ -33,6 +33,6 @@ def swept_answer(problem: Problem, stop: Callable[[], bool]) -> Origin | None:
         solver.start()
         while not (solver.is_answer or solver.step == _ITERATIONS or stop()):
             solver.advance()
-    except NumericalError:
+    except (NumericalError, SetupError):
         return None
     return Origin(problem, solver.save()[0]["moments"]) if solver.converged else None

@@ -25,7 +25,7 @@ _PER_LATTICE_CELL = 8
 _VECTORS = 35
 """Newton's method has up to 41 Krylov vectors in single precision, and a dozen more."""
 
-_PER_ELEMENT, _CORRECTED = {1: 5e3, 2: 7e3, 3: 12e3}, {1: 2e4, 2: 8e4, 3: 2.2e5}
+_PER_ELEMENT, _CORRECTED = {1: 6e3, 2: 11e3, 3: 22e3}, {1: 2e4, 2: 8e4, 3: 1.8e5}
 """By mesh axes, a sweep's bytes, and the correction's in gas so many free paths long."""
 _DENSE, _LAGGED = 100.0, 20
 """The iteration keeps so many copies of the lagged values."""
@@ -70,10 +70,17 @@ def _swept(problem: Problem) -> float:
         for axis, *ends in zip(problem.axes, problem.sides[::2], problem.sides[1::2], strict=True)
         if all(side.kind == "periodic" or side.specular for side in ends)
     )
-    per_element = _PER_ELEMENT[axes] + dense * _CORRECTED[axes]
-    return cells * per_element * (
-        1.5 if space.internal else 1.0
-    ) + _LAGGED * axes * returning * _values(problem)
+    own = cells * _PER_ELEMENT[axes] * _with_internal(problem) + dense * correction(problem, cells)
+    return own + _LAGGED * axes * returning * _values(problem)
+
+
+def correction(problem: Problem, elements: int) -> int:
+    """The bytes with which the sweeps' low-order correction is built."""
+    return int(elements * _CORRECTED[len(problem.axes)] * _with_internal(problem) ** 2)
+
+
+def _with_internal(problem: Problem) -> float:
+    return 1.4 if problem.velocity.internal else 1.0
 
 
 def _geometry(problem: Problem) -> float:

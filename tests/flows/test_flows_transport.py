@@ -189,3 +189,8 @@ def test_the_plotted_distribution_about_an_axis_has_the_cells_gas(tmp_path):
     assert masses @ found.nodes[0] / masses.sum() == pytest.approx(
         run["velocity_x"][2, 3], rel=0.02
     )
+
+
+def test_a_slow_flow_at_a_reynolds_number_of_1000_converges_from_rest():
+    run = solve(thick.square(20, 1.5e-4, top=wall(velocity=[0.15, 0])), steady(1e-4))
+    assert run.summary["steps"] <= 50 and -0.39 < run["velocity_x"][:, 10].min() / 0.15 < -0.3

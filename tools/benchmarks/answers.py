@@ -1,10 +1,12 @@
-"""The time to the drag and heat of a bar and a cube, beside the DSMC code SPARTA's."""
+"""The time to an answer, beside that of the DSMC code SPARTA or of `dvm`."""
 
+from statistics import median
 from typing import Any, NamedTuple
 
 import tomli_w
 from validation import cube
-from validation.report import Report, against
+from validation.report import Checked, Report, against
+from validation.runs import DVM, TRANSPORT, Settings, build, example
 
 from benchmarks.common import run_file
 from benchmarks.dsmc import simulate
@@ -19,7 +21,7 @@ BAR: dict[str, Any] = {
     "boundary": {side: {"type": "inflow", **_STREAM} for side in ("left", "right", "top")}
     | {"bottom": "symmetry"},
     "solid": [{"name": "bar", "x": [-0.5, 0.5], "y": [0, 0.5], "temperature": cube.TEMPERATURE}],
-    "time": {"steady": True},
+    "time": {"steady": True, "tolerance": 1e-4},
 }
 _GRADED = {
     "x": [-3, -0.5, 0.5, 4],
@@ -35,6 +37,7 @@ class _Flow(NamedTuple):
     cases: dict[str, dict[str, Any]]
     reference: tuple[float, float]
     steps: int
+    speedup: float
 
 
 _FLOWS = (
@@ -43,10 +46,41 @@ _FLOWS = (
         {"equal cells": BAR, "graded cells": BAR | {"mesh": _GRADED}},
         (2.190, 0.520),
         2000,
+        40,
     ),
-    _Flow("Cube, Mach 2", {"graded cells": cube.QUARTER}, (cube.DRAG, cube.HEAT), 1000),
+    _Flow("Cube, Mach 2", {"graded cells": cube.QUARTER}, (cube.DRAG, cube.HEAT), 1000, 50),
 )
-_BOUNDS = {"equal cells": (0.04, 0.15), "graded cells": (0.015, 0.04)}
+_BOUNDS, _ROUNDS = (0.01, 0.02), 3
+_LID, _LID_SPEEDUP = 0.002, 20
+_CAVITIES: tuple[tuple[Settings, int], ...] = (
+    ({"velocity.nodes": 16} | dict(DVM), 96),
+    ({"velocity.nodes": 12} | dict(TRANSPORT), 24),
+    ({}, 24),
+)
+"""Each has the fewest cells that meet the bound, among multiples of 8."""
+
+
+def _timed(text: str) -> tuple[dict[str, Any], float]:
+    """The summary, and the median of the seconds."""
+    runs = [run_file(text) for _ in range(_ROUNDS)]
+    return runs[0], median(run["seconds"]["stepping"] + run["seconds"]["measuring"] for run in runs)
+
+
+def _cavity(report: Report) -> None:
+    def text(settings: Settings, cells: int) -> str:
+        own = {"mesh.cells": [cells] * 2, "time.tolerance": 1e-4}
+        rule = {"velocity.quadrature": "half-range-hermite"} if settings else {}
+        return build(example("cavity"), own, rule, settings).to_toml()
+
+    report.table("Solver", "Cells", "Drag on the lid", "Seconds", "Times quicker than `dvm`")
+    exact = -run_file(text({"velocity.nodes": 32}, 128))["boundaries"]["top"]["force"][0]
+    timed = [_timed(text(*each)) for each in _CAVITIES]
+    for (settings, cells), (run, seconds) in zip(_CAVITIES, timed, strict=True):
+        name, ratio = settings.get("method.closure", "auto"), timed[0][1] / seconds
+        found = against(-run["boundaries"]["top"]["force"][0], exact, _LID)
+        quicker = Checked(f"{ratio:.0f}", name == "dvm" or ratio >= _LID_SPEEDUP)
+        nodes = " x ".join(map(str, run["method"]["nodes"]))
+        report.row(f"{name}, {nodes} nodes", f"{cells}²", found, f"{seconds:.2f}", quicker)
 
 
 def _coefficients(tables: dict[str, Any], summary: dict[str, Any]) -> tuple[float, float]:
@@ -67,13 +101,14 @@ def study(report: Report) -> None:
         noisy = (f"{v:.3f} ± {e / v:.1%}" for v, e in zip(peer.values, peer.errors, strict=True))
         report.row(flow.name, "SPARTA", *noisy, f"{peer.seconds:.0f}", "")
         for mesh, tables in flow.cases.items():
-            run = run_file(tomli_w.dumps(tables))
-            seconds = run["seconds"]["stepping"] + run["seconds"]["measuring"]
-            found = zip(_coefficients(tables, run), flow.reference, _BOUNDS[mesh], strict=True)
+            run, seconds = _timed(tomli_w.dumps(tables))
+            ratio = peer.seconds / seconds
+            found = zip(_coefficients(tables, run), flow.reference, _BOUNDS, strict=True)
             report.row(
                 flow.name,
                 f"{run['method']['closure']}, {run['cells']} {mesh}",
                 *(against(*each, ".3f") for each in found),
                 f"{seconds:.3g}",
-                f"{peer.seconds / seconds:.2g}",
+                Checked(f"{ratio:.0f}", ratio >= flow.speedup or mesh == "equal cells"),
             )
+    _cavity(report)

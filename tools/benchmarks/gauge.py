@@ -26,7 +26,7 @@ def study(report: Report) -> None:
         run = launch(name, {**flow, **method})
         spent = run["seconds"]["measuring"]
         held = run["method"]["moments"]
-        used = f": {f'M = {held}' if held else 'dvm'}" if method is AUTO else ""
+        used = f": {f'M = {held}' if held else run['method']['closure']}" if method is AUTO else ""
         report.row(
             f"`{name}`{', marched' * bool(flow)}",
             label(method) + used,

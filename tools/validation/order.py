@@ -10,7 +10,7 @@ from hpcmom.problem import Array
 
 from .report import Checked, Report
 from .runs import AUTO, DVM, SPLIT, Run, Settings, example, label, solve, wall
-from .thick import cylinders, square
+from .thick import square, turning
 
 BOUND, STEADY_BOUND = 1.8, 1.9
 
@@ -23,6 +23,8 @@ PLANE = {
     "velocity.nodes": 16,
     "time.end": 0.05,
 }
+
+_FIXED = {"velocity": {"nodes": 16, "quadrature": "half-range-hermite"}, "time.tolerance": 1e-7}
 
 HUMPS = {
     "mesh.cells": [1],
@@ -75,24 +77,17 @@ def _between_wavy_walls(cells: Sequence[int]) -> Array:
     """Steady, with walls whose temperature and speed vary along them."""
     top = wall("1 + 0.2 * sin(2 * pi * x)", velocity=["0.2 + 0.1 * cos(2 * pi * x)", 0])
     case = square(1, 0.002, left="periodic", right="periodic", top=top)
-    fixed = {"velocity": {"nodes": 16, "quadrature": "half-range-hermite"}, "time.tolerance": 1e-8}
-    runs = [solve(case, fixed, {"mesh.cells": [n, n]}) for n in cells]
+    runs = [solve(case, _FIXED, {"mesh.cells": [n, n]}) for n in cells]
     return np.array([abs(_conserved(a) - _averaged(b, a)).mean() for a, b in pairwise(runs)])
 
 
-def _between_cylinders(cells: Sequence[int]) -> Array:
-    """Steady, against Couette's flow in the cells that are whole."""
-    errors = []
-    for n in cells:
-        run = cylinders(n, 1e-5, {"time.tolerance": 1e-4})
-        x, y = np.meshgrid(*run.centres)
-        square_radius, whole = x * x + y * y, abs(np.hypot(x, y) - 1.5) < 0.3
-        exact = x * (4 / square_radius - 1) / 3
-        errors.append(abs(run["velocity_y"] / 1e-3 - exact)[whole].mean())
-    return np.array(errors)
+def _in_a_drum(cells: Sequence[int]) -> Array:
+    """Steady, at Mach 1. The gas turns with the wall, so it has no Knudsen layer."""
+    runs = (turning(n, 1.2, 0.01, _FIXED) for n in cells)
+    return np.array([np.nanmean(abs(run["temperature"] - 1)) for run in runs])
 
 
-STEADY = {"Wavy walls": _between_wavy_walls, "Between cylinders, cut": _between_cylinders}
+STEADY = {"Wavy walls": _between_wavy_walls, "Turning drum, cut": _in_a_drum}
 
 
 def orders(errors: Array) -> Array:

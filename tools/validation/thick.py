@@ -63,10 +63,14 @@ def torque(*settings: Settings) -> tuple[float, float]:
     return found, 4 * pi * 7e-4 * 1e-3 * 4 / 3
 
 
-def drum(cells: int = 20, spin: float = 0.12, *settings: Settings) -> tuple[float, float]:
-    """The gas's angular velocity that is furthest from the drum's, at a Reynolds number of 1000."""
+def turning(cells: int, spin: float, knudsen: float, *settings: Settings) -> Run:
     solids = [_circle("drum", 1, spin, invert=True)]
-    run = solve(square(cells, spin / 1000, 1.04), {"solid": solids}, *settings)
+    return solve(square(cells, knudsen, 1.04), {"solid": solids}, *settings)
+
+
+def drum(cells: int = 20, spin: float = 0.12) -> tuple[float, float]:
+    """The gas's angular velocity that is furthest from the drum's, at a Reynolds number of 1000."""
+    run = turning(cells, spin, spin / 1000)
     inside = abs(run.x) < 0.85
     found = run["velocity_y"][cells // 2, inside] / run.x[inside]
     return found[abs(found - spin).argmax()], spin

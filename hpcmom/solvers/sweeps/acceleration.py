@@ -8,7 +8,9 @@ import numpy as np
 
 from hpcmom.errors import NumericalError
 from hpcmom.linear.anderson import Anderson
+from hpcmom.parallel import memory
 from hpcmom.problem import Array
+from hpcmom.solvers.memory import correction
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.sweeps.correction import Correction
 from hpcmom.solvers.sweeps.iteration import Iteration
@@ -24,6 +26,10 @@ change, unless they would finish in as many more as building the correction is w
 _STRONG, _NEAR, _FURTHEST = 0.3, 0.03, 0.3
 """In thermal units: the defect that calls for continuation, the step that ends one of its stages,
 and the most that the correction may add to a step."""
+_SHARE = 0.15
+"""In a slow flow the step that ends a stage is this share of its departure from rest."""
+_VISCOUS = 20.0
+"""The Reynolds number, of its mean speed, at which continuation starts a slow flow."""
 _UNMIXED = 0.1
 """While plain sweeps change the gas by more, they are too far from linear to be mixed."""
 _GROWTH = 4.0, 16.0
@@ -78,6 +84,23 @@ class Acceleration:
         if afresh and self.correction and self._agreed(self.measure.reach(self.change) > 1.0):
             self._plain, self.correction = True, None
             self._evaluate(swept=True)
+        elif afresh and (reynolds := self._reynolds()) > 2.0 * _VISCOUS:
+            self.iteration.targets.thinning = _VISCOUS / reynolds
+            self._evaluate()
+
+    def _reynolds(self) -> float:
+        """Of the change, on the shortest side."""
+        iteration, mean = self.iteration, self.swept.mean
+        mach = self.measure.motion(self.change) / np.sqrt(mean.state.theta.mean())
+        return float(
+            iteration.block.max(
+                [mach * iteration.per_path(mean) * iteration.elements.extents.min()]
+            )[0]
+        )
+
+    def rest(self) -> None:
+        """Frees what only further iterations need."""
+        self._anderson = Anderson(0, 0, np.asarray)
 
     def go_back(self, iterate: Array) -> None:
         self.iterate = iterate
@@ -96,8 +119,9 @@ class Acceleration:
             wanted = safe + (wanted - safe) * (_FURTHEST / reach)
         self.iterate = self.levelled(measure.realisable(safe, wanted))
         self._staged += 1
-        if (self._plain or self.thinning < 1.0) and self._agreed(
-            measure.reach(wanted - iterate) < _NEAR
+        staging = self._plain or self.thinning < 1.0
+        if staging and self._agreed(
+            measure.reach(wanted - iterate) < min(_NEAR, _SHARE * measure.drive(iterate))
         ):
             growth = _GROWTH[self._staged < _YOUNGEST and not self._plain]
             self.iteration.targets.thinning = min(growth * self.thinning, 1.0)
@@ -138,6 +162,11 @@ class Acceleration:
             slow = self._age > _TRIED and sizes[-1] > self._slow**_TRIED * sizes[0]
             corrected = (slow and sizes[-1] < _UNMIXED) or (paths > _DENSE and not self._plain)
         corrected, rescaled = self.iteration.block.max([corrected, drift > _DRIFT[1]])
+        if corrected and not self.correction:
+            memory.check(
+                self.iteration.block,
+                correction(self.iteration.problem, self.iteration.elements.count),
+            )
         if corrected or rescaled:
             self._rescale()
         if corrected:

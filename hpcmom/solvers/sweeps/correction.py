@@ -105,7 +105,8 @@ class Correction:
         found = _applied(self._operator.gain, own)
         found[: freedom.tallied, 0] += iteration.pushed(freedom.named(own[:, 0]))
         for faces, sides, matrix in self._operator.excess:
-            found += elements.gathered(faces, _applied(matrix, elements.on_faces(sides, own)))
+            flux = _applied(matrix, elements.on_faces(sides, own))
+            found[: freedom.tallied] += elements.gathered(faces, flux)
         return found
 
     def _rounded_off(self, gains: Array) -> Array:

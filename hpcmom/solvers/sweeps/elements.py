@@ -123,10 +123,12 @@ class Elements:
         centre = np.where(faces.span[:, 0] == faces.span[:, 1], faces.centre, faces.centre[own])
         position, share = _placed(lattice, live, centre, arms @ along)
         widths = np.einsum("nta,na->nt", np.abs(along), self.widths[self.owner[own]])
-        self.face_points = Points(position, share, Basis.on(arms, share, widths, slopes).at(arms))
+        points = Points(position, share, Basis.on(arms, share, widths, slopes).at(arms))
         arms = (position - pieces.centre[self.owner, None])[..., live]
-        self.trace = self.face_points.coefficients(basis.at(arms, self.owner))
+        self.trace = points.coefficients(basis.at(arms, self.owner))
         self.trace[:, :, 0] = np.eye(self.trace.shape[1])[0]
+        self.bounding_points = points.only(self.twin < 0)
+        self.faces = faces._replace(spread=np.broadcast_to(np.nan, faces.spread.shape))  # frees it
 
     def _boxes(self) -> Array:
         whole = self.per_volume * self.widths[self.owner, self.axis]

@@ -193,4 +193,5 @@ class LowOrder:
         )
         unit = np.eye(self._freedom.count) + np.zeros((len(faces), 1, 1))
         matrix = matrix @ self._apply(lambda m: at_rest(m, columns), unit)
-        return Derivative(faces, sides, self._apply(lambda m: seen_from(m, rows), matrix))
+        matrix = self._apply(lambda m: seen_from(m, rows), matrix)[:, : self._freedom.tallied]
+        return Derivative(faces, sides, matrix.copy())

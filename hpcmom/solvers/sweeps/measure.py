@@ -52,9 +52,9 @@ class Measure:
         self._of_moments = moments.copy()
         weights /= math.sqrt(iteration.block.size)
         late[:] = self._of_late()
-        self._moving = np.flatnonzero(weights)
+        self._moving = weights != 0.0
         self._weights = weights[self._moving]
-        self.size = len(self._moving)
+        self.size = len(self._weights)
 
     def _of_late(self) -> Array:
         """Those in which the gas's own Maxwellian has about unit norm."""

@@ -48,8 +48,8 @@ class Transport(Steady):
         self.acceleration = Acceleration(iteration, self.invariants, iteration.iterate_of(moments))
         iteration.compile(self.acceleration.iterate)
         self._afresh, self._earlier_sweeps = True, 0
-        self.velocity_error: float | None = None
-        """Its answer's, once that is known."""
+        self.velocity_error: list[float] | None = None
+        """Those of its answer's fields and totals, once they are known."""
         self._settled: dict[str, Any] | None = None
         """What a checkpoint says of a measured answer, which is then not swept again."""
 
@@ -93,7 +93,11 @@ class Transport(Steady):
         return self._earlier_sweeps + self.acceleration.sweeps
 
     def on_grid_of(self, problem: Problem, tolerance: float) -> "Transport":
-        """Collective. A solver that goes on from this one's gas, on another velocity grid."""
+        """Collective. A solver that goes on from this one's gas, on another velocity grid.
+
+        This one must have ended, and keeps only its answer.
+        """
+        self.acceleration.rest()
         other, iteration = copy(self), self._iteration(problem)
         other.problem, other.tolerance, other._warnings, other._settled = (
             problem,

@@ -164,7 +164,7 @@ class Surfaces:
         self._sample(problem, elements)
 
     def _sample(self, problem: Problem, elements: Elements) -> None:
-        points, areas = elements.face_points.only(self.faces), elements.area[self.faces]
+        points, areas = elements.bounding_points, elements.area[self.faces]
         values, release = np.zeros((len(self.free), *points.share.shape)), 0.0 * points.share
         values[-1] = 1.0
         for number, surface in enumerate(problem.surfaces):
