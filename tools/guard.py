@@ -1,7 +1,8 @@
 """Compare the examples' results with stored ones, so that no change alters them unnoticed.
 
-Each stored run holds its own resolved case, so a new default does not touch it. The tests compare
-the small runs; this command compares the full-size ones too, in about five minutes.
+Each stored run holds its own resolved case, and a steady one names its method, so a new default
+does not touch it. The tests compare the small runs; this command compares the full-size ones too,
+in about five minutes.
 """
 
 import argparse
@@ -16,9 +17,9 @@ from hpcmom.case import units_of
 from hpcmom.problem import Array
 
 if __package__:
-    from .validation.runs import DVM, SPLIT, Settings, build, example, moments, solve
+    from .validation.runs import DVM, SPLIT, TRANSPORT, Settings, build, example, moments, solve
 else:
-    from validation.runs import DVM, SPLIT, Settings, build, example, moments, solve
+    from validation.runs import DVM, SPLIT, TRANSPORT, Settings, build, example, moments, solve
 
 STORE = Path(__file__).resolve().parents[1] / "tests" / "guard" / "results.npz"
 MARCHED_BOUND, STEADY_BOUND = 1e-8, 2e-6
@@ -71,6 +72,8 @@ def cases() -> Iterator[tuple[str, Case]]:
         if name not in _ALWAYS_SMALL and example(name).time.tolerance <= 1e-6:
             yield f"full {name}", example(name)
         yield f"small {name}", small
+        if small.time.steady and small.method.closure == "auto":
+            yield f"small {name} swept", build(small, TRANSPORT)
         if name in _ALSO_WITH_DVM:
             yield f"small {name} dvm", build(small, DVM)
         if name in _ALSO_MARCHED:

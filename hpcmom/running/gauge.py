@@ -160,11 +160,9 @@ class Gauge:
         ]
 
     def _of_totals(self, accuracy: float) -> str:
-        right = self._totals_error < accuracy
-        return (
-            f"That is in the fields; the totals err by about {percent(self._totals_error)}. "
-            * right
-        )
+        if self._totals_error >= accuracy:
+            return ""
+        return f"That is in the fields; the totals err by about {percent(self._totals_error)}. "
 
     def _march(self, problem: Problem, end: float, stop: Callable[[], bool], plan: Plan) -> Problem:
         from hpcmom.accuracy.budget import pilot_meshes

@@ -61,7 +61,7 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
 
 def _swept(problem: Problem) -> float:
     """Every rank has the whole mesh. Periodic sides and facing mirrors keep their nodal values."""
-    axes, cells, space = len(problem.axes), math.prod(problem.shape), problem.velocity
+    axes, cells = len(problem.axes), math.prod(problem.shape)
     density, theta = problem.corner_gas
     longest = max(axis.high - axis.low for axis in problem.axes)
     dense = longest * frequency_in(problem.gas, density, theta) > _DENSE * math.sqrt(theta)

@@ -23,6 +23,9 @@ METHODS = {
     "version2/diatomic": ("split-l2", 4),
     "version2/cube": ("split-l2", 4),
     "version2/pipe": ("dvm", None),
+    "version3/swept": ("transport", None),
+    "version3/staged": ("transport", None),
+    "version3/marching": ("dvm", None),
 }
 
 
@@ -32,7 +35,8 @@ METHODS = {
     [pytest.param(n, marks=pytest.mark.long) if n[-4:] in ("cube", "pipe") else n for n in METHODS],
 )
 def test_it_resumes_with_the_method_that_it_had(name, case_file, tmp_path, monkeypatch):
-    monkeypatch.setattr(scheme, "EXPLICIT", 0.0)  # the unbroken runs have upwind face values alone
+    if name < "version3":  # those unbroken runs have upwind face values alone
+        monkeypatch.setattr(scheme, "EXPLICIT", 0.0)
     folder = shutil.copytree(Path(__file__).parent / name, tmp_path / "out")
     assert open_results(folder).time.values.tolist() == [0.0]
     case = load_case(folder / case_file)
