@@ -155,8 +155,8 @@ class Gauge:
             return []
         return [
             f"The error from velocity space is about {percent(self.error)} of the flow's "
-            f"departure from rest, above method.accuracy = {accuracy:g}. {self._of_totals(accuracy)}"
-            f"{_mend(problem)}"
+            f"departure from rest, above method.accuracy = {accuracy:g}. "
+            f"{self._of_totals(accuracy)}{_mend(problem)}"
         ]
 
     def _of_totals(self, accuracy: float) -> str:
