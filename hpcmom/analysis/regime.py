@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hpcmom.mesh.solids import solid_at
+from hpcmom.physics.collisions import collision_time
 from hpcmom.problem import Array, Problem
 
 HARD_SPHERE = 16 / (5 * math.sqrt(2 * math.pi))
@@ -51,5 +52,5 @@ def _initial_gas(problem: Problem) -> tuple[Array, Array, Array]:
     gas = solid_at(problem, *cells) < 0
     gas |= not gas.any()
     density, *velocity, theta = problem.initial.evaluate(*(along[gas] for along in position), 0.0)
-    tau = problem.gas.knudsen * theta ** (problem.gas.omega - 1) / density
+    tau = collision_time(problem.gas, density, theta)
     return tau, theta, np.asarray(sum(u**2 for u in velocity))

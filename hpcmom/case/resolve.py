@@ -18,6 +18,7 @@ from hpcmom.case.states import Release, StateData
 from hpcmom.case.survey import Sample, survey
 from hpcmom.case.units import Units, plain_units
 from hpcmom.case.wetting import Wetting
+from hpcmom.physics.collisions import collision_time
 
 MANY_STEPS = 1e9
 
@@ -55,7 +56,7 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
     pairs = zip(samples, areas, strict=True)
     samples = [streaming(s, area, initial.mean[0], draft.freedom) for s, area in pairs]
     density, theta = initial.mean[0] / units.density, initial.mean[1] / units.speed**2
-    viscosity = gas.knudsen * theta**gas.omega / density * units.length * units.speed
+    viscosity = theta * collision_time(gas, density, theta) * units.length * units.speed
     choice, space = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
     mistakes.raise_any()
 

@@ -1,15 +1,14 @@
 """The band, made as like a Cartesian mesh as it can be, for the steady solver's preconditioner."""
 
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcmom.cutting.groups import sums
+from hpcmom.cutting.volumes import Volumes
 from hpcmom.problem import Array
-
-if TYPE_CHECKING:
-    from hpcmom.cutting.volumes import Volumes
 
 _LONGEST_ROUTE = 6
 
@@ -32,7 +31,8 @@ class Likeness(NamedTuple):
     passing: Array
 
 
-def likeness_of(volumes: "Volumes") -> Likeness:
+@lru_cache(maxsize=4)
+def likeness_of(volumes: Volumes) -> Likeness:
     faces, count, sides = volumes.faces, len(volumes.cells), 2 * len(volumes.lattice.real)
     linked, side, area = faces.other >= 0, faces.side, np.abs(faces.vector).sum(axis=1)
     adjacent = np.abs(volumes.offset).sum(axis=1) == 1

@@ -5,14 +5,13 @@ are cut or merged, and their neighbours, make up the *band*. All other gas lies 
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from hpcmom.cutting.faces import INNER, Faces, Pieces
 from hpcmom.cutting.groups import bounds, labels, largest, means, sums
 from hpcmom.cutting.lattice import Facets, Lattice
-from hpcmom.cutting.likeness import Likeness, likeness_of
 from hpcmom.cutting.merging import WIDEST, least_volume, merged, rounded
 from hpcmom.cutting.pieces import pieces_of
 from hpcmom.problem import Array, Problem
@@ -121,10 +120,6 @@ class Volumes:
         axes = len(self.lattice.real)
         areas = np.abs(self.faces.vector[self.faces.surface >= 2 * axes]).sum(axis=0)
         return areas[:axes] <= 1e-9 * areas.sum()
-
-    @cached_property
-    def likeness(self) -> Likeness:
-        return likeness_of(self)
 
     def at(self, numbers: Array) -> Array:
         """The volume of the band that each of these cells hosts, or -1."""

@@ -1,17 +1,15 @@
 """One rank's part of the band of volumes along the solids that cut the mesh."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcmom.compiled.records import record
 from hpcmom.cutting.groups import bounds, labels, runs, sums
 from hpcmom.cutting.volumes import Volumes
+from hpcmom.mesh.layout import Layout
 from hpcmom.mesh.sections import band_shares
 from hpcmom.problem import Array
-
-if TYPE_CHECKING:
-    from hpcmom.mesh.cells import Mesh
 
 _UNSEEN = 0.1
 """No slope is taken in a direction in which the neighbours weigh less; one has the weight 1."""
@@ -68,7 +66,7 @@ class Band(NamedTuple):
     openings: Openings
 
 
-def band_of(mesh: "Mesh", volumes: Volumes, listed: int) -> tuple[Band, Array, Array]:
+def band_of(mesh: Layout, volumes: Volumes, listed: int) -> tuple[Band, Array, Array]:
     """Also the faces that it adds to the `listed` ones: their cells, and numbers in `volumes`."""
     faces, owned = volumes.faces, mesh.owned[mesh.banded[mesh.owned] >= 0]
     own, place = runs(volumes.first, mesh.banded[owned])
@@ -90,7 +88,9 @@ def band_of(mesh: "Mesh", volumes: Volumes, listed: int) -> tuple[Band, Array, A
 
     kept = mine | (linked & (mesh.reach[beyond] == 0))
     every, place, beyond, linked = every[kept], place[kept], beyond[kept], linked[kept]
-    shares = [band_shares(mesh, section, every) for section in mesh.problem.sections]
+    shares = [
+        band_shares(mesh.problem, volumes, section, every) for section in mesh.problem.sections
+    ]
     in_sections = np.any([0 * every, *shares], axis=0)
     counted = mine[kept] & ((faces.surface[every] >= 0) | in_sections)
     openings = Openings(
@@ -109,18 +109,7 @@ def band_of(mesh: "Mesh", volumes: Volumes, listed: int) -> tuple[Band, Array, A
     return band, cells[place[counted]], every[counted]
 
 
-def liken(mesh: "Mesh", volumes: Volumes, cells: Array) -> None:
-    """Enter the `Likeness` of some cells of the band in the mesh's links."""
-    likeness, own, links, sides = volumes.likeness, mesh.banded[cells], mesh.links, mesh.sides
-    following = cells[:, None] + np.outer(mesh.strides, [-1, 1]).ravel()[:sides]
-    links.beyond[cells] = cells[:, None]
-    links.beyond[cells, :sides] = np.where(likeness.next[own] >= 0, following, -1)
-    links.inverse_width[cells, : sides // 2] = 1.0 / mesh.widths(cells)[: sides // 2].T
-    links.closeness[cells, :sides] = likeness.closeness[own]
-    links.opening[cells, :sides] = likeness.facing[own] / volumes.volume[own, None]
-
-
-def guests_of(mesh: "Mesh", volumes: Volumes) -> tuple[Array, Array]:
+def guests_of(mesh: Layout, volumes: Volumes) -> tuple[Array, Array]:
     """The block's cells whose gas another cell stores, and those hosts."""
     first = [index[ghosts] for index, ghosts in zip(mesh.index, mesh.ghosts, strict=True)]
     place = volumes.guests - first

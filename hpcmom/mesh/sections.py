@@ -3,17 +3,12 @@
 Between two grid lines, its flows are interpolated from the scheme's own fluxes through both.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hpcmom.cutting.faces import Faces, Pieces
 from hpcmom.cutting.groups import means
-from hpcmom.cutting.volumes import lattice_of
+from hpcmom.cutting.volumes import Volumes, lattice_of
 from hpcmom.problem import ON_LINE, Array, Problem, Section
-
-if TYPE_CHECKING:
-    from hpcmom.mesh.cells import Mesh
 
 _HAIR = 1e-6
 """In cell widths."""
@@ -28,33 +23,11 @@ def grid_lines(problem: Problem, section: Section) -> dict[int, float]:
     return {int(place): 1.0 - place % 1, int(place) + 1: place % 1}
 
 
-def shares(mesh: "Mesh", section: Section) -> Array:
-    """How much of the flux out of each face passes the section, along its axis.
-
-    A face between gas cells is there once for each, with what leaves that cell. The faces of solids
-    count only as those of the cells that the section cuts through.
-    """
-    cells, sides, axis = mesh.face_cell, mesh.face_side, section.axis
-    lines, count = grid_lines(mesh.problem, section), mesh.axes[axis].cells
-    layer = mesh.global_index(cells)[axis]
-    line, inner = layer + sides % 2, mesh.face_open
-    period = count + (not mesh.problem.periodic[-1 - axis])
-    share = np.sum([weight * (line % period == n % period) for n, weight in lines.items()], axis=0)
-    on_side = (line % count == 0) & (period > count)
-    share *= (sides // 2 == axis) & (inner | (on_side if len(lines) == 1 else layer == min(lines)))
-    centres, half = mesh.centres(cells), 0.5 * mesh.widths(cells)
-    share *= (2 * (sides % 2) - 1) * _within(mesh.problem, section, centres - half, centres + half)
-    share[mesh.banded[cells] >= 0] = band_shares(mesh, section, mesh.cut_faces)
-    return share
-
-
-def band_shares(mesh: "Mesh", section: Section, chosen: Array) -> Array:
-    """The same for some faces of the band."""
-    if not (volumes := mesh.cut):
-        return np.zeros(0)
+def band_shares(problem: Problem, volumes: Volumes, section: Section, chosen: Array) -> Array:
+    """How much of the flux out of some faces of the band passes the section, along its axis."""
     faces = volumes.faces.only(chosen)
     wrapped = volumes.cells[faces.owner] + volumes.offset[chosen] - volumes.cells[faces.other]
-    return shares_of(mesh.problem, section, volumes.pieces, volumes.of_piece, faces, wrapped)
+    return shares_of(problem, section, volumes.pieces, volumes.of_piece, faces, wrapped)
 
 
 def shares_of(
@@ -92,11 +65,11 @@ def shares_of(
         wall = ((line - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12)).clip(0, 1)
         share += shifted[1, faces.owner] - np.where(faces.other >= 0, other, wall)
     return (
-        share * (np.abs(share) > 1e-14) * _within(problem, section, *faces.span.transpose(1, 2, 0))
+        share * (np.abs(share) > 1e-14) * within(problem, section, *faces.span.transpose(1, 2, 0))
     )
 
 
-def _within(problem: Problem, section: Section, low: Array, high: Array) -> Array:
+def within(problem: Problem, section: Section, low: Array, high: Array) -> Array:
     """The share of each box from `low[axis]` to `high[axis]` that lies in the section's extents."""
     share = np.ones(low.shape[1])
     for a, (first, last) in enumerate(section.extents):

@@ -44,6 +44,11 @@ def frequency_in(gas: Gas, density: Any, theta: Any) -> Any:
     return collision_frequency(1.0 / gas.knudsen, gas.omega, density, theta)
 
 
+def collision_time(gas: Gas, density: Any, theta: Any) -> Any:
+    """It is infinite without collisions."""
+    return gas.knudsen / collision_frequency(1.0, gas.omega, density, theta)
+
+
 def heat_rates(gas: Gas, internal: float) -> tuple[float, float]:
     """Times `tau`, the rates at which the fluxes of translational and of internal energy decay.
 

@@ -6,6 +6,7 @@ might never get there.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from hpcmom.accuracy.coarse import coarsened
 from hpcmom.errors import NumericalError, SetupError
@@ -26,13 +27,15 @@ def sweepable(problem: Problem) -> Problem:
 
 
 def swept_answer(problem: Problem, stop: Callable[[], bool]) -> Origin | None:
-    """Serial. None if it was stopped, or did not converge."""
-    problem = sweepable(problem)
-    try:
+    """Serial. Failing that, the answer of the last stage of continuation, if one was ended."""
+    problem, found = sweepable(problem), None
+    with suppress(NumericalError, SetupError):
         solver = Transport(problem, Block(problem, None), _TOLERANCE)
         solver.start()
         while not (solver.is_answer or solver.step == _ITERATIONS or stop()):
+            stage = solver.acceleration.thinning
             solver.advance()
-    except (NumericalError, SetupError):
-        return None
-    return Origin(problem, solver.save()[0]["moments"]) if solver.converged else None
+            if solver.acceleration.thinning > stage:
+                found = solver.on_cells()
+        found = solver.on_cells() if solver.converged else found
+    return None if found is None else Origin(problem, found)

@@ -13,6 +13,7 @@ from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import WIDTH, splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.mesh.cells import Links
+from hpcmom.physics.collisions import collision_frequency
 from hpcmom.transport.reconstruction import TINY, half_slope
 from hpcmom.velocity.grid import Grid, Nodes
 
@@ -25,6 +26,8 @@ then moves by more than this share, so the update stays non-negative."""
 
 EXPLICIT = 1.0 / 3.0
 """The most that an explicit step is centred: the third-order scheme. More makes shocks ring."""
+
+_frequency = formula(collision_frequency)
 
 
 class Centring(NamedTuple):
@@ -42,7 +45,7 @@ class Centring(NamedTuple):
 @formula
 def kappa(centring: Centring, density: Any, theta: Any, speed_squared: Any, width: Any) -> Any:
     """Of a cell with this gas; outside kernels, of arrays of them."""
-    depth = centring.frequency * density * theta ** (0.5 - centring.omega) * width
+    depth = _frequency(centring.frequency, centring.omega, density, theta) * width / theta**0.5
     upwind = ((_THIN / depth) ** 2 + 0.5 * speed_squared / theta) ** 0.5
     return centring.most * (1.0 - upwind) ** 2 * (upwind < 1.0)
 

@@ -389,7 +389,7 @@ def test_bodies_in_space_keep_rest_mass_and_energy(method, accommodation):
 def test_the_measured_error_of_a_hypersonic_stream_is_no_false_alarm():
     sides = ("initial", "boundary.left", "boundary.right", "boundary.top")
     run = cylinder.round_bar(3, {f"{side}.velocity": [1900] for side in sides})[-1]
-    assert (run.used, run.held.velocity.nodes) == ("dvm", run.case.velocity.nodes)
+    assert (run.used, run.held.velocity.nodes) == ("transport", run.case.velocity.nodes)
     true = estimate.errors(run, estimate.fine_twin(run)).max()
     assert true / 3 < run.summary["velocity_error"] < 3 * true
 

@@ -7,7 +7,8 @@ from numerics_support import closed, mixtures
 
 from hpcmom.closures.field import ClosureField
 from hpcmom.closures.ladder import Ladder
-from hpcmom.mesh.cells import NONE, Mesh
+from hpcmom.mesh.cells import Mesh
+from hpcmom.mesh.layout import NONE
 from hpcmom.mesh.schedule import EMIT, PREPARE, UPDATE, plan
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo

@@ -163,7 +163,7 @@ def test_sigkill_at_random_moments_loses_nothing(launch, tmp_path):
         assert not (folder / "summary.json").exists()
         for path in folder.glob("*.h5"):
             arrays, attributes = support.read(path)
-            assert attributes["format_version"] == 2
+            assert attributes["format_version"] == 2 + ("checkpoint" in path.name)
             assert arrays.get("density", support.history(folder)[:, 2]).min() > 0.5
         ElementTree.parse(folder / "fields.xdmf")
         assert run(make(TUBE, *settings), folder, resume=True, max_walltime=1e-3)["steps"] > 1

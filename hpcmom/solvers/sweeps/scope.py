@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcmom.physics.collisions import frequency_in
+from hpcmom.physics.collisions import collision_time
 from hpcmom.problem import Problem, Solid
 from hpcmom.shape import Shape, area_vectors, unit
 
@@ -32,7 +32,7 @@ def nearest_sweepable(problem: Problem) -> Problem:
         return replace(solid, wall=replace(solid.wall, accommodation=1.0)) if slanted else solid
 
     gas, (density, theta) = problem.gas, problem.corner_gas
-    viscosity = theta / frequency if (frequency := frequency_in(gas, density, theta)) else math.inf
+    viscosity = theta * collision_time(gas, density, theta)
     share = WEAK / max(strength(gas.acceleration, viscosity, theta), WEAK)
     return replace(
         problem,

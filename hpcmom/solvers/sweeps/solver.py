@@ -172,7 +172,7 @@ class Transport(Steady):
         return {"elements": self.elements.count, "sweeps": self.sweeps}
 
     def fields(self) -> dict[str, Array]:
-        cells = self._on_block()
+        cells = self.on_cells()
         fields = reports.fields_of(
             self.freedom, np.moveaxis(cells, -1, 0), self.moments[0, 0].max()
         )
@@ -181,7 +181,8 @@ class Transport(Steady):
             name: np.where(shown, fields[name], np.nan) for name in self.problem.velocity.fields
         }
 
-    def _on_block(self) -> Array:
+    def on_cells(self) -> Array:
+        """`[*cell, row]`: the mean moments in the block's cells."""
         own = tuple(slice(span.start, span.stop) for span in self.block.spans)
         return reports.on_cells(self.problem, self.elements, self.moments)[own]
 
@@ -205,7 +206,7 @@ class Transport(Steady):
         }
 
     def _arrays(self) -> dict[str, Array]:
-        return {"moments": self._on_block(), "elements": self.moments.T, "sources": self.sources.T}
+        return {"moments": self.on_cells(), "elements": self.moments.T, "sources": self.sources.T}
 
     def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
         arrays, scalars = super().save()

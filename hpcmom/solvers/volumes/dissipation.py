@@ -6,6 +6,7 @@ times the jump between the values on its two sides. That smooths the flow as a v
 
 import numpy as np
 
+from hpcmom.physics.collisions import collision_time
 from hpcmom.problem import Array
 from hpcmom.solvers.volumes.entropy import entropy_production
 from hpcmom.solvers.volumes.scheme import Scheme
@@ -52,7 +53,7 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
 
     The flow is its velocity and its thermal speed, and the variance is weighted by mass.
     """
-    mesh, model, total = scheme.mesh, scheme.unknowns.model, scheme.block.sum
+    mesh, total = scheme.mesh, scheme.block.sum
     density, velocity, theta = primitive(scheme.grid, scheme.conserved(mesh.owned))
     flow = np.zeros((mesh.size, len(velocity) + 1))
     flow[mesh.owned] = np.c_[velocity.T, np.sqrt(abs(theta))]
@@ -63,7 +64,7 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
     mean = total(mass @ flow[mesh.owned]) / (whole := total([mass.sum()])[0])
     for some in scheme.unknowns.chunks(np.arange(len(mass))):
         cells, hot = mesh.owned[some], abs(theta[some])
-        viscosity = volumes[some] * hot**model.omega / model.frequency
+        viscosity = volumes[some] * hot * collision_time(mesh.problem.gas, 1.0, hot)
         sums[2] += mass[some] @ ((flow[cells] - mean) ** 2).sum(axis=1)
         for axis in range(mesh.sides // 2):
             rise, jump = _across_upper_face(scheme, flow, cells, axis)

@@ -6,6 +6,7 @@ its stress and heat flux. The rest is the scheme's, whether from upwinding or fr
 
 import numpy as np
 
+from hpcmom.physics.collisions import frequency_in
 from hpcmom.problem import AXES, Array
 from hpcmom.solvers.volumes.fields import macroscopic
 from hpcmom.solvers.volumes.scheme import Scheme
@@ -53,12 +54,12 @@ def _leaving(scheme: Scheme, gas: Primitive, variables: Array) -> list[float]:
 
 def _produced(scheme: Scheme, variables: Array) -> Array:
     """By this rank's stress and heat flux; and the most that its thick cells could add."""
-    mesh, links, model = scheme.mesh, scheme.mesh.links, scheme.unknowns.model
+    mesh, links = scheme.mesh, scheme.mesh.links
     axes, sums = AXES[: variables.shape[1] - 2], np.zeros(2)
     for cells in scheme.unknowns.chunks(mesh.owned):
         fields = macroscopic(scheme.grid, scheme.observed(cells, 0.0))
         velocity, theta = np.array([fields[f"velocity_{a}"] for a in axes]), fields["temperature"]
-        per_length = model.frequency * fields["density"] * theta ** (0.5 - model.omega)
+        per_length = frequency_in(mesh.problem.gas, fields["density"], theta) / np.sqrt(theta)
         subsonic = (velocity**2).sum(axis=0) < theta
         for side in range(mesh.sides):
             (axis, upper), beyond = divmod(side, 2), links.beyond[cells, side]

@@ -6,7 +6,6 @@ import numpy as np
 
 from hpcmom.closures.dual import TOLERANCE
 from hpcmom.errors import HpcmomError
-from hpcmom.mesh.sections import shares
 from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
@@ -17,6 +16,7 @@ from hpcmom.solvers.volumes.fields import macroscopic
 from hpcmom.solvers.volumes.initial import fill_with, initialise
 from hpcmom.solvers.volumes.origin import fill
 from hpcmom.solvers.volumes.scheme import Scheme
+from hpcmom.solvers.volumes.sections import shares
 from hpcmom.solvers.volumes.watch import warnings_of
 from hpcmom.velocity.gaussian import named_array
 

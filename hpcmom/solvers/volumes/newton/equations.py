@@ -10,6 +10,7 @@ import numpy as np
 from hpcmom.collisions.models import RATE
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import CaseError, HpcmomError, NumericalError
+from hpcmom.physics.collisions import frequency_in
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.balances import NOISE
 from hpcmom.solvers.volumes.newton.spaces import Space, space_of
@@ -96,8 +97,7 @@ class Equations:
 
     def frequency_of(self, gas: Primitive) -> Array:
         """One over the collision time."""
-        model = self.scheme.unknowns.model
-        return model.frequency * gas.density * gas.temperature ** (1 - model.omega)
+        return frequency_in(self.scheme.problem.gas, gas.density, gas.temperature)
 
     def rescale(self, state: Array) -> None:
         """Take the norm's scales from `state`."""

@@ -8,6 +8,7 @@ Rows are Hermite moments, integrated over the cell; unknowns are Hermite moments
 
 import numpy as np
 
+from hpcmom.cutting.likeness import likeness_of
 from hpcmom.mesh.cells import Mesh
 from hpcmom.problem import Array
 from hpcmom.solvers.volumes.newton.blocks import Blocks, spread
@@ -94,7 +95,7 @@ def _passing(mesh: Mesh, cells: Array) -> Array:
     passing = np.zeros((len(cells), mesh.sides + 1, mesh.sides))
     passing[:, sides, sides] = area * mesh.volumes(cells)[:, None]
     if mesh.cut:
-        passing[volume >= 0] = mesh.cut.likeness.passing[volume[volume >= 0]]
+        passing[volume >= 0] = likeness_of(mesh.cut).passing[volume[volume >= 0]]
     return passing
 
 

@@ -25,6 +25,7 @@ from hpcmom.compiled.views import (
     scratch_numbers,
     scratch_views,
 )
+from hpcmom.cutting.likeness import likeness_of
 from hpcmom.problem import Array
 from hpcmom.solvers.volumes.newton.smoother import multiply
 from hpcmom.solvers.volumes.unknowns.base import Unknowns
@@ -64,7 +65,7 @@ def upwind_of(unknowns: Unknowns) -> Upwind:
     if mesh.cut:
         seams &= np.repeat(mesh.cut.extruded, 2)
         volume = mesh.banded[cells]
-        open_share[volume >= 0] = mesh.cut.likeness.open_share[volume[volume >= 0]]
+        open_share[volume >= 0] = likeness_of(mesh.cut).open_share[volume[volume >= 0]]
     for octant in range(2 ** len(axes)):
         up = octant >> axes & 1
         entry = 2 * axes + 1 - up
