@@ -16,7 +16,7 @@ from hpcmom.locking import Lock
 CHECKED = os.environ.get("HPCMOM_CHECKED", "0") not in ("", "0")
 """Whether kernels test every index, as the checked stage of CI has them do."""
 
-_KERNEL_PACKAGES = "compiled velocity closures collisions boundaries transport"
+_KERNEL_PACKAGES = "compiled physics velocity closures collisions boundaries transport"
 _LONGEST_WAIT = 900.0
 """Seconds after which a process stops waiting for another, perhaps suspended, to compile."""
 

@@ -14,7 +14,16 @@ import numpy as np
 
 from hpcmom.backends.memory import mapped
 from hpcmom.physics import one_way
-from hpcmom.physics.moments import Moments, State, at_rest, difference, dot, pressure_of, seen_from
+from hpcmom.physics.moments import (
+    Moments,
+    State,
+    at_rest,
+    change_of,
+    difference,
+    dot,
+    pressure_of,
+    seen_from,
+)
 from hpcmom.problem import Array
 from hpcmom.solvers.sweeps.capacity import Capacity
 from hpcmom.solvers.sweeps.elements import SLANTED, Elements
@@ -23,6 +32,8 @@ from hpcmom.solvers.sweeps.targets import Mean
 
 _PATHS = 4.0
 """The share that is kept is so many free paths over the width, unless the gas is fast or steep."""
+_STIRRED = 30.0
+"""Friction keeps so many times an element's jumps of temperature, which falsely stress its gas."""
 _STEADYING = 0.06
 _MARGIN = 2.0
 """It stays so many times above the error of the grid's half-range sums."""
@@ -73,16 +84,22 @@ class _Inner(_Faces):
     """They lead up from their owners, and down through their `twins`."""
 
     def __init__(
-        self, elements: Elements, capacity: Capacity, mean: Mean, faces: Array, square: Array
+        self,
+        elements: Elements,
+        capacity: Capacity,
+        mean: Mean,
+        faces: Array,
+        square: Array,
+        stirring: Array,
     ) -> None:
-        self.twins, self._kept = elements.twin[faces], np.sqrt(square)
+        self.twins, self._kept = elements.twin[faces], np.sqrt(np.minimum(square + stirring, 1.0))
         both = elements.owner[[faces, self.twins]]
         state = mean.state
         self._between = state_in(
             np.array([state.density, *state.velocity, state.theta])[:, both].mean(axis=1)
         )
         super().__init__(elements, capacity, mean, faces, self._between.theta)
-        self._friction, self._conduction = self.shares(square)
+        self._friction, self._conduction = self.shares(square + stirring)[0], self.shares(square)[1]
 
     def from_side(self, sides: Array, traces: Array) -> Array:
         """The excess is that from the owner's side, less that from the other."""
@@ -127,7 +144,7 @@ class _Walls(_Faces):
 
     def __init__(
         self, elements: Elements, capacity: Capacity, mean: Mean, surfaces: Surfaces, own: Array,
-        thin: Array, square: Array,
+        thin: Array, square: Array, stirring: Array,
     ) -> None:  # fmt: skip
         faces = surfaces.faces[own]
         super().__init__(elements, capacity, mean, faces, mean.state.theta[elements.owner[faces]])
@@ -135,9 +152,10 @@ class _Walls(_Faces):
         self._specular, self._adiabatic = surfaces.specular[own], surfaces.adiabatic[own]
         self._returned = surfaces.returned[own] * surfaces.emits[own]
         self._pressing = self.shares(thin**2 + square)[1]
+        self._ramming = self.shares(thin**2 + square + stirring)[1]
         rough = thin / np.maximum(1.0 - self._specular, thin)
-        self._friction, conduction = self.shares(rough**2 + square)
-        self._conduction = conduction * ~self._adiabatic
+        self._friction = self.shares(rough**2 + square + stirring)[0]
+        self._conduction = self.shares(rough**2 + square)[1] * ~self._adiabatic
 
     def _excess(self, traces: Array, stated: Array, release: Array) -> Array:
         freedom, normal, frame = self.freedom, self.normal, list(self._stated[1:-1, 0])
@@ -172,8 +190,9 @@ class _Walls(_Faces):
         resistance = (
             2.0 * (1.0 + self._specular) * self.along + 0.5 * np.pi * self._returned / self.across
         )
-        ramming, share = resistance * one_way.speed(gas.theta) * approach, self._pressing
-        return np.asarray(share * ramming + (1.0 - (1.0 - share) ** 2) * (pressing - ramming))
+        ramming = resistance * one_way.speed(gas.theta) * approach
+        rest = (1.0 - (1.0 - self._pressing) ** 2) * (pressing - ramming)
+        return np.asarray(self._ramming * ramming + rest)
 
     def of(self, moments: Array) -> Array:
         self._traces = self.elements.on_faces(self.faces, moments)
@@ -188,6 +207,18 @@ class _Walls(_Faces):
         probes[0][:, 1:] = np.eye(count)[..., None]
         matrix = linearised(self._excess, *probes)[:, 1:].transpose(2, 0, 1)
         return Derivative(self.faces, self.faces, matrix)
+
+
+def temperature_jumps(elements: Elements, surfaces: Surfaces, mean: Mean, moments: Array) -> Array:
+    """The rms over each face, relative to its owner's temperature."""
+    freedom, theta, own = surfaces.freedom, mean.state.theta, elements.twin
+    slopes = change_of(freedom, mean.state, freedom.named(moments)).theta
+    slopes[0] = theta
+    traces = elements.on_faces(np.arange(len(own)), slopes[None])[0]
+    jumps = traces - traces[:, own]
+    held = surfaces.emits & ~surfaces.free[-1]
+    jumps[:, surfaces.faces] = held * (traces[:, surfaces.faces] - surfaces.stated[-1])
+    return np.asarray(np.linalg.norm(jumps, axis=0) / theta[elements.owner])
 
 
 class Excess:
@@ -208,16 +239,21 @@ class Excess:
         )
         steps = np.diff(np.log([density * theta, theta])[:, both], axis=1)[:, 0]
         inner = thin**2 + mach[both].mean(axis=0) + steps[0] ** 2 + steps[1] ** 4
-        self._inner = _Inner(elements, capacity, mean, faces[inner < 1.0], inner[inner < 1.0])
+        jumps = temperature_jumps(elements, surfaces, mean, moments) * (len(elements.live) > 1)
+        stirring = np.bincount(elements.owner, (_STIRRED * jumps) ** 2)
+        across, own = stirring[both].sum(axis=0), inner < 1.0
+        self._inner = _Inner(elements, capacity, mean, faces[own], inner[own], across[own])
 
         owner, wall = surfaces.owner, state_in(surfaces.stated[:, 0])
         thin = _PATHS * path[owner] * elements.per_volume[surfaces.faces]
         fast = np.maximum(mach[owner], dot(wall.velocity, wall.velocity) / theta[owner])
         outer = thin**2 + fast
         own = np.flatnonzero(np.isin(surfaces.kind, ("wall", "symmetry")) & (outer < 1.0))
-        self._walls = _Walls(elements, capacity, mean, surfaces, own, thin[own], fast[own])
+        self._walls = _Walls(
+            elements, capacity, mean, surfaces, own, thin[own], fast[own], stirring[owner[own]]
+        )
 
-        self.kept = np.sqrt(np.minimum(np.r_[inner, outer], 1.0))
+        self.kept = np.sqrt(np.minimum(np.r_[inner + across, outer + stirring[owner]], 1.0))
         self.faces = np.r_[self._inner.faces, self._walls.faces]
         self.flux = np.concatenate([self._inner.of(moments), self._walls.of(moments)], axis=2)
 

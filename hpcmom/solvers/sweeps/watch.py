@@ -3,16 +3,17 @@
 import numpy as np
 
 from hpcmom.physics import surfaces as laws
-from hpcmom.physics.moments import State, change_of, dot
+from hpcmom.physics.moments import dot
 from hpcmom.problem import capacity_ratio
 from hpcmom.solvers import watch
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.surfaces import state_in
+from hpcmom.solvers.sweeps.thick import temperature_jumps
 
 _AT_LIMIT = 1.0 - 1e-4
 _STIRRING = 5.0
 """Of a wall's relative jump of temperature, times the free paths across its element. Beyond this,
-the false flow that it drives has been seen to change heat fluxes by over 5%."""
+the false flow that it drives has been seen to change heat fluxes by several percent."""
 _UNRESOLVED = (
     "The gas's temperature differs from that of '{}' in cells that are {:.0f} free paths wide. "
     "That drives a false flow, which carries heat. Refine the mesh where walls of different "
@@ -53,23 +54,16 @@ def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
 
 
 def _unresolved(iteration: Iteration, swept: Swept) -> list[str]:
-    elements, surfaces, (_, velocity, theta) = (
-        iteration.elements,
-        iteration.surfaces,
-        swept.mean.state,
-    )
-    walls, owner = surfaces.emits & (surfaces.kind == "wall"), surfaces.owner
+    elements, surfaces, theta = iteration.elements, iteration.surfaces, swept.mean.state.theta
+    walls, owner = surfaces.kind == "wall", surfaces.owner
     if len(elements.live) == 1 or not walls.any():
         return []
-    gas = State(swept.mean.state.density[owner], [u[owner] for u in velocity], theta[owner])
-    traces = iteration.freedom.named(elements.on_faces(surfaces.faces, swept.moments))
-    jumps = change_of(iteration.freedom, gas, traces).theta - swept.seen.source[-1]
-    jumps[0] += gas.theta
+    jumps = temperature_jumps(elements, surfaces, swept.mean, swept.moments)[surfaces.faces]
     width = np.minimum(
         1.0 / elements.per_volume[surfaces.faces], elements.widths[owner].max(axis=1)
     )
     paths = (swept.mean.frequency / np.sqrt(theta))[owner] * width
-    stirring = walls * paths * np.linalg.norm(jumps, axis=0) / gas.theta
+    stirring = walls * paths * jumps
     worst = stirring.argmax()
     name = iteration.problem.surfaces[surfaces.surface[worst]].name
     return [_UNRESOLVED.format(name, paths[worst])] * bool(stirring[worst] > _STIRRING)
