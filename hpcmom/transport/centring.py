@@ -9,6 +9,8 @@ jump, which couples neighbouring cells: Thornber and others, J. Comput. Phys. 22
 
 from typing import Any, NamedTuple
 
+from numba.extending import register_jitable
+
 from hpcmom.compiled.jit import formula, inner
 from hpcmom.compiled.lanes import WIDTH, splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
@@ -27,7 +29,7 @@ then moves by more than this share, so the update stays non-negative."""
 EXPLICIT = 1.0 / 3.0
 """The most that an explicit step is centred: the third-order scheme. More makes shocks ring."""
 
-_frequency = formula(collision_frequency)
+register_jitable(inline="always")(collision_frequency)
 
 
 class Centring(NamedTuple):
@@ -45,7 +47,9 @@ class Centring(NamedTuple):
 @formula
 def kappa(centring: Centring, density: Any, theta: Any, speed_squared: Any, width: Any) -> Any:
     """Of a cell with this gas; outside kernels, of arrays of them."""
-    depth = _frequency(centring.frequency, centring.omega, density, theta) * width / theta**0.5
+    depth = (
+        collision_frequency(centring.frequency, centring.omega, density, theta) * width / theta**0.5
+    )
     upwind = ((_THIN / depth) ** 2 + 0.5 * speed_squared / theta) ** 0.5
     return centring.most * (1.0 - upwind) ** 2 * (upwind < 1.0)
 
