@@ -164,8 +164,10 @@ def wait_for(path, process):
 
 def after_step(monkeypatch, step, action, steady=False):
     """Calls `action(solver)` when the solver has taken that many steps. The warm-up takes one."""
-    if steady:
-        from hpcmom.solvers.steady.driver import Steady as Solver
+    if steady == "swept":
+        from hpcmom.solvers.sweeps.solver import Transport as Solver
+    elif steady:
+        from hpcmom.solvers.volumes.newton.settling import NewtonSolver as Solver
     else:
         from hpcmom.solvers.volumes.marching import Marching as Solver
     advance = Solver.advance

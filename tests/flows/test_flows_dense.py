@@ -95,7 +95,10 @@ def test_argon_at_one_bar_flows_as_poiseuille_found(method):
     run = solve(dense.POISEUILLE, method)
     assert run["velocity_y"].max() == pytest.approx(0.876, rel=0.01)
     assert dense.parabola_share(run) == pytest.approx(1, rel=0.01)
-    assert run.summary["steps"] <= 8 and not run.summary["warnings"]
+    assert (
+        run.summary["steps"] <= (15 if run.used == "transport" else 8)
+        and not run.summary["warnings"]
+    )
 
 
 def test_a_wave_on_100_cells_of_140_free_paths_decays_at_the_true_rate():

@@ -67,6 +67,7 @@ def test_a_checkpoint_whose_solid_did_not_wrap_resumes_with_a_warning(tmp_path, 
         patch.setattr(Shape, "images", lambda self, *_: [self])
         run(make(BOX, *keys, "time.end=0.01"), tmp_path)
     volumes._cut.cache_clear()
+    volumes.last_facets.cache_clear()
     summary = run(make(BOX, *keys, "time.end=0.02"), tmp_path, resume=True)
     assert summary["status"] == "finished"
     assert any("read the solids otherwise" in text for text in summary["warnings"])

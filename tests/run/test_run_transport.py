@@ -33,7 +33,7 @@ def test_three_ranks_resume_what_one_began(name, launch, tmp_path, monkeypatch):
     case = make(*CASES[name])
     (tmp_path / "case.toml").write_text(case.to_toml())
     unbroken = run(case, tmp_path / "unbroken")
-    after_step(monkeypatch, 4, lambda _: signal.raise_signal(signal.SIGUSR1), steady=True)
+    after_step(monkeypatch, 4, lambda _: signal.raise_signal(signal.SIGUSR1), steady="swept")
     assert run(case, tmp_path / "case.out")["status"] == "interrupted"
     result = launch.hpcmom("case.toml", "--resume", ranks=3)
     assert result.returncode == 0, result.stderr

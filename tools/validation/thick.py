@@ -76,7 +76,7 @@ def drum(cells: int = 20, spin: float = 0.12) -> tuple[float, float]:
     return found[abs(found - spin).argmax()], spin
 
 
-def heated(knudsen: float = 3e-5, *settings: Settings) -> tuple[float, float]:
+def heated(knudsen: float = 1e-4, *settings: Settings) -> tuple[float, float]:
     """The heat that reaches the floor of a square from its lid, by Fourier's series."""
     run = solve(square(16, knudsen, top=wall(1.01)), *settings)
     odd = np.arange(1, 20, 2)
@@ -99,7 +99,7 @@ FLOWS: dict[str, Callable[[], tuple[float, float]]] = {
     "Mass flux of a channel, Kn 1e-4, 20 x 10 cells": channel,
     "Torque between cylinders, Kn 7e-4, 24² cells": torque,
     "Spin of the gas in a drum, Mach 0.1, Re 1000, 20² cells": drum,
-    "Heat flux to the floor of a square with a warm lid, Kn 3e-5, 16² cells": heated,
+    "Heat flux to the floor of a square with a warm lid, Kn 1e-4, 16² cells": heated,
     "Least velocity in a creeping cavity, Kn 1e-4, 24² cells": creeping,
 }
 

@@ -32,7 +32,7 @@ from hpcmom.solvers.sweeps.targets import Mean
 
 _PATHS = 4.0
 """The share that is kept is so many free paths over the width, unless the gas is fast or steep."""
-_STIRRED = 30.0
+_STIRRED = 10.0
 """Friction keeps so many times an element's jumps of temperature, which falsely stress its gas."""
 _STEADYING = 0.06
 _MARGIN = 2.0
