@@ -9,7 +9,7 @@ from hpcmom.case.draft import Draft
 from hpcmom.case.grid_keys import count_directions
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.survey import Sample
-from hpcmom.solvers.sweeps.scope import WEAK, is_slanted, strength
+from hpcmom.solvers.sweeps.scope import WEAK, strength
 
 _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
 """By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
@@ -17,6 +17,7 @@ _FALL_WITH_DELTA = 1.3
 """The power of `delta` at which it falls, in those flows."""
 _PLUME = 0.5
 """However dense its source, gas that expands into vacuum is as hard as a cavity at this `delta`."""
+_STRONG = "a body force that is so strong between collisions"
 
 
 class Choice(NamedTuple):
@@ -44,17 +45,6 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
     return length * math.sqrt(initial.mean[1] / 2) / viscosity
 
 
-def unsweepable(draft: Draft, initial: Sample, viscosity: float) -> tuple[str, str] | None:
-    """The key that asks for something which `transport` does not solve, and what that is."""
-    if strength(draft.gas.acceleration, viscosity, initial.mean[1]) > WEAK:
-        return "gas.acceleration", "a body force that is so strong between collisions"
-    for key, body in draft.bodies.items():
-        solid = draft.solids[key]
-        if solid.accommodation < 1 and solid.sticking != 1 and is_slanted(body.shape):
-            return f"{key}.accommodation", "a slanted or curved wall that mirrors molecules"
-    return None
-
-
 def choose(
     draft: Draft, initial: Sample, viscosity: float, delta: float, room: float, mistakes: Mistakes
 ) -> Choice:
@@ -62,14 +52,17 @@ def choose(
 
     They are at least `method.moments`. A given grid has `room` for so many on a part.
     """
-    method, obstacle = draft.method, unsweepable(draft, initial, viscosity)
-    if method.closure == "transport" and obstacle:
-        text = f'transport cannot solve {obstacle[1]}; use method.closure = "auto"'
-        mistakes.add(obstacle[0], text, needs=["method.closure"])
+    method, strong = (
+        draft.method,
+        strength(draft.gas.acceleration, viscosity, initial.mean[1]) > WEAK,
+    )
+    if method.closure == "transport" and strong:
+        text = f'transport cannot solve {_STRONG}; use method.closure = "auto"'
+        mistakes.add("gas.acceleration", text, needs=["method.closure"])
     if method.closure != "auto":
         return Choice(method.closure, method.moments)
-    if draft.time.steady and obstacle:
-        return Choice("dvm", method.moments, f"sweeps cannot solve {obstacle[1]}")
+    if draft.time.steady and strong:
+        return Choice("dvm", method.moments, f"sweeps cannot solve {_STRONG}")
     if draft.time.steady:
         return Choice("transport", method.moments, "sweeps solve steady flow the quickest")
     least, most, axes = LEAST_MOMENTS, MOST_MOMENTS[count_directions(draft)], draft.axes

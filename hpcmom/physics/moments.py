@@ -135,6 +135,23 @@ def difference(a: Vector, b: Vector) -> list[Any]:
     return [*(x - y for x, y in zip(a, b, strict=False)), *a[len(b) :]]
 
 
+def reflected(vector: Vector, normal: Vector) -> list[Any]:
+    """In a mirror. Any further entries stay as they are."""
+    along = 2.0 * dot(vector, normal)
+    return difference(vector, [n * along for n in normal]) if len(vector) else []
+
+
+def mirrored(freedom: Freedom, m: Moments, normal: Vector) -> Moments:
+    half = [reflected(line, normal) for line in freedom.tensor(m.stress)]
+    tensor = [reflected(line, normal) for line in zip(*half, strict=True)]
+    return m._replace(
+        momentum=reflected(m.momentum, normal),
+        stress=[tensor[d][e] for d, e in freedom.pairs] if m.stress else (),
+        heat=reflected(m.heat, normal),
+        internal_heat=reflected(m.internal_heat, normal),
+    )
+
+
 def carried(freedom: Freedom, c: Vector, values: Vector) -> Moments:
     """What a node of velocity `c` adds to each moment, if its functions have these `values`.
 

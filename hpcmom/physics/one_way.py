@@ -96,10 +96,3 @@ def emitted(freedom: Freedom, source: State, normal: Vector, across: Any) -> Mom
     momentum = [mass * (u - n * inward) for u, n in zip(velocity, normal, strict=True)]
     energies = (freedom.total + 1) / 2 * theta * mass, freedom.internal / 2 * theta * mass
     return Moments(mass, momentum, *energies)
-
-
-def mirrored(flux: Moments, normal: Vector) -> Moments:
-    along = 2.0 * dot(flux.momentum, normal)
-    return flux._replace(
-        momentum=[j - n * along for j, n in zip(flux.momentum, normal, strict=True)]
-    )

@@ -108,11 +108,19 @@ class Job:
     def _start_from_sweeps(self, stop: Callable[[], bool]) -> None:
         from hpcmom.running.swept_start import swept_answer
 
+        solver, team = self.course.solver, self.team
         self.observer.note("Sweeping a coarse mesh, for Newton's method to start from")
-        if origin := self.team.on_root(lambda: swept_answer(self.course.solver.problem, stop)):
-            self.course.solver.take_over(origin)
+        if origin := team.on_root(lambda: swept_answer(solver.problem, stop)):
+            try:
+                solver.take_over(origin)
+            except CaseError:  # the grid cannot hold its gas, and some cells are overwritten
+                origin = None
+                self.course = startup.build_course(
+                    self.case, solver.problem, solver.block, team, None
+                )
+                self.recorder.follow(self.course.solver)
             self.course.start()
-        else:
+        if not origin:
             self.observer.note("That gave no answer, so the run starts from [initial]")
 
     def _open(self, path: Path | None, under_way: bool) -> "Origin | None":

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcmom.physics.collisions import frequency_in
 from hpcmom.problem import NO_AXIS, Problem
-from hpcmom.shape import area_vectors
+from hpcmom.shape import Shape, area_vectors
 
 _PROGRAM = 250e6
 """Python, the libraries and the compiled kernels."""
@@ -70,6 +70,11 @@ def _swept(problem: Problem) -> float:
         for axis, *ends in zip(problem.axes, problem.sides[::2], problem.sides[1::2], strict=True)
         if all(side.kind == "periodic" or side.specular for side in ends)
     )
+    returning += sum(
+        _crossed(problem, own)
+        for own, solid in zip(problem.images, problem.solids, strict=True)
+        if solid.shape and solid.wall.specular
+    )
     own = cells * _PER_ELEMENT[axes] * _with_internal(problem) + dense * correction(problem, cells)
     return own + _LAGGED * axes * returning * _values(problem)
 
@@ -84,15 +89,23 @@ def _with_internal(problem: Problem) -> float:
 
 
 def _geometry(problem: Problem) -> float:
-    """A facet crosses as many cells as its projections along the axes cover."""
     if not problem.cut:
         return 0.0
-    vectors = np.vstack([area_vectors(each.corners) for own in problem.images for each in own])
-    axes, cells = (*problem.axes, NO_AXIS)[: vectors.shape[1]], math.prod(problem.shape)
-    widths = np.array([(axis.high - axis.low) / axis.cells for axis in axes])
-    crossed = min(float(np.abs(vectors).sum(axis=0) @ widths / widths.prod()), cells)
+    shapes = [each for own in problem.images for each in own]
+    facets, cells = sum(len(each.corners) for each in shapes), math.prod(problem.shape)
+    per_cut_cell = _PER_CUT_CELL[max(len(problem.axes), 2)]
     return (
-        _PER_FACET * len(vectors) + _PER_CUT_CELL[len(axes)] * crossed + _PER_LATTICE_CELL * cells
+        _PER_FACET * facets + per_cut_cell * _crossed(problem, shapes) + _PER_LATTICE_CELL * cells
+    )
+
+
+def _crossed(problem: Problem, shapes: Sequence[Shape]) -> float:
+    """A facet crosses as many cells as its projections along the axes cover."""
+    vectors = np.vstack([area_vectors(each.corners) for each in shapes])
+    axes = (*problem.axes, NO_AXIS)[: vectors.shape[1]]
+    widths = np.array([(axis.high - axis.low) / axis.cells for axis in axes])
+    return min(
+        float(np.abs(vectors).sum(axis=0) @ widths / widths.prod()), math.prod(problem.shape)
     )
 
 

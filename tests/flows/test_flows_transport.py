@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from flows_support import IMPINGING, PERIODIC, SYMMETRY, VACUUM, box, line, steady
+from scipy.special import erf
 
 import hpcmom
 from hpcmom.analysis.plots import distribution
@@ -75,7 +76,8 @@ def test_a_drive_of_1e_minus_12_is_not_lost():
 @pytest.mark.parametrize("mesh", [{}, {"mesh.axisymmetric": True, "boundary.bottom": "axis"}])
 def test_a_gas_at_rest_stays_so_beside_any_wall(knudsen, mesh):
     sides = {"left": wall(accommodation=0.4), "right": wall("adiabatic"), "bottom": SYMMETRY}
-    run = solve(box((7, 6), **sides), AUTOMATIC, mesh, {"solid": [BALL], "gas.knudsen": knudsen})
+    solids = [BALL, BALL | {"name": "mirror", "centre": [0.9, 0.9], "accommodation": 0.3}]
+    run = solve(box((7, 6), **sides), AUTOMATIC, mesh, {"solid": solids, "gas.knudsen": knudsen})
     assert run.summary["steps"] == 0 and run.summary["warnings"] == []
     for name, value in (("density", 1), ("temperature", 1), ("velocity_x", 0), ("velocity_y", 0)):
         assert np.nanmax(abs(run[name] - value)) < 1e-12
@@ -91,12 +93,15 @@ def test_mass_momentum_and_energy_are_conserved_on_any_grid(seed):
         "right": wall(1.2, sticking=0.2),
         "top": wall(accommodation=0.5),
     }
-    case = box((7, 6), **sides) | {"gas": gas, "solid": [BALL | {"temperature": 1.3}]}
+    case = box((7, 6), **sides) | {
+        "gas": gas,
+        "solid": [BALL | {"temperature": 1.3, "accommodation": 1 - seed / 6}],
+    }
     run = solve(case, steady(1e-9), {"velocity.nodes": 14, "method.order": 1 + (seed > 0)})
     for total in ("mass_flow", "force", "energy_flow"):
         each = np.array([surface[total] for surface in run.summary["boundaries"].values()])
         assert abs(each.sum(axis=0)).max() < 1e-8 * abs(each).max()
-    assert abs(run.flux("ball")[0]) < 1e-15
+    assert abs(run.flux("ball")[0]) < 1e-14
 
 
 def test_a_closed_gas_keeps_its_mass_and_sections_carry_what_enters():
@@ -150,18 +155,63 @@ def test_hard_flows_converge_from_a_uniform_gas(families, seed):
     assert solve(draw(seed, families), {"method.accuracy": 0.1}).summary["steps"] <= 50
 
 
-@pytest.mark.parametrize(
-    ("settings", "key"),
-    [
-        ({"gas.acceleration": [0, 3]}, "gas.acceleration"),
-        ({"solid": [BALL | {"accommodation": 0.5}]}, "accommodation"),
-    ],
-)
-def test_what_sweeps_cannot_solve_is_refused_or_left_to_nodes(settings, key):
-    case = build(box(), AUTOMATIC, settings)
+def test_a_strong_force_is_refused_or_left_to_nodes():
+    case = build(box(), AUTOMATIC, {"gas.acceleration": [0, 3]})
     assert hpcmom.case.problem_of(case).method.closure == "dvm"
-    with pytest.raises(hpcmom.CaseError, match=rf"{key}.*transport cannot"):
+    with pytest.raises(hpcmom.CaseError, match=r"gas\.acceleration.*transport cannot"):
         build(case, TRANSPORT)
+
+
+def in_a_stream(speed, accommodation, *settings):
+    sides = dict.fromkeys(("left", "right", "bottom", "top"), inflow(1, speed))
+    own = {"initial.velocity": [speed, 0], "solid": [BALL | {"accommodation": accommodation}]}
+    return solve(box((10, 10), **sides), AUTOMATIC, steady(1e-4), own, *settings)
+
+
+@pytest.mark.parametrize(("speed", "share"), [(0.3, 0), (2, 0), (2, 0.7), (10, 0.7)])
+def test_a_cylinder_that_mirrors_has_its_free_molecular_drag(speed, share):
+    angle = (np.arange(2000) + 0.5) * np.pi / 2000
+    normal = speed * np.cos(angle)
+    facing = 0.5 + 0.5 * erf(normal / np.sqrt(2))
+    arriving = IMPINGING * np.exp(-0.5 * normal**2) + normal * facing
+    pressure = (2 - share) * (facing + normal * arriving) + share * arriving * np.sqrt(np.pi / 2)
+    exact = np.mean(pressure * np.cos(angle) + share * arriving * speed * np.sin(angle) ** 2)
+    mass, drag, _, heat = in_a_stream(speed, share, {"gas.knudsen": "inf"}).flux("ball")
+    assert drag == pytest.approx(exact, rel=3e-3)
+    assert abs(mass) < 1e-12 and (share or abs(heat) < 1e-10)
+
+
+def test_with_collisions_it_has_that_of_discrete_velocities():
+    swept, nodal = in_a_stream(0.5, 0.5), in_a_stream(0.5, 0.5, DVM, {"mesh.cells": [24, 24]})
+    assert swept.flux("ball")[1] == pytest.approx(nodal.flux("ball")[1], rel=BOUND)
+
+
+@pytest.mark.parametrize("knudsen", [1, 1e-3])
+def test_a_stream_glides_along_a_slanted_mirror(knudsen):
+    stream = {"density": 1, "temperature": 1, "velocity": [0.4, 0.12]}
+    sides = {side: {"type": "inflow", **stream} for side in ("left", "right", "bottom", "top")}
+    ramp = {"name": "ramp", "shape": "polygon", "points": [[-1, -0.2], [2, 0.7], [2, -1]]}
+    own = {"solid": [ramp | {"temperature": 2, "accommodation": 0}], "gas.knudsen": knudsen}
+    run = solve(box(**sides), AUTOMATIC, own)
+    assert np.nanmax(abs(run["velocity_x"] - 0.4)) < 1e-3 > np.nanmax(abs(run["temperature"] - 1))
+
+
+@pytest.mark.long
+def test_a_sphere_that_mirrors_is_the_same_about_an_axis_and_in_space():
+    far = {
+        "boundary.bottom": "axis",
+        "mesh.axisymmetric": True,
+        "mesh.y": [0, 0.5],
+        "mesh.cells": [10, 5],
+    }
+    common = {"solid.0.centre": [0.5, 0], "method.accuracy": 0.05}
+    revolved = in_a_stream(1, 0.5, far, common)
+    ball = {"name": "ball", "shape": "sphere", "centre": [0.5, 0, 0], "radius": 0.21}
+    quarter = {"mesh": {"x": [0, 1], "y": [0, 0.45], "z": [0, 0.45], "cells": [10, 4, 4]}}
+    sides = {"boundary.bottom": SYMMETRY, "boundary.back": SYMMETRY, "boundary.front": inflow(1, 1)}
+    solid = {"solid": [ball | {"temperature": 1, "accommodation": 0.5}], "method.accuracy": 0.05}
+    spatial = in_a_stream(1, 0.5, quarter, sides, solid)
+    assert spatial.flux("ball")[[1, -1]] == pytest.approx(revolved.flux("ball")[[1, -1]], rel=BOUND)
 
 
 def test_sweeps_are_refused_in_time():

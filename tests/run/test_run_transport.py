@@ -14,6 +14,7 @@ SWEPT = "method={}", "velocity={}", "time={steady=true, tolerance=1e-7}"
 BALL = 'solid=[{name="ball", shape="circle", centre=[0.4, 0.5], radius=0.2, temperature=1.2}]'
 CASES = {
     "cut": (BOX, *SWEPT, BALL),
+    "slanted mirror": (BOX, *SWEPT, BALL, "solid.0.accommodation=0.5"),
     "dense": (BOX, *SWEPT, "gas.knudsen=0.005", "boundary.left.density=1"),
     "periodic, in space": (CUBE, *SWEPT, "method.accuracy=0.1"),
     "about an axis": (PIPE, *SWEPT, "method.accuracy=0.1"),

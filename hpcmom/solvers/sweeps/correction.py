@@ -10,7 +10,16 @@ import numpy as np
 
 from hpcmom.backends.memory import mapped
 from hpcmom.cutting.groups import sums
-from hpcmom.physics.moments import at_rest, carried, difference, dot, peculiar, powers, seen_from
+from hpcmom.physics.moments import (
+    at_rest,
+    carried,
+    difference,
+    dot,
+    peculiar,
+    powers,
+    reflected,
+    seen_from,
+)
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
@@ -123,10 +132,9 @@ class Correction:
             iteration.watch,
         )
         node, faces = iteration.sweeper.batches.node(lagged.batch), watch.faces[lagged.taker]
-        across = np.array(elements.live)[elements.axis[faces], None, None]
-        mirror = (lagged.taker == lagged.slot)[:, None, None]
-        velocity = [np.where(mirror & (across == d), -xi, xi) for d, xi in enumerate(node.velocity)]
-        speed = np.abs(dot(velocity, [across == d for d in range(len(velocity))]))
+        mirror = (lagged.taker == lagged.slot)[:, None, None] & ~iteration.late_slanted
+        velocity = reflected(node.velocity, list(iteration.late_normals * mirror))
+        speed = np.abs(dot(velocity, iteration.late_normals))
         gas = mapped(lambda each: each[elements.owner[faces], None, None], self._state)
         weight = node.weight * speed * watch.returned[lagged.taker, None, None]
         found = carried(

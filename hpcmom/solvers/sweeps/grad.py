@@ -23,15 +23,6 @@ _TO_WEIGHTS = np.linalg.inv(np.polynomial.hermite_e.hermevander(_ALONG[0], len(_
 _STEP = 1e-30
 
 
-def parities(freedom: Freedom, normal: Array) -> Array:
-    """`[n, row]`: the sign that each moment takes in a mirror with this aligned `normal[n, d]`."""
-    signs = list(1.0 - 2.0 * np.abs(normal.T))
-    each = Moments(
-        1.0, signs, 1.0, 1.0, [signs[d] * signs[e] for d, e in freedom.pairs], signs, signs
-    )
-    return np.transpose(np.broadcast_arrays(*freedom.rows(each)))
-
-
 def applied(freedom: Freedom, function: Callable[[Moments], Moments], matrix: Array) -> Array:
     """A linear function of moments, applied to every column."""
     rows = freedom.rows(function(freedom.named(matrix.transpose(1, 2, 0))))

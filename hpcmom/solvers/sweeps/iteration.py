@@ -11,11 +11,21 @@ import numpy as np
 from hpcmom.backends.memory import mapped
 from hpcmom.parallel.decomposition import Block
 from hpcmom.physics.collisions import forced
-from hpcmom.physics.moments import Moments, State, moments_of, pressure_of, seen_from
+from hpcmom.physics.moments import (
+    Moments,
+    State,
+    dot,
+    moments_of,
+    pressure_of,
+    reflected,
+    seen_from,
+)
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.sweeps.capacity import Capacity
-from hpcmom.solvers.sweeps.elements import Elements
+from hpcmom.solvers.sweeps.elements import SLANTED, Elements
 from hpcmom.solvers.sweeps.kernel import Collisions
+from hpcmom.solvers.sweeps.mirrors import SlantedMirrors
+from hpcmom.solvers.sweeps.nodes import Lines
 from hpcmom.solvers.sweeps.surfaces import Seen, Surfaces, emission, sampled, state_in
 from hpcmom.solvers.sweeps.sweeper import Sweeper, watch_of
 from hpcmom.solvers.sweeps.targets import Mean, Targets
@@ -31,10 +41,14 @@ class Unknowns(NamedTuple):
 
 
 class Swept(NamedTuple):
-    """One sweep's `change` of the unknowns, its `tallies`, and what it was made with."""
+    """One sweep's `change` of the unknowns, its `tallies`, and what it was made with.
+
+    The slanted mirrors have `sent` in those fluxes.
+    """
 
     change: Array
     tallies: Array
+    sent: Array
     moments: Array
     mean: Mean
     collisions: Collisions
@@ -60,7 +74,27 @@ class Iteration:
         self._ends = np.cumsum([0, *map(np.prod, self._shapes)]).astype(int).tolist()
         self._given = np.array([surfaces.release, surfaces.pressure * self._discrete_pressure()])
         self.late_owners = elements.owner[self.watch.faces[self.sweeper.lagged.slot]]
+        self.late_normals = np.zeros((self.freedom.moving, len(self.late_owners), 1, 1))
+        takers = self.watch.faces[self.sweeper.lagged.taker]
+        self.late_normals[elements.live] = elements.normal[takers].T[..., None, None]
+        self.late_slanted = (elements.axis[takers] == SLANTED)[:, None, None]
+        self.slanted = np.flatnonzero(
+            (surfaces.specular > 0.0) & (elements.axis[surfaces.faces] == SLANTED)
+        )
+        self.mirrors = self._mirrors() if len(self.slanted) else None
         self.lags = bool(block.max([len(self.sweeper.late)])[0])
+
+    def _mirrors(self) -> SlantedMirrors:
+        surfaces, batches, lagged = self.surfaces, self.sweeper.batches, self.sweeper.lagged
+        rows: Array = np.flatnonzero(self.late_slanted)
+        rows = rows[np.lexsort((lagged.batch[rows], lagged.slot[rows]))].reshape(
+            len(self.slanted), len(batches.each)
+        )
+        normal = surfaces.normal[:, self.slanted]
+        yielding = (surfaces.stated[1:-1, :, self.slanted] * normal[:, None]).sum(axis=0)
+        return SlantedMirrors(
+            self.freedom, Lines(self.problem.velocity), batches, normal, yielding, rows, self.block
+        )
 
     def parts(self, iterate: Array) -> Unknowns:
         spans = zip(self._ends, self._ends[1:], self._shapes, strict=False)
@@ -88,9 +122,12 @@ class Iteration:
         faces = self.watch.faces[lagged.slot]
         own = mapped(lambda a: a[self.late_owners, None, None], state)
         traces = freedom.named(self.elements.on_faces(faces, moments)[..., None, None])
-        found = self.capacity.grad_values(
-            own, traces, self.sweeper.batches.node(lagged.batch).velocity
+        xi, normal = (
+            self.sweeper.batches.node(lagged.batch).velocity,
+            list(self.late_normals * self.late_slanted),
         )
+        found = self.capacity.grad_values(own, traces, reflected(xi, normal))
+        found = np.multiply(found, dot(xi, normal) <= 0.0)
         return np.transpose(found, (2, 3, 1, 0, 4))
 
     def sweep(self, iterate: Array) -> Swept:
@@ -101,12 +138,16 @@ class Iteration:
         collisions, gain = self.targets.collisions(mean, moments, added / mean.frequency)
         self.sweeper.late[:] = late
         sums = self.sweeper.sweep(collisions, emission(self.capacity, sources))
+        sent = np.zeros((self.freedom.conserved, 0))
+        if self.mirrors:
+            beside = mapped(lambda each: each[self.surfaces.owner[self.slanted]], mean.state)
+            sent = self.mirrors.reflect(self.sweeper.late, beside)
         changes.late[:] = self.sweeper.late - late
         changes.moments[:] = self.targets.change(mean, gain, sums.moments) * self.wanted[..., None]
-        beside = self.surfaces.beside(moments + changes.moments)
-        seen = Seen(sources, sums.tallies[..., : sources.shape[-1]], beside, self._given)
+        gas = self.surfaces.beside(moments + changes.moments)
+        seen = Seen(sources, sums.tallies[..., : sources.shape[-1]], gas, self._given)
         changes.sources[:] = self.surfaces.change(seen, seen)
-        return Swept(change, sums.tallies, moments, mean, collisions, seen, excess)
+        return Swept(change, sums.tallies, sent, moments, mean, collisions, seen, excess)
 
     def per_path(self, mean: Mean) -> float:
         """Over the gas, the mean of one over the free path."""

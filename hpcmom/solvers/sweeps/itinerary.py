@@ -70,6 +70,7 @@ class Lagged(NamedTuple):
     """The first rows of the store are read before they are written, so they lag by a sweep.
 
     Each holds what this `batch` brought to the face in this `slot`. That is sent in by the `taker`.
+    At a slanted mirror it is turned into what the batch sends in, before the next sweep.
     """
 
     batch: Array
@@ -142,7 +143,8 @@ def _returns(
     elements: Elements, watch: Watch, batches: Batches, enters: list[Array]
 ) -> tuple[Lists, Lists, Lagged, int]:
     """What is taken in the sweep that left it needs a row only until then."""
-    axis, mirrors = elements.axis[watch.faces], watch.source == np.arange(len(watch.faces))
+    axis = elements.axis[watch.faces]
+    mirrors = (watch.source == np.arange(len(watch.faces))) & (axis != SLANTED)
     rows = []
     for number, batch in enumerate(batches.each):
         taker = np.flatnonzero(enters[batch.octant] & (watch.returned > 0.0))

@@ -11,7 +11,16 @@ from hpcmom.backends.memory import mapped
 from hpcmom.linear.blocks import Couplings, Packing
 from hpcmom.linear.multigrid import inverse_of
 from hpcmom.physics.collisions import forced, relaxed
-from hpcmom.physics.moments import State, at_rest, moments_of, moved, powers, seen_from
+from hpcmom.physics.moments import (
+    State,
+    at_rest,
+    mirrored,
+    moments_of,
+    moved,
+    powers,
+    reflected,
+    seen_from,
+)
 from hpcmom.problem import Array
 from hpcmom.solvers.sweeps import grad
 from hpcmom.solvers.sweeps.agglomeration import levels_of
@@ -147,9 +156,9 @@ class LowOrder:
 
     def _mirrored(self, leaving: Array, gas: State, normal: Array) -> Array:
         """The flux that the bounding faces mirror."""
-        image = gas._replace(velocity=list(gas.velocity * (1.0 - 2.0 * np.abs(normal.T))))
-        signs = grad.parities(self._freedom, normal) * self._surfaces.specular[:, None]
-        return self._moved(signs[:, :, None] * leaving, image, gas)
+        image = gas._replace(velocity=reflected(gas.velocity, list(normal.T)))
+        found = self._apply(lambda m: mirrored(self._freedom, m, list(normal.T)), leaving)
+        return self._moved(self._surfaces.specular[:, None, None] * found, image, gas)
 
     def _linearise_surfaces(self, seen: Seen, gas: State, normal: Array) -> None:
         """The laws give slopes. So derivatives are posed as slopes, in three groups."""

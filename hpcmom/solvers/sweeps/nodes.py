@@ -61,6 +61,29 @@ class Batches(NamedTuple):
         return Node.of(np.moveaxis(self.nodes[chosen], -2, 0))
 
 
+class Lines:
+    """The grid as a tensor product. A polar one's are the axial velocity, speed and cosine."""
+
+    def __init__(self, space: VelocitySpace) -> None:
+        self._polar, self.nodes = space.polar, [nodes for nodes, _ in rules(space)]
+        if space.polar:
+            self.nodes[1:] = (
+                self.nodes[1][self.nodes[1] > 0.0],
+                np.cos(angle_rule(space.nodes[2])[0]),
+            )
+        self.shape = tuple(map(len, self.nodes))
+        self.size = math.prod(self.shape)
+
+    def coordinates(self, xi: list[Array]) -> list[Array]:
+        return [xi[0], speed := np.hypot(*xi[1:]), xi[1] / speed] if self._polar else xi
+
+    def index(self, xi: list[Array]) -> Array:
+        """The flat one of the nearest node."""
+        pairs = zip(self.nodes, self.coordinates(xi), strict=True)
+        along = [np.searchsorted(0.5 * (line[1:] + line[:-1]), x) for line, x in pairs]
+        return np.asarray(np.ravel_multi_index(along, self.shape))
+
+
 def batches_of(
     space: VelocitySpace, live: Sequence[int], mirrors: Mapping[int, int], rank: int, ranks: int
 ) -> Batches:

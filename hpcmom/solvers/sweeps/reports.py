@@ -10,7 +10,15 @@ from hpcmom.cutting.groups import largest, means
 from hpcmom.cutting.volumes import lattice_of
 from hpcmom.mesh.sections import shares_of
 from hpcmom.mesh.solids import holds_gas
-from hpcmom.physics.moments import Freedom, State, moved, pressure_of, seen_from, state_of
+from hpcmom.physics.moments import (
+    Freedom,
+    State,
+    moved,
+    pressure_of,
+    reflected,
+    seen_from,
+    state_of,
+)
 from hpcmom.problem import AXES, TEMPERATURES, Array, Problem
 from hpcmom.solvers.loads import Crossings
 from hpcmom.solvers.sweeps.elements import Elements
@@ -128,9 +136,10 @@ class Loads:
         surfaces, count = iteration.surfaces, len(iteration.surfaces.faces)
         leaving, emitted = swept.tallies[[LEAVING, EMITTED], FLUX, : freedom.conserved, 0]
         emitted[:, :count] = surfaces.emitted(swept.seen)
-        net, mirrored = leaving - emitted, leaving[:, :count].copy()
-        mirrored[1:-1] *= 1.0 - 2.0 * np.abs(surfaces.normal)
-        net[:, :count] -= surfaces.specular * mirrored
+        net, returned = leaving - emitted, leaving[:, :count].copy()
+        returned[1:-1] = reflected(list(returned[1:-1]), list(surfaces.normal))
+        returned[:, iteration.slanted] = swept.sent
+        net[:, :count] -= surfaces.specular * returned
         if swept.excess:
             back = np.zeros((freedom.conserved, len(iteration.elements.twin)))
             back[:, swept.excess.faces] = swept.excess.flux[: freedom.conserved, 0]

@@ -25,6 +25,8 @@ from hpcmom.solvers.sweeps.watch import warnings_of
 _NOISY = 30 * NOISE
 """A defect that may be round-off."""
 _SETTLED = "residual", "balances", "velocity_error"
+_MARGIN = 4.0
+"""The fields' error has been seen at three times that of the moments and their slopes."""
 _MOVING = 1e-6
 """A gas that nothing drives can still keep this departure from rest, as momentum does."""
 
@@ -155,7 +157,7 @@ class Transport(Steady):
     def _estimated_error(self, speed: float) -> tuple[float, Array]:
         own = self.acceleration
         motion = max(own.measure.motion(own.change) - NOISE, 0.0)
-        error = relative_error(own.gain * own.size, self._drive, own.gain * motion, speed)
+        error = relative_error(_MARGIN * own.gain * own.size, self._drive, own.gain * motion, speed)
         return float(self.block.max([error])[0]), own.iterate
 
     def _go_back(self, iterate: Array) -> None:

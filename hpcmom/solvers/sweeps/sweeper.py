@@ -87,7 +87,7 @@ class Sweeper:
 
     def sweep(self, collisions: Collisions, sources: Expansion) -> Sums:
         """Collective. The `Sums` with their axes reversed: `[row, k, element]`, and so on."""
-        self._flat[:] = 0.0
+        self._flat[:], self._probed[:] = 0.0, 0.0
         self.compiled(collisions, sources)(*self._fixed, Table.of(collisions), Table.of(sources))
         if self._block.size > 1:
             self._flat[:] = self._block.sum(self._flat)
@@ -104,12 +104,10 @@ class Sweeper:
             lines.reshape(-1, 2, 2, *self._tallied).transpose(1, 2, 4, 3, 0).copy(),
         )
 
-    def probe(self, shares: Array, collisions: Collisions, sources: Expansion) -> Array:
-        """Collective. Sweeps for the mean `f` of some elements: `[batch, vector, lane]`."""
-        self._geometry.probed[:], self._probed[:] = shares, 0.0
-        self.sweep(collisions, sources)
-        self._geometry.probed[:] = 0.0
-        return self._probed[:, 0, 0].reshape(self.batches.node().weight.shape).copy()
+    def probe(self, shares: Array) -> Array:
+        """`[batch, vector, lane]`: where each later sweep leaves the mean `f` of some elements."""
+        self._geometry.probed[:] = shares
+        return self._probed[:, 0, 0].reshape(self.batches.node().weight.shape)
 
     def summed(self, some: Expansion) -> Array:
         """Collective. `[row, n]`: the grid's sums of a few Maxwellians, given as `[n, 1]`."""
@@ -122,7 +120,7 @@ class Sweeper:
 def _mirrors(elements: Elements, watch: Watch) -> dict[int, int]:
     """By axis, the direction that meets the most mirror."""
     own = watch.faces[(watch.returned > 0.0) & (watch.source == np.arange(len(watch.faces)))]
-    assert (elements.axis[own] != SLANTED).all()
+    own = own[elements.axis[own] != SLANTED]
     weight = np.bincount(2 * elements.axis[own] + elements.upper[own], minlength=6).reshape(3, 2)
     return {a: int(both.argmax()) for a, both in enumerate(weight) if both.any()}
 

@@ -21,6 +21,7 @@ from hpcmom.physics.moments import (
     change_of,
     difference,
     dot,
+    mirrored,
     pressure_of,
     seen_from,
 )
@@ -169,7 +170,7 @@ class _Walls(_Faces):
         source = State(self._returned * leaving.density + release, [0.0] * freedom.moving, theta)
         excess = one_way.less(
             leaving,
-            one_way.scaled(self._specular, one_way.mirrored(leaving, normal)),
+            one_way.scaled(self._specular, mirrored(freedom, leaving, normal)),
             one_way.emitted(freedom, source, normal, self.across),
             one_way.whole(freedom, gas, m, normal),
         )
