@@ -28,7 +28,7 @@ def sweepable(problem: Problem) -> Problem:
 
 def swept_answer(problem: Problem, stop: Callable[[], bool]) -> Origin | None:
     """Serial. Failing that, the answer of the last stage of continuation, if one was ended."""
-    problem, found = sweepable(problem), None
+    closed, problem, found = problem.method.closed, sweepable(problem), None
     with suppress(NumericalError, SetupError):
         solver = Transport(problem, Block(problem, None), _TOLERANCE)
         solver.start()
@@ -38,4 +38,6 @@ def swept_answer(problem: Problem, stop: Callable[[], bool]) -> Origin | None:
             if solver.acceleration.thinning > stage:
                 found = solver.on_cells()
         found = solver.on_cells() if solver.converged else found
+    if found is not None and closed:  # closures hold Grad's clipped tails badly
+        found[..., solver.freedom.tallied :] = 0.0
     return None if found is None else Origin(problem, found)

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from hpcmom.cutting.faces import INNER, Faces
-from hpcmom.cutting.groups import largest, means
+from hpcmom.cutting.groups import largest, means, runs
 from hpcmom.cutting.volumes import lattice_of
 from hpcmom.mesh.sections import shares_of
 from hpcmom.mesh.solids import holds_gas
@@ -26,8 +26,8 @@ from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING
 from hpcmom.solvers.sweeps.targets import EMPTY
 
-_SLIVER, _ALIKE = 0.15, 0.95
-"""The share of its neighbour's volume below which an element is one, and a cosine of normals."""
+_SLIVER, _ALIKE = 0.3, 0.95
+"""The share of its neighbour's size below which a face is one, and the cosine of their normals."""
 
 
 def section_shares(elements: Elements) -> Array:
@@ -92,24 +92,26 @@ def padded(rows: Array, components: int) -> Array:
 
 
 def _pools(elements: Elements) -> Array:
-    """A sliver's loads are erratic. Its faces join the largest of its neighbour's that is alike."""
+    """A sliver's loads are erratic. It joins the largest face nearby that is alike."""
     pools = np.arange(len(elements.twin) + len(elements.idle.owner))
-    walls = np.flatnonzero((elements.twin < 0) & ~elements.pieces.whole[elements.owner])
-    inner = np.flatnonzero((elements.twin >= 0) & ~elements.pieces.whole[elements.owner])
-    inner = inner[largest(elements.owner[inner], elements.area[inner])]
-    widest = walls[largest(elements.owner[walls], elements.area[walls])]
-    neighbour, main = np.arange(elements.count), np.full(elements.count, -1)
-    neighbour[elements.owner[inner]], main[elements.owner[widest]] = (
-        elements.faces.other[inner],
-        widest,
+    faces, owner = elements.faces, elements.owner
+    size = elements.area / np.maximum(elements.lattice.depth_at(faces.centre), 1e-300)
+    walls = np.flatnonzero((elements.twin < 0) & ~elements.pieces.whole[owner])
+    main = np.full(elements.count, -1)
+    widest = walls[largest(owner[walls], size[walls])]
+    main[owner[widest]] = widest
+    around, place = runs(np.searchsorted(owner, np.arange(elements.count + 1)), owner[walls])
+    own, host = walls[place], main[np.where(faces.other >= 0, faces.other, owner)[around]]
+    joins = (
+        (host >= 0)
+        & (size[own] < _SLIVER * size[host])
+        & (faces.surface[own] == faces.surface[host])
     )
-    own = elements.owner[walls]
-    host, volume, surface = main[neighbour[own]], elements.pieces.volume, elements.faces.surface
-    joins = (host >= 0) & (volume[own] < _SLIVER * volume[neighbour[own]])
-    joins &= (elements.normal[walls] * elements.normal[host]).sum(axis=1) > _ALIKE
-    joins &= surface[walls] == surface[host]
-    pools[walls[joins]] = host[joins]
-    return pools
+    joins &= (elements.normal[own] * elements.normal[host]).sum(axis=1) > _ALIKE
+    own, host = own[joins], host[joins]
+    best = largest(own, size[host])
+    pools[own[best]] = host[best]
+    return pools[pools]
 
 
 class Loads:
