@@ -64,7 +64,7 @@ def study(report: Report) -> None:
             cells = [against(v, published, bound) for v, bound in zip(found, bounds, strict=True)]
             report.row(NAMES[flow], model, delta, published, *cells)
 
-    report.table("`auto` against a fine `dvm`, at delta", *NAMES.values())
+    report.table("`auto` against a fine grid, at delta", *NAMES.values())
     for delta in SPAN:
         report.row(delta, *(beside_fine_nodes(flow, delta) for flow in NAMES))
 
