@@ -87,10 +87,11 @@ class _Cycle:
             options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
             self._smooth = splu(matrix(terms).tocsc(), "MMD_AT_PLUS_A", **options).solve
             return
-        self._matrix = matrix(terms)
-        steadied = matrix([*terms, *steadying]) if steadying else self._matrix
-        self._smooth = Incomplete(steadied, fronts[self.order])
-        del steadied
+        self._matrix = matrix([*terms, *steadying])
+        self._smooth = Incomplete(self._matrix, fronts[self.order])
+        if steadying:
+            del self._matrix  # frees it first
+            self._matrix = matrix(terms)
         coarsened = ([_coarsened(level, term) for term in some] for some in (terms, steadying))
         self.coarser = _Cycle(levels[1:], packing, *coarsened)
         unit = np.broadcast_to(np.eye(packing.rows), (count, packing.rows, packing.rows))

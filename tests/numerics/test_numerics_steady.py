@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from numerics_support import SIDES, problem_for, using
 
+from hpcmom.linear.anderson import Anderson
 from hpcmom.linear.krylov import gmres
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.volumes.newton.anderson import Anderson
 from hpcmom.solvers.volumes.newton.jacobian import Jacobian
 from hpcmom.solvers.volumes.newton.moment_system import MomentSystem
+from hpcmom.solvers.volumes.newton.newton import contraction
 from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 from hpcmom.solvers.volumes.newton.spaces.alike import kinds_of
 from hpcmom.velocity.maxwellian import Primitive, maxwellians
@@ -140,17 +141,16 @@ def test_anderson_solves_a_linear_problem_that_plain_iteration_cannot(seed):
     rng = np.random.default_rng(seed)
     basis, right = np.linalg.qr(rng.normal(size=(12, 12)))[0], rng.normal(size=(12, 1))
     matrix = basis * np.repeat([0.5, 1.0, 2.1], 4) @ basis.T
-    anderson, x = Anderson(Block(problem_for([2], REST, {}), None), 12), np.zeros((12, 1))
+    anderson, x, small = Anderson(3, 12, np.asarray), np.zeros(12), 1e-6 * right[:, 0]
     for _ in range(4):
-        x += anderson.step(right - matrix @ x)
-    assert x == pytest.approx(np.linalg.solve(matrix, right), abs=1e-3)
+        x = x + anderson.step(x, small - matrix @ x)
+    assert x == pytest.approx(np.linalg.solve(matrix, small), abs=1e-9)
 
 
 @pytest.mark.parametrize("sizes", [[1, 11], [1, 3, 2, 1], [1, 0.9, 0.8, 0.7], [1, np.nan], [0]])
 def test_anderson_gives_up_when_its_corrections_do_not_shrink(sizes):
-    anderson = Anderson(Block(problem_for([2], REST, {}), None), 4)
-    steps = [anderson.step(size * unit) for size, unit in zip(sizes, np.eye(4), strict=False)]
-    assert [step is None for step in steps] == [False] * (len(sizes) - 1) + [True]
+    factors = [contraction(sizes[: n + 1]) for n in range(len(sizes))]
+    assert [factor is None for factor in factors] == [False] * (len(sizes) - 1) + [True]
 
 
 def test_cells_of_one_kind_are_alike():

@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hpcmom.linear.anderson import Anderson
 from hpcmom.linear.krylov import gmres
 from hpcmom.problem import Array
-from hpcmom.solvers.volumes.newton.anderson import Anderson
 from hpcmom.solvers.volumes.newton.continuation import Continuation
 from hpcmom.solvers.volumes.newton.equations import Equations
 from hpcmom.solvers.volumes.newton.invariants import SchemeInvariants
@@ -34,6 +34,16 @@ _REMEMBERED = 3
 """Linear solves whose gain counts in the estimate of the error."""
 _BURST = 0.003
 """The factor on the error at which one iteration's accelerated steps end."""
+_MIXED, _SLOWEST, _STRAYING = 4, 0.85, 10.0
+"""So many iterates are mixed. They have stagnated if their mean factor on the correction is above
+the second number, or while there are fewer, the third: a first step often overshoots."""
+
+
+def contraction(sizes: list[float]) -> float | None:
+    """The mean factor on the last corrections, which had these `sizes`. None if they stagnate."""
+    recent = sizes[-_MIXED:]
+    factor = recent[0] and (recent[-1] / recent[0]) ** (1.0 / max(len(recent) - 1, 1))
+    return factor if 0.0 < factor <= (_SLOWEST if len(sizes) >= _MIXED else _STRAYING) else None
 
 
 class Newton:
@@ -48,6 +58,7 @@ class Newton:
         self.evaluations, self._gains, self._built_at = 0, [1.0], np.zeros(0)
         self._preconditioner: Preconditioner | None = None
         self._anderson: Anderson | None = None
+        self._sizes: list[float] = []
 
     def adopt(self, rate: Array | None = None) -> bool:
         """Make the scheme's state the iterate, unless its rate is not finite."""
@@ -76,23 +87,31 @@ class Newton:
         equations, state, rate, gain = self.equations, self.state, self._rate.copy(), 1.0
         shift = self.continuation.shift * equations.crossing_rate
         preconditioner = self.approximate_inverse(shift)
-        anderson = self._anderson = self._anderson or Anderson(self.block, state.size)
-        first = len(anderson.sizes)
+        if self._anderson is None:
+            self._anderson, self._sizes = Anderson(_MIXED - 1, state.size, self.block.sum), []
+            self._travelled = np.zeros(state.size)
+        anderson, sizes, first = self._anderson, self._sizes, len(self._sizes)
         while True:
             self.evaluations += 1
             correction = preconditioner(rate, equations.remainder(state, rate, shift), True)
-            if (step := anderson.step(equations.scaled(correction))) is None:
+            sizes.append(equations.norm(correction := equations.scaled(correction)))
+            if not (factor := contraction(sizes)):
                 self.continuation.stagnated()
                 break
-            state = equations.space.moved(state, equations.unscaled(step), equations.density)
-            gain = max(gain, anderson.gain)
-            if anderson.sizes[-1] * anderson.contraction <= reduction * anderson.sizes[first]:
+            step = anderson.step(self._travelled, correction.ravel().copy())
+            self._travelled = self._travelled + step
+            step = equations.unscaled(step.reshape(state.shape))
+            state, gain = (
+                equations.space.moved(state, step, equations.density),
+                max(gain, anderson.gain),
+            )
+            if sizes[-1] * factor <= reduction * sizes[first]:
                 break
             rate = equations.rate(state)
         self._gains = [*self._gains, gain][-_REMEMBERED:]
         self.scheme.state[equations.cells] = state
         self.invariants.enforce()
-        if not (anderson.sizes[-1] <= anderson.sizes[first] and self.adopt()):
+        if not (sizes[-1] <= sizes[first] and self.adopt()):
             self.go_back()
             self.continuation.stagnated()
 
