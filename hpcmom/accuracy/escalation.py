@@ -85,9 +85,14 @@ def _more_moments(problem: Problem, excess: float) -> Problem | None:
 
 
 def leaner(problem: Problem) -> Iterator[Problem]:
-    """What `auto` may start with if its nodes need too much memory, the most exact first."""
+    """What `auto` may start with if its first choice needs too much memory, the most exact first.
+
+    Ranks share out the mesh under these methods, which they do not for sweeps.
+    """
     method = problem.method
-    if method.automatic and method.nodal:
+    if method.automatic and method.swept:
+        yield on_nodes(problem)
+    if method.automatic and not method.closed:
         split = replace(problem, method=replace(method, closure="split-l2", moments=0))
         for moments in range(MOST_MOMENTS[len(problem.velocity.nodes)], LEAST_MOMENTS - 1, -2):
             yield from filter(None, [_with_moments(split, moments)])

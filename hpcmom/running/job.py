@@ -257,7 +257,9 @@ class Job:
             for other in leaner(problem):
                 with suppress(SetupError):
                     self._check_memory(other, block)
-                    self.observer.note("Nodal values need too much memory, so moments are tried")
+                    self.observer.note(
+                        f"There is too little memory for {method.described(problem)}"
+                    )
                     return other
             raise
         return problem

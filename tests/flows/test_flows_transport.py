@@ -6,8 +6,10 @@ from flows_support import IMPINGING, PERIODIC, SYMMETRY, VACUUM, box, line, stea
 from scipy.special import erf
 
 import hpcmom
+from hpcmom.accuracy.escalation import leaner
 from hpcmom.analysis.plots import distribution
 from hpcmom.analysis.results import Results
+from hpcmom.solvers.memory import estimate
 from tools.validation import order, thick, transmission
 from tools.validation.runs import BOUND, DVM, TRANSPORT, build, inflow, solve, wall
 from tools.validation.steady_cases import FAMILIES, FEEDING, SHAPED, draw
@@ -244,3 +246,15 @@ def test_the_plotted_distribution_about_an_axis_has_the_cells_gas(tmp_path):
 def test_a_slow_flow_at_a_reynolds_number_of_1000_converges_from_rest():
     run = solve(thick.square(20, 1.5e-4, top=wall(velocity=[0.15, 0])), steady(1e-4))
     assert run.summary["steps"] <= 50 and -0.39 < run["velocity_x"][:, 10].min() / 0.15 < -0.3
+
+
+@pytest.mark.parametrize(("knudsen", "warned"), [(1, False), (0.01, True)])
+def test_first_order_in_wide_cells_is_warned_of(knudsen, warned):
+    run = solve(line(wall(1.1)), steady(), {"gas.knudsen": knudsen, "method.order": 1})
+    assert any("its own viscosity" in text for text in run.summary["warnings"]) == warned
+
+
+def test_a_mesh_that_no_rank_can_hold_whole_is_left_to_methods_that_share_it_out():
+    problem = hpcmom.case.problem_of(build(box((2000, 2000)), AUTOMATIC))
+    first, other = (estimate(each, True, (125, 125)) for each in (problem, next(leaner(problem))))
+    assert first > 2e10 > 10 * other

@@ -94,3 +94,15 @@ def test_sweep_converge_and_the_plots_work(launch, tmp_path):
     assert (tmp_path / "case.out" / "distribution.png").exists()
     with next(tmp_path.glob("*/sweep.csv")).open() as file:
         assert len(list(csv.DictReader(file))) == 2
+
+
+@pytest.mark.crowded
+def test_ranks_that_have_no_nodes_still_agree(launch, tmp_path):
+    case = make(
+        *CASES["slanted mirror"], "velocity.nodes=8", 'velocity.quadrature="half-range-hermite"'
+    )
+    (tmp_path / "case.toml").write_text(case.to_toml())
+    run(case, tmp_path / "serial")
+    result = launch.hpcmom("case.toml", ranks=9)
+    assert result.returncode == 0, result.stderr
+    assert_same_answer(tmp_path / "case.out", tmp_path / "serial")

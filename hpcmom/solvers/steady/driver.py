@@ -24,8 +24,8 @@ _ONE_WAY = (
 )
 GAVE_UP = (
     "The steady solver stopped gaining. The flow may have no steady state: run it with time.end in "
-    "place of time.steady, and watch history.csv. Otherwise try a finer mesh, method.order = 1, "
-    "initial data nearer the answer, or a larger time.tolerance."
+    "place of time.steady, and watch history.csv. Otherwise try a finer mesh, another "
+    "method.closure, initial data nearer the answer, or a larger time.tolerance."
 )
 
 

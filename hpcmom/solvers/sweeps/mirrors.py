@@ -47,7 +47,7 @@ class SlantedMirrors:
     def reflect(self, late: Array, gas: State) -> Array:
         """Turns what has reached the faces into what they send in. Returns its `[row, face]`."""
         stored = late[self._rows].transpose(0, 1, 2, 5, 3, 4)
-        arrived = stored.reshape(len(stored), -1, *stored.shape[-2:])
+        arrived = stored.reshape(*self._across.shape, *stored.shape[-2:])
         bell, theta = self._gliding(gas), gas.theta[:, None]
         image = self._interpolated(arrived, bell)
         resting = gas.density[:, None] / (2.0 * np.pi * theta) ** (len(self._xi) / 2) * bell

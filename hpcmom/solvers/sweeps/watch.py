@@ -19,6 +19,12 @@ _UNRESOLVED = (
     "That drives a false flow, which carries heat. Refine the mesh where walls of different "
     "temperature meet, and compare."
 )
+_FLAT = 0.4
+"""In cells of more free paths, first order adds over a tenth to the viscosity."""
+_FIRST_ORDER = (
+    "At method.order = 1 the mesh adds its own viscosity and conduction, since cells are {:.2g} "
+    "free paths wide. Use order 2, or a finer mesh."
+)
 
 
 def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
@@ -40,12 +46,14 @@ def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
     unmet = surfaces.surface[choked | (unheld & (surfaces.kind == "pressure"))]
     area, slow = iteration.elements.area[surfaces.faces], watch.subsonic(problem, emitted)
     gas = mean.state._replace(theta=mean.translational)
+    paths = np.mean(mean.frequency / np.sqrt(gas.theta) * iteration.elements.widths.min(axis=1))
     return [
         *watch.grid_warnings(problem, block, gas, state_in(sources[:, surfaces.adiabatic])),
         *watch.boundary_warnings(
             block, problem.surfaces, np.isin(range(len(problem.surfaces)), unmet)
         ),
         *_unresolved(iteration, swept),
+        *[_FIRST_ORDER.format(paths)] * bool(problem.method.order == 1 and paths > _FLAT),
         *watch.capacity_warnings(problem, block, gas.density, mean.internal),
         *watch.outflow_warnings(
             problem, block, surfaces.surface[outflow], area[outflow], slow[outflow]
