@@ -20,7 +20,7 @@ export PATH=$work/venv/bin:$PATH
 if [[ $1 == wheel ]]; then
     # From a copy, since setuptools would pack whatever an earlier build left in build/.
     mkdir copy
-    cp -r "$source"/{hpcmom,pyproject.toml,README.md,LICENSE} copy/
+    cp -R "$source"/{hpcmom,pyproject.toml,README.md,LICENSE} copy/
     pip wheel --quiet --no-deps --wheel-dir dist ./copy
     rm -r copy
     wheels=(dist/hpcmom-*.whl)
