@@ -20,6 +20,8 @@ from hpcmom.solvers.volumes.solver import VolumeSolver
 
 _SHORTEST_STEP = 0.1
 """Pseudo-time steps below this share of an explicit step are no better than marching."""
+_MARGIN = 2.0
+"""From a start so near the answer, the iterations may not have met the slowest error yet."""
 _NOISY = 10.0
 """Within this factor of its estimated noise, a residual may be round-off."""
 _DRIVEN = 1e3
@@ -90,7 +92,7 @@ class NewtonSolver(Steady, VolumeSolver):
         return Standing(equations.relative(size), bool(size <= _NOISY * equations.noise), driven)
 
     def _estimated_error(self, speed: float) -> tuple[float, Array]:
-        equations, error = self.equations, self._newton.error()
+        equations, error = self.equations, _MARGIN * self._newton.error()
         self._continuation.resume(self._continuation.least)
         whole = equations.norm(equations.scaled(error)) * equations.crossing_rate
         momenta = self.scheme.unknowns.conserved(error)[:, 1:-1]
