@@ -3,6 +3,9 @@
 #   docker build -t hpcmom .
 #   docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/case" hpcmom \
 #       mpirun -n 4 python -m hpcmom case.toml
+#
+# For --device gpu, build with --target gpu and run with --gpus all. The host's driver must have
+# the release of CUDA that is named here, or a later one.
 ARG BASE=debian:bookworm-slim
 
 # Versions follow the base's release, and pyproject.toml, rather than pins that would go stale.
@@ -19,7 +22,11 @@ COPY pyproject.toml README.md LICENSE ./
 COPY hpcmom hpcmom
 RUN /opt/hpcmom/bin/pip install --no-cache-dir .
 
-FROM ${BASE}
+FROM build AS build-gpu
+ARG CUDA=12
+RUN /opt/hpcmom/bin/pip install --no-cache-dir ".[cuda${CUDA}]"
+
+FROM ${BASE} AS runtime
 # Debian turns UCX and OFI off, which leaves TCP between nodes; the sed turns them on again.
 RUN apt-get update \
     && apt-get install -y --no-install-recommends openmpi-bin python3 \
@@ -27,7 +34,6 @@ RUN apt-get update \
     && sed -i -E '/^(mtl|pml|osc) *= *\^/d' /etc/openmpi/openmpi-mca-params.conf \
     && useradd --create-home --uid 1000 hpcmom \
     && install -d -o hpcmom -g hpcmom /case
-COPY --from=build /opt/hpcmom /opt/hpcmom
 # Containers forbid the system call behind Open MPI's single-copy transfers, and hide core counts.
 # OFI is held to fast networks, since it would otherwise take the place of shared memory.
 ENV PATH=/opt/hpcmom/bin:$PATH \
@@ -38,3 +44,10 @@ ENV PATH=/opt/hpcmom/bin:$PATH \
 USER 1000:1000
 WORKDIR /case
 CMD ["hpcmom", "--help"]
+
+FROM runtime AS gpu
+COPY --from=build-gpu /opt/hpcmom /opt/hpcmom
+ENV NVIDIA_DRIVER_CAPABILITIES=compute,utility
+
+FROM runtime AS cpu
+COPY --from=build /opt/hpcmom /opt/hpcmom

@@ -12,6 +12,7 @@ from hpcmom.version import __version__
 __all__ = [
     "Case",
     "CaseError",
+    "Closure",
     "Distribution",
     "HpcmomError",
     "NumericalError",
@@ -20,23 +21,29 @@ __all__ = [
     "__version__",
     "close",
     "load_case",
+    "open_distribution",
     "open_results",
     "run",
 ]
 
 _HOMES = {
     "Case": "hpcmom.case",
-    "Distribution": "hpcmom.closures.api",
+    "Closure": "hpcmom.closures.own",
+    "Distribution": "hpcmom.distribution",
     "close": "hpcmom.closures.api",
     "load_case": "hpcmom.case",
+    "open_distribution": "hpcmom.analysis.distribution",
     "open_results": "hpcmom.analysis.dataset",
     "run": "hpcmom.running",
 }
 
 if TYPE_CHECKING:
     from hpcmom.analysis.dataset import open_results
+    from hpcmom.analysis.distribution import open_distribution
     from hpcmom.case import Case, load_case
-    from hpcmom.closures.api import Distribution, close
+    from hpcmom.closures.api import close
+    from hpcmom.closures.own import Closure
+    from hpcmom.distribution import Distribution
     from hpcmom.running import run
 else:
 

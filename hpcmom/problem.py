@@ -6,12 +6,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from hpcmom.shape import Array as Array
 from hpcmom.shape import Shape
+
+if TYPE_CHECKING:
+    from hpcmom.closures.own import Closure
 
 AXES = "xyz"
 
@@ -20,6 +24,7 @@ SIDES = ("left", "right", "bottom", "top", "back", "front")
 
 
 TEMPERATURES = ("temperature", "temperature_translational", "temperature_internal")
+ENTROPY = "entropy"
 
 
 def field_names(axes: str, polyatomic: bool) -> tuple[str, ...]:
@@ -45,6 +50,12 @@ Cut cells have the bound of second order at either."""
 ON_LINE = 1e-3
 """How far a position may be from its grid line, in cell widths: enough for rounded decimals."""
 
+ALIGNED = 1e-9
+"""A normal's component below this is round-off."""
+
+MOST_HALVINGS = 16
+"""Of a cell. Much smaller ones would be lost in the round-off of their positions."""
+
 STRONG_PUMP = 0.5
 """The sticking from which the gas expands towards a wall much as it does into a vacuum."""
 
@@ -65,6 +76,16 @@ def within(spans: Sequence[tuple[int, int]], index: Sequence[Array]) -> Array:
     return np.all([(low <= i) & (i < high) for i, (low, high) in pairs], axis=0)
 
 
+class Reduced(Protocol):
+    """A distribution function, and along which mesh axes it `varies`."""
+
+    @property
+    def varies(self) -> list[bool]: ...
+
+    def __call__(self, position: Sequence[Array], speeds: Sequence[Array]) -> list[Array]:
+        """`h1` at the speeds along the directions with nodes, and then any `h2`."""
+
+
 @dataclass(frozen=True)
 class GasState:
     """A Maxwellian that may vary in space and time.
@@ -73,10 +94,13 @@ class GasState:
     `(density, velocity_x, velocity_y, ..., temperature)`, each an array that broadcasts against
     them. There are at least two coordinates and two velocities, whatever the mesh.
     It raises `CaseError` rather than return a value that is not finite or not positive.
+
+    An initial gas may be some other `distribution`. The Maxwellian then only outlines it.
     """
 
     evaluate: Callable[..., tuple[Array, ...]]
     varies_in_time: bool = False
+    distribution: Reduced | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +108,8 @@ class Gas:
     """Collisions at the rate `1 / tau = rho theta^(1 - omega) / knudsen`, and a body force.
 
     Any internal energy relaxes at the rate `exchange / tau`. Its heat capacity is that of the real
-    gas between the `temperatures`.
+    gas between the `temperatures`. Any `law(density, theta, position)` gives `1 / tau` instead,
+    and `knudsen` serves only for estimates.
     """
 
     knudsen: float
@@ -94,6 +119,7 @@ class Gas:
     acceleration: tuple[float, ...] = (0.0, 0.0)
     exchange: float = 1.0
     temperatures: tuple[float, float] = (0.0, math.inf)
+    law: Callable[[Array, Array, Array], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -194,6 +220,10 @@ class VelocitySpace:
         return len(self.carried)
 
     @property
+    def freedom(self) -> float:
+        return self.dimensions + self.internal
+
+    @property
     def fields(self) -> tuple[str, ...]:
         """What a snapshot of this gas holds."""
         return field_names(AXES[: min(self.dimensions, self.components)], bool(self.internal))
@@ -218,10 +248,11 @@ class Method:
     """`accuracy` is the error allowed from velocity space. A run may change an `automatic` method.
 
     `reason` says why that one was chosen. If `step` is not zero, a run marches by implicit steps of
-    that length, which are solved to the `tolerance`.
+    that length, which are solved to the `tolerance`. Under sweeps a cell may be halved `refine`
+    times, until the totals meet the `accuracy` too, and the `targets` meet it on their own.
     """
 
-    closure: str = "weighted-l2"
+    closure: "str | Closure" = "weighted-l2"
     moments: int = 7
     order: int = 2
     cfl: float = 0.5
@@ -229,6 +260,8 @@ class Method:
     reason: str = field(default="", compare=False)
     step: float = 0.0
     tolerance: float = 1e-6
+    refine: int = 0
+    targets: tuple[str, ...] = ()
 
     @property
     def automatic(self) -> bool:
@@ -328,6 +361,40 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Probe:
+    """A point whose fields are followed, and perhaps its `distribution` too."""
+
+    name: str
+    at: tuple[float, ...]
+    distribution: bool = False
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a run reports beyond the usual: raw `moments` below that degree, and so on."""
+
+    moments: int = 0
+    entropy: bool = False
+    probes: tuple[Probe, ...] = ()
+
+    def powers(self, space: VelocitySpace) -> dict[str, tuple[int, ...]]:
+        """By name, those moments'. Along directions without nodes, no even one beyond the second
+        is known."""
+        ranges = [range(self.moments if d < space.dimensions else 1) for d in range(len(AXES))]
+        every = sorted((p for p in product(*ranges) if sum(p) < self.moments), key=_by_degree)
+        beyond = [p[len(space.nodes) :] for p in every]
+        known = (sum(p) <= 2 or any(n % 2 for n in p) for p in beyond)
+        return {"moment_{}_{}_{}".format(*p): p for p, k in zip(every, known, strict=True) if k}
+
+    def fields(self, space: VelocitySpace) -> list[str]:
+        return [*self.powers(space), *[ENTROPY] * self.entropy]
+
+
+def _by_degree(power: tuple[int, ...]) -> tuple[int, ...]:
+    return sum(power), *power[::-1]
+
+
+@dataclass(frozen=True)
 class Problem:
     """`axes` has one entry on a 1D mesh; `sides` has two per axis, in the order of `SIDES`.
 
@@ -345,6 +412,7 @@ class Problem:
     time_unit: float = 1.0
     side_parts: tuple[SidePart, ...] = ()
     sections: tuple[Section, ...] = ()
+    output: Output = Output()
 
     @property
     def surfaces(self) -> tuple[Boundary, ...]:

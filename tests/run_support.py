@@ -104,7 +104,8 @@ def snapshots(folder):
 
 def read(path):
     with h5py.File(path) as file:
-        return {name: file[name][...] for name in file}, dict(file.attrs)
+        names = (name for name in file if isinstance(file[name], h5py.Dataset))
+        return {name: file[name][...] for name in names}, dict(file.attrs)
 
 
 def summary(folder):

@@ -12,7 +12,7 @@ STUDIES = (
     *("costs", "choice", "imbalance", "model", "steady", "gauge", "growth", "space", "shapes"),
     *("gases", "sweeps"),
 )
-"""Modules of `benchmarks`, each with a function `study(report)`."""
+"""Modules of `benchmarks`, each with a function `study(report)`. One more, `gpu`, must be named."""
 
 if __name__ == "__main__":
-    sys.exit(main(__doc__, "benchmarks", STUDIES, "performance"))
+    sys.exit(main(__doc__, "benchmarks", STUDIES, "performance", ["gpu"]))

@@ -65,7 +65,7 @@ def corrected_in_flight(answer: Marching, finer: Problem, team: Team) -> Array:
     gas = primitive(scheme.grid, scheme.conserved(cells))
     # Where a front is passing, the defect has acted only for as long as the density took to rise.
     recent = abs(np.log(gas.density / answer.conserved()[:, 0])) / dt
-    loss = Equations(scheme).frequency_of(gas) + recent + 1.0 / answer.time
+    loss = Equations(scheme).frequency_of(gas, cells) + recent + 1.0 / answer.time
     change = swept_throughout(scheme, loss, defect / dt)
     return answer.conserved() + scheme.unknowns.conserved(np.maximum(change, -0.5 * values))
 

@@ -46,7 +46,7 @@ def relative_changes(
         mass, speed = _POWERS[name]
         scale = density**mass * theta ** (speed / 2)
         rest = scale if name in _SCALARS else 0.0
-        squares = np.array([found[name] - values, values - rest]) ** 2
+        squares = np.stack([found[name] - values, values - rest]) ** 2
         gaps[name], sizes[name] = (np.sqrt(total(squares.sum(axis=1) @ weights)) / scale).tolist()
     floor = max(WEAK * max(sizes.values()), NOISE / WEAK)
     return {name: gaps[name] / max(sizes[name], floor) for name in gaps}

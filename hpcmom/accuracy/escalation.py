@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from hpcmom.parallel.team import Team
 from hpcmom.problem import Problem, VelocitySpace
 from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side
 
@@ -25,7 +26,7 @@ _MORE_NODES, _MORE_RANGE = 1.5, 1.1
 _FAR_OFF = 8.0
 """A grid that errs by so many times the accuracy is refined twice over."""
 
-_MOST_NODES = {1: 512, 2: 96 * 96, 3: 34**3}
+MOST_NODES = {1: 512, 2: 96 * 96, 3: 34**3}
 """By mesh axes, how far `auto` refines: along x on a line, and otherwise in all. A polar grid
 counts as a 3D one."""
 
@@ -35,6 +36,12 @@ _MARGIN = 0.7
 
 class Stopped(Exception):
     """Raised on every rank of a measurement that was asked to stop."""
+
+
+def look_up(team: Team, stop: Callable[[], bool]) -> None:
+    """Collective, between the steps of a measurement."""
+    if team.vote(stop())[0]:
+        raise Stopped
 
 
 class Finding(NamedTuple):
@@ -85,14 +92,10 @@ def _more_moments(problem: Problem, excess: float) -> Problem | None:
 
 
 def leaner(problem: Problem) -> Iterator[Problem]:
-    """What `auto` may start with if its first choice needs too much memory, the most exact first.
-
-    Ranks share out the mesh under these methods, which they do not for sweeps.
-    """
+    """What `auto` may start with if its first choice needs too much memory, the most exact
+    first."""
     method = problem.method
-    if method.automatic and method.swept:
-        yield on_nodes(problem)
-    if method.automatic and not method.closed:
+    if method.automatic and not (method.closed or method.swept):
         split = replace(problem, method=replace(method, closure="split-l2", moments=0))
         for moments in range(MOST_MOMENTS[len(problem.velocity.nodes)], LEAST_MOMENTS - 1, -2):
             yield from filter(None, [_with_moments(split, moments)])
@@ -112,7 +115,7 @@ def _with_moments(problem: Problem, moments: int) -> Problem | None:
 def _finer(problem: Problem) -> Problem | None:
     space, axes = problem.velocity, len(problem.axes) + problem.axisymmetric
     finer = _scaled(space, _MORE_NODES, _MORE_RANGE if "ranges" in space.chosen else 1.0)
-    if "nodes" not in space.chosen or math.prod(finer.nodes[:axes]) > _MOST_NODES[axes]:
+    if "nodes" not in space.chosen or math.prod(finer.nodes[:axes]) > MOST_NODES[axes]:
         return None
     return replace(problem, velocity=finer)
 

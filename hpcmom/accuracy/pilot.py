@@ -14,7 +14,8 @@ import numpy as np
 from hpcmom.accuracy.budget import pilot_steps
 from hpcmom.accuracy.defect import corrected, corrected_in_flight
 from hpcmom.accuracy.departure import relative_changes
-from hpcmom.accuracy.escalation import Stopped, reference_of
+from hpcmom.accuracy.escalation import look_up, reference_of
+from hpcmom.accuracy.widening import widened
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
@@ -45,8 +46,7 @@ class Crew(NamedTuple):
     stop: Callable[[], bool]
 
     def look_up(self) -> None:
-        if self.team.vote(self.stop())[0]:
-            raise Stopped
+        look_up(self.team, self.stop)
 
 
 class Pilot:
@@ -104,8 +104,11 @@ class MarchingPilot(Pilot):
             solver.take_over(self._origin)
         with team.together():
             for _ in range(steps):
-                solver.advance(self._end / steps)
+                parts = math.ceil(problem.marching_step / solver.problem.marching_step)
+                for _ in range(parts):
+                    solver.advance(self._end / steps / parts)
                 self.crew.look_up()
+                solver = widened(solver, team)
         return solver
 
 

@@ -74,7 +74,7 @@ class Comparison:
         return norms
 
     def _averaged(self, results: Results, snapshot: Snapshot) -> dict[str, Array]:
-        fields = snapshot.fields
+        fields = {name: snapshot.fields[name] for name in results.names}
         for axis, (source, target) in enumerate(zip(results.edges, self.edges, strict=True)):
             radial = results.axisymmetric and axis == 1
             fields = {name: remap(v, axis, source, target, radial) for name, v in fields.items()}

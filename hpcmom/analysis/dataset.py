@@ -5,11 +5,11 @@ import os
 import numpy as np
 import xarray as xr
 
-from hpcmom.analysis.results import Results
-from hpcmom.errors import CaseError, SetupError
+from hpcmom.analysis.results import opened
+from hpcmom.errors import SetupError
 from hpcmom.parallel import memory
 from hpcmom.problem import AXES
-from hpcmom.storage.snapshot import GAS_FRACTION
+from hpcmom.storage.snapshot import GAS_FRACTION, LEVEL
 
 
 def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -> xr.Dataset:
@@ -20,22 +20,17 @@ def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -
     `dx`, `dy` and `dz` are the cell widths. `snapshots` picks some of the series: `slice(-1, None)`
     is the last alone.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise CaseError(f"open_results takes the path of a results folder, not {path!r:.60}")
-    results = Results(path)
-    count = len(results.files)
-    chosen = range(count)[snapshots] if isinstance(snapshots, slice) else None
-    if not chosen:
-        raise CaseError(f"snapshots must be a slice that picks some of {count}, not {snapshots!r}")
+    results, chosen = opened(path, snapshots, "open_results")
     shape = (len(chosen), *(len(axis) for axis in reversed(results.centres)))
-    needed = 8.0 * (len(results.names) + 1) * np.prod(shape, dtype=float)
+    names = results.names + results.extras
+    needed = 8.0 * (len(names) + 1) * np.prod(shape, dtype=float)
     if needed > memory.available():
         raise SetupError(
             f"{len(chosen)} snapshots of {path} need {needed / 1e9:.1f} GB, more than is free; "
             "pick fewer, as in open_results(path, snapshots=slice(-1, None))"
         )
 
-    fields = {name: np.empty(shape) for name in results.names}
+    fields = {name: np.empty(shape) for name in names}
     times, steps = [], []
     for place, index in enumerate(chosen):
         snapshot = results.read(index)
@@ -45,6 +40,8 @@ def open_results(path: str | os.PathLike[str], snapshots: slice = slice(None)) -
             values[place] = snapshot.fields[name]
     if results.gas_fraction is not None:
         fields[GAS_FRACTION] = np.broadcast_to(results.gas_fraction, shape).copy()
+    if results.level() is not None:
+        fields[LEVEL] = np.array([results.level(index) for index in chosen])
 
     def units(quantity: str) -> dict[str, str]:
         return {"units": results.units.label(quantity) or "1"}

@@ -16,7 +16,7 @@ POSITIVE = ("density", *TEMPERATURES, "pressure")
 
 def check_names(results: Results, names: Sequence[str]) -> list[str]:
     """`names` in their standard spelling, or a `CaseError` that lists the choices."""
-    known = [*results.names, *DERIVED]
+    known = [*results.names, *DERIVED, *results.extras]
     spelt = [name.strip().lower().replace("-", "_") for name in names]
     for name in spelt:
         if name not in known:

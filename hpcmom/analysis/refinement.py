@@ -7,7 +7,7 @@ import json
 import math
 import shlex
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,10 @@ from hpcmom.analysis.quantities import theta
 from hpcmom.case import Case, problem_of, units_of
 from hpcmom.case.schema import UNCLOSED
 from hpcmom.solvers import method
+from hpcmom.solvers.loads import keys_of
 from hpcmom.storage.checkpoint import read_header
 from hpcmom.storage.folder import Folder
+from hpcmom.velocity.quadrature import as_tensor
 
 SETTINGS = {
     "moments": "method.moments",
@@ -81,6 +83,7 @@ def as_run(case: Case, folder: Folder) -> Case:
     if case.method.closure != "auto":
         return case
     problem = method.restored(problem_of(case), read_header(folder.checkpoint).record.solver)
+    problem = replace(problem, velocity=as_tensor(problem.velocity))
     space, speed = problem.velocity, units_of(case).speed
     held = {
         "method.closure": problem.method.closure,
@@ -88,7 +91,35 @@ def as_run(case: Case, folder: Folder) -> Case:
         "velocity.nodes": method.summarised(problem)["nodes"],
         "velocity.range": [[float(f"{end * speed:.12g}") for end in ends] for ends in space.ranges],
     }
+    if problem.method.swept:
+        held["mesh.refine"] = problem.method.refine
     return Variant("base", held).of(case)
+
+
+def own_errors(case: Case, folder: Folder) -> dict[str, tuple[dict[str, float], ...]]:
+    """By setting, those that a swept run measured: of its fields, and of its totals by key."""
+    settled, units = read_header(folder.checkpoint).record.solver["settled"], units_of(case)
+    keys, found = keys_of(problem_of(case)).ravel().tolist(), {}
+    scales = [units.scale(key.rpartition(".")[2]) for key in keys]
+    for setting, cause in {"nodes": "grid", "mesh": "mesh"}.items() if settled else ():
+        totals, fields = settled["assessment"]["parts"][cause]
+        by_key = dict(zip(keys, (np.ravel(totals) * scales).tolist(), strict=True))
+        found[setting] = {group: fields[group] for group in _groups(case)}, by_key
+    return dict(found)
+
+
+def own_trials(case: Case, settings: Collection[str]) -> list[Trial]:
+    """What refines those settings of a swept run. One that refines itself needs only to be told."""
+    if not problem_of(case).method.refine:
+        return plan(case, settings)
+    accuracy = max(float(f"{case.method.accuracy / 3:.1g}"), limits.LEAST_ACCURACY)
+    tighter = Variant("tighter", {"method.accuracy": accuracy})
+    return [Trial(setting, "", BASE, tighter, 1.0) for setting in settings]
+
+
+def _groups(case: Case) -> list[str]:
+    names = problem_of(case).velocity.fields
+    return [group for group in GROUPS if any(name.startswith(group) for name in names)]
 
 
 def plan(case: Case, settings: Collection[str]) -> list[Trial]:

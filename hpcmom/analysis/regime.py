@@ -53,4 +53,8 @@ def _initial_gas(problem: Problem) -> tuple[Array, Array, Array]:
     gas |= not gas.any()
     density, *velocity, theta = problem.initial.evaluate(*(along[gas] for along in position), 0.0)
     tau = collision_time(problem.gas, density, theta)
+    if problem.gas.law:
+        density, theta, _ = np.broadcast_arrays(density, theta, position[0][gas])
+        places = np.array([along[gas] for along in position])
+        tau = 1.0 / (problem.gas.law(density, theta, places) + 1e-300)
     return tau, theta, np.asarray(sum(u**2 for u in velocity))

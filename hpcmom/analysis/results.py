@@ -19,11 +19,19 @@ from hpcmom.case.schema import Mesh, Solid
 from hpcmom.case.shapes.building import build
 from hpcmom.case.units import Units
 from hpcmom.errors import CaseError
-from hpcmom.problem import AXES, FIELDS, SIDES, Array, capacity_ratio
+from hpcmom.problem import AXES, ENTROPY, FIELDS, SIDES, Array, capacity_ratio
 from hpcmom.shape import Shape
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import hdf5_file, reading
-from hpcmom.storage.snapshot import FORMAT_VERSION, GAS_FRACTION, read_case, read_values
+from hpcmom.storage.snapshot import (
+    DISTRIBUTIONS,
+    FORMAT_VERSION,
+    GAS_FRACTION,
+    LEVEL,
+    read_case,
+    read_values,
+)
+from hpcmom.storage.tables import read_columns
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,7 @@ class Results:
             self.case_text = read_case(file)
             self.case: dict[str, Any] = tomllib.loads(self.case_text)
             self.names = [name for name in FIELDS if name in file]
+            self.extras = [name for name in file if name.startswith(("moment_", ENTROPY))]
             self.edges = [axis.edges() for axis in mesh_axes(Mesh(**self.case["mesh"]))]
             self.centres = [read_values(file, name) for name in AXES[: len(self.edges)]]
             self.axisymmetric = bool(self.case["mesh"].get("axisymmetric"))
@@ -67,7 +76,7 @@ class Results:
         """The snapshot at that place in the series; a negative `index` counts from the end."""
         shape = tuple(len(axis) for axis in reversed(self.centres))
         with _opened(self.files[index]) as file:
-            fields = {name: read_values(file, name) for name in self.names}
+            fields = {name: read_values(file, name) for name in self.names + self.extras}
             if any(values.shape != shape for values in fields.values()):
                 raise ValueError("its mesh is not that of the folder's last snapshot")
             freedom = (3 if "velocity_y" in fields else 1) + self.case["gas"].get("internal", 0)
@@ -79,6 +88,11 @@ class Results:
         """Each cell's, if the last snapshot has it."""
         with _opened(self.files[-1]) as file:
             return read_values(file, GAS_FRACTION) if GAS_FRACTION in file else None
+
+    def level(self, index: int = -1) -> Array | None:
+        """How often each cell of a snapshot was halved, if its method can."""
+        with _opened(self.files[index]) as file:
+            return read_values(file, LEVEL) if LEVEL in file else None
 
     @cached_property
     def times(self) -> Array:
@@ -131,10 +145,27 @@ class Results:
     def history(self) -> dict[str, Array]:
         """The columns of `history.csv`. A row that is still being written is left out."""
         with reading(self.folder.history):
-            columns = _columns(self.folder.history)
+            columns = read_columns(self.folder.history)
             if not all(len(columns.get(name, ())) for name in ("step", "time", "residual")):
                 raise ValueError("it has no rows of step, time and residual")
         return columns
+
+    def series(self, kind: str) -> dict[str, Array]:
+        """Likewise, those of `totals.csv` or `probes.csv`."""
+        path = getattr(self.folder, kind)
+        if self.steady or not path.exists():
+            needs = "a run in time" + " that has a [[probe]]" * (kind == "probes")
+            raise CaseError(f"{self.path} has no {kind} against time; they come from {needs}")
+        with reading(path):
+            columns = read_columns(path)
+            if len(columns["time"]):
+                return columns
+        raise CaseError(f"{path} has no rows yet; let the run take some steps")
+
+    def distributions(self, index: int) -> dict[str, Array]:
+        """The datasets that a snapshot keeps for its probes."""
+        with _opened(self.files[index]) as file:
+            return {name: read_values(file[DISTRIBUTIONS], name) for name in file[DISTRIBUTIONS]}
 
     def wall(self, name: str) -> dict[str, Array]:
         """The columns of a wall's file in `surfaces`."""
@@ -150,7 +181,7 @@ class Results:
         if not paths[name].exists():
             raise CaseError(f"{paths[name]} is missing; a run writes it with each checkpoint")
         with reading(paths[name]):
-            columns = _columns(paths[name])
+            columns = read_columns(paths[name])
             faces = len(columns["area"])
         if not faces:
             raise CaseError(f"no gas touches {show(name)}, so it has no loads")
@@ -173,12 +204,14 @@ class Results:
         return [f'the run in {self.path} ended with status "{status}"']
 
 
-def _columns(path: Path) -> dict[str, Array]:
-    """Of a CSV file of numbers, less a last row that is not yet whole."""
-    header, *rows = path.read_text("utf-8-sig").split("\n")[:-1]
-    names = header.split(",")
-    table = np.array([row.split(",") for row in rows], float).reshape(-1, len(names))
-    return dict(zip(names, table.T, strict=True))
+def opened(path: object, snapshots: object, caller: str) -> tuple[Results, range]:
+    """For the arguments that a user gave to the `caller`: the results, and the chosen snapshots."""
+    if not isinstance(path, str | os.PathLike):
+        raise CaseError(f"{caller} takes the path of a results folder, not {path!r:.60}")
+    count = len((results := Results(path)).files)
+    if not (isinstance(snapshots, slice) and (chosen := range(count)[snapshots])):
+        raise CaseError(f"snapshots must be a slice that picks some of {count}, not {snapshots!r}")
+    return results, chosen
 
 
 def _find_snapshots(path: Path) -> list[Path]:

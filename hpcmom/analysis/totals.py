@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +9,23 @@ import numpy as np
 from hpcmom.case import Case, problem_of, units_of
 from hpcmom.case.states import StateData
 from hpcmom.problem import AXES
+from hpcmom.solvers.loads import quantities, section_owner
 
 _ROUND_OFF = 1e-12
 """Of what the gas's pressure and thermal motion carry each way."""
 
 
 class Total(NamedTuple):
-    """One `quantity` of a surface or a section. Values within `noise` of zero are round-off."""
+    """One `quantity` of a surface or a section. Values within `noise` of zero are round-off.
+
+    It has an `error` if the run estimated one.
+    """
 
     owner: str
     quantity: str
     value: float
     noise: float
+    error: float | None = None
 
     @property
     def key(self) -> str:
@@ -37,24 +41,24 @@ class Total(NamedTuple):
         return self.value if abs(self.value) > self.noise else 0.0
 
 
-def quantities(case: Case) -> list[str]:
-    """Those of every surface and section, in order."""
-    forces = (f"force_{axis}" for axis in AXES[: case.mesh.components])
-    return ["area", "mass_flow", *forces, "energy_flow"]
-
-
 def totals(case: Case, summary: dict[str, Any]) -> Iterator[Total]:
-    """A section is called `section NAME`, with primes for as long as that is taken."""
     loads, (pressure, speed) = dict(summary["boundaries"]), _thermal_scales(case)
     for name, load in summary["sections"].items():
-        primed = (f"section {name}" + "'" * primes for primes in count())
-        loads[next(owner for owner in primed if owner not in loads)] = load
+        loads[section_owner(name, loads)] = load
     pressure = max([pressure, *(np.abs(load["momentum_flux"]).max() for load in loads.values())])
-    sizes = [0.0, 1 / speed, *[1.0] * case.mesh.components, speed]
+    arm = float(np.abs(case.mesh.extents).max())
+    sizes = {"area": 0.0, "mass": 1 / speed, "force": 1.0, "energy": speed, "torque": arm}
     for owner, load in loads.items():
-        values = load["area"], load["mass_flow"], *load["force"], load["energy_flow"]
-        for quantity, value, size in zip(quantities(case), values, sizes, strict=True):
-            yield Total(owner, quantity, value, _ROUND_OFF * pressure * load["area"] * size)
+        for quantity in quantities(problem_of(case)):
+            noise = _ROUND_OFF * pressure * load["area"] * sizes[quantity.partition("_")[0]]
+            if (value := _entry(load, quantity)) is not None:
+                yield Total(owner, quantity, value, noise, _entry(load.get("error", {}), quantity))
+
+
+def _entry(load: dict[str, Any], quantity: str) -> Any:
+    """None if it is lacking, as a torque is from a run of an earlier release."""
+    vector, _, axis = quantity.rpartition("_")
+    return load[vector][AXES.index(axis)] if vector in load else load.get(quantity)
 
 
 def notable(case: Case, summary: dict[str, Any]) -> list[Total]:
@@ -88,8 +92,11 @@ def conductance(case: Case, summary: dict[str, Any]) -> list[Total]:
     if not (case.time.steady and len(levels) == 2):
         return []
     upstream = {name: theta for name, (p, theta) in reservoirs.items() if p == levels[1]}
-    flow = -sum(summary["boundaries"][name]["mass_flow"] * upstream[name] for name in upstream)
-    return [Total("", "conductance", flow / units.scale("density") / (levels[1] - levels[0]), 0.0)]
+    per_flow = np.array([*upstream.values()]) / units.scale("density") / (levels[1] - levels[0])
+    inlets = [summary["boundaries"][name] for name in upstream]
+    value = -float(per_flow @ [load["mass_flow"] for load in inlets])
+    errors = [load["error"]["mass_flow"] for load in inlets if "error" in load]
+    return [Total("", "conductance", value, 0.0, float(per_flow @ errors) if errors else None)]
 
 
 def _thermal_scales(case: Case) -> tuple[float, float]:

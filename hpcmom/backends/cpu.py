@@ -4,16 +4,19 @@ import ctypes
 import functools
 import hashlib
 import itertools
+import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hpcmom.backends.memory import Memory, arrays_in, mapped
-from hpcmom.backends.tracing import LANES, Kind, Statement, Trace, Value, kind_of
+from hpcmom.backends.device import Device, Launch, Program
+from hpcmom.backends.tracing import Kind, Statement, Trace, Value, kind_of
 from hpcmom.compiled import folder
 from hpcmom.problem import Array
+
+LANES = 8
 
 _TYPES = {
     Kind.FLAG: "i1",
@@ -28,47 +31,30 @@ _ROUNDER = 1.5 * 2**52
 """Adding this leaves a real's nearest integer in its last bits."""
 
 
-class Kernel:
-    """A function whose arguments are nested tuples of arrays and of hashable constants.
+class _Core(Device):
+    name, lanes, vectors, visits, breadth = "cpu", LANES, 16, 1, 1
 
-    It is compiled for each set of constants and of the arrays' trailing shapes. Integers are int32,
-    and no two arrays may overlap.
-    """
+    def zeros(self, *shape: int) -> Array:
+        """They start on a vector's boundary, so that no load of lanes spans two cache lines."""
+        raw = np.zeros(math.prod(shape) + LANES)
+        skip = -(raw.ctypes.data // raw.itemsize) % LANES
+        return raw[skip : skip + math.prod(shape)].reshape(shape)
 
-    def __init__(self, function: Callable[..., None]) -> None:
-        self._function = function
-        self._compiled: dict[Any, Any] = {}
+    def put(self, array: Array) -> Array:
+        return array
 
-    def bound(self, *arguments: Any) -> Callable[..., None]:
-        """Compiles it. What is returned runs it on these arguments, or on others like them."""
-        signature = mapped(_described, arguments)
-        if signature not in self._compiled:
-            self._compiled[signature] = _load(self.text(*arguments))
-        return functools.partial(_call, self._compiled[signature][0])
-
-    def text(self, *arguments: Any) -> str:
-        """In LLVM's language."""
-        trace, arrays = Trace(), list[Array]()
-
-        def stand_in(leaf: Any) -> Any:
-            if not isinstance(leaf, np.ndarray):
-                return leaf
-            assert leaf.dtype in (np.int32, np.float64) and leaf.flags.c_contiguous
-            arrays.append(leaf)
-            kind = Kind.INTEGER if leaf.dtype == np.int32 else Kind.REAL
-            return Memory(len(arrays) - 1, leaf.shape[1:], kind)
-
-        self._function(*mapped(stand_in, arguments))
-        return _Writer().module(trace.blocks[0], len(arrays))
+    def compiled(self, trace: Trace, dtypes: Sequence[Any]) -> Program:
+        return functools.partial(_bound, *_load(_Writer(dtypes).module(trace.blocks[0])))
 
 
-def _described(leaf: Any) -> Any:
-    return (leaf.dtype, leaf.shape[1:]) if isinstance(leaf, np.ndarray) else leaf
+CPU = _Core()
 
 
-def _call(function: Any, *arguments: Any) -> None:
-    words = [word for a in arrays_in(arguments) for word in (a.ctypes.data, len(a))]
-    function((ctypes.c_int64 * len(words))(*words))
+def _bound(function: Any, _: Any, arrays: Sequence[Array]) -> Launch:
+    words = [word for a in arrays for word in (a.ctypes.data, len(a))]
+    given: Any = (ctypes.c_int64 * len(words))(*words)
+    given.arrays = arrays  # keeps them alive
+    return functools.partial(function, given)
 
 
 def _load(text: str) -> tuple[Any, Any]:
@@ -116,13 +102,15 @@ def _typed(x: Any, kind: Kind | None = None) -> str:
 class _Writer:
     """Has a method for each operation, which is given its result and operands."""
 
-    def __init__(self) -> None:
+    def __init__(self, dtypes: Sequence[Any]) -> None:
+        self._dtypes = dtypes
         self._lines: list[str] = []
         self._variables: list[str] = []
         self._numbers = itertools.count()
 
-    def module(self, statements: Sequence[Statement], arrays: int) -> str:
+    def module(self, statements: Sequence[Statement]) -> str:
         self._write(statements)
+        arrays = len(self._dtypes)
         given = ", ".join(f"ptr noalias %a{n}, i64 %n{n}" for n in range(arrays))
         fetched = (
             f"%p{n} = getelementptr i64, ptr %words, i64 {2 * n}\n%a{n} = load ptr, ptr %p{n}\n"
@@ -131,6 +119,7 @@ class _Writer:
         )
         wide = f'"prefer-vector-width"="{64 * LANES}" "min-legal-vector-width"="{64 * LANES}"'
         return "\n".join([
+            "declare double @erfc(double)",
             f"define internal void @kernel({given}) noinline nounwind alignstack(64) {wide} {{",
             *self._variables, *self._lines, "ret void }",
             "define void @run(ptr %words) nounwind {", *fetched,
@@ -139,7 +128,7 @@ class _Writer:
 
     def _write(self, statements: Sequence[Statement]) -> None:
         for operation, result, operands, body in statements:
-            if operation in ("loop", "if"):
+            if operation in ("loop", "parallel", "if"):
                 getattr(self, f"_{operation}")(body, result, *operands)
             elif operation in _ARITHMETIC:
                 whole = result.kind == Kind.INTEGER
@@ -169,6 +158,11 @@ class _Writer:
             f"br label %test{n}\nafter{n}:",
         ]
 
+    def _parallel(
+        self, body: Sequence[Statement], counters: Any, start: Any, stop: Any, count: Any
+    ) -> None:
+        self._loop([Statement("loop", counters[1], (0, count), body)], counters[0], start, stop)
+
     def _if(self, body: Sequence[Statement], _: None, condition: Value) -> None:
         n = next(self._numbers)
         self._lines.append(f"br {_typed(condition)}, label %then{n}, label %end{n}\nthen{n}:")
@@ -178,6 +172,9 @@ class _Writer:
     def _variable(self, variable: Value, start: float) -> None:
         self._variables.append(f"%v{variable.number} = alloca {_TYPES[variable.kind]}")
         self._lines.append(self._set(None, variable, start))
+
+    def _scratch(self, _: None, array: int, vectors: int) -> None:
+        self._variables.append(f"%a{array} = alloca [{vectors} x {_VECTOR}]")
 
     def _set(self, _: None, variable: Value, value: Any) -> str:
         return f"store {_typed(value, variable.kind)}, ptr %v{variable.number}"
@@ -195,10 +192,19 @@ class _Writer:
         if result.kind == Kind.INTEGER:
             narrow = self._step(f"load i32, ptr {self._address(array, at, 'i32')}")
             return f"sext i32 {narrow} to i64"
+        if result.kind == Kind.REAL and self._dtypes[array] == np.float32:
+            narrow = self._step(f"load float, ptr {self._address(array, at, 'float')}")
+            return f"fpext float {narrow} to double"
         stored = _TYPES[result.kind]
         return f"load {stored}, ptr {self._address(array, at, stored)}, align 8"
 
     def _store(self, _: None, array: int, at: Any, value: Any, kind: Kind) -> str:
+        if kind == Kind.INTEGER:
+            narrow = self._step(f"trunc {_typed(value, kind)} to i32")
+            return f"store i32 {narrow}, ptr {self._address(array, at, 'i32')}"
+        if kind == Kind.REAL and self._dtypes[array] == np.float32:
+            narrow = self._step(f"fptrunc {_typed(value, kind)} to float")
+            return f"store float {narrow}, ptr {self._address(array, at, 'float')}"
         return f"store {_typed(value, kind)}, ptr {self._address(array, at, _TYPES[kind])}, align 8"
 
     def _real(self, _: Value, x: Value) -> str:
@@ -219,12 +225,15 @@ class _Writer:
     def _select(self, result: Value, condition: Value, a: Any, b: Any) -> str:
         return f"select {_typed(condition)}, {_typed(a, result.kind)}, {_typed(b, result.kind)}"
 
-    def _pair_sums(self, _: Value, a: Any, b: Any) -> str:
-        """Of neighbouring lanes: those of `a`, and then those of `b`."""
+    def _pair_sums(self, _: Value, a: Any, b: Any, distance: int) -> str:
         both = f"shufflevector {_typed(a, Kind.LANES)}, {_typed(b, Kind.LANES)}, <{LANES} x i32>"
-        lanes = (", ".join(f"i32 {2 * n + odd}" for n in range(LANES)) for odd in (0, 1))
-        even, odd = (self._step(f"{both} <{each}>") for each in lanes)
-        return f"fadd {_VECTOR} {even}, {odd}"
+        lower = [n + (LANES - distance) * bool(n & distance) for n in range(LANES)]
+        lanes = (", ".join(f"i32 {n + step}" for n in lower) for step in (0, distance))
+        first, second = (self._step(f"{both} <{each}>") for each in lanes)
+        return f"fadd {_VECTOR} {first}, {second}"
+
+    def _erfc(self, _: Value, x: Value) -> str:
+        return f"call double @erfc({_typed(x)})"
 
     def _round(self, result: Value, x: Value) -> str:
         rounder = _literal(_ROUNDER, result.kind)

@@ -1,13 +1,18 @@
-"""A kernel's arguments: arrays, and tables of named numbers."""
+"""A kernel's arguments: arrays, lists of integers, and tables of named numbers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.backends.tracing import LANES, Kind, Trace, cast, each
+from hpcmom.backends.arrays import ARRAYS, constant, mapped
+from hpcmom.backends.tracing import Kind, Span, Trace, cast, each
 from hpcmom.problem import Array
+
+_FIRST_SCRATCH = 1000
+"""No kernel has so many arrays."""
 
 
 class Memory(NamedTuple):
@@ -23,7 +28,7 @@ class Memory(NamedTuple):
     @property
     def lanes(self) -> "Memory":
         """With the last dimension as lanes."""
-        assert self.row[-1] == LANES
+        assert self.row[-1] == Trace.current.lanes
         return Memory(self.number, self.row[:-1], Kind.LANES)
 
     @property
@@ -51,7 +56,43 @@ class Memory(NamedTuple):
         return each(lambda offset: at * math.prod(rest) + offset, offsets.astype(object))
 
 
-class _Columns(NamedTuple):
+def scratch(rows: int, *row: int) -> Memory:
+    """In a kernel: vectors that last until the present block ends."""
+    number = _FIRST_SCRATCH + next(Trace.current.numbers)
+    Trace.current.add("scratch", None, number, rows * math.prod(row))
+    return Memory(number, row, Kind.LANES)
+
+
+class Lists(NamedTuple):
+    """List `n` is the `rows` from `first[n]` up to `first[n + 1]`."""
+
+    first: Any
+    rows: Any
+
+    @classmethod
+    def of(cls, lists: Sequence[Array], columns: int) -> "Lists":
+        rows = np.concatenate([np.zeros((0, columns)), *lists], dtype=np.int32, casting="unsafe")
+        return cls(constant(np.cumsum([0, *map(len, lists)]), np.int32), constant(rows))
+
+    @classmethod
+    def by(cls, number: Array, count: int, rows: Array) -> "Lists":
+        """So many, of which each of the `rows` joins that of its `number`."""
+        order = np.argsort(number, kind="stable")
+        first = np.searchsorted(number[order], np.arange(count + 1))
+        return cls(constant(first, np.int32), constant(rows[order], np.int32))
+
+    @property
+    def numbers(self) -> Span:
+        """In a kernel, those of all the lists."""
+        return Span(0, self.first.rows - 1)
+
+    def listed(self, number: Any) -> Span:
+        """In a kernel, the rows of one."""
+        return Span(self.first[number], self.first[number + 1], self.rows.__getitem__)
+
+
+@dataclass(frozen=True)
+class _Columns:
     first: int
     shape: tuple[int, ...]
 
@@ -71,13 +112,13 @@ class Table(NamedTuple):
         columns: list[Array] = []
 
         def place(leaf: Any) -> Any:
-            if not isinstance(leaf, np.ndarray):
+            if not isinstance(leaf, ARRAYS):
                 return leaf
             first = sum(map(len, columns))
             columns.append(leaf.reshape(math.prod(leaf.shape[:-1]), leaf.shape[-1]))
             return _Columns(first, leaf.shape[:-1])
 
-        layout = mapped(place, tree)
+        layout = _frozen(mapped(place, tree))
         return cls(np.concatenate(columns).T.copy(), layout)
 
     def at(self, item: Any) -> Any:
@@ -91,25 +132,8 @@ class Table(NamedTuple):
         return mapped(take, self.layout)
 
 
-def mapped(function: Any, tree: Any) -> Any:
-    """The same nested tuples, with the function of each leaf."""
-    if not isinstance(tree, tuple | list) or isinstance(tree, _Columns):
-        return function(tree)
-    branches = [mapped(function, branch) for branch in tree]
-    return tree._make(branches) if hasattr(tree, "_make") else tuple(branches)
-
-
-def arrays_in(tree: Any) -> Iterator[Array]:
-    """In the order in which `mapped` meets them."""
-    for branch in tree:
-        if isinstance(branch, np.ndarray):
-            yield branch
-        elif isinstance(branch, tuple):
-            yield from arrays_in(branch[:1] if isinstance(branch, Table) else branch)
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Reals that start on a vector's boundary, so that no load of lanes spans two cache lines."""
-    raw = np.zeros(math.prod(shape) + LANES)
-    skip = -(raw.ctypes.data // raw.itemsize) % LANES
-    return raw[skip : skip + math.prod(shape)].reshape(shape)
+def _frozen(tree: Any) -> Any:
+    """With tuples for its lists, so that it has a hash."""
+    if not isinstance(tree, tuple | list):
+        return tree
+    return getattr(tree, "_make", tuple)(map(_frozen, tree))

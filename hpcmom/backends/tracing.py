@@ -16,9 +16,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-LANES = 8
-"""The velocity nodes that a kernel takes at once."""
-
 
 class Kind(IntEnum):
     """`LANES` holds a real for each of several velocity nodes, and a `MASK` a flag for each."""
@@ -31,7 +28,7 @@ class Kind(IntEnum):
 
 
 class Statement(NamedTuple):
-    """A `loop` or an `if` has a `body`."""
+    """A `loop`, a `parallel` one or an `if` has a `body`."""
 
     operation: str
     result: Any
@@ -39,16 +36,32 @@ class Statement(NamedTuple):
     body: Sequence["Statement"] = ()
 
 
+def all_of(statements: Sequence[Statement]) -> Iterator[Statement]:
+    """With those of their bodies."""
+    for statement in statements:
+        yield statement
+        yield from all_of(statement.body)
+
+
 class Trace:
-    """The statements of each open block, and the results that are already known there."""
+    """The statements of each open block, and the results that are already known there.
+
+    A vector has so many `lanes`.
+    """
 
     current: ClassVar["Trace"]
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
         self.blocks: list[list[Statement]] = [[]]
         self.known: list[dict[Any, Value]] = [{}]
         self.numbers = itertools.count()
         Trace.current = self
+
+    @property
+    def written(self) -> set[int]:
+        """The numbers of the arrays that it stores in."""
+        return {each.operands[0] for each in all_of(self.blocks[0]) if each.operation == "store"}
 
     def add(self, operation: str, kind: Kind | None, *operands: Any) -> Any:
         result = None if kind is None else Value(kind)
@@ -147,6 +160,11 @@ def _exp(x: "Value") -> "Value":
     return reduce(lambda sum_, c: sum_ * rest + c, _POWER_OF_TWO) * _apply("two_to", whole)
 
 
+def erfc(x: "Value") -> "Value":
+    """Of a real without lanes."""
+    return _apply("erfc", x)
+
+
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.add: _add,
     np.subtract: _subtract,
@@ -201,11 +219,18 @@ def each(function: Callable[..., Any], *arrays: Any) -> Any:
 
 
 def across_lanes(values: Sequence[Any]) -> Any:
-    """The sum over the lanes of each of the `values`, side by side in a few vectors."""
-    found = [cast(x, Kind.LANES) for x in [*values, *[0.0] * (-len(values) % LANES)]]
-    for _ in range(LANES.bit_length() - 1):
+    """The sum over the lanes of each of the `values`, side by side in a few vectors.
+
+    `pair_sums` adds lanes that lie a distance apart: its first operand's in the lower of the two,
+    and its second's in the upper.
+    """
+    lanes = Trace.current.lanes
+    found = [cast(x, Kind.LANES) for x in [*values, *[0.0] * (-len(values) % lanes)]]
+    for level in range(lanes.bit_length() - 1):
         found = [
-            _apply("pair_sums", a, b) if isinstance(a, Value) else a
+            Trace.current.pure("pair_sums", Kind.LANES, a, b, 1 << level)
+            if isinstance(a, Value) or isinstance(b, Value)
+            else 0.0
             for a, b in zip(found[::2], found[1::2], strict=True)
         ]
     return np.array(found, object)
@@ -222,6 +247,16 @@ class Span(NamedTuple):
         counter = Value(Kind.INTEGER)
         with Trace.current.block("loop", counter, self.start, self.stop):
             yield self.item(counter)
+
+
+def in_parallel(span: Span, count: Any) -> Iterator[tuple[Any, Value]]:
+    """Each item with each number below `count`. No turn may read what another writes.
+
+    A kernel that is to run on a GPU stores nothing outside such loops, and does not nest them.
+    """
+    counters = Value(Kind.INTEGER), Value(Kind.INTEGER)
+    with Trace.current.block("parallel", counters, span.start, span.stop, count):
+        yield span.item(counters[0]), counters[1]
 
 
 @contextmanager

@@ -6,11 +6,11 @@ import numpy as np
 
 from hpcmom.boundaries.kinds import SET_MASS_FLUX, kind_of
 from hpcmom.boundaries.reflection import gliding, resting_shear
-from hpcmom.boundaries.sources import ALIGNED, Faces
+from hpcmom.boundaries.sources import Faces
 from hpcmom.errors import CaseError
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.sides import wetted_area
-from hpcmom.problem import Array, GasState
+from hpcmom.problem import ALIGNED, Array, GasState
 from hpcmom.velocity.gaussian import no_gaussians
 from hpcmom.velocity.grid import Grid
 from hpcmom.velocity.maxwellian import Primitive, exist, maxwellians
@@ -53,6 +53,9 @@ class Boundaries:
             for index, surface in enumerate(mesh.surfaces)
             if surface.kind == "mass-flow"
         }
+        self.coarsening = 1.0
+        """How much further apart the nodes are than those for which an adiabatic wall's
+        temperature was guessed. Its Maxwellian is fitted at that guess."""
         self._time = np.nan
         self._stale = [
             (index, np.flatnonzero(mesh.face_surface == index))
@@ -80,6 +83,8 @@ class Boundaries:
             normal = self.faces.normal[faces].T
             if surface.kind == "wall":  # a flat face lies only nearly along a curved wall's motion
                 source.velocity[:] -= normal * (normal * source.velocity).sum(axis=0)
+            if surface.adiabatic:
+                source.temperature[:] *= self.coarsening**2
             if follow:
                 velocity = np.nan_to_num(gas(self.mesh.face_cell[faces]).velocity)
                 self._supersonic[faces] = follow(self.grid, source, normal, velocity)

@@ -11,9 +11,6 @@ from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian
 from hpcmom.velocity.grid import Grid, Nodes, speed_along
 
-ALIGNED = 1e-9
-"""A normal's component below this is round-off."""
-
 
 @record
 class Faces(NamedTuple):

@@ -27,6 +27,10 @@ axes. On a line nodes are cheap, and a sharp front crosses many cells."""
 EXPECTED_SHARE = {1: 0.01, 2: 3.0, 3: 3.0}
 """The same for a state that is only forecast, which little of the gas reaches."""
 
+WIDEST_GAP, SAFE_GAP = 2.0, 1.5
+"""In thermal speeds, the gaps between nodes that are refused and warned of. Nodes `h` apart cannot
+hold a temperature below `h^2 / 4`."""
+
 ALIKE = 1.25
 """Beyond 1D, ranges closer than this ratio are made equal, so that neither axis is favoured."""
 
@@ -111,15 +115,20 @@ def choose_nodes(
             demand.meshed[d],
             _fewest(demand, d),
         )
-        for states, share, cap in (
-            (demand.expected, EXPECTED_SHARE, SPECULATIVE_NODES[3 if three else demand.axes]),
-            (demand.given, GIVEN_SHARE, most),
+        for error, states, share, cap in (
+            (
+                _error,
+                demand.expected,
+                EXPECTED_SHARE,
+                SPECULATIVE_NODES[3 if three else demand.axes],
+            ),
+            (_given_error, demand.given, GIVEN_SHARE, most),
         ):
             bound = demand.accuracy * share[demand.axes if meshed else 2]
             count = step * math.ceil(count / step)
             while count < cap:
                 usable = _usable(demand, d, count, options[d])
-                if any(_error(quadrature, extent, count, g, states, d) <= bound for g in usable):
+                if any(error(quadrature, extent, count, g, states, d) <= bound for g in usable):
                     break
                 count = min(cap, count + step * math.ceil(0.05 * count / step))
         counts.append(min(count, limits.NODES // math.prod(counts) // 2 * 2))
@@ -147,8 +156,11 @@ def choose_gradings(
 
     def excess(d: int, grading: Grading) -> list[float]:
         axes = demand.axes if demand.meshed[d] else 2
-        pairs = (demand.given, GIVEN_SHARE[axes]), (demand.expected, EXPECTED_SHARE[axes])
-        errors = (_error(kind, ranges[d], counts[d], grading, s, d) / share for s, share in pairs)
+        given = kind, ranges[d], counts[d], grading
+        errors = (
+            _given_error(*given, demand.given, d) / GIVEN_SHARE[axes],
+            _error(*given, demand.expected, d) / EXPECTED_SHARE[axes],
+        )
         return [max(error, demand.accuracy) for error in errors]
 
     usable = (_usable(demand, d, counts[d], options[d]) for d in range(len(ranges)))
@@ -193,6 +205,14 @@ def _error(
     return float(
         (abs(np.transpose(found) + beyond + before - _GAUSSIAN_MOMENTS) / _GAUSSIAN_SIZES).max()
     )
+
+
+def _given_error(
+    kind: str, extent: tuple[float, float], count: int, grading: Grading, states: Array, d: int
+) -> float:
+    """The same. However little accuracy is asked, the nodes must resolve the states."""
+    widest = gaps(rule(kind, *extent, count, *grading)[0], states[:, d], states[:, -1]).max()
+    return _error(kind, extent, count, grading, states, d) + (widest > SAFE_GAP) * widest
 
 
 def _ring_error(

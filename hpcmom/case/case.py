@@ -108,8 +108,9 @@ def stored_text(case: Case) -> str:
 
 
 def copies(case: Case) -> dict[str, bytes]:
-    """The content of its shape files, by their paths within a results folder."""
-    return {b.file.copy: b.file.data for b in case._draft.bodies.values() if b.file}
+    """The content of the files that it names, by their paths within a results folder."""
+    owners = filter(None, [*case._draft.bodies.values(), case._draft.start])
+    return {each.file.copy: each.file.data for each in owners if each.file}
 
 
 def stored_case(tables: Mapping[str, Any], folder: Path) -> Case:

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
 from hpcmom import limits
 from hpcmom.case import schema, species, values
 from hpcmom.case.mistakes import Mistakes, misspelt, show
+from hpcmom.case.shapes.files import ShapeFile
 from hpcmom.case.solids import Body
-from hpcmom.problem import SIDES
+from hpcmom.problem import SIDES, Array
 
 T = TypeVar("T", bound=schema.Table)
 
@@ -39,6 +40,7 @@ _OTHER_NAMES = {
     "acceleration": ("gravity",),
     "mass_flow": ("mass_flow_rate", "mdot"),
     "centre": ("center",),
+    "at": ("position", "point", "location"),
     "points": ("vertices",),
     "file": ("path", "filename"),
     "invert": ("inverted", "inside"),
@@ -64,12 +66,24 @@ _MEANS_THE_SAME_ANYWHERE = (
 )
 
 
+class Start(NamedTuple):
+    """The `state` that stands for an initial `file` or `distribution`.
+
+    A grid that holds the Maxwellians of its `outline`, rows as in a `Sample`, holds the latter.
+    """
+
+    state: schema.State
+    file: ShapeFile | None = None
+    distribution: Any = None
+    outline: Array | None = None
+
+
 @dataclass
 class Draft:
     """A case's tables. One that lacks a required key is `None`, or absent from its dict.
 
     Dicts of tables are by dotted key. `sides` has one for each side: of its parts, or of itself.
-    Once the mesh is known, the solids have `bodies`.
+    Once the mesh is known, the solids have `bodies`, and there may be a `start`.
     """
 
     title: str
@@ -81,9 +95,11 @@ class Draft:
     sides: dict[str, dict[str, schema.Side]]
     solids: dict[str, schema.Solid]
     sections: dict[str, schema.Section]
+    probes: dict[str, schema.Probe]
     time: schema.Time
     output: schema.Output
     bodies: dict[str, Body] = field(default_factory=dict)
+    start: Start | None = None
 
     @property
     def axes(self) -> int:
@@ -123,10 +139,10 @@ class Draft:
         return any(side.empties for side in self.surfaces.values())
 
     @property
-    def states(self) -> dict[str, schema.Initial]:
+    def states(self) -> dict[str, schema.State]:
         """Every table that describes a Maxwellian, by dotted key."""
         surfaces = {key: s for key, s in self.surfaces.items() if schema.BOUNDARY_KEYS[s.type]}
-        return {"initial": self.initial, **surfaces}
+        return {"initial": self.start.state if self.start else self.initial, **surfaces}
 
 
 def side_of(key: str) -> int:
@@ -187,6 +203,7 @@ def read_draft(tables: dict[str, Any], mistakes: Mistakes) -> Draft:
         sides=_sides(top.get("boundary", {}), mistakes),
         solids=_listed(schema.Solid, top.get("solid", []), "solid", mistakes),
         sections=_listed(schema.Section, top.get("section", []), "section", mistakes),
+        probes=_listed(schema.Probe, top.get("probe", []), "probe", mistakes),
         time=section(schema.Time, "time"),
         output=section(schema.Output, "output"),
     )
@@ -248,7 +265,8 @@ def _missing(name: str) -> str:
     forms = {
         "type": "one of " + ", ".join(schema.BOUNDARY_KEYS),
         "x": "[min, max]",
-        "name": "text, which labels its results in the summary",
+        "at": "[x], [x, y] or [x, y, z]",
+        "name": "text, which labels its results",
         "mass": "a molecule's, in kg",
         "viscosity": "Pa s at reference_temperature",
     }

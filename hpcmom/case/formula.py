@@ -1,4 +1,4 @@
-"""Formulas in `x`, `y`, `z` and `t`.
+"""Formulas in `x`, `y`, `z` and `t`, or in other variables.
 
 The text is parsed here into a list of array operations from a fixed table. Python's own parser
 never sees it, so it cannot run code.
@@ -24,6 +24,7 @@ from hpcmom.errors import CaseError
 from hpcmom.problem import AXES, Array
 
 VARIABLES = (*AXES, "t")
+SPEEDS = tuple(f"v{axis}" for axis in AXES)
 
 Step = float | str | tuple[Operation, int]
 """Push a number, push a variable, or apply an operation to that many values on the stack."""
@@ -40,13 +41,13 @@ _DECIMAL_COMMA = "if that is a decimal comma, write a point"
 class Formula:
     """A parsed formula. Raises `CaseError` if `text` is not one."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, allowed: tuple[str, ...] = VARIABLES) -> None:
         if len(text) > limits.FORMULA_LENGTH:
             raise CaseError(
                 f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}"
             )
-        self.text = text
-        self._steps = _Parser(text).parse()
+        self.text, self._allowed = text, allowed
+        self._steps = _Parser(text, allowed).parse()
         self.variables = frozenset(step for step in self._steps if isinstance(step, str))
 
     def __call__(self, *point: Array | float) -> Array:
@@ -55,7 +56,10 @@ class Formula:
         There are at least two coordinates, and what is left out is zero.
         """
         names = (*AXES[: max(len(point) - 1, 2)], "t")
-        given = dict.fromkeys(VARIABLES, 0.0) | dict(zip(names, point, strict=False))
+        return self.at(**dict.fromkeys(VARIABLES, 0.0) | dict(zip(names, point, strict=False)))
+
+    def at(self, **given: Array | float) -> Array:
+        """Likewise, by the variables' names."""
         stack: list[Array] = []
         with np.errstate(all="ignore"):
             for step in self._steps:
@@ -72,8 +76,8 @@ class Formula:
     def __hash__(self) -> int:
         return hash(self.text)
 
-    def __reduce__(self) -> tuple[type["Formula"], tuple[str]]:
-        return Formula, (self.text,)
+    def __reduce__(self) -> tuple[type["Formula"], tuple[object, ...]]:
+        return Formula, (self.text, self._allowed)
 
     def __repr__(self) -> str:
         return repr(self.text)
@@ -82,8 +86,8 @@ class Formula:
 class _Parser:
     """Recursive descent, with one method for each level of precedence, loosest first."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, allowed: tuple[str, ...]) -> None:
+        self.text, self.allowed = text, allowed
         self.tokens = ["", *reversed(_TOKEN.findall(text.lower().translate(_LOOKALIKES)))]
         self.steps: list[Step] = []
         self.depth = 0
@@ -143,7 +147,7 @@ class _Parser:
         token = self.tokens.pop()
         if re.match(r"\.?[0-9]", token):
             self.steps.append(float(token))
-        elif token in VARIABLES:
+        elif token in self.allowed:
             self.steps.append(token)
         elif token in CONSTANTS:
             self.steps.append(CONSTANTS[token])
@@ -153,11 +157,11 @@ class _Parser:
             self.nested(self.disjunction)
             self.expect(")")
         elif token.isidentifier():
-            guess = "log" if token == "ln" else misspelt(token, [*FUNCTIONS, *CONSTANTS])
+            known = [*FUNCTIONS, *CONSTANTS, *self.allowed]
+            guess = "log" if token == "ln" else misspelt(token, known)
             guess = None if "cot" in token else guess  # arccot is no slip for arccos
-            hint = (
-                f"did you mean {guess}?" if guess else "use x, y, z, t, pi and the usual functions"
-            )
+            usual = f"use {', '.join(self.allowed)}, pi and the usual functions"
+            hint = f"did you mean {guess}?" if guess else usual
             raise self.error(f"{show(token)} is not known; {hint}")
         else:
             raise self.unexpected(token, "a number, a name or '('")

@@ -1,4 +1,4 @@
-"""Where the parts of sides and sections lie on the mesh."""
+"""Where the parts of sides, sections and probes lie on the mesh."""
 
 import math
 from collections.abc import Sequence
@@ -30,11 +30,13 @@ def lay_out(draft: Draft, mesh: schema.Mesh, mistakes: Mistakes) -> Layout:
     for name, tables in draft.sides.items():
         spans |= _place_parts(name, tables, mesh, mistakes)
     sections = [_place_section(key, each, mesh, mistakes) for key, each in draft.sections.items()]
+    for key, probe in draft.probes.items():
+        _check_place(f"{key}.at", probe.at, mesh, mistakes)
     return Layout(spans, sections)
 
 
 def _check_names(draft: Draft, mistakes: Mistakes) -> None:
-    """Surfaces have names of their own, and so have sections. A part may have its side's."""
+    """Surfaces, sections and probes each have their own names. A part may have its side's."""
     parts = {k: s for k, s in draft.surfaces.items() if isinstance(s, schema.SidePart)}
     free = {s.name for key, s in parts.items() if s.name == SIDES[side_of(key)]}
     surfaces = {k: s.name for k, s in parts.items()} | {k: s.name for k, s in draft.solids.items()}
@@ -46,6 +48,7 @@ def _check_names(draft: Draft, mistakes: Mistakes) -> None:
             "a side's or another solid's or part's",
         ),
         (sections, set(), "or another section's"),
+        ({key: table.name for key, table in draft.probes.items()}, set(), "or another probe's"),
     ):
         for key, name in named.items():
             if name in taken or not name.strip():
@@ -108,6 +111,16 @@ def _place_section(
     axis = across[0] if across else 0
     unbounded = [mesh.extents[a] if a == axis else extent for a, extent in enumerate(extents)]
     return Section(section.name, axis, given[axis], tuple(unbounded))
+
+
+def _check_place(key: str, point: Sequence[float], mesh: schema.Mesh, mistakes: Mistakes) -> None:
+    if len(point) != len(mesh.extents):
+        axes = ", ".join(AXES[: len(mesh.extents)])
+        mistakes.add(key, f"has {len(point)} entries, but the mesh's axes are {axes}; give those")
+    for name, x, (low, high) in zip(AXES, point, mesh.extents, strict=False):
+        if not low <= x <= high:
+            text = f"{name} = {x:g} lies outside the mesh's [{low:g}, {high:g}]; move it inside"
+            mistakes.add(key, text)
 
 
 def _overlap(one: Sequence[Span], other: Sequence[Span]) -> bool:

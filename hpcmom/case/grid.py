@@ -20,7 +20,9 @@ from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side, too_many_no
 _LEAN = "half-range-hermite"
 
 _NEED_EVEN_NODES = ("l2", "dg")
-"""Closures that fit no Gaussian, and so need nodes spread evenly over the range."""
+"""Closures that fit no Gaussian, and so need nodes spread evenly. A user's own may be one."""
+_SWEEPABLE = 0.02
+"""In dense gas, sweeps may not converge on a grid that is chosen for less accuracy."""
 
 
 def settle_grid(
@@ -30,7 +32,10 @@ def settle_grid(
     velocity, axes, directions = draft.velocity, len(mesh.extents), count_directions(draft)
     rarefied = method.rarefaction(draft, mesh, samples[0], viscosity)
     space = given = given_grid(draft)
-    states = states_of(np.concatenate([sample.rows for sample in samples]))
+    held = samples
+    if draft.start and draft.start.outline is not None:
+        held = [*samples, replace(samples[0], rows=draft.start.outline)]
+    states = states_of(np.concatenate([sample.rows for sample in held]))
     choice = method.choose(
         draft, samples[0], viscosity, rarefied, _room(given, directions), mistakes
     )
@@ -41,7 +46,7 @@ def settle_grid(
             states,
             np.unique(expected[np.isfinite(expected).all(axis=1)], axis=0),
             axes,
-            draft.method.accuracy,
+            min(draft.method.accuracy, _SWEEPABLE if choice.closure == "transport" else 1.0),
             rarefied,
             0 if choice.closure in schema.UNCLOSED else choice.moments,
             _meshed(draft, mesh, directions),
@@ -54,7 +59,7 @@ def settle_grid(
             mistakes.add("velocity.nodes", text)
     if choice.closure == "split-l2" and choice.moments > (room := fewest_on_a_side(space)):
         _refuse_parts(choice.moments, room, mistakes)
-    check_fit(velocity, space, samples, mistakes)
+    check_fit(velocity, space, held, mistakes)
     unused = (1,) * (velocity.dimensions == 3 and len(space.nodes) == 1)
     grid = {"range": space.ranges, "nodes": space.nodes + unused, "core": space.cores}
     grid |= {"centre": space.centres}
@@ -76,7 +81,7 @@ def _completed(draft: Draft, given: VelocitySpace, demand: autogrid.Demand) -> V
             draft, replace(given, ranges=(), nodes=(), cores=(), centres=()), demand
         )
         return automatic if automatic == given else given
-    free = draft.method.closure not in _NEED_EVEN_NODES
+    free = draft.method.closure in set(schema.CLOSURES) - set(_NEED_EVEN_NODES)
     named = "quadrature" in draft.velocity.model_fields_set or given.ranges or given.nodes
     kind = _LEAN if free and not named else given.quadrature
     graded = free and kind in HALF_RANGE and not given.cores

@@ -18,9 +18,6 @@ LEAST_TAIL, SAFE_TAIL = 3.0, 3.99
 Beyond three, a Maxwellian still has 3% of its energy along that direction; beyond four, 0.1%.
 """
 
-WIDEST_GAP, SAFE_GAP = 2.0, 1.5
-"""The same for gaps between nodes. Nodes `h` apart cannot hold a temperature below `h^2 / 4`."""
-
 FINE_GAP = 0.85
 """The gap to advise. A Gaussian's sums err by `exp(-2 pi^2 / gap^2)`."""
 
@@ -65,8 +62,8 @@ def check_fit(
             mend = "no grid within the limits does; narrow velocity.range, or the data's spread"
         judge(
             "velocity.nodes",
-            gaps[worst] >= WIDEST_GAP,
-            gaps[worst] > SAFE_GAP,
+            gaps[worst] >= autogrid.WIDEST_GAP,
+            gaps[worst] > autogrid.SAFE_GAP,
             f"{count} on [{low:g}, {high:g}] along {along} is too coarse to resolve the gas of "
             f"{keys[worst]}, with nodes {gaps[worst]:.3g} thermal speeds apart; {mend}",
         )

@@ -41,9 +41,14 @@ def _graded(lines: tuple[float, ...], widths: tuple[float, ...], length: float =
     return through([line / length for line in lines], cell_counts(lines, widths), ratios)
 
 
-def settle_mesh(mesh: schema.Mesh, mistakes: Mistakes) -> schema.Mesh:
-    """With `cells` and `stretch` for every axis, and any `spacing` for every position."""
+def settle_mesh(mesh: schema.Mesh, optional: bool, mistakes: Mistakes) -> schema.Mesh:
+    """With `cells` and `stretch` for every axis, and any `spacing` for every position.
+
+    If its cells are `optional`, it may be left without.
+    """
     _check_kind(mesh, mistakes)
+    if optional and not ({"cells", "spacing", "stretch"} & mesh.model_fields_set):
+        return mesh
     if mesh.spacing:
         return _by_spacing(mesh, mesh.spacing, mistakes)
     count = len(mesh.lines)
@@ -57,6 +62,7 @@ def settle_mesh(mesh: schema.Mesh, mistakes: Mistakes) -> schema.Mesh:
             )
     if not mesh.cells:
         text = "is missing; give it as [nx], [nx, ny] or [nx, ny, nz], or give mesh.spacing"
+        text += '. Only a steady run by "auto" or "transport" can do without, and without stretch'
         mistakes.add("mesh.cells", text, needs=["mesh.spacing"])
     elif len(mesh.cells) != count:
         text = _CELLS[count]

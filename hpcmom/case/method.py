@@ -9,6 +9,7 @@ from hpcmom.case.draft import Draft
 from hpcmom.case.grid_keys import count_directions
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.survey import Sample
+from hpcmom.closures.own import Closure
 from hpcmom.solvers.sweeps.scope import WEAK, strength
 
 _ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
@@ -21,7 +22,7 @@ _STRONG = "a body force that is so strong between collisions"
 
 
 class Choice(NamedTuple):
-    closure: str
+    closure: str | Closure
     moments: int
     reason: str = ""
 

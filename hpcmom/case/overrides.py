@@ -28,7 +28,7 @@ def apply_overrides(tables: dict[str, Any], overrides: Overrides, mistakes: Mist
             mistakes.report(
                 show(key)[1:-1],
                 "cannot be set: use a dotted key such as gas.knudsen, give lists whole, "
-                "and pick a solid, a section or a side's part by name or number, as in "
+                "and pick a solid, a section, a probe or a side's part by name or number, as in "
                 "solid.0.temperature",
             )
             continue
@@ -102,6 +102,11 @@ def _displaced(table: dict[str, Any], prefix: str, name: str, value: object) -> 
     word = plain(value) if isinstance(value, str) else show(value).lower()
     if prefix == "gas." and name in schema.RAREFACTION_KEYS:
         return [*schema.RAREFACTION_KEYS, *(inherited_keys(table) if name == "species" else [])]
+    if (prefix, name) == ("gas.", "frequency"):
+        return ["knudsen", "delta"]
+    if prefix == "initial.":
+        rivals = schema.AMOUNT_KEYS * (name in schema.AMOUNT_KEYS)
+        return [*table] if name in schema.START_KEYS else [*schema.START_KEYS, *rivals]
     if prefix == "gas." and (name, word) == ("collision", "bgk"):
         return ["prandtl"]
     if prefix == "mesh." and name in ("cells", "spacing"):

@@ -5,16 +5,21 @@ from pathlib import Path
 
 from hpcmom import problem
 from hpcmom.case import grid, grid_fit, grid_keys, rules, schema
+from hpcmom.case.automesh import automatic_mesh
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.forecast import streaming
+from hpcmom.case.frequency import Frequency, with_frequency
 from hpcmom.case.gas import check_temperatures, collisions_of
 from hpcmom.case.geometry import Layout, lay_out
+from hpcmom.case.initial_distribution import from_distribution
+from hpcmom.case.initial_file import from_file
 from hpcmom.case.mesh import KEYS as MESH_KEYS
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.method import Choice
 from hpcmom.case.mistakes import Mistakes
+from hpcmom.case.refinement import check_refinement, halvings
 from hpcmom.case.solids import place_solids
-from hpcmom.case.states import Release, StateData
+from hpcmom.case.states import DataError, Release, StateData
 from hpcmom.case.survey import Sample, survey
 from hpcmom.case.units import Units, plain_units
 from hpcmom.case.wetting import Wetting
@@ -29,13 +34,16 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
     The paths of its files start from the `folder`.
     """
     rules.settle(draft, mistakes)
+    _read_start(draft, folder, mistakes)
     grid_keys.check_settings(draft, mistakes)
-    mesh = draft.mesh
+    mesh = given = draft.mesh
     if mesh is None or not mistakes.sound(*MESH_KEYS):
         mistakes.raise_any()
     assert mesh is not None
-    layout = lay_out(draft, mesh, mistakes)
     periodic = [draft.periodic(axis) for axis in range(mesh.components)]
+    if not mesh.cells:
+        draft.mesh = mesh = automatic_mesh(draft, mesh, periodic, folder)
+    layout = lay_out(draft, mesh, mistakes)
     draft.bodies = place_solids(draft.solids, mesh, periodic, folder, mistakes)
     wetting = Wetting(draft, mesh, periodic)
     if len(draft.bodies) == len(draft.solids) > 0:
@@ -52,6 +60,13 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
         units = _reference_units(units, mesh, initial)
     gas = collisions_of(draft.gas, units, check_temperatures(draft.gas, samples, units, mistakes))
     outline = _outline(draft, gas, mesh, layout, units, initial.mean[1])
+    if draft.gas.frequency:
+        try:
+            gas = with_frequency(outline, Frequency(draft.gas.frequency, units))
+        except DataError as error:
+            mistakes.add(*str(error).split(": ", 1))
+            mistakes.raise_any()
+        outline = dataclasses.replace(outline, gas=gas)
     areas = (wetting.area(s.key) if s.kind == "mass-flow" else 1.0 for s in samples)
     pairs = zip(samples, areas, strict=True)
     samples = [streaming(s, area, initial.mean[0], draft.freedom) for s, area in pairs]
@@ -61,6 +76,9 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
     mistakes.raise_any()
 
     built = _completed(outline, draft, units, choice, space)
+    check_refinement(draft, built, mesh is not given, mistakes)
+    rules.check_output(built, mistakes)
+    mistakes.raise_any()
     steps = (draft.time.end or 0.0) / built.time_unit / built.marching_step
     if steps > MANY_STEPS:
         mend = "shorten it, take long implicit steps with time.step, or set time.steady = true"
@@ -70,6 +88,24 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
             "time.cfl", f"solids off the grid lines allow {problem.CFL_BOUND[2]}, which is used"
         )
     return built, units
+
+
+def _read_start(draft: Draft, folder: Path, mistakes: Mistakes) -> None:
+    initial, mesh = draft.initial, draft.mesh
+    if not (initial.file or initial.distribution):
+        return
+    key = "initial.file" if initial.file else "initial.distribution"
+    if mesh and mistakes.sound("initial", "gas.species", "velocity.dimensions", *MESH_KEYS):
+        units = plain_units(draft.gas, len(mesh.extents), mesh.axisymmetric)
+        try:
+            if initial.file:
+                draft.start = from_file(initial.file, draft, mesh, folder)
+            else:
+                draft.start = from_distribution(initial.distribution, draft, mesh, units)
+            return
+        except ValueError as error:
+            mistakes.add(key, str(error).removeprefix(f"{key}: "))
+    mistakes.excuse(key)
 
 
 def _reference_units(units: Units, mesh: schema.Mesh, initial: Sample) -> Units:
@@ -95,7 +131,7 @@ def _outline(
     `theta` is the initial gas's mean temperature, as `R T` in the user's units.
     """
 
-    def state(key: str, table: schema.Initial) -> tuple[problem.GasState, StateData]:
+    def state(key: str, table: schema.State) -> tuple[problem.GasState, StateData]:
         data = StateData(key, table, units, theta / units.speed**2)
         return problem.GasState(data, "t" in data.variables), data
 
@@ -121,19 +157,29 @@ def _outline(
         *others, rest = sorted(own, key=lambda key: key not in layout.spans)
         sides.append(boundary(rest, own[rest]))
         parts += [problem.SidePart(layout.spans[k], number, boundary(k, own[k])) for k in others]
-    length = units.length
+    length, initial = units.length, state("initial", draft.states["initial"])[0]
+    if draft.start and (own := draft.start.distribution):
+        initial = dataclasses.replace(initial, distribution=dataclasses.replace(own, units=units))
     return problem.Problem(
         gas=gas,
         axes=mesh_axes(mesh, length),
         velocity=grid_keys.given_grid(draft),
         method=problem.Method(),
-        initial=state("initial", draft.initial)[0],
+        initial=initial,
         sides=tuple(sides),
         solids=tuple(map(solid, draft.solids)),
         length_unit=length,
         time_unit=units.scale("time"),
         side_parts=tuple(parts),
         sections=tuple(section.in_units_of(length) for section in layout.sections),
+        output=problem.Output(
+            draft.output.moments or 0,
+            draft.output.entropy,
+            tuple(
+                problem.Probe(each.name, tuple(x / length for x in each.at), each.distribution)
+                for each in draft.probes.values()
+            ),
+        ),
     )
 
 
@@ -158,5 +204,7 @@ def _completed(
             choice.reason,
             (draft.time.step or 0.0) / units.scale("time"),
             draft.time.tolerance,
+            halvings(draft) * (choice.closure == "transport"),
+            draft.method.targets or (),
         ),
     )

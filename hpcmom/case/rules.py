@@ -13,7 +13,7 @@ from hpcmom.case.mesh import LINES, settle_mesh
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.sides import check_steady_state, settle_sides
 from hpcmom.case.values import DECIMAL_COMMA
-from hpcmom.problem import AXES, CFL_BOUND
+from hpcmom.problem import AXES, CFL_BOUND, Problem
 
 DEFAULT_MOMENTS = {"split-l2": 5, "auto": LEAST_MOMENTS}
 
@@ -22,16 +22,18 @@ T = TypeVar("T", bound=schema.Table)
 
 def settle(draft: Draft, mistakes: Mistakes) -> None:
     """Check the draft and fill in its defaults, all but the velocity grid."""
-    _one_of("gas", draft.gas, schema.RAREFACTION_KEYS, mistakes)
+    _rarefaction(draft, mistakes)
     draft.gas = settle_gas(draft.gas, mistakes)
-    draft.mesh = draft.mesh and settle_mesh(draft.mesh, mistakes)
+    refined = draft.time.steady and draft.method.closure in ("auto", "transport")
+    draft.mesh = draft.mesh and settle_mesh(draft.mesh, refined, mistakes)
     if draft.axisymmetric and any(draft.gas.acceleration[1:2]):
         text = "must lie along the axis of an axisymmetric mesh; give [ax] alone"
         mistakes.add("gas.acceleration", text)
     _vectors(draft, mistakes)
     settle_sides(draft, mistakes)
     for key, state in draft.states.items():
-        _state(key, state, draft, mistakes)
+        if key != "initial" or not _other_start(draft, mistakes):
+            _state(key, state, draft, mistakes)
     draft.gas = _padded(draft.gas, "acceleration", draft)
     draft.initial = _padded(draft.initial, "velocity", draft)
     for own in draft.sides.values():
@@ -43,6 +45,18 @@ def settle(draft: Draft, mistakes: Mistakes) -> None:
     _time(draft, mistakes)
     if draft.velocity.dimensions == 1:
         _one_dimensional_gas(draft, mistakes)
+
+
+def check_output(problem: Problem, mistakes: Mistakes) -> None:
+    """Once the method and the velocity grid are known."""
+    output, most = problem.output, limits.MOMENTS[len(problem.velocity.nodes)]
+    for name in ("moments", "entropy") if problem.method.swept else ():
+        if getattr(output, name):
+            text = "needs every cell's distribution, which sweeps do not keep; for a steady run"
+            mistakes.add(f"output.{name}", f'{text}, set method.closure = "dvm"')
+    if output.moments > most:
+        text = f"{output.moments} is above the limit of {most} for this velocity grid; lower it"
+        mistakes.add("output.moments", text)
 
 
 def _vectors_by_key(draft: Draft) -> dict[str, Sequence[object]]:
@@ -79,7 +93,32 @@ def _one_of(path: str, table: schema.Table, names: Sequence[str], mistakes: Mist
         mistakes.add(keys[0], f"is missing; give it{others}", needs=keys)
 
 
-def _state(key: str, state: schema.Initial, draft: Draft, mistakes: Mistakes) -> None:
+def _rarefaction(draft: Draft, mistakes: Mistakes) -> None:
+    gas = draft.gas
+    given = [name for name in schema.RAREFACTION_KEYS if getattr(gas, name) is not None]
+    if given or (not gas.frequency and mistakes.sound("gas.frequency")):
+        _one_of("gas", gas, schema.RAREFACTION_KEYS, mistakes)
+    if gas.frequency:
+        for name in set(given) - {"species"}:
+            mistakes.warn(f"gas.{name}", "is ignored, since gas.frequency sets the collisions")
+        for absent in sorted(gas.frequency.variables & set(AXES[draft.axes :])):
+            mistakes.add("gas.frequency", f"uses {absent}, but the mesh is {draft.axes}D", LINES)
+
+
+def _other_start(draft: Draft, mistakes: Mistakes) -> bool:
+    """Whether a file or a distribution gives the initial gas."""
+    given = [name for name, value in draft.initial if value not in (None, ())]
+    if not (starts := [name for name in given if name in schema.START_KEYS]):
+        return not mistakes.sound(*(f"initial.{name}" for name in schema.START_KEYS))
+    for name in set(given) - {starts[0]}:
+        mistakes.add(f"initial.{name}", f"contradicts initial.{starts[0]}; give only one of them")
+    if draft.initial.distribution and draft.time.steady:
+        text = "is forgotten by a steady flow; give a density and a temperature, or a time.end"
+        mistakes.add("initial.distribution", text)
+    return True
+
+
+def _state(key: str, state: schema.State, draft: Draft, mistakes: Mistakes) -> None:
     kind = state.type if isinstance(state, schema.Side) else "inflow"
     amounts = [name for name in schema.AMOUNT_KEYS if name in schema.BOUNDARY_KEYS[kind]]
     if "number_density" in amounts and not draft.gas.species:

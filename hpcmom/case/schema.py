@@ -10,8 +10,10 @@ from pydantic import PlainValidator as Read
 
 from hpcmom import limits
 from hpcmom.case import species, values
+from hpcmom.case.formula import Formula
 from hpcmom.case.values import Data, between, choice, count, per_axis
-from hpcmom.problem import AXES, STRONG_PUMP
+from hpcmom.closures.own import Closure
+from hpcmom.problem import AXES, MOST_HALVINGS, STRONG_PUMP
 from hpcmom.velocity.quadrature import QUADRATURES
 
 CLOSURES = ("auto", "transport", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
@@ -44,6 +46,8 @@ PART_KEYS = ("name", *AXES)
 RELEASE_KEYS = ("mass_flow", "outgassing")
 ADIABATIC = "adiabatic"
 RAREFACTION_KEYS = ("knudsen", "delta", "species")
+START_KEYS = ("distribution", "file")
+"""Each takes the place of every other key in `[initial]`."""
 AMOUNT_KEYS = ("density", "number_density", "pressure")
 NO_GAS_INSIDE = (
     "for an empty region give a small positive value, such as a millionth of the largest in the "
@@ -141,6 +145,7 @@ class Gas(Table):
     knudsen: Annotated[float | None, Read(values.positive_or_infinite)] = None
     delta: Annotated[float | None, Read(between(0))] = None
     species: Annotated[str | Species | None, Read(_species)] = None
+    frequency: Annotated[Formula | None, Read(values.frequency)] = None
     omega: Omega = None
     collision: Annotated[str | None, Read(choice(*COLLISIONS))] = None
     prandtl: OptionalPositive = None
@@ -170,6 +175,7 @@ class Mesh(Table):
         tuple[float, ...],
         Read(per_axis(between(1 / limits.STRETCH, limits.STRETCH), "one number per axis")),
     ] = (1.0,)
+    refine: Annotated[int | None, Read(count(0, MOST_HALVINGS))] = None
 
     @property
     def lines(self) -> tuple[tuple[float, ...], ...]:
@@ -204,13 +210,14 @@ class Velocity(Table):
 
 
 class Method(Table):
-    closure: Annotated[str, Read(choice(*CLOSURES))] = "auto"
+    closure: Annotated[str | Closure, Read(values.closure(*CLOSURES))] = "auto"
     moments: Annotated[int, Read(count(-(2**31), 2**31))] = 7
     order: Annotated[int, Read(choice(1, 2))] = 2
     accuracy: Annotated[float, Read(between(limits.LEAST_ACCURACY, 1))] = 0.01
+    targets: Annotated[tuple[str, ...] | None, Read(values.texts)] = None
 
 
-class Initial(Table):
+class State(Table):
     density: AmountInside = None
     number_density: AmountInside = None
     pressure: AmountInside = None
@@ -218,7 +225,12 @@ class Initial(Table):
     temperature: Temperature = None
 
 
-class Side(Initial):
+class Initial(State):
+    distribution: Annotated[Data | None, Read(values.distribution)] = None
+    file: Annotated[str | None, Read(values.path)] = None
+
+
+class Side(State):
     density: AmountOutside = None
     number_density: AmountOutside = None
     pressure: AmountOutside = None
@@ -293,6 +305,12 @@ class Section(Table):
     z: Place = None
 
 
+class Probe(Table):
+    name: Name
+    at: Annotated[tuple[float, ...], Read(per_axis(values.number, "[x], [x, y] or [x, y, z]"))]
+    distribution: Annotated[bool, Read(values.flag)] = False
+
+
 class Time(Table):
     end: Annotated[float | None, Read(values.positive)] = None
     cfl: Positive = 0.5
@@ -304,6 +322,8 @@ class Time(Table):
 class Output(Table):
     interval: OptionalPositive = None
     checkpoint_seconds: Annotated[float, Read(values.positive_or_infinite)] = 900.0
+    moments: Annotated[int | None, Read(count(1, max(limits.MOMENTS.values())))] = None
+    entropy: Annotated[bool, Read(values.flag)] = False
 
 
 TABLES: dict[str, type[Table]] = {
@@ -315,9 +335,10 @@ TABLES: dict[str, type[Table]] = {
     "boundary": SidePart,
     "solid": Solid,
     "section": Section,
+    "probe": Probe,
     "time": Time,
     "output": Output,
 }
 """`title` is the other key. For each side, `boundary` holds a `Side` or a list of its parts."""
-LISTS = {"solid": limits.SOLIDS, "section": limits.SECTIONS}
+LISTS = {"solid": limits.SOLIDS, "section": limits.SECTIONS, "probe": limits.PROBES}
 """Those that a case has any number of, up to these."""

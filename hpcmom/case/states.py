@@ -29,7 +29,7 @@ class StateData:
     """
 
     key: str
-    table: schema.Initial
+    table: schema.State
     units: Units
     guess: float = 1.0
 
@@ -129,6 +129,18 @@ class StateData:
                 "and z, and return one real "
                 f"number per point, but that gave {type(error).__name__}: {error}"
             ) from error
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A function of position that has these `values[..., y, x]` between the `edges`."""
+
+    edges: Sequence[Array]
+    values: Array
+
+    def __call__(self, *position: Array) -> Array:
+        pairs = zip(self.edges, position, strict=True)
+        return self.values[*[np.searchsorted(edges[1:-1], x, "right") for edges, x in pairs][::-1]]
 
 
 @dataclass(frozen=True)

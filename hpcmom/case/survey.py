@@ -133,10 +133,10 @@ def _extremes(
 ) -> tuple[Array, tuple[float, float]]:
     lattice = [rows for patch in patches for rows in _read(data, patch, end, on_mesh=False)]
     every = np.concatenate(lattice)
-    kept = every[_scores(every).argmax(axis=1)]
+    kept = extremes(every)
     if data.variables & set(AXES):
         for rows in (rows for patch in patches for rows in _read(data, patch, end, on_mesh=True)):
-            best = rows[_scores(rows).argmax(axis=1)]
+            best = extremes(rows)
             margin = (
                 np.where(np.arange(len(kept)) < 6, 1.0, np.sqrt(states_of(kept)[:, -1])) * MISSED
             )
@@ -149,6 +149,11 @@ def _extremes(
 def _largest_release(data: StateData, patches: list[Patch], end: float) -> float:
     points = (p for patch in patches for p in _chunks(data, patch, end, False))
     return max(float(data.release(*point).max()) for point in points) if data.released else 0.0
+
+
+def extremes(rows: Array) -> Array:
+    """The greatest by each of the `_scores`."""
+    return rows[_scores(rows).argmax(axis=1)]
 
 
 def _scores(rows: Array) -> Array:

@@ -3,9 +3,10 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from hpcmom.case import schema
-from hpcmom.problem import TEMPERATURES
+from hpcmom.problem import ENTROPY, TEMPERATURES
 
 BOLTZMANN = 1.380649e-23
 
@@ -27,6 +28,8 @@ _QUANTITIES = {
     "shear": _STRESS,
     "normal": (0, 0, 0, ""),
     "gas_fraction": (0, 0, 0, ""),
+    "level": (0, 0, 0, ""),
+    ENTROPY: (0, 1, 0, "J/(m^3 K)"),
 }
 """Powers of the reference length, density and speed, and the SI unit."""
 
@@ -37,6 +40,7 @@ _TOTALS = {
     "area": (0, 0, 0, ("", "m", "m^2")),
     "mass_flow": (0, 1, 1, ("kg/(m^2 s)", "kg/(m s)", "kg/s")),
     "force": (0, 1, 2, ("Pa", "N/m", "N")),
+    "torque": (1, 1, 2, ("N/m", "N", "N m")),
     "energy_flow": (0, 1, 3, ("W/m^2", "W/m", "W")),
     "conductance": (0, 0, 1, ("m/s", "m^2/s", "m^3/s")),
 }
@@ -46,6 +50,14 @@ _TOTALS = {
 def _whole(quantity: str) -> str:
     """The name of the vector or tensor, if this is a component. A coordinate is a length."""
     return "length" if quantity in ("x", "y", "z") else re.sub("_[xyz]+$", "", quantity)
+
+
+def _powers(quantity: str) -> tuple[int, int, int, str]:
+    """As in `_QUANTITIES`, or of a raw moment."""
+    if moment := re.fullmatch(r"moment_(\d+)_(\d+)_(\d+)", quantity):
+        degree = sum(map(int, moment.groups()))
+        return 0, 1, degree, f"kg/m^3 (m/s)^{degree}"
+    return _QUANTITIES[quantity]
 
 
 @dataclass(frozen=True)
@@ -77,8 +89,12 @@ class Units:
             length, density, speed, _ = _TOTALS[quantity]
             length += self.axes + self.axisymmetric - 1
         else:
-            length, density, speed, _ = _QUANTITIES[quantity]
+            length, density, speed, _ = _powers(quantity)
         return self.length**length * self.density**density * self.speed**speed
+
+    def entropy(self, scaled: Any, mass: Any, freedom: float) -> Any:
+        """`-R f ln f` with `f` in the user's units, from the solver's `scaled` like that `mass`."""
+        return self.gas_constant * (scaled - mass * math.log(self.density / self.speed**freedom))
 
     def label(self, quantity: str) -> str:
         """The SI unit of `quantity`, or "" if the case is non-dimensional."""
@@ -86,7 +102,7 @@ class Units:
             return ""
         if (quantity := _whole(quantity)) in _TOTALS:
             return _TOTALS[quantity][3][self.axes + self.axisymmetric - 1]
-        return "K" if quantity in TEMPERATURES else _QUANTITIES[quantity][3]
+        return "K" if quantity in TEMPERATURES else _powers(quantity)[3]
 
 
 def plain_units(gas: schema.Gas, axes: int, axisymmetric: bool) -> Units:

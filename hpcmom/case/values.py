@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from hpcmom import limits
-from hpcmom.case.formula import Formula
+from hpcmom.case.formula import SPEEDS, Formula
 from hpcmom.case.mistakes import misspelt, show
+from hpcmom.closures.own import Closure
 from hpcmom.problem import AXES
 
 T = TypeVar("T")
@@ -27,6 +28,8 @@ DECIMAL_COMMA = "if it has a decimal comma, write a point"
 
 PYTHON_FUNCTION = "<Python function>"
 """Stands in a written case for initial data that were given as a callable."""
+PYTHON_CLOSURE = "<Python closure> "
+"""Stands there before the name of the user's own."""
 
 
 def number(value: Any) -> float:
@@ -127,6 +130,10 @@ def text(value: Any) -> str:
     if re.search("[\0\ud800-\udfff]", value):
         raise ValueError("holds a NUL or bytes that are not UTF-8; retype it")
     return value
+
+
+def texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(text, as_list(value)))
 
 
 def as_list(value: Any) -> list[Any]:
@@ -231,5 +238,29 @@ def data(constant: Reader[float]) -> Reader[Data]:
         if isinstance(value, str) and (formula := Formula(value)).variables:
             return formula
         return value if callable(value) else constant(value)
+
+    return read
+
+
+def distribution(value: Any) -> Formula | Callable[..., Any]:
+    if isinstance(value, str) and value != PYTHON_FUNCTION:
+        return Formula(value, (*AXES, *SPEEDS))
+    if not callable(found := data(number)(value)):
+        raise ValueError(f"must be a formula in position and vx, vy, vz, not {show(value)}")
+    return found
+
+
+def frequency(value: Any) -> Formula:
+    text = value if isinstance(value, str) else repr(not_negative(value))
+    return Formula(text, ("density", "temperature", *AXES))
+
+
+def closure(*names: str) -> Reader[str | Closure]:
+    def read(value: Any) -> str | Closure:
+        if isinstance(value, str) and value.startswith(PYTHON_CLOSURE):
+            raise ValueError("was written in Python, which a file cannot hold; name a built-in one")
+        if callable(value):
+            raise ValueError("is a bare function; give hpcmom.Closure(name, function)")
+        return value if isinstance(value, Closure) else choice(*names)(value)
 
     return read

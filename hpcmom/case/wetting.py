@@ -9,6 +9,7 @@ from hpcmom.case import schema
 from hpcmom.case.draft import Draft, side_of
 from hpcmom.case.mesh import mesh_axes
 from hpcmom.case.mistakes import Mistakes, show
+from hpcmom.case.refinement import halvings
 from hpcmom.case.solids import extents_text, how_to_move
 from hpcmom.cutting.lattice import Lattice
 from hpcmom.cutting.volumes import facets_of
@@ -84,6 +85,8 @@ class Wetting:
         cut = not all(body.spans for body in draft.bodies.values())
         sampled = cut or any(any(table.velocity) for table in draft.solids.values())
         cell = min(axis.smallest_width for axis in mesh_axes(self._mesh))
+        if draft.time.steady and draft.method.closure in ("auto", "transport"):
+            cell /= 2 ** halvings(draft)
         for number, (key, body) in enumerate(draft.bodies.items()):
             own, name = corners[solid == number], show(draft.solids[key].name)
             if sampled:

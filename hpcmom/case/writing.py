@@ -7,7 +7,8 @@ import tomli_w
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.formula import Formula
-from hpcmom.case.values import PYTHON_FUNCTION
+from hpcmom.case.values import PYTHON_CLOSURE, PYTHON_FUNCTION
+from hpcmom.closures.own import Closure
 
 _NOTICE = (
     "# This case cannot run as it is: its initial data were Python functions.\n"
@@ -26,7 +27,8 @@ def to_tables(draft: Draft, copies: bool = False) -> dict[str, Any]:
         if name == "boundary":
             tables[name] = {side: _side(*own.values()) for side, own in draft.sides.items()}
         elif name == "initial":
-            tables[name] = _state(draft.initial, schema.BOUNDARY_KEYS["inflow"])
+            keys = schema.START_KEYS if draft.start else schema.BOUNDARY_KEYS["inflow"]
+            tables[name] = _state(draft.initial, keys)
         elif name not in schema.LISTS:
             tables[name] = _plain(getattr(draft, name))
         elif listed := getattr(draft, f"{name}s"):
@@ -36,12 +38,16 @@ def to_tables(draft: Draft, copies: bool = False) -> dict[str, Any]:
             del table[key]
         if body.file:
             table["file"] = body.file.copy if copies else body.file.source
+    if draft.start and (file := draft.start.file):
+        tables["initial"]["file"] = file.copy if copies else file.source
     if draft.gas.collision == "bgk":
         del tables["gas"]["prandtl"]
     if not (draft.gas.internal or getattr(draft.gas.properties, "internal", None)):
         del tables["gas"]["internal"]
     if "spacing" in tables["mesh"]:
         del tables["mesh"]["cells"], tables["mesh"]["stretch"]
+    if not draft.output.entropy:
+        del tables["output"]["entropy"]
     if not draft.axisymmetric:
         del tables["mesh"]["axisymmetric"]
     for key in (key for key in ("core", "centre") if not tables["velocity"][key]):
@@ -56,7 +62,7 @@ def to_toml(tables: dict[str, Any]) -> str:
     for name in schema.TABLES:
         for table in tables.get(name, []) if name in schema.LISTS else [tables[name]]:
             lines += ["", f"[[{name}]]" if name in schema.LISTS else f"[{name}]", *_entries(table)]
-    initial = [*tables["initial"].values(), *tables["initial"]["velocity"]]
+    initial = [*tables["initial"].values(), *tables["initial"].get("velocity", [])]
     return _NOTICE * any(map(callable, initial)) + "\n".join(lines) + "\n"
 
 
@@ -69,6 +75,7 @@ def inline(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_entries(value))} }}"
     shown = PYTHON_FUNCTION if callable(value) else value
+    shown = PYTHON_CLOSURE + value.name if isinstance(value, Closure) else shown
     return tomli_w.dumps({"v": shown}).removeprefix("v = ").removesuffix("\n")
 
 
@@ -81,7 +88,7 @@ def _side(*tables: schema.Side) -> Any:
     return found if isinstance(tables[0], schema.SidePart) else found[0]
 
 
-def _state(table: schema.Initial, keys: tuple[str, ...]) -> dict[str, Any]:
+def _state(table: schema.State, keys: tuple[str, ...]) -> dict[str, Any]:
     given = _plain(table)
     return {key: given[key] for key in keys if key in given}
 

@@ -14,7 +14,14 @@ def add_case(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device", choices=["cpu", "gpu"], default="cpu", help="where sweeps run (default: cpu)"
+    )
+
+
 def add_run_options(parser: argparse.ArgumentParser) -> None:
+    add_device(parser)
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument(
         "--resume",

@@ -12,12 +12,15 @@ from hpcmom.analysis import regime
 from hpcmom.case import Case, load_case, problem_of, units_of
 from hpcmom.cli import arguments
 from hpcmom.cli.tables import table, warn
-from hpcmom.errors import CaseError
+from hpcmom.errors import CaseError, SetupError
 from hpcmom.mesh.solids import gap_warnings
 from hpcmom.parallel import address_space, memory
 from hpcmom.parallel.decomposition import Layout, split
+from hpcmom.parallel.ranks import Ranks
 from hpcmom.physics.moments import Freedom
 from hpcmom.problem import AXES, Problem, capacity_ratio
+from hpcmom.running import devices
+from hpcmom.running.probes import check_probes
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
 from hpcmom.velocity.quadrature import rules
@@ -27,6 +30,7 @@ _MOST_RANKS = 1_000_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_case(parser)
+    arguments.add_device(parser)
     parser.add_argument(
         "--ranks", metavar="N", type=int, default=1, help="plan for N ranks (default: 1)"
     )
@@ -44,9 +48,11 @@ def execute(args: argparse.Namespace) -> int:
         raise CaseError(f"--ranks must be from 1 to {_MOST_RANKS}, not {args.ranks}")
     case = load_case(args.case, args.set)
     problem, free = problem_of(case), min(memory.available(), args.ranks * address_space.usable())
+    devices.check_suits(args.device, problem)
     if problem.cut and _needs(case, split(problem.empty, args.ranks))[1] > free:
         problem = problem.empty  # cutting so large a mesh might not fit either
-    warnings = [*case.warnings, *gap_warnings(problem)]
+    check_probes(problem)
+    warnings = [*case.warnings, *([] if problem.method.swept else gap_warnings(problem))]
     sections = [
         _gas(case, problem),
         _rarefaction(case),
@@ -55,6 +61,8 @@ def execute(args: argparse.Namespace) -> int:
         _time(case, problem),
         _ranks(case, split(problem, args.ranks), free, warnings),
     ]
+    if args.device == "gpu":
+        sections.append(_gpus(case, split(problem, args.ranks), warnings))
     if args.plot is not None:
         sections.append(_draw(case, Path(args.plot or f"{case.name}-geometry.png")))
     print(case.to_toml(), *sections, "The case is valid.", sep="\n")
@@ -118,6 +126,7 @@ def _rarefaction(case: Case) -> str:
     state = ", ".join(f"{name} {_amount(case, name, 1)}" for name in ("density", "temperature"))
     numbers = regime.conventions(problem.gas.knudsen, problem.gas.omega)
     rows = [[name, f"{value:.5g}", definition] for name, value, definition in numbers]
+    rows += [["", "these are for the initial mean of gas.frequency"]] * bool(problem.gas.law)
     return _section(f"Rarefaction on the length L = {_amount(case, 'length', 1)}, at {state}", rows)
 
 
@@ -161,6 +170,9 @@ def _method(case: Case) -> str:
         ["unknowns", unknowns],
         ["accuracy", f"the run measures its velocity_error, and {then} {method.accuracy:g}"],
     ]
+    if method.swept:
+        mesh = f"halves cells up to {method.refine} times" if method.refine else "warns of those"
+        rows.append(["", f"it gives each total an error, and {mesh} if they are above that"])
     return _section("Method", rows)
 
 
@@ -182,7 +194,11 @@ def _time(case: Case, problem: Problem) -> str:
             ratio = problem.method.step / problem.time_step
             rows.append(["", f"they are implicit, and {ratio:.3g} times as long as explicit ones"])
         rows += _collision_time(case, problem)
-    size = 8 * math.prod(problem.shape) * len(problem.velocity.fields)
+    size = (
+        8
+        * math.prod(problem.shape)
+        * len([*problem.velocity.fields, *problem.output.fields(problem.velocity)])
+    )
     rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
     return _section("Time", rows)
 
@@ -223,3 +239,15 @@ def _ranks(case: Case, cuts: Layout, free: float, warnings: list[str]) -> str:
         ["memory", f"about {_bytes(most)} per rank, {_bytes(total)} in all"],
     ]
     return _section(f"On {ranks} rank{'s' * (ranks > 1)}", lines)
+
+
+def _gpus(case: Case, cuts: Layout, warnings: list[str]) -> str:
+    most, found = _needs(case, cuts)[0], "none"
+    try:
+        device, found = devices.device_named("gpu", Ranks()), devices.gpus_here()
+        memory.check_gpus(Ranks(), most, device)
+    except SetupError as error:
+        warnings.append(f"the run would be refused here: {error}")
+    return _section(
+        "GPU", [["memory", f"about {_bytes(most)} per rank"], ["on this machine", found]]
+    )

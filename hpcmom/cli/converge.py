@@ -1,7 +1,8 @@
 """Estimate a case's error from its moments, velocity nodes, velocity range and mesh.
 
 Each is refined in turn while the others are held. `auto` is held at the method of its answer.
-The runs use all the ranks that were launched.
+The runs use all the ranks that were launched. A run by `transport` has estimated its own errors, so
+it is the only one.
 """
 
 import argparse
@@ -76,6 +77,8 @@ class _Study(Series):
         if status != "interrupted":
             with self.team.together():
                 self.case = refinement.as_run(self.case, Folder(self.folder / BASE.name))
+            if self.case.method.closure == "transport":
+                return self.team.on_root(self._report_own)
             self.trials = refinement.plan(self.case, self.args.refine or SETTINGS)
         pairs = (run for trial in self.trials for run in (trial.coarse, trial.fine))
         variants = {variant.name: variant for variant in pairs if variant is not BASE}
@@ -116,28 +119,19 @@ class _Study(Series):
             for trial, found in zip(done, changes, strict=True)
         }
         if done:
-            groups = list(changes[0])
             rows = [
                 [f"{trial.setting}: {trial.description}", *map(_percent, found.values())]
                 for trial, found in zip(done, changes, strict=True)
             ]
-            rows += [[""] * (len(groups) + 1), ["Estimated error from", *groups]]
-            rows += [
-                [self.keys[name], *map(_percent, each.values())] for name, each in errors.items()
-            ]
-            print(table([["Change on refining", *groups], *rows]))
-            print("\nEach is relative to that field's departure from a uniform gas at rest.\n")
-            self._report_totals(done)
-            by_setting = ([self.keys[name], *each.values()] for name, each in errors.items())
-            write_csv(self.table, [["setting", *groups], *by_setting])
-            print(f"Wrote {self.table} and {self.totals.name}")
+            print(table([["Change on refining", *changes[0]], *rows]) + "\n")
+            self._write(errors, self._of_totals(done))
         if self.case.method.closure in UNCLOSED and "moments" in (self.args.refine or SETTINGS):
             print(f"{self.case.method.closure} needs no closure, so it has no error from moments.")
         missing = [
             self.keys[name] for name in {t.setting: 0 for t in self.trials} if name not in errors
         ]
         if errors:
-            print(self._advice(errors))
+            print(self._advice(errors, done))
         warn(f"the run {name!r} {reason}" for name, reason in self.failures.items())
         if not missing:
             return 0
@@ -149,17 +143,55 @@ class _Study(Series):
         coarse, fine = (Results(self.folder / run.name) for run in (trial.coarse, trial.fine))
         return refinement.changes(Comparison(coarse, fine))
 
-    def _report_totals(self, done: list[Trial]) -> None:
-        """Their errors, each relative to the total itself."""
-        notable = totals.notable(self.case, self.summaries[BASE.name])
-        errors = {}
+    def _report_own(self) -> int:
+        """From the estimates of a swept run."""
+        summary, asked = self.summaries[BASE.name], self.args.refine or SETTINGS
+        causes = refinement.own_errors(self.case, Folder(self.folder / BASE.name))
+        if not causes:
+            warn(["the study is incomplete, since the run could not measure its errors"])
+            return EXIT_STATUS["failed"]
+        wanted = {"nodes": "nodes" in asked or "range" in asked, "mesh": "mesh" in asked}
+        fields, by_key = ({k: causes[k][n] for k in wanted if wanted[k]} for n in range(2))
+        if fields:
+            self._write(fields, by_key)
+            print(self._advice(fields, refinement.own_trials(self.case, fields)))
+        if "moments" in asked:
+            print("transport needs no closure, so it has no error from moments.")
+        warn(summary["warnings"])
+        return 0
+
+    def _of_totals(self, done: list[Trial]) -> dict[str, dict[str, float]]:
+        found = {}
         for trial in done:
             coarse, fine = (
                 {t.key: t.value for t in totals.totals(self.case, self.summaries[run.name])}
                 for run in (trial.coarse, trial.fine)
             )
-            changes = (abs((fine[t.key] - coarse[t.key]) / t.value) for t in notable)
-            errors[self.keys[trial.setting]] = [trial.factor * change for change in changes]
+            found[trial.setting] = {k: trial.factor * abs(fine[k] - coarse[k]) for k in coarse}
+        return found
+
+    def _write(
+        self, fields: dict[str, dict[str, float]], by_key: dict[str, dict[str, float]]
+    ) -> None:
+        """By setting: the fields' relative errors, and the totals' absolute ones."""
+        groups = [group for group in refinement.GROUPS if group in next(iter(fields.values()))]
+        found: list[list[Any]] = [
+            [self.keys[name], *map(each.get, groups)] for name, each in fields.items()
+        ]
+        shown = ([name, *map(_percent, each)] for name, *each in found)
+        print(table([["Estimated error from", *groups], *shown]))
+        print("\nEach is relative to that field's departure from a uniform gas at rest.\n")
+        self._report_totals(by_key)
+        write_csv(self.table, [["setting", *groups], *found])
+        print(f"Wrote {self.table} and {self.totals.name}")
+
+    def _report_totals(self, by_key: dict[str, dict[str, float]]) -> None:
+        """Their errors, each relative to the total itself."""
+        notable = totals.notable(self.case, self.summaries[BASE.name])
+        errors = {
+            self.keys[name]: [each[t.key] / abs(t.value) for t in notable]
+            for name, each in by_key.items()
+        }
         rows = list(zip(notable, *errors.values(), strict=True))
         write_csv(
             self.totals, [["total", "value", *errors], *([t.key, t.value, *e] for t, *e in rows)]
@@ -172,7 +204,7 @@ class _Study(Series):
         if shown:
             self.say(table([["Estimated error of", "value", *errors], *shown]) + "\n")
 
-    def _advice(self, errors: dict[str, dict[str, float]]) -> str:
+    def _advice(self, errors: dict[str, dict[str, float]], done: list[Trial]) -> str:
         error, setting, group = max(
             (error, setting, group)
             for setting, each in errors.items()
@@ -182,9 +214,7 @@ class _Study(Series):
             return (
                 f"Every estimated error is below {_percent(_NEGLIGIBLE)}: nothing needs refining."
             )
-        trials = [
-            t for t in self.trials if t.setting == setting and t.fine.name not in self.failures
-        ]
+        trials = [trial for trial in done if trial.setting == setting]
         options = "\n".join(f"  {trial.fine.options()}" for trial in trials)
         return (
             f"Refine {self.keys[setting]} first: it causes the largest error, about "

@@ -1,4 +1,4 @@
-"""Show the MPI, HDF5 and compile cache in use, and test them on the launched ranks."""
+"""Show the MPI, HDF5, GPUs and compile cache in use, and test them on the launched ranks."""
 
 import argparse
 import platform
@@ -9,12 +9,14 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
+from hpcmom.cli import arguments
 from hpcmom.errors import SetupError
 from hpcmom.parallel import launcher
 from hpcmom.version import __version__
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_device(parser)
     parser.add_argument(
         "--output",
         metavar="DIR",
@@ -33,7 +35,7 @@ def execute(args: argparse.Namespace) -> int:
         team.on_root(lambda: _describe(team.size, nodes))
         scratch = team.on_root(lambda: _scratch(args.output or ("." if team.size > 1 else None)))
         try:
-            for passed in self_test(scratch, team):
+            for passed in self_test(scratch, team, args.device):
                 if team.rank == 0:
                     print(f"ok        {passed}", flush=True)
         finally:
@@ -59,6 +61,7 @@ def _describe(ranks: int, nodes: int) -> None:
 
     from hpcmom.compiled import cache
     from hpcmom.parallel import memory
+    from hpcmom.running.devices import gpus_here
 
     libraries = ("numpy", "scipy", "numba", "mpi4py", "h5py")
     launch, folder = launcher.launch(), cache.configure()
@@ -76,6 +79,7 @@ def _describe(ranks: int, nodes: int) -> None:
         "Ranks": f"{ranks} on {nodes} node{'s' * (nodes > 1)}",
         "HDF5": h5py.version.hdf5_version,
         "Memory": f"{memory.available() / 1e9:.1f} GB available on this node",
+        "GPU": gpus_here(),
         "Cache": f"{folder}, with {len(list(folder.rglob('*.nbc')))} compiled kernels",
     }
     print("\n".join(f"{name:10}{text}" for name, text in lines.items()), flush=True)

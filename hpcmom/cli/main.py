@@ -36,7 +36,8 @@ Rarefied gas flow by positive moment methods and discrete velocities.
 commands:
 {os.linesep.join(f"  {name:10}{text}" for name, text in COMMANDS.items())}
 
-options of a run: --output DIR, --set KEY=VALUE, --resume, --overwrite, --max-walltime T
+options of a run: --output DIR, --set KEY=VALUE, --resume, --overwrite, --max-walltime T,
+                  --device gpu
 
 `hpcmom COMMAND --help` explains a command, and `hpcmom --version` shows the release.
 To begin: hpcmom example cavity > cavity.toml && hpcmom cavity.toml"""
@@ -108,7 +109,7 @@ def _report(error: Exception) -> None:
     if isinstance(error, HpcmomError):
         text = f"error: {error}"
     elif isinstance(error, MemoryError):
-        text = f"error: out of memory ({error}). Use more nodes, or lower mesh.cells"
+        text = f"error: out of memory ({error}). Use more nodes or GPUs, or lower mesh.cells"
     else:
         trace = "".join(traceback.format_exception(error))
         text = f"{trace}error: hpcmom did not expect this. Please report it, with the case file"

@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 
 from hpcmom.analysis import quantities
 from hpcmom.analysis.comparison import check_same_units
-from hpcmom.analysis.plots import animation, canvas, distribution, history, maps, profiles, walls
+from hpcmom.analysis.distribution import CellDistribution, of_probe, read
+from hpcmom.analysis.plots import (
+    animation,
+    canvas,
+    distribution,
+    history,
+    maps,
+    profiles,
+    series,
+    walls,
+)
 from hpcmom.analysis.results import Results
 from hpcmom.analysis.section import Cut, Section, main_plane
 from hpcmom.cli.tables import warn
@@ -21,9 +31,12 @@ _LINES = {
     2: "pick a line with --cut x=VALUE or y=VALUE",
     3: "pick a line with two coordinates, as in --cut y=VALUE,z=VALUE",
 }
+_SERIES = ("totals", "probes")
 _CLASHES = {
     "history": ("field", "time", "snapshot", "animate", "csv"),
-    "distribution": ("field", "time", "snapshot", "animate", "csv"),
+    "totals": ("time", "snapshot", "animate", "csv"),
+    "probes": ("time", "snapshot", "animate", "csv"),
+    "distribution": ("field", "animate", "csv"),
     "surface": ("field", "time", "snapshot", "animate", "csv"),
     "animate": ("time", "snapshot", "csv"),
     "time": ("snapshot",),
@@ -41,13 +54,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_cut,
         help="hold one or two of x, y and z: profiles along that line, or maps of that plane",
     )
-    kind("--history", action="store_true", help="the residual and the totals over the run")
+    kind("--history", action="store_true", help="the residual, mass and energy over the run")
+    kind("--totals", action="store_true", help="flows and forces against time")
+    kind("--probes", action="store_true", help="the probes' fields against time")
     kind("--surface", metavar="NAME", help="pressure, shear and heat flux along a wall or solid")
     kind(
         "--distribution",
-        metavar="x=X[,y=Y[,z=Z]]",
-        type=_point,
-        help="the velocity distribution at that point, from the checkpoint",
+        metavar="PROBE|x=X[,y=Y[,z=Z]]",
+        help="the velocity distribution at a probe, or from the checkpoint at any point",
     )
     add("--time", metavar="T", type=float, help="the snapshot nearest to T (default: the last)")
     add("--snapshot", metavar="N", type=int, help="the snapshot of that number")
@@ -69,11 +83,11 @@ def execute(args: argparse.Namespace) -> int:
     cut = args.cut or main_plane(runs[0])
     if max(cut, default=0) >= axes or (cut and axes == 1):
         raise CaseError(f"{runs[0].path} is {axes}D, so it has no such cut; {_LINES[axes]}")
-    as_map = axes - len(cut) > 1 and not args.history and args.surface is None
+    as_map = axes - len(cut) > 1 and not given & {"history", "surface", *_SERIES}
     if len(runs) > 1 and (as_map or args.distribution or args.csv or args.animate):
         raise CaseError(
-            "several runs can share only a picture of profiles, of a --cut, a --surface or "
-            "--history; for anything else, give one run at a time"
+            "several runs can share only a picture of profiles, of a --cut, a --surface, "
+            "--history, --totals or --probes; for anything else, give one run at a time"
         )
     path = _picture_path(args, runs)
     if args.csv:
@@ -82,10 +96,12 @@ def execute(args: argparse.Namespace) -> int:
     figure = canvas.new_figure()
     if args.history:
         history.draw(figure, runs)
+    elif kinds := given & set(_SERIES):
+        series.draw(figure, runs, kinds.pop(), _asked(args))
     elif args.surface is not None:
         walls.draw(figure, runs, args.surface)
-    elif args.distribution:
-        distribution.draw(figure, runs[0], distribution.read(runs[0], args.distribution))
+    elif args.distribution is not None:
+        distribution.draw(figure, runs[0], _distribution(runs[0], args))
     elif args.animate:
         _animate(path, runs[0], cut, args, as_map)
     else:
@@ -97,10 +113,33 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
+def _asked(args: argparse.Namespace) -> list[str]:
+    return [name for given in args.field or [] for name in given.split(",")]
+
+
+def _index(run: Results, args: argparse.Namespace) -> int:
+    if args.time is not None:
+        return run.nearest(args.time)
+    return -1 if args.snapshot is None else run.numbered(args.snapshot)
+
+
+def _distribution(run: Results, args: argparse.Namespace) -> CellDistribution:
+    text = args.distribution
+    if text in (probe["name"] for probe in run.case.get("probe", [])):
+        return of_probe(run, text, _index(run, args))
+    found = _coordinates(text)
+    if not found or set(found) != set(AXES[: len(found)]):
+        raise CaseError(f"{text!r} is not a point or a probe; write x=0.5 or x=0.5,y=0.9")
+    if args.time is not None or args.snapshot is not None:
+        raise CaseError(
+            "only a probe keeps its distribution in time; leave out --time or --snapshot"
+        )
+    return read(run, [found[name] for name in sorted(found)])
+
+
 def _names(runs: list[Results], args: argparse.Namespace, as_map: bool) -> list[str]:
     """The fields asked for, or else those that suit the first run's last state."""
-    asked = [name for given in args.field or [] for name in given.split(",")]
-    if not asked:
+    if not (asked := _asked(args)):
         suited = quantities.notable(runs[0], runs[0].read(), as_map)
         return [name for name in suited if as_map or all(name in run.names for run in runs)]
     for run in runs:
@@ -111,12 +150,10 @@ def _names(runs: list[Results], args: argparse.Namespace, as_map: bool) -> list[
 def _draw_fields(
     figure: Figure, runs: list[Results], cut: Cut, args: argparse.Namespace, as_map: bool
 ) -> None:
-    def index(run: Results) -> int:
-        if args.time is not None:
-            return run.nearest(args.time)
-        return -1 if args.snapshot is None else run.numbered(args.snapshot)
-
-    names, sections = _names(runs, args, as_map), [Section.of(r, index(r), cut) for r in runs]
+    names, sections = (
+        _names(runs, args, as_map),
+        [Section.of(r, _index(r, args), cut) for r in runs],
+    )
     _draw(figure, sections, names, None, args)
     if args.csv:
         profiles.write_csv(sections[0], args.csv, names if args.field else runs[0].names)
@@ -149,7 +186,7 @@ def _animate(path: Path, run: Results, cut: Cut, args: argparse.Namespace, as_ma
 
 def _picture_path(args: argparse.Namespace, runs: list[Results]) -> Path:
     formats = (".gif",) if args.animate else canvas.FORMATS
-    kinds = [kind for kind in ("cut", "history", "surface", "distribution") if getattr(args, kind)]
+    kinds = [k for k in ("cut", "history", "surface", "distribution", *_SERIES) if getattr(args, k)]
     name = f"{kinds[0] if kinds else 'fields'}{'-compared' * (len(runs) > 1)}{formats[0]}"
     if args.output is None or args.output.is_dir():
         return (args.output or runs[0].folder.path) / name
@@ -165,7 +202,7 @@ def _picture_path(args: argparse.Namespace, runs: list[Results]) -> Path:
 def _check_csv(path: Path, run: Results, as_map: bool) -> None:
     if as_map:
         raise CaseError(f"{run.path} is {len(run.edges)}D; for --csv, {_LINES[len(run.edges)]}")
-    of_a_run = path.name == run.folder.history.name and any(path.parent.glob("fields_*.h5"))
+    of_a_run = path.stem in ("history", *_SERIES) and any(path.parent.glob("fields_*.h5"))
     if of_a_run or (path.is_file() and path.suffix.lower() != ".csv"):
         raise CaseError(f"--csv would replace {path}, which is not a profile; choose another name")
 
@@ -187,10 +224,3 @@ def _cut(text: str) -> Cut:
             f"{text!r} is not a line or a plane; write x=0.5 or y=0.5, or in 3D x=0.5,z=0.5"
         )
     return {AXES.index(name): found[name] for name in sorted(found)}
-
-
-def _point(text: str) -> list[float]:
-    found = _coordinates(text)
-    if not found or set(found) != set(AXES[: len(found)]):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a point; write x=0.5 or x=0.5,y=0.9")
-    return [found[name] for name in sorted(found)]

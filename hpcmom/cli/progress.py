@@ -9,8 +9,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, TextIO
 
+from hpcmom.accuracy.departure import percent
 from hpcmom.analysis import totals
-from hpcmom.case import Case, units_of
+from hpcmom.case import Case, problem_of, units_of
 from hpcmom.cli.tables import printable, table
 from hpcmom.running.observer import Observer, Position
 
@@ -80,6 +81,11 @@ class Display(Observer):
         spent = ", ".join(f"{part} {value:.1f} s" for part, value in summary["seconds"].items())
         self._say(f"{_ENDINGS[summary['status']]} at {self._where(position)} ({spent})")
         self._say(self._loads(summary))
+        if "sweeps" in summary and (error := summary["velocity_error"]) is not None:
+            self._say(
+                f"The answer has {summary['elements']:,} elements. Its velocity grid leaves an "
+                f"error of about {percent(error)} in the fields."
+            )
         if fallbacks := summary["closure"].get("fallbacks"):
             self._say(f"{fallbacks:,} of {summary['closure']['solves']:,} closures used a fallback")
         for text in summary["warnings"]:
@@ -94,12 +100,26 @@ class Display(Observer):
             self._say(f"No steady state was reached; the last state is saved. {advice}", sys.stderr)
 
     def _loads(self, summary: dict[str, Any]) -> str:
-        units, names = units_of(self._case), totals.quantities(self._case)
-        rows = [["Totals out of the gas", *(name.replace("_", " ") for name in names)]]
+        """Torques are shown for solids alone."""
+        solids = [solid.wall.name for solid in problem_of(self._case).solids]
+        every = list(totals.totals(self._case, summary))
+        torques = [total for total in every if total.kind == "torque" and total.owner in solids]
+        tables = {
+            "Totals out of the gas": [total for total in every if total.kind != "torque"],
+            "About the origin": torques,
+        }
+        return "\n".join(self._table(heading, own) for heading, own in tables.items() if own)
+
+    def _table(self, heading: str, shown: list[totals.Total]) -> str:
+        units, names = units_of(self._case), dict.fromkeys(total.quantity for total in shown)
+        rows = [[heading, *(name.replace("_", " ") for name in names)]]
         if units.si:
             rows.append(["", *map(units.label, names)])
-        for owner, own in groupby(totals.totals(self._case, summary), lambda total: total.owner):
+        for owner, group in groupby(shown, lambda total: total.owner):
+            own = list(group)
             rows.append([f"  {owner}", *(f"{total.shown:.6g}" for total in own)])
+            errors = [f"+-{t.error:.2g}" if t.shown and t.error else "" for t in own]
+            rows += [["", *errors]] * any(errors)
         return table(rows)
 
     def _where(self, position: Position) -> str:

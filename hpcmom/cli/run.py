@@ -29,7 +29,13 @@ def execute(args: argparse.Namespace) -> int:
         with Team(comm) as team, team.together():
             case = load_case(args.case, args.set)
         options = Options(
-            args.resume, args.overwrite, args.max_walltime, args.started, start_from=args.start_from
+            args.resume,
+            args.overwrite,
+            args.max_walltime,
+            args.started,
+            0.0,
+            args.start_from,
+            args.device,
         )
         with Display(case, team.size) as display:
             summary = watched_run(case, args.output, comm, options, display)

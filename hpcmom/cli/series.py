@@ -45,7 +45,9 @@ class Series(ABC):
         """Its summary. If `afresh`, it replaces what the folder holds."""
         args, now = self.args, time.monotonic()
         earlier = args.resume and not afresh, args.overwrite or afresh
-        options = Options(*earlier, args.max_walltime, now, now - args.started, start_from)
+        options = Options(
+            *earlier, args.max_walltime, now, now - args.started, start_from, args.device
+        )
         with Display(case, self.team.size) as display:
             summary = watched_run(case, folder, self.comm, options, display)
         self.say(f"Status: {summary['status']}, in {sum(summary['seconds'].values()):.1f} s")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcmom import limits
+from hpcmom.analysis.totals import Total
 from hpcmom.case import Case, load_case, stored_text
 from hpcmom.case.mistakes import show
 from hpcmom.case.overrides import parse_value
@@ -176,11 +177,11 @@ class _Sweep(Series):
         self._write_table()
         key, points = self.keys[0], self.points
         curves = list({t.key: t for point in points for t in point.totals(True)}.values())
-        found = [{total.key: total.shown for total in point.totals()} for point in points]
+        found = [{total.key: total for total in point.totals()} for point in points]
         first = sorted(curves, key=lambda t: ["conductance", "mass", t.kind].index(t.kind))[:_SHOWN]
         rows = [[key, "status", *(total.key for total in first)]]
         for point, each in zip(points, found, strict=True):
-            numbers = (f"{each[t.key]:.6g}" if t.key in each else "" for t in first)
+            numbers = (_with_error(each[t.key]) if t.key in each else "" for t in first)
             rows.append([text_of(point.values[key]), point.row()["status"], *numbers])
         self.say(table(rows, left=2))
         if curves:
@@ -195,6 +196,10 @@ class _Sweep(Series):
         warn(f"{p.label} has no answer: {p.summary.get('message', '')}" for p in missing)
         failed = any(point.summary["status"] == "failed" for point in missing)
         return EXIT_STATUS["failed" if failed else "not-converged" if missing else "finished"]
+
+
+def _with_error(total: Total) -> str:
+    return f"{total.shown:.6g}" + (f" +-{total.error:.2g}" if total.shown and total.error else "")
 
 
 def _points(options: list[str]) -> list[dict[str, Any]]:

@@ -53,9 +53,14 @@ class Point:
         return self.kept or {
             **{key: v if is_number(v) else text_of(v) for key, v in self.values.items()},
             "status": summary["status"],
-            **{total.key: total.value for total in self.totals()},
+            **{key: value for total in self.totals() for key, value in _columns(total)},
             **dict(zip(_LAST, last, strict=True)),
         }
+
+
+def _columns(total: totals.Total) -> list[tuple[str, float]]:
+    known = total.error is not None and total.quantity != "area"
+    return [(total.key, total.value), *[(f"{total.key}_error", total.error or 0.0)] * known]
 
 
 def write_table(path: Path, points: Iterable[Point]) -> None:

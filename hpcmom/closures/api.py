@@ -2,32 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcmom import limits
 from hpcmom.closures.dual import ROUND_OFF
-from hpcmom.closures.field import ClosureField
+from hpcmom.closures.field import field_of
+from hpcmom.closures.own import Closure
 from hpcmom.closures.rules import RULES
+from hpcmom.distribution import Distribution
 from hpcmom.errors import CaseError
 from hpcmom.problem import Array, VelocitySpace
 from hpcmom.velocity.grid import build_grid, unpack
 from hpcmom.velocity.quadrature import QUADRATURES, fewest_on_a_side, too_many_nodes
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """What `close` returns. `nodes` and `weights` have one array for each velocity direction.
-
-    `values[..., i]` is at `nodes[0][i]`, or `values[..., j, i]` at `(nodes[0][i], nodes[1][j])`,
-    and so on.
-    """
-
-    values: Array
-    nodes: tuple[Array, ...]
-    weights: tuple[Array, ...]
 
 
 def close(
@@ -35,7 +23,7 @@ def close(
     *,
     range: Sequence[float] | Sequence[Sequence[float]],
     nodes: int | Sequence[int],
-    closure: str = "weighted-l2",
+    closure: str | Closure = "weighted-l2",
     quadrature: str = "half-range",
 ) -> Distribution:
     """The nodal values that `closure` gives to each row of `moments`.
@@ -50,8 +38,10 @@ def close(
 
     Raises `CaseError` for bad arguments, and for moments that no distribution on the grid has.
     """
-    if not isinstance(closure, str) or closure not in RULES:
-        raise CaseError(f"closure: {closure!r} is unknown. Choose from {', '.join(RULES)}.")
+    if not (isinstance(closure, Closure) or (isinstance(closure, str) and closure in RULES)):
+        raise CaseError(
+            f"closure: {closure!r} is unknown. Choose from {', '.join(RULES)}, or give a Closure."
+        )
     try:
         given = np.array(moments, float, ndmin=1)
         space = _space(np.array(range, float, ndmin=2), np.array(nodes, float), quadrature, closure)
@@ -59,10 +49,10 @@ def close(
         raise
     except (TypeError, ValueError) as error:
         raise CaseError(f"moments, range and nodes must be arrays of numbers: {error}") from None
-    parts = 2**space.dimensions if RULES[closure].split else 1
+    parts = 2**space.dimensions if isinstance(closure, str) and RULES[closure].split else 1
     m, grid = _order(given.shape[-1], parts, space), build_grid(space)
     count = math.prod(given.shape[:-1])
-    field = ClosureField(closure, m, grid, np.ones(count, np.bool_), ROUND_OFF)
+    field = field_of(closure, m, grid, np.ones(count, np.bool_), ROUND_OFF)
     field.may_blend = False
     stored = np.argsort(np.argsort(field.dual.degree, kind="stable"))
     rows = given.reshape(count, parts, len(stored))[..., stored].reshape(count, given.shape[-1])
@@ -78,7 +68,7 @@ def close(
     return Distribution(values.reshape(*given.shape[:-1], *space.nodes[::-1]), points, weights)
 
 
-def _space(ranges: Array, counts: Array, quadrature: str, closure: str) -> VelocitySpace:
+def _space(ranges: Array, counts: Array, quadrature: str, closure: object) -> VelocitySpace:
     if quadrature not in QUADRATURES:
         raise CaseError(f"quadrature: {quadrature!r} is unknown. Use {' or '.join(QUADRATURES)}.")
     shaped = ranges.shape in ((1, 2), (2, 2), (3, 2)) and np.isfinite(ranges).all()

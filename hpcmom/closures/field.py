@@ -16,6 +16,7 @@ from hpcmom.closures.close import (
 from hpcmom.closures.dual import TOLERANCE, build_dual
 from hpcmom.closures.expand import Closed, expand_cells, terms_of
 from hpcmom.closures.ladder import FALLBACKS, Ladder
+from hpcmom.closures.own import Closure
 from hpcmom.closures.rules import RULES
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.problem import Array
@@ -183,3 +184,46 @@ class ClosureField:
             grown[: len(values)] = values
             self.closed = self.closed._replace(values=grown)
         return int(free[0])
+
+
+class OwnField(ClosureField):
+    """Under a user's closure. It lists the nodal values of every cell."""
+
+    def __init__(
+        self, closure: Closure, moments: int, grid: Grid, counted: Array, aim: float, sides: int
+    ) -> None:
+        super().__init__("dg", moments, grid, counted, aim, sides)
+        self._closure, self._by_degree = closure, np.argsort(self.dual.degree, kind="stable")
+
+    def _allocate(self, counted: Array) -> None:
+        super()._allocate(counted)
+        values = aligned_zeros(len(counted), self.grid.values)
+        listed = np.arange(len(counted), dtype=np.int32)
+        self.closed = self.closed._replace(listed=listed, values=values)
+
+    def close_afresh(self, chosen: Array, refuse: Refusal) -> None:
+        """It needs no Maxwellian, and may well take moments that have none."""
+        self.close(chosen, refuse)
+
+    def close(self, chosen: Array, refuse: Refusal, out: Outflow = _NO_OUTFLOW) -> None:
+        if not len(chosen):
+            return
+        grid, rows = self.grid, self.cells.moments[chosen].reshape(-1, self.shape[-1])
+        nodes, weights = zip(*map(grid.along, range(grid.directions)), strict=True)
+        found = self._closure.values(rows[:, self._by_degree], nodes, weights)
+        values = pack(grid, found.reshape(len(chosen), grid.functions, *grid.shape))
+        if not (finite := np.isfinite(values).all(axis=1)).all():
+            raise refuse(int(chosen[finite.argmin()]))
+        self.closed.values[chosen] = values
+        self._tally[SOLVES] += grid.functions * self.cells.counted[chosen].sum()
+        for side in range(out.sides):
+            fluxes = moments_of(self.loops, self.projection, self.closed.values[chosen], side)
+            out.fluxes[out.first + side, : fluxes.shape[1]] = fluxes
+
+
+def field_of(
+    closure: str | Closure, moments: int, grid: Grid, counted: Array, aim: float = TOLERANCE,
+    sides: int = 0,
+) -> ClosureField:  # fmt: skip
+    given = moments, grid, counted, aim, sides
+    return ClosureField(closure, *given) if isinstance(closure, str) else OwnField(closure, *given)

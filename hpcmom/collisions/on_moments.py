@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hpcmom.collisions.models import ES_BGK, Collision, Model, flux_count, in_use
-from hpcmom.collisions.relaxation import relaxation
+from hpcmom.collisions.relaxation import factors_at, relaxation
 from hpcmom.collisions.target import Target, summand, target_shapes
 from hpcmom.collisions.target_values import AS_IT_IS, BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import inner, kernel
@@ -150,7 +150,7 @@ def _relax(collision: Collision, share: Lanes, count: int, goal: View, moments: 
 
 @kernel
 def collide_moments(
-    model: Model, collision: Collision, grid: Grid, low: Monomials, held: Held,
+    model: Model, collision: Collision, grid: Grid, low: Monomials, held: Held, factors: Array,
     state: Array, chosen: Array, out: Array, maxwellians: Array, weakened: Array,
 ) -> int:  # fmt: skip
     """Write to `out` the `chosen` cells' moments after the step (or rate), and their `maxwellians`.
@@ -167,9 +167,10 @@ def collide_moments(
     target = Target(scratch(*a), scratch(*b), scratch(*c), scratch(*d), scratch(*e))
     for first in range(0, len(chosen), WIDTH):
         gather(numbers(state), chosen, first, 0, width, moments)
+        factor = factors_at(factors, chosen, first)
         _low_moments(grid, held, moments, low_moments)
         share, found, over = relaxation(
-            model, collision, grid, low, low_moments, heat_flux, target, weakened
+            model, collision, grid, low, low_moments, heat_flux, factor, target, weakened
         )
         if bits(~found):
             return int(chosen[first + first_lane(~found)])

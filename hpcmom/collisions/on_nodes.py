@@ -1,7 +1,7 @@
 """The collision step on nodal values, for the discrete velocity method."""
 
 from hpcmom.collisions.models import Collision, Model, in_use
-from hpcmom.collisions.relaxation import relaxation
+from hpcmom.collisions.relaxation import factors_at, relaxation
 from hpcmom.collisions.target import Target, target_shapes
 from hpcmom.collisions.target_values import BEYOND_MENDING, WEAKENED, target_values
 from hpcmom.compiled.jit import kernel
@@ -16,7 +16,8 @@ from hpcmom.velocity.projection import PLAIN, Projection, Unrolled, project
 @kernel
 def collide_nodes(
     model: Model, collision: Collision, grid: Grid, low: Monomials, loops: Unrolled,
-    projection: Projection, state: Array, chosen: Array, out: Array, weakened: Array,
+    projection: Projection, factors: Array, state: Array, chosen: Array, out: Array,
+    weakened: Array,
 ) -> int:  # fmt: skip
     """Write to `out` the `chosen` cells' values after the step, or the rate.
 
@@ -36,8 +37,9 @@ def collide_nodes(
                 project(loops, projection, PLAIN, row(lanes(state), cells[lane]), one_cell)
             for k in range(width):
                 numbers(moments)[k, lane] = one_cell[k]
+        factor = factors_at(factors, chosen, first)
         shares[0], found, over = relaxation(
-            model, collision, grid, low, moments, True, target, weakened
+            model, collision, grid, low, moments, True, factor, target, weakened
         )
         if bits(~found):
             return int(cells[first_lane(~found)])

@@ -15,8 +15,20 @@ from hpcmom.collisions.exchange import kept_by, realisable_imbalance, unbalance,
 from hpcmom.collisions.models import BGK, ES_BGK, Collision, Model, flux_count, in_use
 from hpcmom.collisions.target import Target, summand, tabulate
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import Lanes, Mask, bits, exp, log, maximum, minimum, splat, sqrt, where
-from hpcmom.compiled.views import View, row, scratch
+from hpcmom.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    bits,
+    exp,
+    log,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
+from hpcmom.compiled.views import View, numbers, row, scratch
 from hpcmom.problem import Array
 from hpcmom.velocity.gaussian import Gaussian, gaussian_size, named
 from hpcmom.velocity.grid import Grid
@@ -70,9 +82,11 @@ def _decayed(collision: Collision, rate: Lanes) -> Lanes:
 
 
 @formula
-def _frequency(model: Model, grid: Grid, maxwellian: Gaussian, imbalance: Lanes) -> Lanes:
+def _frequency(
+    model: Model, grid: Grid, maxwellian: Gaussian, imbalance: Lanes, factor: Lanes
+) -> Lanes:
     """`1 / tau`, at the translational temperature."""
-    rate = model.frequency * maxwellian.mass[0]
+    rate = model.frequency * factor * maxwellian.mass[0]
     if model.omega == 1.0:
         return rate
     return rate * exp(2.0 * (1.0 - model.omega) * log(_sigma(grid, maxwellian, imbalance)))
@@ -86,15 +100,16 @@ def _sigma(grid: Grid, maxwellian: Gaussian, imbalance: Lanes) -> Lanes:
 
 @inner
 def _decay(
-    model: Model, collision: Collision, grid: Grid, maxwellian: Gaussian, imbalance: Lanes
-) -> _Decay:
-    rate = _frequency(model, grid, maxwellian, imbalance)
+    model: Model, collision: Collision, grid: Grid, maxwellian: Gaussian, imbalance: Lanes,
+    factor: Lanes,
+) -> _Decay:  # fmt: skip
+    rate = _frequency(model, grid, maxwellian, imbalance, factor)
     if not grid.internal:
         heat = _decayed(collision, model.heat * rate)
         return _Decay(_decayed(collision, rate), heat, heat, splat(0.0))
     if collision.behind:  # the rate is that at the end of the implicit part
         left = imbalance / (1.0 + model.exchange * rate * collision.behind)
-        rate = _frequency(model, grid, maxwellian, left)
+        rate = _frequency(model, grid, maxwellian, left, factor)
     return _Decay(
         _decayed(collision, rate),
         _decayed(collision, model.heat * rate),
@@ -137,9 +152,18 @@ def _standardise(
 
 
 @inner
+def factors_at(factors: Array, chosen: Array, first: int) -> Lanes:
+    """Those of the eight cells from `chosen[first]` on. The last is repeated, as by `gather`."""
+    found = scratch(1, 1)
+    for lane in range(WIDTH):
+        numbers(found)[lane] = factors[chosen[min(first + lane, len(chosen) - 1)]]
+    return found[0]
+
+
+@inner
 def relaxation(
     model: Model, collision: Collision, grid: Grid, low: Monomials, moments: View, heat_flux: bool,
-    target: Target, weakened: Array,
+    factor: Lanes, target: Target, weakened: Array,
 ) -> tuple[Lanes, Mask, bool]:  # fmt: skip
     """Fill in `target`; return the `share` in `f += share (T - f)`, where `T` exists, and whether
     it has all the model's terms.
@@ -148,6 +172,7 @@ def relaxation(
     told. The stress, the heat fluxes and the imbalance of the temperatures each decay at their own
     rate. The model relaxes `f` at one of these, and its target keeps just so much of the other
     moments that the same time integration holds for all. `weakened[0]` is set if it cannot.
+    The `factor` multiplies the model's frequency.
 
     The share stops at one, so the step is a convex combination. To over-relax, the target takes
     the opposite stress and heat flux, as in regularised lattice Boltzmann schemes (Latt and
@@ -158,7 +183,7 @@ def relaxation(
     if grid.internal:
         imbalance = moments[grid.kinetic, 0] / maxwellian.mass[grid.kinetic] - 1.0
     sigma = _sigma(grid, maxwellian, imbalance)
-    decay = _decay(model, collision, grid, maxwellian, imbalance)
+    decay = _decay(model, collision, grid, maxwellian, imbalance, factor)
     most, ellipsoid = splat(np.inf if collision.as_rate else 1.0), model.kind == ES_BGK
     share, over = minimum(most, decay.heat if ellipsoid else decay.stress), _furthest(decay) > most
     over_relaxed = bits(over) != 0

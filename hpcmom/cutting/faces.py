@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcmom.cutting.lattice import Lattice
+from hpcmom.cutting.tree import DEPTH
 from hpcmom.problem import Array
 
 NOTHING = 1e-9
@@ -14,16 +15,20 @@ INNER = -1
 
 
 class Pieces(NamedTuple):
-    """Each lies in one of the `cells`, which may be `whole`. The `volume` does not revolve.
+    """Each lies in one of the `boxes`, which may be `whole` gas. The `volume` does not revolve.
 
     `spread` is the covariance of a piece's points.
     """
 
-    cells: Array
+    boxes: Array
     whole: Array
     volume: Array
     centre: Array
     spread: Array
+
+    @property
+    def cells(self) -> Array:
+        return self.boxes[:, 0] >> DEPTH
 
 
 class Faces(NamedTuple):
@@ -31,7 +36,8 @@ class Faces(NamedTuple):
 
     `surface` numbers the sides and then the solids, or is `INNER`; a periodic side has an `other`
     too. `vector` is the outward normal times the area, which does revolve, and `span[n, end, axis]`
-    covers the face. `spread` is the covariance of its points.
+    covers the face. `spread` is the covariance of its points. A face that stands for a bent wall
+    has lost the share `flattened` of its area.
     """
 
     owner: Array
@@ -41,6 +47,7 @@ class Faces(NamedTuple):
     centre: Array
     span: Array
     spread: Array
+    flattened: Array
 
     @property
     def side(self) -> Array:
@@ -49,7 +56,8 @@ class Faces(NamedTuple):
         return 2 * axis + (self.vector[np.arange(len(axis)), axis] > 0.0)
 
     def only(self, chosen: Array) -> "Faces":
-        return Faces._make(each[chosen] for each in self)
+        chosen = np.arange(len(self.owner))[chosen]
+        return Faces._make(each.take(chosen, axis=0) for each in self)
 
     def revolved(self, lattice: Lattice) -> "Faces":
         """From faces whose areas do not yet."""

@@ -7,17 +7,28 @@ from hpcmom.problem import Array
 
 def labels(*keys: Array) -> Array:
     """From 0, in the order of the keys: equal for rows in which all these integers are."""
-    found = np.zeros(len(keys[0]), np.int64)
+    found, count = np.zeros(len(keys[0]), np.int64), 1
     for key in keys:
-        low, high = key.min(initial=0), key.max(initial=0)
-        found = np.unique(found * (int(high) - int(low) + 1) + (key - low), return_inverse=True)[1]
-    return found
+        low, high = int(key.min(initial=0)), int(key.max(initial=0))
+        if count * (high - low + 1) >= 2**63:
+            found, count = np.unique(found, return_inverse=True)[1], len(found)
+        found, count = found * (high - low + 1) + (key - low), count * (high - low + 1)
+    return np.unique(found, return_inverse=True)[1]
+
+
+def matches(wanted: Array, given: Array) -> tuple[Array, Array]:
+    """All pairs of rows with the same label: the places in `wanted`, in order, and in `given`."""
+    order = np.argsort(given, kind="stable")
+    ends = np.stack([np.searchsorted(given[order], wanted, end) for end in ("left", "right")], 1)
+    found, place = runs(ends.ravel(), 2 * np.arange(len(wanted)))
+    return place, order[found]
 
 
 def sums(label: Array, values: Array, count: int | None = None) -> Array:
     """Of the rows of `values` with each of `count` labels."""
     total = np.zeros((label.max(initial=-1) + 1 if count is None else count, *values.shape[1:]))
-    np.add.at(total, label, values)
+    for at in np.ndindex(values.shape[1:]):
+        total[:, *at] = np.bincount(label, values[:, *at], len(total))
     return total
 
 
@@ -26,9 +37,9 @@ def means(label: Array, values: Array, weights: Array) -> Array:
     return sums(label, values * weights[:, None]) / sums(label, weights)[:, None]
 
 
-def bounds(label: Array, spans: Array) -> Array:
-    """What covers the `spans[n, end, axis]` of each label."""
-    low = np.full((label.max(initial=-1) + 1, spans.shape[2]), np.inf)
+def bounds(label: Array, spans: Array, count: int = 0) -> Array:
+    """What covers the `spans[n, end, axis]` of each label, of which there are at least so many."""
+    low = np.full((label.max(initial=count - 1) + 1, spans.shape[2]), np.inf)
     high = -low
     np.minimum.at(low, label, spans[:, 0])
     np.maximum.at(high, label, spans[:, 1])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcmom.cutting.tree import CELL, DEPTH, LEAF, Tree
 from hpcmom.problem import NO_AXIS, Array, Axis
 from hpcmom.shape import Shape
 
@@ -21,16 +22,29 @@ _PRECEDENCE = 2e-11
 class Lattice:
     """A mesh's `real` axes, and whether each is `periodic`. A line has a second one, of one cell.
 
-    Indices and positions are `[n, axis]` with x first.
+    Indices and positions are `[n, axis]` with x first. A `tree` may halve its cells. The first
+    halving is at their `middles`, if those are given for each real axis. If it has a `window`, a
+    range of cells along each axis, only the boxes that touch those are cut.
     """
 
     real: tuple[Axis, ...]
     periodic: tuple[bool, ...]
     axisymmetric: bool
+    middles: tuple[tuple[float, ...], ...] = ()
+    tree: Tree | None = None
+    window: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def edges(self) -> list[Array]:
         return [axis.edges() for axis in (*self.real, NO_AXIS)[: len(self.periodic)]]
+
+    @cached_property
+    def lines(self) -> list[Array]:
+        """The edges, with the middles between them."""
+        found = [np.interp(np.arange(2 * len(e) - 1) / 2, np.arange(len(e)), e) for e in self.edges]
+        for lines, middles in zip(found, self.middles, strict=False):
+            lines[1::2] = middles
+        return found
 
     @property
     def counts(self) -> Array:
@@ -50,6 +64,13 @@ class Lattice:
         """The distance within which things touch."""
         return _TOUCHING * float(np.abs(self.extents[: len(self.real)]).max())
 
+    def touches(self, boxes: Array) -> Array:
+        """Whether `boxes[..., end, axis]` touch the window."""
+        found = np.ones(boxes.shape[:-2], bool)
+        for a, (first, stop) in enumerate(self.window):
+            found &= (boxes[..., 1, a] >= first * CELL) & (boxes[..., 0, a] <= stop * CELL)
+        return found
+
     def number(self, index: Array) -> Array:
         """Each cell's place in a flattened array; periodic axes wrap."""
         return np.ravel_multi_index(tuple(index.T[::-1]), self.shape, mode="wrap")
@@ -63,6 +84,24 @@ class Lattice:
 
     def widths(self, index: Array) -> Array:
         return self.corner(index + 1) - self.corner(index)
+
+    def position(self, points: Array) -> Array:
+        """Of `points[..., axis]` in a box's units."""
+        found, (line, rest) = np.empty(points.shape), np.divmod(points, CELL // 2)
+        for a, lines in enumerate(self.lines):
+            low, high = lines[line[..., a]], lines.take(line[..., a] + 1, mode="clip")
+            found[..., a] = low + (high - low) * (rest[..., a] / (CELL // 2))
+        return found
+
+    def points(self, position: Array) -> Array:
+        """The inverse. They lie within the mesh."""
+        pairs = zip(position.T, self.lines, strict=True)
+        found = np.transpose([np.interp(x, lines, np.arange(len(lines))) for x, lines in pairs])
+        return np.minimum((found * (CELL // 2)).astype(int), self.counts * CELL - 1)
+
+    def sizes(self, boxes: Array) -> Array:
+        """Their widths."""
+        return self.position(boxes[:, 1]) - self.position(boxes[:, 0])
 
     def depth_at(self, position: Array) -> Any:
         """The circumference if the mesh revolves, or else 1."""
@@ -99,25 +138,60 @@ class Lattice:
 
 
 class Facets(NamedTuple):
-    """Cutting leaves `full` cells, and pieces of gas in the `cells[piece]` that solids reach.
+    """Cutting leaves `full` cells, other nodes of the tree that are `whole`, and pieces of gas in
+    the `boxes[piece]` that solids reach.
 
     Segments or triangles bound each `piece`, with their `corners` as in a `Shape` of the gas. Each
-    belongs to a `solid`, or has -1 and lies on its cell's side.
+    belongs to a `solid`, or has -1 and lies on its box's side.
     """
 
     full: Array
-    cells: Array
+    whole: Array
+    boxes: Array
     corners: Array
     piece: Array
     solid: Array
 
+    @classmethod
+    def none(cls, full: Array, whole: Sequence[int] = ()) -> "Facets":
+        axes, none = full.ndim, np.zeros(0, int)
+        boxes, corners = np.zeros((0, 2, axes), int), np.zeros((0, axes, axes))
+        return cls(full, np.array(whole, int), boxes, corners, none, none)
 
-def halves(low: Array, high: Array) -> tuple[int, list[tuple[Array, Array]]]:
-    """The axis across which a box of cells is divided, and the ends of its lower and upper half."""
-    axis, middle = int(np.argmax(high - low)), (low + high) // 2
-    on = np.arange(len(low)) == axis
-    return axis, [(low, np.where(on, middle, high)), (np.where(on, middle, low), high)]
 
+class Block(NamedTuple):
+    """A `box` of cells, or a half of one, which is then a `node` of the tree."""
 
-def cells_between(low: Array, high: Array) -> tuple[slice, ...]:
-    return tuple(map(slice, low[::-1], high[::-1]))
+    box: Array
+    node: int = -1
+
+    @classmethod
+    def all_of(cls, lattice: Lattice) -> "Block":
+        return cls(np.array([0 * lattice.counts, CELL * lattice.counts]))
+
+    def is_wanted(self, lattice: Lattice) -> bool:
+        """As in `Lattice.touches`, but quicker for one box."""
+        ends = zip(lattice.window, *self.box.tolist(), strict=False)
+        return all(high >= first * CELL and low <= stop * CELL for (first, stop), low, high in ends)
+
+    def halves(self, lattice: Lattice) -> tuple[int, list["Block"]]:
+        """The axis across which it is divided, and its lower and upper half, unless it has none."""
+        (low, high), tree, nodes = self.box, lattice.tree, (-1, -1)
+        axis = int(np.argmax(high - low))
+        middle = (low[axis] + high[axis]) // (2 * CELL) * CELL
+        if high[axis] - low[axis] <= CELL:
+            node = self.node if self.node >= 0 else lattice.number(low >> DEPTH)
+            if not tree or tree.axis[node] == LEAF:
+                return axis, []
+            axis, nodes = int(tree.axis[node]), (tree.child[node], tree.child[node] + 1)
+            middle = (low[axis] + high[axis]) // 2
+        lower, upper = self.box.copy(), self.box.copy()
+        lower[1, axis] = upper[0, axis] = middle
+        return axis, [Block(lower, nodes[0]), Block(upper, nodes[1])]
+
+    def fill(self, full: Array, whole: list[int]) -> None:
+        """Marks it as all gas, as in `Facets`."""
+        if self.node >= 0:
+            whole.append(self.node)
+        else:
+            full[tuple(map(slice, *self.box[:, ::-1] >> DEPTH))] = True

@@ -63,7 +63,7 @@ def merged(lattice: Lattice, pieces: Pieces, faces: Faces) -> tuple[Array, Array
 
     The neediest go first, each across its widest opening.
     """
-    count, widths = len(pieces.volume), lattice.widths(pieces.cells)
+    count, cells, widths = len(pieces.volume), pieces.cells, lattice.sizes(pieces.boxes)
     volume = np.maximum(pieces.volume * lattice.depth_at(pieces.centre), 1e-300)
     projected = sums(faces.owner, 0.5 * np.abs(faces.vector), count)
     label, housed = np.arange(count), np.zeros(count, bool)
@@ -73,7 +73,7 @@ def merged(lattice: Lattice, pieces: Pieces, faces: Faces) -> tuple[Array, Array
     first, groups = np.searchsorted(inner.owner, np.arange(count + 1)), dict[int, _Group]()
 
     def group(n: int) -> _Group:
-        sizes, cell = (volume[n], pieces.volume[n], projected[n], widths[n]), pieces.cells[n]
+        sizes, cell = (volume[n], pieces.volume[n], projected[n], widths[n]), cells[n]
         return groups.get(n) or _Group([n], *sizes, cell, cell, housed[n])
 
     def need(one: _Group) -> float:

@@ -33,7 +33,7 @@ def dividing_lines(lattice: Lattice, facets: Facets) -> list[Array]:
     own = np.split(order, np.cumsum(np.bincount(facets.piece))[:-1])
     found = []
     for axis in range(len(lattice.real)):
-        layer, edges = facets.cells[:, axis], lattice.edges[axis]
+        layer, edges = facets.boxes[:, 0, axis], lattice.edges[axis]
         pieces = np.flatnonzero((both_ways[:, axis] > NOTHING) & ~np.isin(layer, layer[piece]))
         necks = [_neck(facets.corners[own[p], :, axis], vector[own[p], axis]) for p in pieces]
         place, share = np.reshape(necks, (-1, 2)).T

@@ -9,11 +9,14 @@ from hpcmom.cutting.faces import NOTHING, Faces, Pieces, box_spread, second_mome
 from hpcmom.cutting.groups import bounds, labels, means, sums
 from hpcmom.cutting.lattice import Facets, Lattice
 from hpcmom.cutting.sides import Sides
+from hpcmom.cutting.tree import boxes_of
 from hpcmom.problem import Array
 from hpcmom.shape import area_vectors, unit
 
 _CRACK, _SPECK = 1e-4, 1e-3
 """A piece is solid if so little of its surface is open, and it fills so little of its cell."""
+_SHEET = 1e-16
+"""The least share of its box that a piece fills. Round-off may leave less beside a wall."""
 _FLAT = 0.998
 """Facets make one face if that has so much of their area: an arc of up to 12 degrees."""
 _FINENESS = (1.2, 4.0, 12.0)
@@ -28,14 +31,16 @@ def pieces_of(lattice: Lattice, facets: Facets, reach: int | None = None) -> tup
 
         modes = ["wrap" if wraps else "nearest" for wraps in lattice.periodic[::-1]]
         near = maximum_filter(~facets.full, 2 * reach + 1, mode=modes)
-    pieces = _measured(lattice, facets, lattice.index(np.flatnonzero(near & facets.full)))
+    full, tree = np.flatnonzero(near & facets.full), lattice.tree
+    whole = tree.under(np.r_[full, facets.whole]) if tree else boxes_of(lattice.index(full))
+    pieces = _measured(lattice, facets, whole[lattice.touches(whole)])
     sides = Sides(lattice, facets, pieces)
     walls, links = _walls(lattice, facets, sides.of_facet < 0), Faces.joined(*sides.links())
-    area, count = np.linalg.norm(links.vector, axis=1), len(pieces.volume)
+    count = len(pieces.volume)
     surface = sums(facets.piece, np.linalg.norm(area_vectors(facets.corners), axis=1), count)
-    widths = lattice.widths(pieces.cells)
+    widths = lattice.sizes(pieces.boxes)
     lost = pieces.volume < _SPECK * widths.prod(axis=1)
-    lost &= sums(links.owner, area, count) <= _CRACK * surface
+    lost &= sides.opening <= _CRACK * surface
     links = links.only(~lost[links.owner] & ~lost[links.other])
     faces = Faces.joined(
         walls, Faces.joined(links, *sides.rest(links, walls, near)).revolved(lattice)
@@ -49,23 +54,25 @@ def pieces_of(lattice: Lattice, facets: Facets, reach: int | None = None) -> tup
 
 
 def _measured(lattice: Lattice, facets: Facets, full: Array) -> Pieces:
-    """The cut pieces, as sums of simplices, and then the `full` cells."""
-    count, axes = facets.cells.shape
+    """The cut pieces, as sums of simplices, and then the `full` boxes."""
+    count, _, axes = facets.boxes.shape
     origin = facets.corners[np.unique(facets.piece, return_index=True)[1], 0]
     corners = facets.corners - origin[facets.piece, None]
     cones = (area_vectors(corners) * corners[:, 0]).sum(axis=1) / axes
-    volume = np.maximum(sums(facets.piece, cones, count), 1e-300)
+    volume = np.maximum(
+        sums(facets.piece, cones, count), _SHEET * lattice.sizes(facets.boxes).prod(axis=1)
+    )
     moment = sums(facets.piece, cones[:, None] * corners.sum(axis=1), count) / (axes + 1)
-    ends = lattice.corner(facets.cells), lattice.corner(facets.cells + 1)
-    centre, widths = (origin + moment / volume[:, None]).clip(*ends), lattice.widths(full)
+    ends = lattice.position(facets.boxes).swapaxes(0, 1)
+    centre, widths = (origin + moment / volume[:, None]).clip(*ends), lattice.sizes(full)
     arms = facets.corners - centre[facets.piece, None]
     cones = (area_vectors(arms) * arms[:, 0]).sum(axis=1) / axes
     spread = sums(facets.piece, cones[:, None, None] * second_moments(arms, axes + 1), count)
     return Pieces(
-        np.r_[facets.cells, full],
+        np.r_[facets.boxes, full],
         np.arange(count + len(full)) >= count,
         np.r_[volume, widths.prod(axis=1)],
-        np.r_[centre, lattice.corner(full) + 0.5 * widths],
+        np.r_[centre, lattice.position(full[:, 0]) + 0.5 * widths],
         np.r_[spread / volume[:, None, None], box_spread(widths)],
     )
 
@@ -89,4 +96,5 @@ def _walls(lattice: Lattice, facets: Facets, chosen: Array) -> Faces:
         middle,
         bounds(label, np.stack([corners.min(axis=1), corners.max(axis=1)], axis=1)),
         sums(label, area[:, None, None] * seconds) / sums(label, area)[:, None, None],
+        1.0 - np.linalg.norm(sums(label, vector), axis=1) / sums(label, area),
     )

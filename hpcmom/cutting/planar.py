@@ -1,4 +1,4 @@
-"""Cuts a plane by outlines, halving it until single cells are left. The work is GEOS's."""
+"""Cuts a plane by outlines, halving it until single boxes are left. The work is GEOS's."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from hpcmom.cutting.lattice import Facets, Lattice, cells_between, halves
+from hpcmom.cutting.lattice import Block, Facets, Lattice
 from hpcmom.problem import Array
 from hpcmom.shape import Shape
 
@@ -20,35 +20,38 @@ def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
     polygons = [[shapely.Polygon(image.points) for image in own] for own in images]
     solids = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
     solids = [whole - s if shape.invert else s for s, shape in zip(solids, shapes, strict=True)]
-    gas = _areas(whole - shapely.union_all(solids))
+    gas = areas(whole - shapely.union_all(solids))
     outlines = shapely.multilinestrings([each.exterior for own in polygons for each in own])
     shapely.prepare(outlines)
-    full, cells, pieces = np.zeros(lattice.shape, bool), [], []
-    left = [(gas, 0 * lattice.counts, lattice.counts)]
+    full, nodes, boxes, pieces = np.zeros(lattice.shape, bool), list[int](), [], []
+    left = [(gas, Block.all_of(lattice))]
     while left:
-        region, low, high = left.pop()
-        box = shapely.box(*lattice.corner(np.array([low, high])).ravel())
-        if not outlines.intersects(box):
-            full[cells_between(low, high)] = region.contains(box.centroid)
-        elif (region := _areas(region & box)).is_empty:
+        region, block = left.pop()
+        if not block.is_wanted(lattice):
             continue
-        elif (high - low).max() == 1:
-            pieces += list(region.geoms)
-            cells += [low] * len(region.geoms)
+        box = shapely.box(*lattice.position(block.box).ravel())
+        if not outlines.intersects(box):
+            if region.contains(box.centroid):
+                block.fill(full, nodes)
+        elif (region := areas(region & box)).is_empty:
+            continue
+        elif halves := block.halves(lattice)[1]:
+            left += [(region, half) for half in halves]
         else:
-            left += [(region, *ends) for ends in halves(low, high)[1]]
-    corners, piece = _segments(pieces)
-    solid = _owners(corners, images, lattice.touching)
-    return Facets(full, np.array(cells, int).reshape(-1, 2), corners, piece, solid)
+            pieces += list(region.geoms)
+            boxes += [block.box] * len(region.geoms)
+    corners, piece = segments(pieces)
+    solid, cut = _owners(corners, images, lattice.touching), np.array(boxes, int).reshape(-1, 2, 2)
+    return Facets(full, np.array(nodes, int), cut, corners, piece, solid)
 
 
-def _areas(region: Any) -> Any:
+def areas(region: Any) -> Any:
     """Without the lines and points where things only touch."""
     parts = shapely.get_parts(shapely.get_parts(region))
     return shapely.MultiPolygon(list(parts[shapely.get_type_id(parts) == _POLYGON]))
 
 
-def _segments(polygons: list[Any]) -> tuple[Array, Array]:
+def segments(polygons: list[Any]) -> tuple[Array, Array]:
     """With the gas to their left, and which polygon each bounds."""
     oriented = shapely.orient_polygons(np.array(polygons, object))
     rings, polygon = shapely.get_rings(oriented, return_index=True)

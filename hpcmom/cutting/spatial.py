@@ -1,4 +1,4 @@
-"""Cuts space by closed surfaces, halving it until single cells are left. The work is Manifold's."""
+"""Cuts space by closed surfaces, halving it until single boxes are left. The work is Manifold's."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from manifold3d import Manifold, Mesh64, OpType
 
 from hpcmom.cutting.groups import components, labels, largest, sums
-from hpcmom.cutting.lattice import Facets, Lattice, cells_between, halves
+from hpcmom.cutting.lattice import Block, Facets, Lattice
 from hpcmom.problem import Array
 from hpcmom.shape import Shape
 
@@ -22,18 +22,17 @@ def cut(lattice: Lattice, shapes: Sequence[Shape]) -> Facets:
         body = Manifold.batch_boolean([manifold_of(each, number) for each in images], OpType.Add)
         gas, solids = (gas ^ body, solids) if images[0].invert else (gas, [*solids, body])
     gas = Manifold.batch_boolean([gas, *solids], OpType.Subtract)
-    full = np.zeros(lattice.shape, bool)
-    found = list(_cut_cells(lattice, gas, range(first, first + len(shapes)), full))
+    full, whole = np.zeros(lattice.shape, bool), list[int]()
+    found = list(_cut_boxes(lattice, gas, range(first, first + len(shapes)), full, whole))
     if not found:
-        none = np.zeros(0, int)
-        return Facets(full, np.zeros((0, 3), int), np.zeros((0, 3, 3)), none, none)
-    cells, points, triangles, solid = zip(*found, strict=True)
-    cell = np.repeat(np.arange(len(cells)), list(map(len, triangles)))
-    joined = np.vstack(triangles) + np.cumsum([0, *map(len, points)])[cell, None]
-    corners, index = np.vstack(points)[joined], np.array(cells)
-    piece = _pieces(joined, corners - lattice.corner(index)[cell, None], cell)
-    index = index[cell[np.unique(piece, return_index=True)[1]]]
-    return Facets(full, index, corners, piece, np.concatenate(solid))
+        return Facets.none(full, whole)
+    each, points, triangles, solid = zip(*found, strict=True)
+    box = np.repeat(np.arange(len(each)), list(map(len, triangles)))
+    joined = np.vstack(triangles) + np.cumsum([0, *map(len, points)])[box, None]
+    corners, boxes = np.vstack(points)[joined], np.array(each)
+    piece = _pieces(joined, corners - lattice.position(boxes[:, 0])[box, None], box)
+    boxes = boxes[box[np.unique(piece, return_index=True)[1]]]
+    return Facets(full, np.array(whole, int), boxes, corners, piece, np.concatenate(solid))
 
 
 def manifold_of(shape: Shape, number: int = 0) -> Any:
@@ -54,31 +53,31 @@ def _shells(triangles: Array) -> Array:
     return labels(components(triangles.max() + 1, pairs)[triangles[:, 0]])
 
 
-def _cut_cells(
-    lattice: Lattice, gas: Any, solids: range, full: Array
+def _cut_boxes(
+    lattice: Lattice, gas: Any, solids: range, full: Array, whole: list[int]
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Each one's index, points and triangles, and their solids. Marks the `full` cells."""
-    left = [(gas, 0 * lattice.counts, lattice.counts)]
+    """Each one, its points and triangles, and their solids. Marks what is all gas."""
+    left = [(gas, Block.all_of(lattice))]
     while left:
-        region, low, high = left.pop()
-        single = (high - low).max() == 1
-        if region.is_empty():
+        region, block = left.pop()
+        if not block.is_wanted(lattice) or region.is_empty():
             continue
-        if single or region.num_vert() <= _FEW_POINTS:
+        axis, halves = block.halves(lattice)
+        if not halves or region.num_vert() <= _FEW_POINTS:
             mesh = region.to_mesh64()
             run = [n - solids.start if n in solids else -1 for n in mesh.run_original_id]
             solid = np.repeat(run, np.diff(np.array(mesh.run_index, int)) // 3)
             if solid.max() < 0:
-                ends = lattice.corner(np.array([low, high]))
-                full[cells_between(low, high)] = region.volume() > 0.5 * np.diff(ends.T).prod()
+                if region.volume() > 0.5 * lattice.sizes(block.box[None]).prod():
+                    block.fill(full, whole)
                 continue
-            if single:
-                yield low, np.array(mesh.vert_properties), np.array(mesh.tri_verts, int), solid
+            if not halves:
+                points, triangles = np.array(mesh.vert_properties), np.array(mesh.tri_verts, int)
+                yield block.box, points, triangles, solid
                 continue
-        axis, (below, above) = halves(low, high)
-        place = lattice.corner(above[0])[axis]
-        upper, lower = region.split_by_plane(np.eye(3)[axis].tolist(), place)
-        left += [(lower, *below), (upper, *above)]
+        place = lattice.position(halves[1].box[0])[axis]
+        parts = region.split_by_plane(np.eye(3)[axis].tolist(), place)
+        left += zip(parts[::-1], halves, strict=True)
 
 
 def _pieces(triangles: Array, corners: Array, cell: Array) -> Array:

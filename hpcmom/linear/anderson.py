@@ -5,6 +5,7 @@ limiter's bends as it goes, where Newton's method has to start its Krylov space 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,11 @@ class Anderson:
     The recent steps were up to `gain` times as long as what they did to the change.
     """
 
-    def __init__(self, depth: int, size: int, total: Callable[[Array], Array]) -> None:
+    def __init__(
+        self, depth: int, size: int, total: Callable[[Any], Array], like: Array | None = None
+    ) -> None:
         self._total = total
-        self._changes, self._images = np.empty((2, depth, size), np.float32)
+        self._changes, self._images = np.empty((2, depth, size), np.float32, like=like)
         """Successive differences of the changes, of unit length, and of iterates plus changes."""
         self._gram, (self._gains, self._doubts) = np.empty((depth, depth)), np.ones((2, depth))
         self.forget()
@@ -38,23 +41,38 @@ class Anderson:
         return float(self._gains[: self._count].max(initial=1.0))
 
     def step(self, iterate: Array, change: Array) -> Array:
-        """From an iterate, which need not be the one that the last step led to."""
+        """From an iterate, which need not be the one that the last step led to.
+
+        It keeps both arrays, and overwrites them at the next step.
+        """
         if self._last is not None:
-            self._remember(iterate - self._last[0], change - self._last[1])
+            (step, difference), self._last = self._last, None
+            self._remember(
+                np.subtract(iterate, step, step), np.subtract(change, difference, difference)
+            )
+            del step, difference
         self._last, held = (iterate, change), min(self._count, len(self._gram))
+        if not held:
+            return change.copy()
         gram = self._gram[:held, :held] + np.diag(_RIDGE + self._doubts[:held] ** 2)
         shares = np.linalg.solve(gram, self._overlaps(held, change))
-        return change - np.einsum("n,ni", shares, self._images[:held])
+        mixed = np.einsum("n,ni", -shares, self._images[:held])
+        return np.add(mixed, change, mixed)
 
     def _overlaps(self, count: int, vector: Array) -> Array:
         return self._total(np.einsum("ni,i", self._changes[:count], vector, dtype=float))
 
     def _remember(self, step: Array, difference: Array) -> None:
-        length, stepped = np.sqrt(self._total(np.array([difference @ difference, step @ step])))
+        length, stepped = np.sqrt(self._total([difference @ difference, step @ step]))
         if length > 0.0:
             at, self._count = self._count % len(self._gram), self._count + 1
             np.multiply(difference, 1.0 / length, out=self._changes[at], casting="same_kind")
-            np.multiply(step + difference, 1.0 / length, out=self._images[at], casting="same_kind")
+            np.multiply(
+                np.add(step, difference, step),
+                1.0 / length,
+                out=self._images[at],
+                casting="same_kind",
+            )
             products = self._overlaps(self._count, self._changes[at])
             self._gram[at, : len(products)] = self._gram[: len(products), at] = products
             self._gains[at], self._doubts[at] = stepped / length, _BENDING * stepped

@@ -1,27 +1,40 @@
-"""Sparse matrices whose blocks are sums of Kronecker products.
+"""Sparse matrices whose blocks are Kronecker products, and are stored as such.
 
 A vector is `[item, function, row]`: some rows of numbers, each expanded in an item's basis.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from hpcmom.backends.arrays import in_parts, on_host
+from hpcmom.backends.kernels import Kernel
+from hpcmom.backends.memory import Lists
+from hpcmom.backends.tracing import folded, in_parallel
 from hpcmom.problem import Array
 
 
-class Couplings(NamedTuple):
-    """Item `row[n]` gains `outer[n] @ x[column[n]] @ inner[n].T`.
+def few_blocks(count: int, like: Array) -> Iterator[slice]:
+    return in_parts(count, 256, like)
 
-    `inner` may lack its last rows, which are then zero.
-    """
+
+class Couplings(NamedTuple):
+    """Item `row[n]` gains `outer[n] @ x[column[n]] @ inner[n].T`."""
 
     row: Array
     column: Array
     outer: Array
     inner: Array
+
+    def only(self, chosen: Array | slice) -> "Couplings":
+        return Couplings._make(each[chosen] for each in self)
+
+    def beside(self, like: Array) -> "Couplings":
+        """With its matrices on that array's device."""
+        matrices = (np.ascontiguousarray(each, like=like) for each in self[2:])
+        return Couplings(self.row, self.column, *matrices)
 
 
 class Packing(NamedTuple):
@@ -35,57 +48,139 @@ class Packing(NamedTuple):
     def size(self) -> int:
         return self.rows + (self.functions - 1) * self.expanded
 
-    def packed(self, x: Array) -> Array:
-        return np.hstack([x[..., : self.expanded].reshape(len(x), -1), x[:, 0, self.expanded :]])
-
-    def unpacked(self, x: Array) -> Array:
-        found, first = np.zeros((len(x), self.functions, self.rows)), self.functions * self.expanded
-        found[..., : self.expanded] = x[:, :first].reshape(len(x), self.functions, -1)
-        found[:, 0, self.expanded :] = x[:, first:]
-        return found
+    @property
+    def whole(self) -> "Packing":
+        """The same numbers as plain rows. In it any block is a Kronecker product."""
+        return Packing(1, self.size, self.size)
 
     @property
-    def parts(self) -> list[tuple[slice, slice, slice]]:
-        """The places of a packed item, and the functions and rows that they hold."""
-        first = self.functions * self.expanded
-        every = slice(first), slice(self.functions), slice(self.expanded)
-        return [every, (slice(first, None), slice(1), slice(self.expanded, None))][
-            : 1 + (first < self.size)
-        ]
+    def places(self) -> tuple[Array, ...]:
+        """The function and the row of each packed number."""
+        function, row = np.indices(self[:2])
+        return np.nonzero((function == 0) | (row < self.expanded))
+
+    def packed(self, x: Array) -> Array:
+        function, row = self.places
+        return np.ascontiguousarray(x[..., function, row], like=x)
+
+    def unpacked(self, x: Array) -> Array:
+        found = np.zeros((*x.shape[:-1], self.functions, self.rows), x.dtype, like=x)
+        function, row = self.places
+        found[..., function, row] = x
+        return found
+
+    def blocks(self, outer: Array, inner: Array) -> Array:
+        """The packed Kronecker products."""
+        function, row = self.places
+        return _entries(outer, function) * _entries(inner, row)
+
+    def add(self, blocks: Array, term: Couplings) -> None:
+        """To the packed block of each `row`. An `inner` may lack its last rows, which are zero."""
+        touched, place = np.unique(term.row, return_inverse=True)
+        if lacking := self.rows - term.inner.shape[1]:
+            term = term._replace(inner=np.pad(term.inner, ((0, 0), (0, lacking), (0, 0))))
+        summed = Sparse.of(self, len(touched), term._replace(row=place).beside(blocks))
+        _add(summed, touched.astype(np.int32), np.c_[self.places].astype(np.int32), blocks)
 
 
-def assembled(count: int, packing: Packing, terms: Sequence[Couplings]) -> Any:
-    """As scipy's block matrix. An unknown that nothing touches is left as it is."""
-    keys = [term.row.astype(np.int64) * count + term.column for term in terms]
-    pairs = np.unique(np.concatenate([np.arange(count) * (count + 1), *keys]))
-    blocks = np.zeros((len(pairs), packing.size, packing.size))
-    for key, term in zip(keys, terms, strict=True):
-        if len(key):
-            _add(blocks, packing, np.searchsorted(pairs, key), term)
-    row, column = np.divmod(pairs, count)
-    own, places = np.flatnonzero(row == column)[:, None], np.arange(packing.size)
-    blocks[own, places, places] += ~blocks[own[:, 0]].any(axis=2)
-    first = np.searchsorted(row, np.arange(count + 1))
-    return sparse.bsr_array((blocks, column, first), shape=(count * packing.size,) * 2)
+def _entries(matrices: Array, index: Array) -> Array:
+    """`[n, index, index]`."""
+    count = matrices.shape[1]
+    return matrices.reshape(len(matrices), count**2).take(
+        np.add.outer(index * count, index), axis=1
+    )
 
 
-_AT_ONCE = 2048
-"""Couplings, so that their products stay in cache."""
+class Sparse(NamedTuple):
+    """Couplings as kernels take them: for each row, a list of columns, outers and inners."""
+
+    packing: Packing
+    lists: Lists
+    outer: Any
+    inner: Any
+
+    @classmethod
+    def of(
+        cls, packing: Packing, count: int, term: Couplings, chosen: Array | slice = slice(None)
+    ) -> "Sparse":
+        """With so many rows. All the couplings may share one `inner`."""
+        number = np.arange(len(term.row))
+        entries = np.c_[term.column, number, number * (len(term.inner) > 1)]
+        lists = Lists.by(term.row[chosen], count, entries[chosen])
+        return cls(packing, lists, *term[2:])
+
+    def __call__(self, x: Array) -> Array:
+        """Of a packed vector."""
+        found = np.empty((len(self.lists.first) - 1, *self.packing[:2]), like=x)
+        _multiply(self, x, found)
+        return self.packing.packed(found)
+
+    def gained(self, x: Any, item: Any, row: Any) -> Any:
+        """In a kernel, by function."""
+
+        def term(entry: Any) -> Any:
+            column, outer, inner = entry
+            return self.outer[outer] @ (self.packing.unpacked(x[column]) @ self.inner[inner, row])
+
+        return folded(self.lists.listed(item), term)
 
 
-def _add(blocks: Array, packing: Packing, pair: Array, term: Couplings) -> None:
-    for some in np.array_split(np.argsort(pair, kind="stable"), 1 + len(pair) // _AT_ONCE):
-        touched, place = np.unique(pair[some], return_inverse=True)
-        outers, inners = term.outer[some], term.inner[some]
-        inners = np.pad(inners, ((0, 0), (0, packing.rows - inners.shape[1]), (0, 0)))
-        for to, functions, rows in packing.parts:
-            for of, by_functions, by_rows in packing.parts:
-                outer, inner = outers[:, functions, by_functions], inners[:, rows, by_rows]
-                n, j, k = outer.nonzero()
-                shape = len(touched), *outer.shape[1:]
-                at = np.ravel_multi_index((place[n], j, k), shape)
-                summing = sparse.csr_array((outer[n, j, k], (at, n)), (np.prod(shape), len(some)))
-                found = (summing @ inner.reshape(len(some), -1)).reshape(*shape, *inner.shape[1:])
-                blocks[touched, to, of] += found.swapaxes(2, 3).reshape(
-                    len(touched), -1, shape[2] * inner.shape[2]
-                )
+@Kernel
+def _multiply(matrix: Sparse, x: Any, found: Any) -> None:
+    for item, row in in_parallel(matrix.lists.numbers, matrix.packing.rows):
+        for function, gain in enumerate(matrix.gained(x, item, row)):
+            found[item, function, row] = gain
+
+
+@Kernel
+def _add(terms: Sparse, touched: Any, places: Any, blocks: Any) -> None:
+    functions, rows = terms.packing.places
+
+    def term(entry: Any) -> Any:
+        return terms.outer[entry[1], function][functions] * terms.inner[entry[2], row][rows]
+
+    for item, place in in_parallel(terms.lists.numbers, terms.packing.size):
+        function, row = places[place]
+        blocks[touched[item], place] += folded(terms.lists.listed(item), term)
+
+
+class Matrix:
+    """Its `diagonal` blocks are whole. The couplings `between` items are in some `packing`.
+
+    An unknown that nothing touches is left as it is. A column may be another rank's item, which a
+    vector has once it is `extended`.
+    """
+
+    def __init__(
+        self, diagonal: Array, packing: Packing, between: Couplings,
+        extended: Callable[[Array], Array] = lambda x: x,
+    ) -> None:  # fmt: skip
+        self.diagonal, self.packing, self._extended = diagonal, packing, extended
+        self.between = between = between.beside(diagonal)
+        places = np.arange(packing.size)
+        diagonal[:, places, places] += ~diagonal.any(axis=2)
+        self._sparse = Sparse.of(packing, len(diagonal), between)
+
+    def __call__(self, x: Array) -> Array:
+        return (self.diagonal @ x[..., None])[..., 0] + self._sparse(self._extended(x))
+
+    def blocks(self, chosen: Array | slice) -> Array:
+        """Those of some couplings."""
+        return self.packing.blocks(self.between.outer[chosen], self.between.inner[chosen])
+
+    def parts(self) -> Iterator[tuple[Array, Array, Array]]:
+        """All its blocks, with their rows and columns."""
+        every, (row, column, *_) = np.arange(len(self.diagonal)), self.between
+        yield from (
+            (every[s], every[s], self.diagonal[s]) for s in few_blocks(len(every), self.diagonal)
+        )
+        yield from (
+            (row[s], column[s], self.blocks(s)) for s in few_blocks(len(row), self.diagonal)
+        )
+
+    def assembled(self) -> Any:
+        """As scipy's."""
+        row, column, blocks = map(np.concatenate, zip(*map(on_host, self.parts()), strict=True))
+        order, count = np.argsort(row), len(self.diagonal)
+        first = np.searchsorted(row[order], np.arange(count + 1))
+        return sparse.bsr_array((blocks[order], column[order], first)).tocsc()

@@ -25,6 +25,7 @@ class Solution(NamedTuple):
     size: float = 1.0
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def gmres(
     total: Callable[[Any], Array],
     operator: Callable[[Array], Array],
@@ -40,8 +41,8 @@ def gmres(
     """
     size = float(np.sqrt(total([np.einsum("ij,ij", right, right, dtype=float)])[0]))
     if not 0.0 < size < np.inf:
-        return Solution(np.zeros(right.shape), 0.0 * size, 0)
-    basis: Array = np.empty((most + 1, right.size), precision)
+        return Solution(np.zeros(right.shape, like=right), 0.0 * size, 0)
+    basis: Array = np.empty((most + 1, right.size), precision, like=right)
     # The residual is one over the length of the Hessenberg matrix's left null vector.
     hessenberg, null = np.zeros((most + 1, most)), np.eye(most + 1)[0]
     basis[0] = right.ravel() / size
@@ -56,7 +57,7 @@ def gmres(
             if norm > 0.05 * np.linalg.norm(overlap):
                 break
         if not np.isfinite(norm):
-            return Solution(np.zeros(right.shape), np.nan, n + 1)
+            return Solution(np.zeros(right.shape, like=right), np.nan, n + 1)
         null[n + 1] = -(null @ hessenberg[:, n]) / max(norm, 1e-100)
         reached = 1.0 / float(np.linalg.norm(null))
         if reached <= reduction or n + 1 == most:

@@ -8,12 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hpcmom.linear.blocks import Couplings, Packing, assembled
+from hpcmom.backends.arrays import on_host
+from hpcmom.linear.blocks import Couplings, Matrix, Packing, Sparse, few_blocks
 from hpcmom.linear.incomplete import Incomplete
 from hpcmom.linear.krylov import gmres
+from hpcmom.parallel.ghosts import Ghosts
 from hpcmom.problem import Array
 
 _WIDEST = 250
@@ -22,102 +23,135 @@ _REDUCTION, _MOST = 0.02, 40
 
 
 class Level(NamedTuple):
-    """Its items lie at `cells[n, axis]` of a lattice. Each is a `share` of its coarser `parent`.
+    """No two items of the same `fronts` are neighbours. The mesh is so many items `wide`.
 
-    `expansion[n]` turns the parent's coefficients into its own. The coarsest level has none.
+    Each is a `share` of its coarser `parent`, whose coefficients `expansion[n]` turns into its own.
+    Ghosts have a parent and an expansion too. If a level has no parents it is the coarsest, or else
+    the next has the items of all the ranks, each of which then solves for them all.
     """
 
-    cells: Array
-    parent: Array
-    share: Array
-    expansion: Array
+    fronts: Array
+    wide: float
+    ghosts: Ghosts
+    parent: Array | None = None
+    share: Array = np.zeros(0)
+    expansion: Array = np.zeros(0)
 
     def is_slender(self, size: int) -> bool:
-        return bool(size * len(self.cells) <= _WIDEST * (np.ptp(self.cells, axis=0).max() + 1))
+        return size * self.wide <= _WIDEST
+
+
+def is_direct(levels: Sequence[Level], size: int) -> bool:
+    """Whether a system with so many unknowns in each item is solved at once."""
+    if levels[0].ghosts.ranks.size > 1:
+        return levels[0].parent is None and is_direct(levels[1:], size)
+    return levels[0].is_slender(size)
 
 
 Inverse = Callable[[Array], Array]
 
 
 def inverse_of(
-    levels: Sequence[Level], packing: Packing, terms: Sequence[Couplings],
-    steadying: Sequence[Couplings], unit: Array,
+    levels: Sequence[Level], packing: Packing, matrix: Matrix, steadying: Couplings | None,
+    unit: Array,
 ) -> Inverse:  # fmt: skip
-    """Of the sum of the `terms`. The cycle smooths as if it had the `steadying` ones too.
-
-    Errors count in the `unit[item, 1, row]`.
+    """Collective. The cycle smooths as if each row's own block had the `steadying`, which is a
+    penalty on the faces to those columns. Errors count in the `unit[item, 1, row]`.
     """
-    cycle = _Cycle(levels, packing, terms, steadying)
-    scale = packing.packed(np.broadcast_to(unit, (len(unit), *packing[:2])))[cycle.order]
+    cycle, ranks = _Cycle(levels, packing, matrix, steadying), levels[0].ghosts.ranks
+    scale = packing.packed(np.broadcast_to(unit, (len(unit), *packing[:2])))
+
+    def operator(x: Array) -> Array:
+        return cycle(matrix(x * scale)) / scale
 
     def solve(right: Array) -> Array:
-        found = cycle(packing.packed(right)[cycle.order])
-        if cycle.coarser and (size := np.abs(found / scale).max()) > 0.0:
-
-            def operator(x: Array) -> Array:
-                return cycle(cycle.product(x * scale)) / scale
-
-            found = (
-                gmres(np.asarray, operator, found / scale / size, _REDUCTION, _MOST).x
-                * scale
-                * size
-            )
-        return packing.unpacked(found[cycle.place])
+        found = cycle(packing.packed(right))
+        if not cycle.exact and (size := ranks.greatest(np.abs(found / scale))) > 0.0:
+            found = gmres(ranks.sum, operator, found / scale / size, _REDUCTION, _MOST).x
+            found *= scale * size
+        return packing.unpacked(found)
 
     return solve
 
 
 class _Cycle:
-    """A coarse correction and then a smoothing, of packed vectors with items in its `order`."""
+    """A coarse correction and then a smoothing, of packed vectors."""
 
     def __init__(
-        self, levels: Sequence[Level], packing: Packing, terms: Sequence[Couplings],
-        steadying: Sequence[Couplings],
-    ) -> None:  # fmt: skip
-        level, count = levels[0], len(levels[0].cells)
-        fronts = level.cells.sum(axis=1)
-        self.order = np.argsort(fronts, kind="stable")
-        self.place, self.coarser = np.argsort(self.order), None
-
-        def matrix(some: Sequence[Couplings]) -> sparse.bsr_array:
-            placed = [t._replace(row=self.place[t.row], column=self.place[t.column]) for t in some]
-            return assembled(count, packing, placed)
-
-        if len(levels) == 1 or level.is_slender(packing.size):
-            options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-            self._smooth = splu(matrix(terms).tocsc(), "MMD_AT_PLUS_A", **options).solve
+        self, levels: Sequence[Level], packing: Packing, matrix: Matrix, steadying: Couplings | None
+    ) -> None:
+        level, self._matrix, self.coarser, self.exact = levels[0], matrix, None, False
+        if level.parent is None and len(levels) > 1:
+            whole = _Cycle(levels[1:], packing, *_gathered(level.ghosts, matrix, steadying))
+            own, self.exact = level.ghosts.numbers()[: level.ghosts.owned], whole.exact
+            self._smooth: Inverse = lambda right: whole(level.ghosts.ranks.joined(right))[own]
             return
-        self._matrix = matrix([*terms, *steadying])
-        self._smooth = Incomplete(self._matrix, fronts[self.order])
+        if level.parent is None or is_direct(levels, packing.size):
+            options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+            solve, self.exact = splu(matrix.assembled(), "MMD_AT_PLUS_A", **options).solve, True
+            self._smooth = lambda right: solve(on_host(right).ravel()).reshape(right.shape)
+            return
+        more = np.zeros_like(matrix.diagonal, np.float32)
         if steadying:
-            del self._matrix  # frees it first
-            self._matrix = matrix(terms)
-        coarsened = ([_coarsened(level, term) for term in some] for some in (terms, steadying))
-        self.coarser = _Cycle(levels[1:], packing, *coarsened)
-        unit = np.broadcast_to(np.eye(packing.rows), (count, packing.rows, packing.rows))
-        blocks = assembled(
-            count, packing, [Couplings(self.place, self.place, level.expansion, unit)]
+            for some in few_blocks(len(steadying.row), more):
+                packing.add(more, steadying.only(some))
+            steadying = _coarse_penalty(level, steadying)
+        self._smooth, coarse = Incomplete(matrix, level.fronts, more), levels[1].ghosts
+        self.coarser = _Cycle(
+            levels[1:], packing, _galerkin(level, coarse, packing, matrix), steadying
         )
-        present = np.asarray(level.expansion.any(axis=2))[self.order, :, None]
-        blocks.data[:] *= packing.packed(present * np.ones(packing.rows))[..., None]
-        parents = self.coarser.place[level.parent[self.order]]
-        shape = count * packing.size, len(levels[1].cells) * packing.size
-        self._refine = sparse.bsr_array((blocks.data, parents, blocks.indptr), shape=shape).tocsr()
-        self._refine.eliminate_zeros()
-        self._shares = level.share[self.order, None]
-
-    def product(self, x: Array) -> Array:
-        return np.reshape(self._matrix @ x.ravel(), x.shape)
+        items, unit = np.arange(owned := len(level.share)), np.eye(packing.rows)[None]
+        parent, expansion = level.parent[:owned], level.expansion[:owned]
+        self._refine, self._restrict = (
+            Sparse.of(packing, term.row.max() + 1, term.beside(more))
+            for term in (
+                Couplings(items, parent, expansion, unit),
+                Couplings(parent, items, level.share[:, None, None] * expansion.mT, unit),
+            )
+        )
 
     def __call__(self, right: Array) -> Array:
         if not self.coarser:
-            return np.reshape(self._smooth(right.ravel()), right.shape)
-        coarse = (self._refine.T @ (right * self._shares).ravel()).reshape(-1, right.shape[1])
-        x = np.reshape(self._refine @ self.coarser(coarse).ravel(), right.shape)
-        return x + self._smooth(right - self.product(x)).reshape(right.shape)
+            return np.asarray(self._smooth(right), like=right)
+        x = self._refine(self.coarser(self._restrict(right)))
+        return x + self._smooth(right - self._matrix(x))
 
 
-def _coarsened(level: Level, term: Couplings) -> Couplings:
-    tests = level.share[term.row, None, None] * level.expansion[term.row].swapaxes(1, 2)
-    outer = tests @ term.outer @ level.expansion[term.column]
+def _gathered(
+    ghosts: Ghosts, matrix: Matrix, steadying: Couplings | None
+) -> tuple[Matrix, Couplings | None]:
+    """Collective. Those of all the ranks' items, on the host."""
+    numbers, joined = ghosts.numbers(), ghosts.ranks.joined
+
+    def whole(term: Couplings) -> Couplings:
+        return Couplings._make(map(joined, (numbers[term.row], numbers[term.column], *term[2:])))
+
+    found = Matrix(joined(matrix.diagonal), matrix.packing, whole(matrix.between))
+    return found, steadying and whole(steadying)
+
+
+def _galerkin(level: Level, coarse: Ghosts, packing: Packing, matrix: Matrix) -> Matrix:
+    assert level.parent is not None
+    parent, owned, like = level.parent, coarse.owned, matrix.diagonal
+    count, (row, column, *_) = parent.max() + 1, matrix.between
+    pairs = np.unique(parent[row] * count + parent[column])
+    pairs = np.r_[np.arange(owned) * (count + 1), pairs[pairs % (count + 1) > 0]]
+    order, blocks = np.argsort(pairs), np.zeros((len(pairs), *like.shape[1:]), like=like)
+    unit, expansion = (np.asarray(x, like=like) for x in (np.eye(packing.rows), level.expansion))
+    for row, column, fine in matrix.parts():
+        tests = packing.blocks(level.share[row, None, None] * expansion[row].mT, unit[None])
+        found = tests @ fine @ packing.blocks(expansion[column], unit[None])
+        at = order[np.searchsorted(pairs, parent[row] * count + parent[column], sorter=order)]
+        packing.whole.add(blocks, Couplings(at, at, np.ones((len(at), 1, 1)), found))
+    ones = np.ones((len(pairs) - owned, 1, 1))
+    between = Couplings(pairs[owned:] // count, pairs[owned:] % count, ones, blocks[owned:])
+    return Matrix(blocks[:owned], packing.whole, between, coarse.extended)
+
+
+def _coarse_penalty(level: Level, term: Couplings) -> Couplings:
+    """Within a parent there are no jumps."""
+    assert level.parent is not None
+    term = term.only(level.parent[term.row] != level.parent[term.column])
+    expansion = level.expansion[term.row]
+    outer = level.share[term.row, None, None] * expansion.mT @ term.outer @ expansion
     return Couplings(level.parent[term.row], level.parent[term.column], outer, term.inner)

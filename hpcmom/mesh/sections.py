@@ -7,7 +7,8 @@ import numpy as np
 
 from hpcmom.cutting.faces import Faces, Pieces
 from hpcmom.cutting.groups import means
-from hpcmom.cutting.volumes import Volumes, lattice_of
+from hpcmom.cutting.lattice import Lattice
+from hpcmom.cutting.volumes import Volumes
 from hpcmom.problem import ON_LINE, Array, Problem, Section
 
 _HAIR = 1e-6
@@ -27,42 +28,40 @@ def band_shares(problem: Problem, volumes: Volumes, section: Section, chosen: Ar
     """How much of the flux out of some faces of the band passes the section, along its axis."""
     faces = volumes.faces.only(chosen)
     wrapped = volumes.cells[faces.owner] + volumes.offset[chosen] - volumes.cells[faces.other]
-    return shares_of(problem, section, volumes.pieces, volumes.of_piece, faces, wrapped)
+    given = volumes.lattice, volumes.pieces, volumes.of_piece, faces, wrapped
+    return shares_of(problem, section, *given)
 
 
 def shares_of(
-    problem: Problem,
-    section: Section,
-    pieces: Pieces,
-    of_piece: Array,
-    faces: Faces,
-    wrapped: Array,
-) -> Array:
+    problem: Problem, section: Section, lattice: Lattice, pieces: Pieces, of_piece: Array,
+    faces: Faces, wrapped: Array,
+) -> Array:  # fmt: skip
     """The same for any faces of volumes that are made of pieces. Some are `wrapped` round an axis.
 
     A volume changes evenly. So what passes the plane within it is the outflow of the whole, times
     its share below the plane, less the outflow of the faces there.
     """
-    lattice, axis = lattice_of(problem), section.axis
-    edges = lattice.edges[axis]
+    axis, edges = section.axis, problem.axes[section.axis].edges()
     place = sum(n * weight for n, weight in grid_lines(problem, section).items())
     count, sizes = len(edges) - 1, pieces.volume * lattice.depth_at(pieces.centre)
-    ends = np.interp(faces.span[..., axis], edges, np.arange(count + 1)).T
-    # A side lies just beyond the plane that is on it, and a wall just within its own volume.
-    nudge = np.where(
-        faces.surface < len(problem.sides), _HAIR, -_HAIR * (ends[1] - ends[0] < _HAIR)
+    (low, high), ends = (
+        np.interp(each[..., axis], edges, np.arange(count + 1)).T
+        for each in (lattice.position(pieces.boxes), faces.span)
     )
+    # A side lies just beyond the plane that is on it, and a wall just within its own volume.
+    hair = max(_HAIR * (high - low).min(), 1e-15 * count)
+    nudge = np.where(faces.surface < len(problem.sides), hair, -hair * (ends[1] - ends[0] < hair))
     ends += nudge * np.sign(faces.vector[:, axis])
 
     def below(line: float) -> Array:
-        share = (line - pieces.cells[:, axis, None]).clip(0, 1)
-        return means(of_piece, share, sizes + 1e-300)[:, 0]
+        share = ((line - low) / (high - low)).clip(0, 1)
+        return means(of_piece, share[:, None], sizes + 1e-300)[:, 0]
 
     share = np.zeros(len(faces.owner))
     for line in place + count * np.array([-1, 0, 1] if lattice.periodic[axis] else [0]):
         shifted = np.array([below(line - count * turns) for turns in (-1, 0, 1)])
         other = shifted[1 + np.sign(wrapped[:, axis]), faces.other]
-        wall = ((line - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12)).clip(0, 1)
+        wall = ((line - ends[0]) / np.maximum(ends[1] - ends[0], _HAIR * hair)).clip(0, 1)
         share += shifted[1, faces.owner] - np.where(faces.other >= 0, other, wall)
     return (
         share * (np.abs(share) > 1e-14) * within(problem, section, *faces.span.transpose(1, 2, 0))

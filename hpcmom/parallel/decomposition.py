@@ -8,10 +8,10 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcmom.errors import SetupError
 from hpcmom.mesh.solids import patches
+from hpcmom.parallel.ranks import Ranks
 from hpcmom.problem import Array, Problem
 
 Cuts = tuple[int, ...]
@@ -27,14 +27,14 @@ def split(problem: Problem, ranks: int) -> Layout:
     Ranks own the blocks between them in C order. Of all grids of `ranks` blocks this is the one
     whose busiest rank has the least work, counting its gas cells and the ghost cells it receives.
     """
-    grids = _grids(problem.shape, ranks)
-    if not grids:
+    options = grids(problem.shape, ranks)
+    if not options:
         raise SetupError(_refusal(problem, ranks))
     work = _Work(problem)
-    return min(map(work.balanced, grids), key=work.busiest)
+    return min(map(work.balanced, options), key=work.busiest)
 
 
-def _grids(shape: tuple[int, ...], ranks: int) -> list[tuple[int, ...]]:
+def grids(shape: tuple[int, ...], ranks: int) -> list[tuple[int, ...]]:
     """Every count of blocks along each dimension that fits. Whole rows, the cheaper cut, lead."""
     if len(shape) == 1:
         return [(ranks,)] * (ranks <= shape[0])
@@ -42,14 +42,14 @@ def _grids(shape: tuple[int, ...], ranks: int) -> list[tuple[int, ...]]:
         (count, *rest)
         for count in range(min(shape[0], ranks), 0, -1)
         if ranks % count == 0
-        for rest in _grids(shape[1:], ranks // count)
+        for rest in grids(shape[1:], ranks // count)
     ]
 
 
 def most_ranks(problems: list[Problem], ranks: int, cells: int = 1) -> int:
     """How many of so many `ranks` all these meshes can be split among, with `cells` for each."""
     ranks = max(min(ranks, *(math.prod(problem.shape) // cells for problem in problems)), 1)
-    return next(n for n in range(ranks, 0, -1) if all(_grids(p.shape, n) for p in problems))
+    return next(n for n in range(ranks, 0, -1) if all(grids(p.shape, n) for p in problems))
 
 
 def _refusal(problem: Problem, ranks: int) -> str:
@@ -109,16 +109,17 @@ def share(lines: Array, work: Array, parts: int) -> Cuts:
     return tuple(int(cut) for cut in np.maximum.accumulate(spare) + index)
 
 
-class Block:
-    """The cells one rank owns, and reductions over all ranks.
+def block_at(cuts: Layout, cells: Array) -> Array:
+    """The number of the block that holds each of some `cells[n, dimension]`."""
+    index = [np.searchsorted(c, i, "right") - 1 for c, i in zip(cuts, cells.T, strict=True)]
+    return np.ravel_multi_index(index, [len(along) - 1 for along in cuts])
 
-    `comm` is an mpi4py communicator, or None for a serial block that needs no MPI.
-    """
+
+class Block(Ranks):
+    """The cells that one of the ranks owns."""
 
     def __init__(self, problem: Problem, comm: Any = None) -> None:
-        self.comm = comm
-        self.rank: int = 0 if comm is None else comm.Get_rank()
-        self.size: int = 1 if comm is None else comm.Get_size()
+        super().__init__(comm)
         self.dimensions = len(problem.axes)
         self.periodic = problem.periodic
         self._place(split(problem, self.size))
@@ -142,30 +143,3 @@ class Block:
         self.position = tuple(map(int, np.unravel_index(self.rank, self.blocks)))
         self.spans = tuple(range(c[n], c[n + 1]) for c, n in zip(cuts, self.position, strict=True))
         self.shape = tuple(map(len, self.spans))
-
-    def sum(self, values: ArrayLike, dtype: type = float) -> Array:
-        """The elementwise sum over ranks, as a new array.
-
-        The `dtype` is never taken from the values: numpy's may differ on a rank that has none.
-        """
-        return self._reduce(values, "SUM", dtype)
-
-    def max(self, values: ArrayLike) -> Array:
-        """The elementwise maximum over ranks, as a new array. MPI may drop a NaN."""
-        return self._reduce(values, "MAX", float)
-
-    def gather(self, item: Any) -> list[Any]:
-        """Every rank's item, in rank order, on all ranks."""
-        return [item] if self.size == 1 else self.comm.allgather(item)
-
-    def collect(self, item: Any) -> list[Any]:
-        """The same on rank 0, and an empty list on the others."""
-        return [item] if self.size == 1 else self.comm.gather(item) or []
-
-    def _reduce(self, values: ArrayLike, operation: str, dtype: type) -> Array:
-        result: Array = np.array(values, dtype, order="C")
-        if self.size > 1:
-            from mpi4py import MPI
-
-            self.comm.Allreduce(MPI.IN_PLACE, result.reshape(-1), getattr(MPI, operation))
-        return result

@@ -7,6 +7,7 @@ lock the file, or read and rewrite the gaps between the ranks' rows.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,39 @@ Piece = tuple[int, Array]
 """A position in the file, and a 2D array whose values follow there in C order."""
 
 
+class Rows(NamedTuple):
+    """A rank's `values[n, column]` of a table of so many rows, and their `numbers` in it."""
+
+    numbers: Array
+    values: Array
+    total: int
+
+    def none(self) -> "Rows":
+        return Rows(self.numbers[:0], self.values[:0], self.total)
+
+    def runs(self) -> Iterator[tuple[int, Array]]:
+        """Of consecutive rows: the first one's number, and their values."""
+        order = np.argsort(self.numbers)
+        for own in np.split(order, np.flatnonzero(np.diff(self.numbers[order]) > 1) + 1):
+            if len(own):
+                yield int(self.numbers[own[0]]), np.asarray(self.values[own], "<f8")
+
+
 def row_starts(spans: Sequence[range], shape: Sequence[int]) -> Array:
     """The number of the first cell of each row along x, in these `spans` of a mesh."""
     return np.ravel_multi_index(np.ix_(*spans[:-1], spans[-1][:1]), shape)[..., 0]
 
 
-def rows(array: Array, block: Block) -> Iterator[tuple[int, Array]]:
-    """Each row of a local `(..., nx, ...)` array: its first cell's number, and `(nx, k)` values."""
-    for index, first in np.ndenumerate(row_starts(block.spans, block.mesh_shape)):
-        yield int(first), array[index].reshape(block.shape[-1], -1)
+def rows(array: Array | Rows, block: Block) -> Iterator[tuple[int, Array]]:
+    """Each run of consecutive cells in a local `(..., nx, ...)` array: its first cell's number,
+    and `(n, k)` values."""
+    if isinstance(array, Rows):
+        yield from array.runs()
+        return
+    starts, length = row_starts(block.spans, block.mesh_shape).ravel(), block.shape[-1]
+    values = np.asarray(array, "<f8").reshape(len(starts) * length, -1)
+    first = np.r_[0, np.flatnonzero(np.diff(starts) > length) + 1]
+    yield from zip(starts[first].tolist(), np.split(values, length * first[1:]), strict=True)
 
 
 def stripes(size: int, pieces: Iterable[Piece], block: Block) -> Iterator[tuple[int, bytearray]]:

@@ -2,22 +2,30 @@
 
 import os
 import socket
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from hpcmom.backends.cpu import CPU
+from hpcmom.backends.device import Device
 from hpcmom.errors import SetupError
 from hpcmom.parallel import address_space
-from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.ranks import Ranks
 
 _SHARED = 120_000_000
 """The part of a rank's need that is libraries, which the ranks on a node share."""
 
 
-def check(block: Block, needed: int) -> None:
-    """Collective. Raises on every rank if a node lacks what its ranks need, `needed` bytes here."""
-    reports = block.gather((socket.gethostname(), needed, available(), address_space.usable()))
-    demand: dict[str, int] = {}
+def check(ranks: Ranks, needed: float, device: Device = CPU) -> None:
+    """Collective. Raises on every rank if a node or a GPU lacks what its ranks need.
+
+    That is `needed` bytes for this one.
+    """
+    if device.address:
+        check_gpus(ranks, needed, device)
+    reports = ranks.gather((socket.gethostname(), needed, available(), address_space.usable()))
+    demand: dict[str, float] = {}
     for node, need, _, limit in reports:
         demand[node] = demand.get(node, _SHARED) + need - _SHARED
         if need > limit:
@@ -26,6 +34,21 @@ def check(block: Block, needed: int) -> None:
     for node, _, free, _ in reports:
         if demand[node] > free:
             raise _shortage(demand[node], f"on {node}", free, "it has available. Free some")
+
+
+def check_gpus(ranks: Ranks, needed: float, device: Device) -> None:
+    reports = ranks.gather(
+        (f"{device.address} of {socket.gethostname()}", needed, device.available())
+    )
+    demand: dict[str, float] = defaultdict(float)
+    for gpu, need, free in reports:
+        demand[gpu] += need
+        if demand[gpu] > free:
+            raise SetupError(
+                f"the run needs about {_gigabytes(demand[gpu])} GB on the GPU {gpu}, more than the "
+                f"{_gigabytes(free)} GB that it has free. Use more GPUs with a rank for each, "
+                "lower mesh.cells, or use --device cpu"
+            )
 
 
 def available() -> float:

@@ -9,6 +9,8 @@ others that of Andries, Le Tallec, Perlat and Perthame (Eur. J. Mech. B 19, 2000
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hpcmom.physics.moments import Freedom, Moments, Vector, dot
 from hpcmom.problem import Gas
 
@@ -41,7 +43,15 @@ def collision_frequency(reference: float, omega: float, density: Any, theta: Any
 
 
 def frequency_in(gas: Gas, density: Any, theta: Any) -> Any:
+    """By the power law. It is only an estimate for a gas that has a `law` of its own."""
     return collision_frequency(1.0 / gas.knudsen, gas.omega, density, theta)
+
+
+def factor_in(gas: Gas, density: Any, theta: Any, position: Any) -> Any:
+    """What the gas's own `law` makes of that estimate, at `position[axis, n]`."""
+    if not gas.law:
+        return 1.0
+    return gas.law(density, theta, position) / frequency_in(gas, np.maximum(density, 1e-300), 1.0)
 
 
 def collision_time(gas: Gas, density: Any, theta: Any) -> Any:

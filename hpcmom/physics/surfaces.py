@@ -20,7 +20,7 @@ STRONGEST = 2.0
 def effusion(source: State, normal: Vector) -> Any:
     """About the mass that it emits, over its density. That is exact if it does not approach."""
     inward = -dot(source.velocity, normal)
-    return 0.5 * (inward + np.sqrt(inward**2 + 2.0 / math.pi * source.theta))
+    return 0.5 * (inward + np.sqrt(inward * inward + 2.0 / math.pi * source.theta))
 
 
 def mass_lacking(leaving: Moments, emitted: Moments, returned: Any, release: Any) -> Any:

@@ -46,7 +46,7 @@ class Course(Protocol):
 
 
 def history_stride(step: int) -> int:
-    """Every 10 steps up to step 100,000, then ten times sparser in each decade."""
+    """Every 10 explicit steps up to step 100,000, then ten times sparser in each decade."""
     return 10 ** max(1, len(str(step)) - 4)
 
 
@@ -66,6 +66,11 @@ class MarchingCourse:
     @property
     def steps_left(self) -> float:
         return (self._clock.end - self._clock.time) / self._clock.dt
+
+    def follow(self, solver: "Marching") -> None:
+        """Goes on with one that has taken over the gas, and may have a shorter step."""
+        self.solver, self._dt, clock = solver, solver.problem.marching_step, self._clock
+        self._clock = Clock(self._dt * self._unit, clock.end, clock.interval, clock.time)
 
     def start(self) -> None:
         self.solver.time = self._clock.time / self._unit
@@ -107,9 +112,8 @@ class MarchingCourse:
     def report(self) -> dict[str, Any]:
         return {}
 
-    @staticmethod
-    def _on_stride(step: int) -> bool:
-        return step % history_stride(step) == 0
+    def _on_stride(self, step: int) -> bool:
+        return bool(self.solver.problem.method.step) or step % history_stride(step) == 0
 
 
 class SteadyCourse:
@@ -141,6 +145,8 @@ class SteadyCourse:
         recorder.row(now, self._residual)
         if self.solver.step == 0 or self.ending():
             recorder.snapshot(now)
+        if self.ending():
+            recorder.answer(now)
 
     def ending(self) -> str | None:
         if self.solver.converged:

@@ -16,6 +16,7 @@ from hpcmom.parallel import launcher
 from hpcmom.parallel.signals import stop_requests
 from hpcmom.parallel.team import Team
 from hpcmom.running import walltime
+from hpcmom.running.histories import Observe
 from hpcmom.running.job import Job
 from hpcmom.running.observer import Observer
 from hpcmom.storage.folder import Folder
@@ -34,11 +35,17 @@ class Options:
     started: float
     spent: float = 0.0
     start_from: str | os.PathLike[str] | None = None
+    device: str = "cpu"
+    observe: Observe | None = None
 
     def checked_limit(self) -> float:
         """`max_walltime` in seconds, if the options are sound."""
         if self.resume and self.overwrite:
             raise CaseError("--resume and --overwrite contradict each other. Give one of them")
+        if self.device not in ("cpu", "gpu"):
+            raise CaseError(f'device must be "cpu" or "gpu", not {self.device!r:.60}')
+        if not (self.observe is None or callable(self.observe)):
+            raise CaseError(f"observe must be a function f(time, totals), not {self.observe!r:.60}")
         return math.inf if self.max_walltime is None else walltime.parse(self.max_walltime)
 
 
@@ -51,17 +58,22 @@ def run(
     overwrite: bool = False,
     max_walltime: float | str | None = None,
     start_from: str | os.PathLike[str] | None = None,
+    device: str = "cpu",
+    observe: Observe | None = None,
 ) -> dict[str, Any]:
     """Runs `case` (a `Case` or a case file) and returns the content of its `summary.json`.
 
     Every rank of `comm`, by default all that were launched, must make the same call. `output` is
-    the results folder, by default `<case name>.out`. The other options are the command line's.
+    the results folder, by default `<case name>.out`. Every rank calls
+    `observe(time, totals)` with each new row of `totals.csv`. The other options are the command
+    line's.
 
     Nothing is printed. Look at the summary's `status` and `warnings`: a run stopped by a signal or
     by `max_walltime` returns `interrupted`, and a steady one may return `not-converged`. Bad input
     and failures raise an `HpcmomError` on every rank.
     """
-    options = Options(resume, overwrite, max_walltime, time.monotonic(), start_from=start_from)
+    begun = time.monotonic()
+    options = Options(resume, overwrite, max_walltime, begun, 0.0, start_from, device, observe)
     return watched_run(case, output, comm, options, Observer())
 
 
@@ -85,12 +97,15 @@ def watched_run(
                 case = load_case(Path(case))
             if not isinstance(case, Case):
                 raise CaseError(f"expected a Case or a case file, not a {type(case).__name__}")
+            if options.observe and case.time.steady:
+                raise CaseError("observe follows a run in time; leave it out for a steady case")
         folder = Folder(results_folder(case, output))
         stack.callback(folder.release)
         # The matrices are small, and idle threads spin on the cores of other ranks and runs.
         stack.enter_context(threadpool_limits(1))
         deadline = walltime.Deadline(options.started - options.spent, limit)
-        job = Job(case, folder, team, observer if team.rank == 0 else Observer())
+        observer = observer if team.rank == 0 else Observer()
+        job = Job(case, folder, team, observer, options.device, options.observe)
         with team.together():
             job.set_up(options.resume, options.overwrite, origin, request, deadline)
         return job.execute(request, options.started, deadline)

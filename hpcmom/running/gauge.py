@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ from hpcmom.accuracy.escalation import (
     Finding,
     Stopped,
     better,
+    look_up,
     measure,
     reference_of,
 )
@@ -23,10 +23,11 @@ from hpcmom.parallel.team import Team, stranded
 from hpcmom.problem import Problem
 from hpcmom.running.startup import successor
 from hpcmom.solvers.memory import fits_a_defect
-from hpcmom.solvers.method import as_written
+from hpcmom.solvers.method import as_written, restored, stored
 
 if TYPE_CHECKING:
     from hpcmom.accuracy.pilot import Crew, Pilot
+    from hpcmom.accuracy.refining import Refinement
     from hpcmom.solvers.origin import Origin
     from hpcmom.solvers.steady.driver import Steady
     from hpcmom.solvers.sweeps.solver import Transport
@@ -46,7 +47,7 @@ _STEPS_AHEAD = 10_000
 """The pilots that choose a marching run's method follow at most so many of its steps."""
 
 _UNMEASURED = (
-    "The error from velocity space could not be measured, since the run that it is "
+    "The answer's error could not be measured, since the run that it is "
     "compared with failed: {}. Check the answer with hpcmom converge."
 )
 _STOPPED = "The run was stopped before its velocity_error was measured. --resume measures it."
@@ -62,6 +63,7 @@ class Gauge:
         self._block, self._team, self._prepare = block, team, prepare
         self.origin: Origin | None = None
         self._lost: Path | None = None
+        self._refinement: Refinement | None = None
         self.forget()
 
     def lose_origin(self, path: Path) -> None:
@@ -70,7 +72,8 @@ class Gauge:
 
     def forget(self) -> None:
         self.error: float | None = None
-        self.current, self._failure, self._totals_error = False, _STOPPED, 1.0
+        self.current, self._failure = False, _STOPPED
+        self._doubts: list[str] = []
 
     def look_ahead(self, problem: Problem, end: float, stop: Callable[[], bool]) -> Problem:
         """Before an automatic run marches to `end`: the problem with the method to take."""
@@ -87,7 +90,7 @@ class Gauge:
 
         problem = solver.problem
         if not self.current:
-            self._march(problem, solver.time, stop, _keep)
+            self._march(solver.first, solver.time, stop, _keep)
         blurred = pilot_meshes(problem, solver.time)[0].shape != problem.shape
         steps = solver.time / problem.time_step if problem.method.step else solver.step
         rays = problem.method.nodal and len(problem.axes) > 1 and steps >= _FLIGHT_STEPS
@@ -101,33 +104,29 @@ class Gauge:
             self.error = self.error and max(self.error, coarse)
 
     def after_converging(self, solver: Any, stop: Callable[[], bool]) -> "Steady":
-        """The solver to go on with: this one, unless `auto` needs a finer grid."""
+        """The solver to go on with: this one, unless a finer mesh or grid is needed."""
         measured = self._after_sweeping if solver.problem.method.swept else self._after_newton
         return measured(solver, stop)
 
-    def _after_sweeping(self, solver: "Transport", stop: Callable[[], bool]) -> "Steady":
-        from hpcmom.accuracy.grids import compared, finer_than
+    def awaits(self, solver: "Steady") -> bool:
+        """Whether `after_converging` has work to do. It can go back to an earlier answer."""
+        earlier = self._refinement and self._refinement.earlier
+        return not self.current and (solver.converged or (solver.stalled and bool(earlier)))
 
-        def go_on() -> None:
-            if self._team.vote(stop())[0]:
-                raise Stopped
+    def _after_sweeping(self, solver: "Transport", stop: Callable[[], bool]) -> "Steady":
+        from hpcmom.accuracy.refining import Refinement, warnings_of
 
         self.forget()
+        self._refinement = self._refinement or Refinement()
         try:
-            if solver.velocity_error is None:
-                self._prepare(finer_than(solver.problem), self._block, self._team)
-                comparison = compared(solver, go_on)
-                if comparison.calls_for_it(solver.problem):
-                    comparison.finer.step = solver.step
-                    return comparison.finer
-                solver.count_sweeps_of(comparison.finer)
-                solver.velocity_error = list(comparison.change)
-            self.error, self.current = max(solver.velocity_error), True
-            self._totals_error = solver.velocity_error[-1]
+            solver = self._refinement.after(solver, partial(look_up, self._team, stop))
         except Stopped:
-            pass
+            return solver
         except (NumericalError, SetupError) as error:
             self.current, self._failure = True, _unmeasured(error)
+        if assessment := solver.assessment:
+            self.error, self.current = assessment.velocity_error, True
+            self._doubts = warnings_of(assessment)
         return solver
 
     def _after_newton(self, solver: "NewtonSolver", stop: Callable[[], bool]) -> "Steady":
@@ -150,19 +149,16 @@ class Gauge:
     def warnings(self, problem: Problem) -> list[str]:
         if self.error is None:
             return [self._failure]
-        accuracy = problem.method.accuracy
-        if self.error <= accuracy:
-            return []
+        method = problem.method
+        # Sweeps refine their own grid for the fields wherever that helps. What is left is rays.
+        rays = method.swept and method.automatic and "nodes" in problem.velocity.chosen
+        if self.error <= method.accuracy or rays:
+            return self._doubts
         return [
+            *self._doubts,
             f"The error from velocity space is about {percent(self.error)} of the flow's "
-            f"departure from rest, above method.accuracy = {accuracy:g}. "
-            f"{self._of_totals(accuracy)}{_mend(problem)}"
+            f"departure from rest, above method.accuracy = {method.accuracy:g}. {_mend(problem)}",
         ]
-
-    def _of_totals(self, accuracy: float) -> str:
-        if self._totals_error >= accuracy:
-            return ""
-        return f"That is in the fields; the totals err by about {percent(self._totals_error)}. "
 
     def _march(self, problem: Problem, end: float, stop: Callable[[], bool], plan: Plan) -> Problem:
         from hpcmom.accuracy.budget import pilot_meshes
@@ -197,11 +193,11 @@ class Gauge:
                 if stranded(error):
                     raise
                 failure = _unmeasured(error)
-        portable: Any = [(found.method, found.velocity, error) for found, error in findings]
+        portable: Any = [({"method": stored(found)}, error) for found, error in findings]
         portable, self._failure = team.on_root(lambda: (portable, failure))
         self.error, self.current = None, self._failure != _STOPPED
-        for method, velocity, self.error in portable:
-            candidate = replace(problem, method=method, velocity=velocity)
+        for method, self.error in portable:
+            candidate = restored(problem, method)
             with suppress(SetupError):  # without the memory for it, take the next best
                 if candidate != problem:
                     self._prepare(candidate, self._block, team)

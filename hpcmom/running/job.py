@@ -17,12 +17,14 @@ from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.signals import StopRequest
 from hpcmom.parallel.team import Team, stranded
 from hpcmom.problem import Problem
+from hpcmom.running import devices, startup, walltime
 from hpcmom.running import resume as resuming
-from hpcmom.running import startup, walltime
 from hpcmom.running.balancer import Balancer
 from hpcmom.running.courses import MarchingCourse, SteadyCourse
 from hpcmom.running.gauge import Gauge
+from hpcmom.running.histories import Observe, paths_of
 from hpcmom.running.observer import Observer
+from hpcmom.running.probes import check_probes
 from hpcmom.running.recorder import Recorder
 from hpcmom.running.start_from import open_origin
 from hpcmom.solvers import method
@@ -33,7 +35,8 @@ from hpcmom.velocity.quadrature import too_many_nodes
 if TYPE_CHECKING:
     from hpcmom.solvers.origin import Origin
 
-_TOO_COARSE = "The velocity_error is above method.accuracy"
+_TOO_COARSE = "The error is above method.accuracy, so the run goes on with"
+_WIDENED = "The gas is outgrowing its velocity range, so the run goes on with a wider one:"
 _LOOK_AHEAD_SECONDS = 60.0
 """For so long the choice of a method outlasts the wall-time limit: the result depends on it."""
 
@@ -47,8 +50,12 @@ def _resumed(given: Problem, saved: resuming.Saved) -> Problem:
 class Job:
     """Every method is collective."""
 
-    def __init__(self, case: Case, folder: Folder, team: Team, observer: Observer) -> None:
+    def __init__(
+        self, case: Case, folder: Folder, team: Team, observer: Observer, device: str,
+        observe: Observe | None,
+    ) -> None:  # fmt: skip
         self.case, self.folder, self.team, self.observer = case, folder, team, observer
+        self._device_name, self._observe = device, observe
         self.warnings: list[str] = []
         self._early: dict[str, float] = {}
         """The seconds of setting up that count as other work."""
@@ -63,17 +70,22 @@ class Job:
             self._warn(text)
         with team.together():
             problem = problem_of(self.case)
+            devices.check_suits(self._device_name, problem)
             even = Block(problem.empty, team.comm)
+        self.device = devices.device_named(self._device_name, even)
         problem = self._within_memory(problem, even)  # cutting too large a mesh takes long
         with team.together():
             block = Block(problem, team.comm)
+            check_probes(problem)
         problem = self._within_memory(problem, block)
-        for text in team.on_root(lambda: self.folder.claim(resume or overwrite)):
+        histories = paths_of(problem, steady, self.folder)
+        for text in team.on_root(lambda: self.folder.claim(resume or overwrite, histories)):
             self._warn(text)
         saved = resuming.find(self.folder, self.case, block, team, self._warn) if resume else None
         if saved:
             self.case, problem = saved.case, _resumed(problem, saved)
             start_from = saved.start_from
+            devices.check_suits(self._device_name, problem)
         self.gauge = Gauge(block, team, self._prepare)
         origin = self._open(start_from, bool(saved and saved.header.record.step))
         if problem.method.automatic and not steady and not (saved and saved.header.record.step):
@@ -91,12 +103,14 @@ class Job:
             self._early["measuring"] = time.monotonic() - begun
         self._prepare(problem, block, team)
         begun = time.monotonic()
-        self.course = startup.build_course(self.case, problem, block, team, saved)
+        self.course = startup.build_course(self.case, problem, block, team, saved, self.device)
         self.balancer = Balancer(team, time.monotonic() - begun, self._warn)
         if origin and not saved:
             self._begin_with(origin, start_from)
         self.header = saved.header if saved else None
-        self.recorder = Recorder(self.case, self.course.solver, self.folder, team, start_from)
+        self.recorder = Recorder(
+            self.case, self.course.solver, self.folder, team, start_from, self._observe
+        )
         self.cells = math.prod(problem.shape)
         self.observer.note(f"Using {method.described(problem)}")
         begun = time.monotonic()
@@ -116,7 +130,7 @@ class Job:
             except CaseError:  # the grid cannot hold its gas, and some cells are overwritten
                 origin = None
                 self.course = startup.build_course(
-                    self.case, solver.problem, solver.block, team, None
+                    self.case, solver.problem, solver.block, team, None, self.device
                 )
                 self.recorder.follow(self.course.solver)
             self.course.start()
@@ -202,6 +216,8 @@ class Job:
                 last_saved = time.monotonic()
                 deadline.checkpoint_took(last_saved - begun)
             self._rebalance(deadline)
+            if isinstance(course, MarchingCourse):
+                self._widen(course)
             begun = time.monotonic()
             marching = course.solver if isinstance(course, MarchingCourse) else None
             with self.balancer.timing(marching) if marching else nullcontext():
@@ -217,13 +233,12 @@ class Job:
 
         Returns False if it was stopped first.
         """
-        while course.solver.converged and not self.gauge.current:
+        while self.gauge.awaits(course.solver):
             with self.recorder.timed("measuring"), self.team.together():
                 solver = self.gauge.after_converging(course.solver, stop)
             if solver is not course.solver:
-                self.observer.note(
-                    f"{_TOO_COARSE}, so the run goes on with {method.described(solver.problem)}"
-                )
+                if not self.gauge.current:
+                    self.observer.note(f"{_TOO_COARSE} {solver.described()}")
                 course.follow(solver)
                 self.recorder.follow(solver)
             elif not self.gauge.current:
@@ -248,7 +263,7 @@ class Job:
             startup.load_kernels(problem, self.case.time.steady, self.observer)
 
     def _check_memory(self, problem: Problem, block: Block) -> None:
-        memory.check(block, estimate(problem, self.case.time.steady, block.shape))
+        memory.check(block, estimate(problem, self.case.time.steady, block.shape), self.device)
 
     def _within_memory(self, problem: Problem, block: Block) -> Problem:
         try:
@@ -263,6 +278,16 @@ class Job:
                     return other
             raise
         return problem
+
+    def _widen(self, course: MarchingCourse) -> None:
+        from hpcmom.accuracy.widening import widened
+
+        with self.recorder.timed("stepping"):
+            solver = widened(course.solver, self.team)
+        if solver is not course.solver:
+            course.follow(solver)
+            self.recorder.follow(solver)
+            self.observer.note(f"{_WIDENED} {method.described(solver.problem)}")
 
     def _rebalance(self, deadline: walltime.Deadline) -> None:
         course = self.course

@@ -1,7 +1,6 @@
 """Turns the solver's state into the files of the results folder, in the user's units."""
 
 import json
-import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,29 +14,33 @@ from hpcmom.case.fingerprint import fingerprint
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.solids import gas_fraction
 from hpcmom.parallel.team import Team
-from hpcmom.problem import Array
-from hpcmom.storage import atomic, bodies, checkpoint, history, snapshot, xdmf
+from hpcmom.problem import ENTROPY, Array
+from hpcmom.running.histories import MEND, Histories, Observe
+from hpcmom.solvers.loads import means_of
+from hpcmom.storage import atomic, bodies, checkpoint, snapshot, xdmf
 from hpcmom.storage.folder import CASE_HEADING, Folder
 from hpcmom.storage.tables import write_csv
 
 if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
 
-_MEND = "Try a lower time.cfl, a wider velocity.range, or the default closure"
+_OWNERS = "boundaries", "sections"
 
 
 class Recorder:
     """All methods but `follow` and `summary` are collective. `seconds` adds up over resumes."""
 
     def __init__(
-        self, case: Case, solver: "Solver", folder: Folder, team: Team, start_from: Path | None
-    ) -> None:
+        self, case: Case, solver: "Solver", folder: Folder, team: Team, start_from: Path | None,
+        observe: Observe | None,
+    ) -> None:  # fmt: skip
         self._start_from = str(start_from.absolute()) if start_from else None
         self._functions, self._first_with_fraction = fingerprint(case), 0
         self._solver, self._folder, self._team = solver, folder, team
         self._text, self._title, self._units = stored_text(case), case.title, units_of(case)
         self._axes, self._field_names = solver.problem.axes, solver.problem.velocity.fields
-        self._columns = history.columns(solver.problem.velocity.components)
+        self._extra_names = solver.problem.output.fields(solver.problem.velocity)
+        self._histories = Histories(solver, self._units, folder, team, observe)
         self._copies = copies(case)
         self._snapshots: list[tuple[int, float]] = []
         self._index_due = 0.0
@@ -71,7 +74,7 @@ class Recorder:
                 drawing = bodies.render([s.scaled(problem.length_unit) for s in problem.shapes])
             self._folder.keep_shapes(self._copies, drawing)
             atomic.write_text(self._folder.case, CASE_HEADING + self._text)
-            history.begin(self._folder.history, self._columns, self._last_row)
+            self._histories.begin(self._last_row)
 
         self._team.on_root(prepare)
 
@@ -84,15 +87,17 @@ class Recorder:
             self.seconds[part] += time.monotonic() - begun
 
     def row(self, now: float, residual: float) -> None:
-        """Adds this step to the history, unless it is there already."""
+        """Adds this step to the histories, unless it is there already."""
         step = self._solver.step
         if step > self._last_row:
             with self.timed("output"), self._team.together():
-                values = {**self._totals(now), "time": now, "residual": residual}
-                if self._team.rank == 0:
-                    self._folder.confirm()
-                    history.append(self._folder.history, self._columns, step, values)
+                self._histories.add(self._solver, now, residual)
             self._last_row = step
+
+    def answer(self, now: float) -> None:
+        """What a steady run writes only at its end."""
+        with self.timed("output"), self._team.together():
+            self._histories.add_answer(self._solver, now)
 
     def snapshot(self, now: float) -> None:
         """Writes the next snapshot, unless the last one is of this step."""
@@ -100,12 +105,12 @@ class Recorder:
         if self._snapshots and self._snapshots[-1][0] == step:
             return
         with self.timed("output"):
-            fields = self._fields()
-            if units.si:
-                for name in fields:
-                    fields[name] = fields[name] * units.scale(name)
             solver = self._solver
+            with self._team.together():
+                fields, distributions = self._fields(), self._histories.probes.distributions(solver)
             fields[snapshot.GAS_FRACTION] = gas_fraction(solver.problem, solver.block.spans)
+            if (levels := solver.levels()) is not None:
+                fields[snapshot.LEVEL] = levels
             self._team.on_root(self._folder.confirm)
             snapshot.write(
                 self._folder.snapshot(len(self._snapshots)),
@@ -115,6 +120,7 @@ class Recorder:
                 {"time": now, "step": step, "case": self._text},
                 self._solver.block,
                 self._team,
+                distributions,
             )
             self._snapshots.append((step, now))
             self._team.on_root(
@@ -127,12 +133,11 @@ class Recorder:
         if step == self._last_checkpoint:
             return
         with self.timed("output"):
-            self._totals(now)
+            self._histories.contents(self._solver, now)
             self._team.on_root(folder.confirm)
-            self._team.on_root(lambda: history.flush(folder.history))
+            self._team.on_root(self._histories.flush)
             self._walls()
             arrays, scalars = self._solver.save()
-            tables = {name: arrays.pop(name) for name in self._solver.tables}
             state = {
                 "loop": loop,
                 "snapshots": self._snapshots,
@@ -151,18 +156,21 @@ class Recorder:
                 self._solver.block,
                 self._team,
                 folder.previous_checkpoint,
-                tables,
             )
         self._last_checkpoint = step
 
     def loads(self, now: float) -> dict[str, Any]:
         """The summary's `boundaries` and `sections`."""
-        solver = self._solver
-        fluxes, areas = solver.fluxes(), solver.areas()
-        return {
-            key: {name: self._load(name, each[name], area[name], now) for name in each}
-            for key, each, area in zip(("boundaries", "sections"), fluxes, areas, strict=True)
-        }
+        solver, found = self._solver, dict[str, Any]()
+        errors, first = solver.errors(), 0
+        for key, fluxes, areas in zip(_OWNERS, solver.fluxes(), solver.areas(), strict=True):
+            found[key] = {name: self._load(name, fluxes[name], areas[name], now) for name in fluxes}
+            if errors is not None:
+                own, first = errors[first:][: len(areas)], first + len(areas)
+                for name, error in means_of(solver.problem, own, areas).items():
+                    found[key][name]["error"] = self._load(name, error, areas[name], now)
+                    found[key][name]["error"]["area"] = 0.0
+        return found
 
     def summary(self, content: dict[str, Any]) -> None:
         """On rank 0: writes `summary.json`, and brings the XDMF index up to date."""
@@ -172,13 +180,18 @@ class Recorder:
         self._index()
 
     def _load(self, name: str, fluxes: dict[str, Any], area: float, now: float) -> dict[str, Any]:
-        """The mean `fluxes` with their totals. Over a whole revolution, radial forces cancel."""
+        """The mean `fluxes` with their totals. An earlier release's have no torque.
+
+        Over a whole revolution, radial forces and torques cancel.
+        """
         if not all(np.isfinite(value).all() for value in fluxes.values()):
-            raise NumericalError(f"the flux through {name} is not finite at {now:g}. {_MEND}")
+            raise NumericalError(f"the flux through {name} is not finite at {now:g}. {MEND}")
         force = area * np.array(fluxes["momentum_flux"])
         force[1:] = 0.0 if self._units.axisymmetric else force[1:]
         mass, energy = area * fluxes["mass_flux"], area * fluxes["energy_flux"]
         every = {**fluxes, "area": area, "mass_flow": mass, "force": force, "energy_flow": energy}
+        if torque := every.pop("torque_flux", None):
+            every["torque"] = np.zeros(3) if self._units.axisymmetric else area * np.array(torque)
         return {key: (np.asarray(every[key]) * self._units.scale(key)).tolist() for key in every}
 
     def _walls(self) -> None:
@@ -201,18 +214,25 @@ class Recorder:
         series = [(self._folder.snapshot(n).name, t) for n, (_, t) in enumerate(self._snapshots)]
         edges = [axis.edges() * length for axis in self._axes]
         fraction_in = series[-1][0] if len(series) > self._first_with_fraction else None
-        text = xdmf.render(series, edges, self._field_names, self._title, fraction_in)
+        names = [*self._field_names, *self._extra_names]
+        names += [snapshot.LEVEL] * self._solver.problem.method.swept
+        text = xdmf.render(series, edges, names, self._title, fraction_in)
         cost = time.monotonic() - begun
         self._index_due = begun + 20 * cost if cost > 0.02 else 0.0
         atomic.write_text(self._folder.xdmf, text)
 
-    def _totals(self, now: float) -> dict[str, float]:
-        totals = self._solver.totals()
-        if not all(map(math.isfinite, totals.values())):
-            self._fields()  # which names the cell
-            raise NumericalError(f"the totals are not finite at time {now:g}. {_MEND}")
-        return {name: value * self._units.scale(name) for name, value in totals.items()}
-
     def _fields(self) -> dict[str, Array]:
-        with self._team.together():
-            return self._solver.fields()
+        """In the user's units."""
+        solver, units = self._solver, self._units
+        fields = solver.fields()
+        if self._extra_names:
+            from hpcmom.solvers.volumes import kinetic
+
+            fields |= kinetic.fields(solver, solver.problem.output)  # type: ignore[arg-type]
+        if units.si:
+            for name in fields:
+                fields[name] = fields[name] * units.scale(name)
+        if ENTROPY in fields:
+            freedom = solver.problem.velocity.freedom
+            fields[ENTROPY] = units.entropy(fields[ENTROPY], fields["density"], freedom)
+        return fields

@@ -52,7 +52,6 @@ def find(
                 continued = continuation(header.record.case, case)
                 _check_functions(header.record.run["functions"], case)
             arrays = checkpoint.read_block(header, block, team)
-            arrays |= team.on_root(partial(checkpoint.read_tables, header))
         except DamageError as error:
             damage.append(str(error))
             continue
@@ -98,14 +97,14 @@ def _check_restart(folder: Folder, case: Case) -> None:
 def _check_functions(stored: list[float] | None, case: Case) -> None:
     if stored and not np.allclose(stored, fingerprint(case) or 0.0, rtol=1e-12, atol=0.0):
         raise CaseError(
-            "--resume may only extend time.end or change output settings, but a Python function "
-            "in [initial] gives other values than the run began with. Undo that, or start a new "
-            "run with --output or --overwrite"
+            "--resume may only extend time.end or change when output is written, but a Python "
+            "function in [initial] gives other values than the run began with. Undo that, or "
+            "start a new run with --output or --overwrite"
         )
 
 
 def continuation(stored: str, case: Case) -> Case:
-    """`case`, if it differs from the `stored` TOML only by a later end or its output settings.
+    """`case`, if it differs from the `stored` TOML only by a later end or when it writes.
 
     Where it leaves the method or the velocity grid to their defaults, those of `stored` hold.
     """
@@ -125,8 +124,8 @@ def continuation(stored: str, case: Case) -> Case:
         changes = _changes(old, case)
     if changes:
         raise CaseError(
-            "--resume may only extend time.end or change output settings, but this case differs "
-            "from that of the run in the folder:\n"
+            "--resume may only extend time.end or change when output is written, but this case "
+            "differs from that of the run in the folder:\n"
             + "".join(f"  {key} {change}\n" for key, change in changes.items())
             + "Undo that, or start a new run with --output or --overwrite"
         )
@@ -135,7 +134,7 @@ def continuation(stored: str, case: Case) -> Case:
 
 def _changes(old: dict[str, Any], case: Case) -> dict[str, str]:
     new = _flatten(stored_text(case))
-    free = {key for key in old | new if key.startswith("output.") or key == "method.accuracy"}
+    free = {"output.interval", "output.checkpoint_seconds", "method.accuracy"}
     if new.get("time.end", 0) >= old.get("time.end", 0) or case.time.steady:
         free.add("time.end")
     return {

@@ -4,15 +4,19 @@ import socket
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hpcmom.backends.kernels import Kernel
+from hpcmom.backends.tracing import Span, in_parallel
 from hpcmom.case import Case, problem_of
 from hpcmom.compiled import cache
 from hpcmom.errors import SetupError
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.parallel.team import Team
+from hpcmom.running.devices import device_named
 from hpcmom.storage import atomic, checkpoint, shared
 from hpcmom.storage.folder import Folder
 from hpcmom.storage.reading import open_afresh, reading
@@ -20,7 +24,13 @@ from hpcmom.storage.reading import open_afresh, reading
 _PART_BYTES = 1 << 16
 
 
-def self_test(scratch: Path, team: Team) -> Iterator[str]:
+@Kernel
+def _square(values: Any) -> None:
+    for n, _ in in_parallel(Span(0, values.rows), 1):
+        values[n] *= values[n]
+
+
+def self_test(scratch: Path, team: Team, device: str) -> Iterator[str]:
     """Collective: names each trial as it passes. `scratch` is an empty folder."""
     side = {"type": "periodic"}
     case = {
@@ -50,6 +60,14 @@ def self_test(scratch: Path, team: Team) -> Iterator[str]:
     exchanged, halo = np.pad(owned, ((1, 1), (1, 1), (0, 0))), Halo(block, 1)
     halo.fill(exchanged)
     yield expect(np.array_equal(exchanged, numbers), "halo exchange")
+
+    if device == "gpu":
+        gpu = device_named(device, block)
+        with team.apart():
+            _square(values := gpu.put(np.arange(1000.0)))
+        used, ranks = len(set(block.gather((socket.gethostname(), gpu.address)))), team.size
+        named = f"a kernel on {used} GPU{'s' * (used > 1)}, for {ranks} rank{'s' * (ranks > 1)}"
+        yield expect(values.sum() == 999 * 1000 * 1999 / 6, named)
 
     with team.apart():
         cache.configure()

@@ -5,6 +5,7 @@ The solvers are imported late, so that a run is refused before numba has to load
 
 from typing import TYPE_CHECKING
 
+from hpcmom.backends.device import Device
 from hpcmom.case import Case
 from hpcmom.compiled import cache
 from hpcmom.errors import SetupError
@@ -14,6 +15,7 @@ from hpcmom.problem import Problem
 from hpcmom.running.courses import Course, MarchingCourse, SteadyCourse
 from hpcmom.running.observer import Observer
 from hpcmom.running.resume import Saved
+from hpcmom.solvers.memory import swept
 
 if TYPE_CHECKING:
     from hpcmom.solvers.solver import Solver
@@ -41,12 +43,12 @@ def _held(problem: Problem) -> str:
 
 
 def build_course(
-    case: Case, problem: Problem, block: Block, team: Team, saved: Saved | None
+    case: Case, problem: Problem, block: Block, team: Team, saved: Saved | None, device: Device
 ) -> Course:
     """Collective: a course whose solver is at the initial state, or at the saved one."""
     if case.time.steady:
         with team.together():
-            steady = steady_solver(problem, block, case.time.tolerance)
+            steady = steady_solver(problem, block, case.time.tolerance, saved, device)
         _restore(steady, team, saved)
         return SteadyCourse(case, steady)
 
@@ -58,11 +60,24 @@ def build_course(
     return MarchingCourse(case, marching, saved.header.record.run["loop"] if saved else {})
 
 
-def steady_solver(problem: Problem, block: Block, tolerance: float) -> "Steady":
+def steady_solver(
+    problem: Problem, block: Block, tolerance: float, saved: Saved | None, device: Device
+) -> "Steady":
     if problem.method.swept:
+        from hpcmom.accuracy.refining import first_mesh
+        from hpcmom.mesh.halving import Halving
+        from hpcmom.solvers.sweeps.elements import Elements
         from hpcmom.solvers.sweeps.solver import Transport
+        from hpcmom.solvers.sweeps.territory import Territory
 
-        return Transport(problem, block, tolerance)
+        mesh = (
+            Halving.of(problem, saved.arrays["halvings"][:, 0])
+            if saved
+            else first_mesh(problem, block)
+        )
+        territory = Territory.of(problem, mesh, block, device)
+        territory.check_memory(swept(problem, territory.largest))
+        return Transport(problem, block, tolerance, Elements(mesh, territory=territory))
     from hpcmom.solvers.volumes.newton.settling import NewtonSolver
 
     return NewtonSolver(problem, block, tolerance)

@@ -1,16 +1,18 @@
 """What a solver's last step carried through surfaces and sections. All of it is collective."""
 
+from collections.abc import Collection
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.cutting.groups import means
+from hpcmom.cutting.groups import means, sums
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, Array, Problem
 from hpcmom.shape import distance_along
 
 Fluxes = dict[str, dict[str, Any]]
-"""By name: the mean `mass_flux`, `momentum_flux` and `energy_flux`."""
+"""By name: the mean `mass_flux`, `momentum_flux`, `energy_flux` and `torque_flux`."""
 
 
 class Crossings(NamedTuple):
@@ -20,7 +22,8 @@ class Crossings(NamedTuple):
     `inner` face is there once for the gas on each side, with what leaves that. A face faces most
     nearly its `side`, and its `area` is zero if another rank counts it. A wall has the `velocity`
     and `theta`. Those and the `centres` are `[axis, face]`, and the `normal` is `[face, axis]`.
-    Faces of the same `pool` are shown with their mean loads.
+    Faces of the same `pool`, on whichever rank, are shown with their mean loads. Loads that vary
+    along a face exert a `couple[face]` about its centre.
     """
 
     surface: Array
@@ -33,32 +36,60 @@ class Crossings(NamedTuple):
     velocity: Array
     theta: Array
     pool: Array
+    couple: Array | float = 0.0
+
+    @property
+    def loads(self) -> Array:
+        """`net`, and then the torque about the origin."""
+        return np.hstack([self.net, moment_of(self.centres.T, self.net[:, 1:-1]) + self.couple])
+
+    def less(self, pressure: float) -> "Crossings":
+        """Without a uniform pressure."""
+        net = self.net.copy()
+        net[:, 1:-1] -= self.normal / (1 + self.inner)[:, None] * pressure
+        return self._replace(net=net)
 
     def less_pressure(self, block: Block) -> tuple["Crossings", float]:
         """Collective. Without the mean pressure on the bounding faces; and its whole load."""
-        area, net = self.area * ~self.inner, self.net.copy()
-        wetted, pressing = block.sum([area.sum(), area @ (net[:, 1:-1] * self.normal).sum(axis=1)])
-        net[:, 1:-1] -= (
-            self.normal / (1 + self.inner)[:, None] * (pressing / wetted if wetted else 0.0)
-        )
-        return self._replace(net=net), float(pressing)
+        area, normal = self.area * ~self.inner, (self.net[:, 1:-1] * self.normal).sum(axis=1)
+        wetted, pressing = block.sum([area.sum(), area @ normal])
+        return self.less(pressing / wetted if wetted else 0.0), float(pressing)
+
+
+def moment_of(arm: Array, force: Array) -> Array:
+    """Each is `[..., axis]`, and may lack its last components."""
+    r, f = ([*np.moveaxis(v, -1, 0), 0.0, 0.0] for v in (arm, force))
+    found = np.empty((3, *np.broadcast_shapes(arm.shape[:-1], force.shape[:-1])))
+    for a, b, c in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        found[a] = r[b] * f[c] - r[c] * f[b]
+    return np.moveaxis(found, 0, -1)
 
 
 def surface_areas(problem: Problem, block: Block, faces: Crossings) -> dict[str, float]:
     """Those that are wetted."""
     areas = block.sum(np.bincount(faces.surface, faces.area, len(problem.surfaces) + 1))
-    return {problem.surfaces[n].name: float(areas[n]) for n in _listed(problem)}
+    return {problem.surfaces[n].name: float(areas[n]) for n in listed(problem)}
+
+
+def surface_totals(problem: Problem, block: Block, faces: Crossings) -> Array:
+    """`[listed surface, load]`, out of the gas."""
+    found = block.sum(
+        sums(faces.surface, faces.loads * faces.area[:, None], len(problem.surfaces) + 1)
+    )
+    # What leaves through one periodic side enters through the other.
+    periodic = np.flatnonzero([side.kind == "periodic" for side in problem.sides])
+    entering, period = found[periodic ^ 1], np.zeros((len(periodic), 3))
+    for row, side in zip(period, periodic, strict=True):
+        axis = problem.axes[side // 2]
+        row[side // 2] = (2 * (side % 2) - 1) * (axis.high - axis.low)
+    entering[:, -3:] += moment_of(period, entering[:, 1:-4])
+    found[periodic] -= entering
+    return found[listed(problem)]
 
 
 def surface_fluxes(problem: Problem, block: Block, faces: Crossings) -> Fluxes:
-    """Out of the gas."""
-    sums = np.zeros((len(problem.surfaces) + 1, faces.net.shape[1]))
-    np.add.at(sums, faces.surface, faces.net * faces.area[:, None])
-    sums = block.sum(sums)
-    # What leaves through one periodic side enters through the other.
-    periodic = np.flatnonzero([side.kind == "periodic" for side in problem.sides])
-    sums[periodic] -= sums[periodic ^ 1]
-    return _means(problem, sums[_listed(problem)], surface_areas(problem, block, faces))
+    given = problem, block, faces
+    return means_of(problem, surface_totals(*given), surface_areas(*given))
 
 
 def section_areas(
@@ -70,11 +101,29 @@ def section_areas(
     return {each.name: float(area) for each, area in zip(sections, areas, strict=True)}
 
 
+def section_totals(block: Block, faces: Crossings, shares: list[Array]) -> Array:
+    """`[section, load]`, along the positive axis."""
+    return block.sum(
+        (np.reshape(shares, (len(shares), len(faces.area))) * faces.area) @ faces.loads
+    )
+
+
 def section_fluxes(problem: Problem, block: Block, faces: Crossings, shares: list[Array]) -> Fluxes:
-    """Along the positive axis."""
-    sums = [(own * faces.area) @ faces.net for own in shares]
-    found = block.sum(np.reshape(sums, (len(sums), faces.net.shape[1])))
-    return _means(problem, found, section_areas(problem, block, faces, shares))
+    areas = section_areas(problem, block, faces, shares)
+    return means_of(problem, section_totals(block, faces, shares), areas)
+
+
+def totals(problem: Problem, block: Block, faces: Crossings, shares: list[Array]) -> Array:
+    """By `keys_of`."""
+    found = np.vstack([surface_totals(problem, block, faces), section_totals(block, faces, shares)])
+    found = np.delete(found, np.s_[1 + problem.velocity.components : -4], axis=1)
+    return found * meant(problem)
+
+
+def meant(problem: Problem) -> Array:
+    """By load, 0 for radial forces and torques, which cancel over a revolution."""
+    planar = not problem.axisymmetric
+    return np.r_[1, 1, [planar] * (problem.velocity.components - 1), 1, [planar] * 3]
 
 
 def along_walls(problem: Problem, block: Block, faces: Crossings) -> dict[str, dict[str, Array]]:
@@ -98,14 +147,14 @@ def along_walls(problem: Problem, block: Block, faces: Crossings) -> dict[str, d
         "mass_flux": mass,
         "temperature": faces.theta[own],
     }
-    pool = np.unique(faces.pool[own], return_inverse=True)[1]
-    for name in (name for name in columns if name.startswith(("pressure", "shear", "heat"))):
-        columns[name] = means(pool, columns[name][:, None], faces.area[own])[pool, 0]
     keys = faces.surface[own], *_order(problem, faces, own)
-    parts = block.collect((np.array(keys), np.array([*columns.values()])))
+    parts = block.collect((faces.pool[own], np.array(keys), np.array([*columns.values()])))
     if not parts:
         return {}
-    order, table = (np.hstack(each) for each in zip(*parts, strict=True))
+    pool, order, table = (np.hstack(each) for each in zip(*parts, strict=True))
+    pooled = [name.startswith(("pressure", "shear", "heat")) for name in columns]
+    pool, area = np.unique(pool, return_inverse=True)[1], table[list(columns).index("area")]
+    table[pooled] = means(pool, table[pooled].T, area)[pool].T
     table, surface = table[:, np.lexsort(order[::-1])], np.sort(order[0]).astype(int)
     return {
         problem.surfaces[n].name: dict(zip(columns, table[:, surface == n], strict=True))
@@ -113,10 +162,34 @@ def along_walls(problem: Problem, block: Block, faces: Crossings) -> dict[str, d
     }
 
 
-def _listed(problem: Problem) -> list[int]:
+def section_owner(name: str, taken: Collection[str]) -> str:
+    """`section NAME`, with primes for as long as that is taken."""
+    return next(owner for n in count() if (owner := f"section {name}" + "'" * n) not in taken)
+
+
+def keys_of(problem: Problem) -> Array:
+    """`[listed surface and then section, load]`, as in `method.targets`. It is not collective."""
+    owners = [problem.surfaces[n].name for n in listed(problem)]
+    for section in problem.sections:
+        owners.append(section_owner(section.name, owners))
+    return np.array([[f"{owner}.{name}" for name in load_names(problem)] for owner in owners])
+
+
+def load_names(problem: Problem) -> list[str]:
+    forces = (f"force_{a}" for a in AXES[: problem.velocity.components])
+    return ["mass_flow", *forces, "energy_flow", *(f"torque_{a}" for a in AXES)]
+
+
+def quantities(problem: Problem) -> list[str]:
+    """The loads that are shown, after the area: only those torques that the mesh can have."""
+    about = "" if problem.axisymmetric else ("", "z", AXES)[len(problem.axes) - 1]
+    return ["area", *load_names(problem)[:-3], *(f"torque_{axis}" for axis in about)]
+
+
+def listed(problem: Problem) -> list[int]:
     """The numbers of the surfaces, side by side and then the solids."""
-    count = len(problem.sides)
-    side = [*range(count), *[count] * len(problem.solids), *(p.side for p in problem.side_parts)]
+    sides = len(problem.sides)
+    side = [*range(sides), *[sides] * len(problem.solids), *(p.side for p in problem.side_parts)]
     return sorted(range(len(side)), key=side.__getitem__)
 
 
@@ -129,10 +202,14 @@ def _order(problem: Problem, faces: Crossings, own: Array) -> list[Array]:
     return [first, *centres[::-1]]
 
 
-def _means(problem: Problem, sums: Array, areas: dict[str, float]) -> Fluxes:
-    count = problem.velocity.components
-    found = sums / np.reshape([area or 1.0 for area in areas.values()], (-1, 1))
+def means_of(problem: Problem, totals: Array, areas: dict[str, float]) -> Fluxes:
+    found = totals / np.reshape([area or 1.0 for area in areas.values()], (-1, 1))
     return {
-        name: {"mass_flux": mass, "momentum_flux": momentum[:count], "energy_flux": energy}
-        for name, (mass, *momentum, energy) in zip(areas, found.tolist(), strict=True)
+        name: {
+            "mass_flux": row[0],
+            "momentum_flux": row[1:-4][: problem.velocity.components],
+            "energy_flux": row[-4],
+            "torque_flux": row[-3:],
+        }
+        for name, row in zip(areas, found.tolist(), strict=True)
     }

@@ -25,9 +25,13 @@ _PER_LATTICE_CELL = 8
 _VECTORS = 35
 """Newton's method has up to 41 Krylov vectors in single precision, and a dozen more."""
 
-_PER_ELEMENT, _CORRECTED = {1: 6e3, 2: 11e3, 3: 22e3}, {1: 2e4, 2: 8e4, 3: 1.8e5}
-"""By mesh axes, a sweep's bytes, and the correction's in gas so many free paths long."""
-_DENSE, _LAGGED = 100.0, 20
+_PER_ELEMENT, _CORRECTED = {1: 4e3, 2: 8e3, 3: 12e3}, {1: 2e4, 2: 6e4, 3: 4.5e4}
+"""By mesh axes, a sweep's bytes, and the correction's."""
+_PER_WHOLE = 40
+"""Every rank's bytes for each element of the whole mesh: its coarse tree."""
+DENSE = 100.0
+"""In free paths, the length of a flow that is corrected from the start."""
+_LAGGED = 20
 """The iteration keeps so many copies of the lagged values."""
 
 _DEFECT, _FINER = 4.9, 1.5
@@ -41,7 +45,8 @@ _PILOTS = 0.25
 def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
     """Bytes for a rank that owns a block of this `shape`."""
     if problem.method.swept:
-        return int(_PROGRAM + _swept(problem) + _geometry(problem))
+        shared = _PER_WHOLE * math.prod(problem.shape) + _geometry(problem)
+        return int(_PROGRAM + swept(problem, math.prod(shape)) + shared)
     method, values, axes = problem.method, _values(problem), len(problem.axes)
     layer = math.prod(shape) // shape[-1]
     if method.nodal:
@@ -59,12 +64,12 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
     return int(total + _geometry(problem))
 
 
-def _swept(problem: Problem) -> float:
-    """Every rank has the whole mesh. Periodic sides and facing mirrors keep their nodal values."""
+def swept(problem: Problem, elements: float) -> int:
+    """For a rank with so many. Periodic sides and facing mirrors keep their nodal values."""
     axes, cells = len(problem.axes), math.prod(problem.shape)
     density, theta = problem.corner_gas
     longest = max(axis.high - axis.low for axis in problem.axes)
-    dense = longest * frequency_in(problem.gas, density, theta) > _DENSE * math.sqrt(theta)
+    dense = longest * frequency_in(problem.gas, density, theta) > DENSE * math.sqrt(theta)
     returning = sum(
         cells / axis.cells * (axis.cells > 1)
         for axis, *ends in zip(problem.axes, problem.sides[::2], problem.sides[1::2], strict=True)
@@ -75,11 +80,13 @@ def _swept(problem: Problem) -> float:
         for own, solid in zip(problem.images, problem.solids, strict=True)
         if solid.shape and solid.wall.specular
     )
-    own = cells * _PER_ELEMENT[axes] * _with_internal(problem) + dense * correction(problem, cells)
-    return own + _LAGGED * axes * returning * _values(problem)
+    returning *= (elements / cells) ** (1 - 1 / axes)
+    own = elements * _PER_ELEMENT[axes] * _with_internal(problem)
+    own += dense * correction(problem, elements)
+    return int(own + _LAGGED * axes * returning * _values(problem))
 
 
-def correction(problem: Problem, elements: int) -> int:
+def correction(problem: Problem, elements: float) -> int:
     """The bytes with which the sweeps' low-order correction is built."""
     return int(elements * _CORRECTED[len(problem.axes)] * _with_internal(problem) ** 2)
 

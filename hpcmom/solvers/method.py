@@ -11,7 +11,7 @@ def stored(problem: Problem) -> dict[str, Any]:
     """In the solver's units, and fit for JSON: a core of 0 stands for none."""
     method, space = problem.method, problem.velocity
     return {
-        "closure": method.closure,
+        "closure": str(method.closure),
         "moments": method.moments,
         "quadrature": space.quadrature,
         "ranges": space.ranges,
@@ -24,7 +24,9 @@ def stored(problem: Problem) -> dict[str, Any]:
 def restored(problem: Problem, scalars: dict[str, Any]) -> Problem:
     """The problem as the solver that saved these `scalars` had it."""
     used = stored(problem) | scalars["method"]
-    method = replace(problem.method, closure=used["closure"], moments=used["moments"])
+    method = replace(problem.method, moments=used["moments"])
+    if used["closure"] != str(method.closure):  # a user's own is known only by its name
+        method = replace(method, closure=used["closure"])
     space = replace(
         problem.velocity,
         quadrature=used["quadrature"],
@@ -45,7 +47,8 @@ def summarised(problem: Problem) -> dict[str, Any]:
     """`dvm` and `transport` have no `moments`."""
     method, space = problem.method, problem.velocity
     moments = method.moments if method.closed else None
-    return {"closure": method.closure, "moments": moments, "nodes": as_written(space, space.nodes)}
+    nodes = as_written(space, space.nodes)
+    return {"closure": str(method.closure), "moments": moments, "nodes": nodes}
 
 
 def described(problem: Problem) -> str:

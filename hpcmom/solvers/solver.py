@@ -15,8 +15,6 @@ class Solver(ABC):
     """Methods marked collective must be called on all ranks; the others do not communicate."""
 
     steady = False
-    tables: tuple[str, ...] = ()
-    """The names of the arrays in `save` that are whole on every rank, and not over the cells."""
 
     def __init__(self, problem: Problem, block: Block) -> None:
         self.problem, self.block = problem, block
@@ -33,8 +31,11 @@ class Solver(ABC):
         """
 
     @abstractmethod
-    def fields(self) -> dict[str, Array]:
-        """Collective. The snapshot fields on the owned block: NaN in solids, finite in the gas."""
+    def fields(self, wanted: Array | None = None) -> dict[str, Array]:
+        """Collective. The snapshot fields on the owned block: NaN in solids, finite in the gas.
+
+        Where some cells are `wanted`, the others may be left NaN.
+        """
 
     @abstractmethod
     def amounts(self) -> tuple[Array, Array]:
@@ -53,8 +54,8 @@ class Solver(ABC):
         """The name and row length of each array that `save` gives."""
 
     @abstractmethod
-    def _arrays(self) -> dict[str, Array]:
-        """Collective. Those arrays."""
+    def _arrays(self) -> dict[str, Any]:
+        """Collective. Those arrays over the cells, and any `Rows` of tables."""
 
     def _own_counts(self) -> dict[str, int]:
         """This rank's, since the solver was built."""
@@ -68,6 +69,14 @@ class Solver(ABC):
     def is_answer(self) -> bool:
         """Whether the state is part of the result, and not just a step on the way to it."""
         return True
+
+    def errors(self) -> Array | None:
+        """Those of its totals, if they are known: `[surface and then section, load]`."""
+        return None
+
+    def levels(self) -> Array | None:
+        """Collective. How often each cell of the block was halved, if cells can be."""
+        return None
 
     def totals(self) -> dict[str, float]:
         """Collective. Integrals over the gas."""
@@ -111,7 +120,7 @@ class Solver(ABC):
     def warn(self, *texts: str) -> None:
         self._warnings += [text for text in texts if text not in self._warnings]
 
-    def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
+    def save(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Collective. The arrays of the owned block, and the scalars that go with them."""
         fluxes, sections = self.fluxes()
         return self._arrays(), {

@@ -1,10 +1,11 @@
 """Notice when the gas outgrows the velocity grid, its heat capacity or a boundary."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.ranks import Ranks
 from hpcmom.physics.collisions import frequency_in
 from hpcmom.physics.moments import Freedom, State, dot
 from hpcmom.problem import Array, Boundary, Problem, capacity_ratio
@@ -67,10 +68,10 @@ def subsonic(problem: Problem, gas: State) -> Array:
 
 
 def outflow_warnings(
-    problem: Problem, block: Block, surface: Array, area: Array, slow: Array
+    problem: Problem, ranks: Ranks, surface: Array, area: Array, slow: Array
 ) -> list[str]:
     """Collective. The outflow sides of which most faces lie in `slow` gas."""
-    votes = block.sum(np.bincount(surface, area * (2 * slow - 1), len(problem.surfaces)))
+    votes = ranks.sum(np.bincount(surface, area * (2 * slow - 1), len(problem.surfaces)))
     return [
         _SUBSONIC.format(s.name)
         for s, vote in zip(problem.surfaces, votes, strict=True)
@@ -78,36 +79,53 @@ def outflow_warnings(
     ]
 
 
-def boundary_warnings(block: Block, surfaces: Sequence[Boundary], unmet: Array) -> list[str]:
+def boundary_warnings(ranks: Ranks, surfaces: Sequence[Boundary], unmet: Array) -> list[str]:
     """Collective. Of the surfaces whose law is `unmet` somewhere."""
-    found = zip(surfaces, block.max(unmet), strict=True)
+    found = zip(surfaces, ranks.max(unmet), strict=True)
     return [_UNMET[surface.kind].format(surface.name) for surface, flag in found if flag]
 
 
-def capacity_warnings(problem: Problem, block: Block, density: Array, internal: Array) -> list[str]:
+def capacity_warnings(problem: Problem, ranks: Ranks, density: Array, internal: Array) -> list[str]:
     """Collective. If the `internal` temperature is where the real gas has another heat capacity."""
-    (low, high), internal = problem.gas.temperatures, internal[_matters(block, density)]
-    found = block.max([(internal < low / _LEEWAY).any(), (internal > high * _LEEWAY).any()])
+    (low, high), internal = problem.gas.temperatures, internal[_matters(ranks, density)]
+    found = ranks.max([(internal < low / _LEEWAY).any(), (internal > high * _LEEWAY).any()])
     return [_CAPACITY.format(w) for w, flag in zip(("cold", "hot"), found, strict=True) if flag]
 
 
-def _matters(block: Block, density: Array) -> Array:
+def _matters(ranks: Ranks, density: Array) -> Array:
     """Collective."""
-    return np.asarray(density >= _NEGLIGIBLE * block.max([density.max(initial=0.0)])[0])
+    return np.asarray(density >= _NEGLIGIBLE * ranks.greatest(density, 0.0))
 
 
-def grid_warnings(problem: Problem, block: Block, gas: State, walls: State) -> list[str]:
-    """Collective. Of the translational gas, and of the adiabatic `walls`, which no case gives."""
-    matters, theta = _matters(block, gas.density), np.abs(gas.theta)
-    if problem.solids and not any(problem.gas.acceleration):
-        size = max(axis.high - axis.low for axis in problem.axes)
-        matters &= size * frequency_in(problem.gas, gas.density, theta) > _BEAMS * np.sqrt(theta)
-    sigma = np.sqrt(np.r_[theta[matters], walls.theta])
-    narrow = coarse = False
-    space = problem.velocity
-    for d, rule in enumerate(rules(space)[: Freedom.of(space).moving]):
-        (low, high), u = space.ranges[d], np.r_[gas.velocity[d][matters], walls.velocity[d]]
-        narrow |= (np.minimum(u - low, high - u) < _REACH * sigma).any()
-        coarse |= (np.interp(u, *rule) > _SPACING * sigma).any()
-    found = block.max([float(narrow), float(coarse)])
-    return [text for text, flag in zip((_TOO_NARROW, _TOO_COARSE), found, strict=True) if flag]
+class Fit(NamedTuple):
+    """The gas that a grid must hold: its `velocity[d, n]`, and its thermal speeds `sigma`."""
+
+    problem: Problem
+    ranks: Ranks
+    velocity: Array
+    sigma: Array
+
+    @classmethod
+    def of(cls, problem: Problem, ranks: Ranks, gas: State, walls: State) -> "Fit":
+        """Collective. Of the translational gas, and of adiabatic `walls`, which no case gives."""
+        matters, theta = _matters(ranks, gas.density), np.abs(gas.theta)
+        if problem.solids and not any(problem.gas.acceleration):
+            size = max(axis.high - axis.low for axis in problem.axes)
+            rate = frequency_in(problem.gas, gas.density, theta)
+            matters &= size * rate > _BEAMS * np.sqrt(theta)
+        moving = range(Freedom.of(problem.velocity).moving)
+        velocity = np.array([np.r_[gas.velocity[d][matters], walls.velocity[d]] for d in moving])
+        return cls(problem, ranks, velocity, np.sqrt(np.r_[theta[matters], walls.theta]))
+
+    def beyond(self, reach: float) -> Array:
+        """Collective. By direction, how far so many thermal speeds pass the range, over half it."""
+        low, high = np.transpose(self.problem.velocity.ranges[: len(self.velocity)])[..., None]
+        excess = np.maximum(low - self.velocity, self.velocity - high) + reach * self.sigma
+        return self.ranks.max((2.0 * excess / (high - low)).max(axis=1, initial=-1.0))
+
+    def warnings(self) -> list[str]:
+        """Collective."""
+        pairs = zip(self.velocity, rules(self.problem.velocity), strict=False)
+        coarse = any((np.interp(u, *rule) > _SPACING * self.sigma).any() for u, rule in pairs)
+        narrow = bool((self.beyond(_REACH) > 0.0).any())
+        return [_TOO_NARROW] * narrow + [_TOO_COARSE] * self.ranks.any(coarse)

@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcmom.errors import CaseError, DamageError, StorageError
 from hpcmom.parallel.decomposition import Block
-from hpcmom.parallel.files import row_starts
+from hpcmom.parallel.files import Rows, row_starts
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Array
 from hpcmom.storage import checksums, hdf5
@@ -42,39 +42,40 @@ class _Dataset:
     shape: tuple[int, ...]
     checksum: int
 
+    @property
+    def spans(self) -> list[range]:
+        return list(map(range, self.shape[:-1]))
+
 
 @dataclass(frozen=True)
 class Header:
-    """A verified record, where its arrays over the cells lie, and each other table's digest."""
+    """A verified record, where its arrays over the cells lie, and where its other `tables` do."""
 
     path: Path
     record: Record
     datasets: dict[str, _Dataset]
-    tables: dict[str, str]
+    tables: dict[str, _Dataset]
 
     @property
     def spans(self) -> list[range]:
         """Those of the whole mesh."""
-        return list(map(range, next(iter(self.datasets.values())).shape[:-1]))
+        return next(iter(self.datasets.values())).spans
 
 
 def write(
     path: Path,
     record: Record,
-    arrays: Mapping[str, Array],
+    arrays: Mapping[str, Array | Rows],
     block: Block,
     team: Team,
     previous: Path | None = None,
-    tables: Mapping[str, Array] | None = None,
 ) -> None:
-    """Collective. `arrays` are local `(..., ny, nx, k)` blocks. Rank 0 has the `tables`."""
+    """Collective. `arrays` are local `(..., ny, nx, k)` blocks, or a rank's rows of tables."""
     sums = checksums.of_blocks(arrays, block)
+    tables = {name: sums.pop(name) for name, each in arrays.items() if isinstance(each, Rows)}
 
     def describe(file: h5py.File) -> None:
-        digests = {name: _digest(table) for name, table in (tables or {}).items()}
-        text = json.dumps({**asdict(record), "checksums": sums, "tables": digests}).encode()
-        for name, table in (tables or {}).items():
-            file.create_dataset(name, data=table, dtype="<f8", track_times=False)
+        text = json.dumps({**asdict(record), "checksums": sums, "tables": tables}).encode()
         # Fixed-length strings stay out of HDF5's heap, which it reads without a checksum.
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -85,7 +86,10 @@ def write(
             record_sha256=np.bytes_(hashlib.sha256(text).hexdigest()),
         )
         for name, array in arrays.items():
-            hdf5.reserve(file, name, (*block.mesh_shape, array.shape[-1]))
+            if isinstance(array, Rows):
+                hdf5.reserve(file, name, (array.total, array.values.shape[1]))
+            else:
+                hdf5.reserve(file, name, (*block.mesh_shape, array.shape[-1]))
 
     hdf5.write(path, describe, arrays, block, team, previous)
 
@@ -99,11 +103,13 @@ def read_header(path: Path | str) -> Header:
             digest = hashlib.sha256(text).hexdigest().encode()
             checksums.expect(digest, file.attrs["record_sha256"], "record")
             content = migrated(json.loads(text), bytes(file.attrs["hpcmom_version"]).decode())
-            datasets = {
-                name: _Dataset(int(file[name].id.get_offset()), file[name].shape, checksum)
-                for name, checksum in content.pop("checksums").items()
-            }
-            tables = content.pop("tables")
+            datasets, tables = (
+                {
+                    name: _Dataset(file[name].id.get_offset() or 0, file[name].shape, checksum)
+                    for name, checksum in content.pop(key).items()
+                }
+                for key in ("checksums", "tables")
+            )
             return Header(Path(path), Record(**content), datasets, tables)
     raise CaseError(
         f"{path} has checkpoint format {version}, but hpcmom {__version__} reads only up to "
@@ -112,11 +118,12 @@ def read_header(path: Path | str) -> Header:
 
 
 def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
-    """Collective. This rank's verified cells, mapped from the file so that they take no memory."""
+    """Collective. This rank's cells and all the tables, verified, and mapped from the file so that
+    they take no memory."""
     try:
         with team.apart(), reading(header.path), open_afresh(header.path) as file:
-            shares = _checksums(file, header, block.spans)
-            arrays = _map(file, header, block.spans)
+            shares = _checksums(file, header, block.spans, block.rank, block.size)
+            arrays = _map(file, header.datasets, block.spans) | _map(file, header.tables)
         _compare(header, block.sum(shares, np.int64))
     except DamageError as error:
         if team.size == 1:
@@ -131,22 +138,16 @@ def read_block(header: Header, block: Block, team: Team) -> dict[str, Array]:
 
 def read_tables(header: Header) -> dict[str, Array]:
     """Serial. Raises `DamageError` if one is damaged."""
-    with hdf5_file(header.path) as file:
-        found = {name: file[name][...] for name in header.tables}
-        for name, digest in header.tables.items():
-            checksums.expect(_digest(found[name]), digest, f"dataset {name!r}")
-    return found
-
-
-def _digest(table: Array) -> str:
-    return hashlib.sha256(np.ascontiguousarray(table, "<f8").data).hexdigest()
+    _check_whole(header)
+    with reading(header.path), open(header.path, "rb") as file:
+        return _map(file, header.tables)
 
 
 def read_whole(header: Header, team: Team) -> dict[str, Array]:
     """Collective. All the cells, mapped from the file, once the first rank has verified them."""
     team.on_root(lambda: _check_whole(header))
     with team.apart(), reading(header.path), open_afresh(header.path) as file:
-        return _map(file, header, header.spans)
+        return _map(file, header.datasets)
 
 
 def read_cell(header: Header, *index: int) -> dict[str, Array]:
@@ -167,12 +168,20 @@ def _read(file: BinaryIO, dataset: _Dataset, first: int, count: int) -> Array:
     return np.frombuffer(data, "<f8").reshape(-1, depth).copy()
 
 
-def _checksums(file: BinaryIO, header: Header, spans: Sequence[range]) -> Array:
-    """Those cells' shares. They are read, since a disk's error in a mapped page is a crash."""
-    shares = np.zeros(len(header.datasets), np.int64)
-    for index, dataset in enumerate(header.datasets.values()):
+def _checksums(
+    file: BinaryIO, header: Header, spans: Sequence[range], part: int = 0, parts: int = 1
+) -> Array:
+    """The shares of those cells, and of that part of each table.
+
+    They are read, since a disk's error in a mapped page is a crash.
+    """
+    own = [(dataset, spans) for dataset in header.datasets.values()]
+    for table in header.tables.values():
+        own.append((table, [range(*(table.shape[0] * n // parts for n in (part, part + 1)))]))
+    shares = np.zeros(len(own), np.int64)
+    for index, (dataset, spans) in enumerate(own):
         step, count = max(1, checksums.CHUNK_BYTES // (8 * dataset.shape[-1])), len(spans[-1])
-        for first in row_starts(spans, dataset.shape[:-1]).ravel().tolist():
+        for first in row_starts(spans, dataset.shape[:-1]).ravel().tolist() if count else ():
             for i in range(0, count, step):
                 cells = _read(file, dataset, first + i, min(step, count - i))
                 shares[index] += checksums.of_cells(cells, first + i)
@@ -181,7 +190,9 @@ def _checksums(file: BinaryIO, header: Header, spans: Sequence[range]) -> Array:
 
 def _compare(header: Header, found: Array) -> None:
     with reading(header.path):
-        for (name, dataset), checksum in zip(header.datasets.items(), found, strict=True):
+        for (name, dataset), checksum in zip(
+            (header.datasets | header.tables).items(), found, strict=True
+        ):
             checksums.expect(checksum, dataset.checksum, f"dataset {name!r}")
 
 
@@ -190,11 +201,13 @@ def _check_whole(header: Header) -> None:
         _compare(header, _checksums(file, header, header.spans))
 
 
-def _map(file: BinaryIO, header: Header, spans: Sequence[range]) -> dict[str, Array]:
+def _map(
+    file: BinaryIO, datasets: Mapping[str, _Dataset], block: Sequence[range] = ()
+) -> dict[str, Array]:
     """Read-only views of the file, or copies where the system will not map it."""
-    arrays = {}
-    for name, dataset in header.datasets.items():
-        layer = 8 * math.prod(dataset.shape[1:])
+    arrays = {name: np.zeros(each.shape) for name, each in datasets.items() if not each.shape[0]}
+    for name, dataset in ((name, each) for name, each in datasets.items() if each.shape[0]):
+        layer, spans = 8 * math.prod(dataset.shape[1:]), block or dataset.spans
         start, size = dataset.offset + layer * spans[0].start, layer * len(spans[0])
         lead = start % mmap.ALLOCATIONGRANULARITY
         try:

@@ -25,7 +25,7 @@ def of_cells(cells: Array, first: int = 0) -> int:
     return total
 
 
-def of_blocks(arrays: Mapping[str, Array], block: Block) -> dict[str, int]:
+def of_blocks(arrays: Mapping[str, Array | files.Rows], block: Block) -> dict[str, int]:
     """Collective: the checksums of the datasets whose local blocks are `arrays`."""
     shares = [
         sum(of_cells(row, first) for first, row in files.rows(array, block))

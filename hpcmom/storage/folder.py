@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hpcmom.errors import SetupError, StorageError
 from hpcmom.locking import SILENCE, Lock
-from hpcmom.storage import atomic, bodies
+from hpcmom.storage import atomic, bodies, history
 from hpcmom.storage.reading import reading
 from hpcmom.storage.tables import file_names
 
@@ -20,7 +20,7 @@ _RESULT = re.compile(
     rf"{_SNAPSHOT.pattern}|checkpoint(_previous)?\.h5|checkpoint\.damaged"
     r"|case\.toml|fields\.xdmf|history\.csv|summary\.json"
 )
-_LEFTOVER = re.compile(rf"\.({_RESULT.pattern})\.partial.*")
+_LEFTOVER = re.compile(rf"\.({_RESULT.pattern}|totals\.csv|probes\.csv)\.partial.*")
 _COPY = re.compile(r"\.?[\w-]*-[0-9a-f]{12}\.[\w-]*(\.partial.*)?")
 _WALL_HEADING = re.compile(rb"x,(y,(z,)?)?normal_x,.*,heat_flux,")
 _LOCK_SECONDS = 2.0
@@ -45,6 +45,7 @@ class Folder:
         self.previous_checkpoint = path / "checkpoint_previous.h5"
         self.xdmf = path / "fields.xdmf"
         self.history = path / "history.csv"
+        self.totals, self.probes = path / "totals.csv", path / "probes.csv"
         self.summary = path / "summary.json"
         self.surfaces = path / "surfaces"
         self.solids = path / "solids.vtk"
@@ -60,16 +61,21 @@ class Folder:
         files = zip(order, file_names(order), strict=True)
         return {name: self.surfaces / f"{file}.csv" for name, file in files}
 
-    def claim(self, reuse: bool) -> list[str]:
-        """Makes and locks the folder, and returns warnings. Earlier results need `reuse`."""
+    def claim(self, reuse: bool, histories: Collection[Path] = ()) -> list[str]:
+        """Makes and locks the folder, and returns warnings. Earlier results need `reuse`.
+
+        The run will write these `histories`.
+        """
         try:
             self._made = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             warnings = self._acquire()
             earlier = self._matching(_RESULT)
-            foreign = earlier == [self.case] and not self.case.read_bytes().startswith(
+            foreign = [p for p in self._foreign_series() if p in histories]
+            if earlier == [self.case] and not _start_of(self.case).startswith(
                 CASE_HEADING.encode()
-            )
+            ):
+                foreign.append(self.case)
         except OSError as error:
             reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise SetupError(
@@ -77,8 +83,8 @@ class Folder:
             ) from error
         if foreign:
             raise SetupError(
-                f"{self.case} is not from an earlier run, and the results would replace it. "
-                "Choose another folder with --output"
+                f"{foreign[0]} is not from an earlier run, and the results would replace it. "
+                "Move it, or choose another folder with --output"
             )
         if earlier and not reuse:
             raise SetupError(
@@ -120,6 +126,8 @@ class Folder:
         """Removes an earlier run, checkpoints first so that none outlives its snapshots."""
         results = [path for path in self._matching(_RESULT) if path != self.case]
         self._remove([self.summary, self.previous_checkpoint, self.checkpoint, *results])
+        with atomic.writing(self.path):
+            self._remove([p for p in (self.totals, self.probes) if p not in self._foreign_series()])
         with atomic.writing(self.surfaces):
             self._remove(
                 [
@@ -155,6 +163,11 @@ class Folder:
                 with suppress(FileNotFoundError):
                     os.replace(self.checkpoint, self.checkpoint.with_suffix(".damaged"))
                 os.replace(checkpoint, self.checkpoint)
+
+    def _foreign_series(self) -> list[Path]:
+        """Users may well have files of their own by these names."""
+        there = (path for path in (self.totals, self.probes) if path.exists())
+        return [path for path in there if not _start_of(path).startswith(history.HEADING)]
 
     def _remove(self, paths: list[Path]) -> None:
         for path in [*paths, *self._matching(_LEFTOVER), *self.surfaces.glob(".*.csv.partial.*")]:

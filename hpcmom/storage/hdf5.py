@@ -35,7 +35,7 @@ def reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
 def write(
     path: Path,
     describe: Callable[[h5py.File], None],
-    arrays: Mapping[str, Array],
+    arrays: Mapping[str, Array | files.Rows],
     block: Block,
     team: Team,
     previous: Path | None = None,
@@ -55,7 +55,7 @@ def write(
     offsets, size = team.on_root(lay_out)
     pieces = image.pieces()
     for name, array in arrays.items():
-        for first, row in files.rows(np.asarray(array, "<f8"), block):
+        for first, row in files.rows(array, block):
             pieces.append((offsets[name] + first * row[0].nbytes, row))
     shared.write(path, files.stripes(size, pieces, block), team, previous)
 

@@ -13,7 +13,8 @@ from hpcmom.storage import checksums, hdf5
 from hpcmom.version import __version__
 
 FORMAT_VERSION = 2
-GAS_FRACTION = "gas_fraction"
+GAS_FRACTION, LEVEL = "gas_fraction", "level"
+DISTRIBUTIONS = "distributions"
 
 
 def write(
@@ -24,10 +25,12 @@ def write(
     attributes: Mapping[str, object],
     block: Block,
     team: Team,
+    distributions: Mapping[str, Array] | None = None,
 ) -> None:
     """Collective. `fields` are local `(..., ny, nx)` blocks; `label` gives a quantity's unit.
 
-    `centres` gives the cell centres along each mesh axis. Only rank 0 calls it.
+    `centres` gives the cell centres along each mesh axis. Only rank 0 calls it. The
+    `distributions` are small arrays for the group of that name.
     """
     sums = checksums.of_blocks(fields, block)
 
@@ -48,6 +51,9 @@ def write(
             dataset.attrs["checksum"] = sums[name]
             for dimension, scale in zip(dataset.dims, scales, strict=True):
                 dimension.attach_scale(scale)
+        for name, values in (distributions or {}).items():
+            dataset = file.create_dataset(f"{DISTRIBUTIONS}/{name}", data=values)
+            dataset.attrs["checksum"] = checksums.of_cells(values.reshape(-1, 1))
 
     hdf5.write(path, describe, fields, block, team)
 

@@ -8,6 +8,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from hpcmom.problem import Array
 from hpcmom.storage import atomic
 
 _UNSAFE = re.compile(r'^[. -]|[. ]$|[\x00-\x1f\x7f/\\:*?"<>|%~]')
@@ -33,17 +36,29 @@ def file_names(texts: Iterable[str]) -> list[str]:
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    atomic.write_text(path, csv_text(rows))
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     text = io.StringIO()
     guarded = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text, lineterminator="\n").writerows(guarded)
-    atomic.write_text(path, text.getvalue())
+    return text.getvalue()
 
 
 def read_csv(path: Path) -> list[list[object]]:
     """The rows that `write_csv` was given, with numbers wherever a cell reads as one."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         return [list(map(_as_given, row)) for row in csv.reader(file) if row]
+
+
+def read_columns(path: Path) -> dict[str, Array]:
+    """Of a file of numbers under a header, less a last row that is not yet whole."""
+    header, *rows = path.read_text("utf-8-sig").split("\n")[:-1]
+    names = [str(_as_given(name)) for name in next(csv.reader([header]))]
+    table = np.array([row.split(",") for row in rows], float).reshape(-1, len(names))
+    return dict(zip(names, table.T, strict=True))
 
 
 def _as_given(cell: str) -> object:

@@ -16,6 +16,7 @@ from hpcmom.compiled.lanes import WIDTH, splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.mesh.cells import Links
 from hpcmom.physics.collisions import collision_frequency
+from hpcmom.problem import Array
 from hpcmom.transport.reconstruction import TINY, half_slope
 from hpcmom.velocity.grid import Grid, Nodes
 
@@ -35,21 +36,24 @@ register_jitable(inline="always")(collision_frequency)
 class Centring(NamedTuple):
     """The gas's collision `frequency` with its exponent `omega`, and the `most` that `kappa` is.
 
-    `smooth` is that of the limiter whose values are centred.
+    Each cell has one of the `factors` on that frequency. `smooth` is that of the limiter whose
+    values are centred.
     """
 
     frequency: float
     omega: float
+    factors: Array
     most: float
     smooth: float
 
 
 @formula
-def kappa(centring: Centring, density: Any, theta: Any, speed_squared: Any, width: Any) -> Any:
+def kappa(
+    centring: Centring, cell: Any, density: Any, theta: Any, speed_squared: Any, width: Any
+) -> Any:
     """Of a cell with this gas; outside kernels, of arrays of them."""
-    depth = (
-        collision_frequency(centring.frequency, centring.omega, density, theta) * width / theta**0.5
-    )
+    reference = centring.frequency * centring.factors[cell] + TINY
+    depth = collision_frequency(reference, centring.omega, density, theta) * width / theta**0.5
     upwind = ((_THIN / depth) ** 2 + 0.5 * speed_squared / theta) ** 0.5
     return centring.most * (1.0 - upwind) ** 2 * (upwind < 1.0)
 
@@ -102,7 +106,8 @@ def centre(
     pressure, count = _pressure(grid, velocity, conserved), len(nodes.weight) // WIDTH
     theta, bend = pressure / density, scratch(1, count)
     for axis in range(len(links.axes)):
-        share = kappa(centring, density, theta, square, 1.0 / links.inverse_width[cell, axis])
+        width = 1.0 / links.inverse_width[cell, axis]
+        share = kappa(centring, cell, density, theta, square, width)
         if not share > 0.0:
             continue
         below, above, out = around[2 * axis], around[2 * axis + 1], leaving[axis]

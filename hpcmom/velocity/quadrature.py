@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from hpcmom.problem import CROWDING, Array, VelocitySpace
 
 HALF_RANGE = ("half-range", "half-range-hermite")
 QUADRATURES = ("gauss-legendre", *HALF_RANGE)
+SPHERICAL = "spherical"
+"""Only sweeps take it. Its counts are twice those of an orthant's speeds and of its angles."""
 
 HERMITE_REACH = 5.0
 """The Hermite rule's weight is a Maxwellian with this many thermal speeds on each half-line."""
@@ -20,9 +23,33 @@ UPSTREAM = 4
 
 def rules(space: VelocitySpace) -> list[tuple[Array, Array]]:
     """The `rule` of each direction that has nodes."""
+    space = as_tensor(space)
     cores = space.cores or (math.inf,) * len(space.nodes)
     each = zip(space.ranges, space.nodes, cores, space.centres or (0.0,) * len(cores), strict=True)
     return [rule(space.quadrature, *ends, n, core, centre) for ends, n, core, centre in each]
+
+
+def as_tensor(space: VelocitySpace) -> VelocitySpace:
+    """In place of a spherical grid, the one that has its speeds along each direction."""
+    if space.quadrature != SPHERICAL:
+        return space
+    nodes = (space.nodes[0],) * (len(space.nodes) - space.polar) + space.nodes[2:] * space.polar
+    return replace(space, quadrature="half-range-hermite", nodes=nodes)
+
+
+def orthant(space: VelocitySpace) -> tuple[Array, Array]:
+    """A spherical grid's positive `velocity[d, node]` and weights. A polar one's lack the angle.
+
+    Each angle has Gauss's rule, whose nodes crowd where molecules graze the axes.
+    """
+    speeds, weight = (each[space.nodes[0] // 2 :] for each in rules(space)[0])
+    velocity = speeds[None]
+    for count in space.nodes[1 : len(space.nodes) - space.polar]:
+        angles, arcs = rule("gauss-legendre", 0.0, 0.5 * np.pi, count // 2)
+        weight = np.outer(weight * velocity[-1], arcs).ravel()
+        turned = np.multiply.outer(velocity[-1], [np.cos(angles), np.sin(angles)]).swapaxes(0, 1)
+        velocity = np.vstack([velocity[:-1].repeat(len(arcs), axis=1), turned.reshape(2, -1)])
+    return velocity, weight
 
 
 def fewest_on_a_side(space: VelocitySpace) -> int:
@@ -30,7 +57,7 @@ def fewest_on_a_side(space: VelocitySpace) -> int:
     return min(int(min(sum(nodes < 0.0), sum(nodes >= 0.0))) for nodes, _ in rules(space))
 
 
-def too_many_nodes(space: VelocitySpace, closure: str) -> str:
+def too_many_nodes(space: VelocitySpace, closure: object) -> str:
     """Which limit the grid exceeds under this closure, if any."""
     if (count := math.prod(space.nodes)) > limits.NODES:
         return f"{count} in all is above the limit of {limits.NODES}"

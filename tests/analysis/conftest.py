@@ -67,8 +67,7 @@ def folder(tmp_path):
                 attributes,
                 *where,
             )
-            row = dict.fromkeys(columns, 1.0) | {"time": time, "residual": 0.1**step}
-            history.append(out.history, columns, step, row)
+            history.append(out.history, step, time, [*[1.0] * (len(columns) - 1), 0.1**step])
         out.summary.write_text(json.dumps({"status": status}))
         return out.path
 

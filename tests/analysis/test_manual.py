@@ -24,6 +24,16 @@ def test_the_api_page_runs(command, capsys):
     assert command("plot", "wave.out", "--distribution", "x=0.5")[0] == 0
 
 
+@pytest.mark.long
+def test_the_tutorial_for_researchers_prints_what_it_shows(command, capsys):
+    names = {}
+    for block in blocks("research.md", "python"):
+        exec(block, names)
+    assert capsys.readouterr().out.split() == "".join(blocks("research.md", "text")).split()
+    for line in "".join(blocks("research.md", "sh")).splitlines():
+        assert command(*shlex.split(line)[1:])[0] == 0
+
+
 def test_the_tutorial_runs(command):
     Path("rib.toml").write_text(blocks("tutorial.md", "toml")[0], encoding="utf-8")
     for line in "".join(blocks("tutorial.md", "sh")[:-1]).splitlines():
@@ -55,6 +65,6 @@ def test_the_tutorials_nozzle_gives_the_thrust_that_it_states(command):
         status, _, err = command(*shlex.split(line)[1:])
         assert status == 0 and "warning" not in err, f"{line}\n{err}"
     leaving = json.loads(Path("nozzle.out/summary.json").read_text())["boundaries"]["right"]
-    assert leaving["force"][0] == pytest.approx(9.3e-6, abs=0.05e-6)
-    assert leaving["mass_flow"] == pytest.approx(22e-9, abs=0.5e-9)
+    assert leaving["force"][0] == pytest.approx(9.35e-6, abs=0.01e-6)
+    assert leaving["mass_flow"] == pytest.approx(22.5e-9, abs=0.05e-9)
     assert Path("nozzle-geometry.png").exists() and Path("nozzle.out/surface.png").exists()

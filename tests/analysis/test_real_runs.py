@@ -11,8 +11,7 @@ import pytest
 
 import hpcmom
 from hpcmom import examples
-from hpcmom.analysis import refinement
-from hpcmom.analysis.plots import distribution
+from hpcmom.analysis import distribution, refinement
 from hpcmom.analysis.results import Results
 from hpcmom.case import problem_of
 from hpcmom.cli import converge

@@ -55,6 +55,7 @@ def shortened(case):
     """The same case on the fewest cells that keep sides' parts on grid lines, for three steps."""
     named = "weighted-l2" if case.method.closure == "auto" else case.method.closure
     method = {"method.closure": named if is_planar(case) else "dvm", "method.moments": 5}
+    case = case.with_overrides({"mesh": case.to_dict()["mesh"]})  # in case it was chosen
     case = case.with_overrides({**method, "output.interval": None})
     for axis, full in enumerate(case.mesh.cells):
         for count in range(4, full):

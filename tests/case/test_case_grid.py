@@ -192,3 +192,10 @@ def test_a_hypersonic_stream_gets_a_grid_about_its_velocity_unless_a_wall_mirror
 def test_a_centre_that_cannot_be_is_refused(changes, cause):
     with pytest.raises(CaseError, match=f"velocity.centre.*{cause}"):
         tube(*changes)
+
+
+@pytest.mark.parametrize("accuracy", [0.05, 0.3, 0.9])
+@pytest.mark.parametrize("name", ["cylinder", "cone", "shock", "sod"])
+def test_a_chosen_grid_is_never_itself_found_too_coarse(name, accuracy):
+    overrides = {"velocity.nodes": None, "method.accuracy": accuracy}
+    assert not Case.from_toml(examples.text(name), overrides=overrides).warnings

@@ -45,7 +45,7 @@ def test_clausings_equation_gives_the_published_transmission(length, published):
 
 
 def test_a_coarse_cavity_is_swept_on_few_nodes():
-    summary = solve(example("cavity"), {"mesh.cells": [8, 8]}).summary
+    summary = solve(example("cavity"), {"mesh.cells": [8, 8], "mesh.refine": 0}).summary
     assert summary["method"] == {"closure": "transport", "moments": None, "nodes": [8, 8]}
     assert 0 < summary["velocity_error"] <= BOUND
     assert summary["elements"] == 64 and summary["sweeps"] > summary["steps"]
@@ -117,7 +117,8 @@ def test_check_shows_the_choice_and_its_reason(launch, tmp_path):
 
 
 def test_converge_refines_the_method_that_auto_ended_on(launch, tmp_path):
-    (tmp_path / "case.toml").write_text(build(RAREFIED["plates"], {"gas.delta": 0.01}).to_toml())
+    case = build(RAREFIED["plates"], {"gas.delta": 0.01, "time": {"end": 0.2}})
+    (tmp_path / "case.toml").write_text(case.to_toml())
     result = launch.hpcmom("converge", "case.toml")
     assert result.returncode == 0, result.stderr
     summaries = {

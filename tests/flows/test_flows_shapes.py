@@ -118,7 +118,7 @@ def test_what_the_gas_loses_is_what_its_surfaces_report(seed):
     before, step = np.array([*solver.totals().values()]), solver.problem.time_step
     solver.advance(step)
     fluxes, areas = solver.fluxes()[0], solver.areas()[0]
-    lost = sum(areas[name] * np.hstack([*fluxes[name].values()]) for name in fluxes)
+    lost = sum(areas[name] * np.hstack([*fluxes[name].values()])[:-3] for name in fluxes)
     assert before - [*solver.totals().values()] == pytest.approx(step * lost, abs=1e-14)
 
 

@@ -66,7 +66,7 @@ def test_a_section_carries_what_the_gas_before_it_loses(seed):
         lost = np.zeros(4)
         for fluxes, areas in zip(solver.fluxes(), solver.areas(), strict=True):
             for name in set(fluxes) - {"right", "bottom", "top"}:
-                lost += areas[name] * np.hstack(list(fluxes[name].values()))
+                lost += areas[name] * np.hstack(list(fluxes[name].values()))[:-3]
         np.testing.assert_allclose(held - before @ solver.conserved(), dt * lost, atol=1e-13)
     assert solver.areas()[1] == pytest.approx({"low": split, "high": 1 - split})
 

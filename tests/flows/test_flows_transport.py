@@ -6,12 +6,12 @@ from flows_support import IMPINGING, PERIODIC, SYMMETRY, VACUUM, box, line, stea
 from scipy.special import erf
 
 import hpcmom
-from hpcmom.accuracy.escalation import leaner
-from hpcmom.analysis.plots import distribution
+from hpcmom.analysis import distribution
 from hpcmom.analysis.results import Results
 from hpcmom.solvers.memory import estimate
 from tools.validation import order, thick, transmission
-from tools.validation.runs import BOUND, DVM, TRANSPORT, build, inflow, solve, wall
+from tools.validation.convergence import outcome
+from tools.validation.runs import AS_GIVEN, AUTO, BOUND, DVM, TRANSPORT, build, inflow, solve, wall
 from tools.validation.steady_cases import FAMILIES, FEEDING, SHAPED, draw
 
 AUTOMATIC = {"velocity": {}} | steady()
@@ -20,19 +20,19 @@ BALL = {"name": "ball", "shape": "circle", "centre": [0.47, 0.43], "radius": 0.2
 
 @pytest.mark.parametrize("flow", thick.FLOWS.values(), ids=lambda flow: flow.__name__)
 def test_cells_of_many_free_paths_give_the_continuums_answer(flow):
-    found, exact = flow()
+    found, exact = flow(AS_GIVEN)
     assert found == pytest.approx(exact, rel=thick.BOUND)
 
 
 def test_a_dense_cavitys_corners_add_no_drag_at_the_molecular_rate():
     """Stokes's drag grows only as the logarithm of what cuts the corner off."""
-    rare, dense = (-thick.stirred(kn).flux("top")[1] / (1e-6 * kn) for kn in (1e-3, 1e-4))
+    rare, dense = (-thick.stirred(kn, AS_GIVEN).flux("top")[1] / (1e-6 * kn) for kn in (1e-3, 1e-4))
     assert 10 < rare < 30 and dense == pytest.approx(rare, rel=0.1)
 
 
 @pytest.mark.parametrize(("knudsen", "warned"), [(1e-3, False), (1e-5, True)])
 def test_a_jump_of_wall_temperature_that_stirs_the_gas_is_warned_of(knudsen, warned):
-    warnings = solve(thick.square(8, knudsen, top=wall(1.01))).summary["warnings"]
+    warnings = solve(thick.square(8, knudsen, top=wall(1.01)), AS_GIVEN).summary["warnings"]
     assert any("false flow" in text for text in warnings) == warned
 
 
@@ -99,7 +99,11 @@ def test_mass_momentum_and_energy_are_conserved_on_any_grid(seed):
         "gas": gas,
         "solid": [BALL | {"temperature": 1.3, "accommodation": 1 - seed / 6}],
     }
-    run = solve(case, steady(1e-9), {"velocity.nodes": 14, "method.order": 1 + (seed > 0)})
+    run = solve(
+        case,
+        steady(1e-9),
+        {"mesh.refine": seed % 2, "velocity.nodes": 14, "method.order": 1 + (seed > 0)},
+    )
     for total in ("mass_flow", "force", "energy_flow"):
         each = np.array([surface[total] for surface in run.summary["boundaries"].values()])
         assert abs(each.sum(axis=0)).max() < 1e-8 * abs(each).max()
@@ -154,7 +158,8 @@ def test_a_diatomic_gas_between_hot_plates_is_that_of_discrete_velocities(model)
     ids=["dense shock", "body", "channel", "adiabatic body", "filling chamber", "slanted plate"],
 )
 def test_hard_flows_converge_from_a_uniform_gas(families, seed):
-    assert solve(draw(seed, families), {"method.accuracy": 0.1}).summary["steps"] <= 50
+    converged, iterations, error = outcome(draw(seed, families), AUTO)
+    assert converged and iterations <= 50 and error < 1
 
 
 def test_a_strong_force_is_refused_or_left_to_nodes():
@@ -244,17 +249,17 @@ def test_the_plotted_distribution_about_an_axis_has_the_cells_gas(tmp_path):
 
 
 def test_a_slow_flow_at_a_reynolds_number_of_1000_converges_from_rest():
-    run = solve(thick.square(20, 1.5e-4, top=wall(velocity=[0.15, 0])), steady(1e-4))
+    run = solve(thick.square(20, 1.5e-4, top=wall(velocity=[0.15, 0])), steady(1e-4), AS_GIVEN)
     assert run.summary["steps"] <= 50 and -0.39 < run["velocity_x"][:, 10].min() / 0.15 < -0.3
 
 
 @pytest.mark.parametrize(("knudsen", "warned"), [(1, False), (0.01, True)])
 def test_first_order_in_wide_cells_is_warned_of(knudsen, warned):
-    run = solve(line(wall(1.1)), steady(), {"gas.knudsen": knudsen, "method.order": 1})
+    run = solve(line(wall(1.1)), steady(), {"gas.knudsen": knudsen, "method.order": 1}, AS_GIVEN)
     assert any("its own viscosity" in text for text in run.summary["warnings"]) == warned
 
 
-def test_a_mesh_that_no_rank_can_hold_whole_is_left_to_methods_that_share_it_out():
+def test_a_ranks_memory_is_that_of_its_block():
     problem = hpcmom.case.problem_of(build(box((2000, 2000)), AUTOMATIC))
-    first, other = (estimate(each, True, (125, 125)) for each in (problem, next(leaner(problem))))
+    first, other = (estimate(problem, True, shape) for shape in (problem.shape, (125, 125)))
     assert first > 2e10 > 10 * other

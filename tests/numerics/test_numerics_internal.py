@@ -46,7 +46,8 @@ def beams(grid, seed, count, spread):
 
 def collided(unknowns, collision, rows):
     out = np.zeros(rows.shape)
-    assert unknowns.collide(collision, rows, np.arange(len(rows), dtype=np.int32), out) == -1
+    every = np.arange(len(rows), dtype=np.int32)
+    assert unknowns.relax(collision, np.ones(len(rows)), rows, every, out) == -1
     return out
 
 

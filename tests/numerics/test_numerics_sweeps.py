@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from hpcmom.backends.cpu import Kernel
-from hpcmom.backends.memory import aligned_zeros
-from hpcmom.backends.tracing import LANES, Span, across_lanes, folded, where
+from hpcmom.backends.cpu import CPU
+from hpcmom.backends.kernels import Kernel
+from hpcmom.backends.tracing import Span, across_lanes, folded, where
 from hpcmom.linear.anderson import Anderson
-from hpcmom.linear.blocks import Couplings, Packing, assembled
+from hpcmom.linear.blocks import Couplings, Matrix, Packing
+from hpcmom.linear.incomplete import Incomplete
 from hpcmom.physics import one_way
 from hpcmom.physics.gaussians import expansion, gaussian_of, values
 from hpcmom.physics.moments import Freedom, State, at_rest, carried, moments_of, peculiar
@@ -32,9 +33,9 @@ def traced(given, each, total):
 
 
 def test_a_traced_kernel_computes_what_numpy_does():
-    given, each, total = (aligned_zeros(*shape, LANES) for shape in ((500, 2), (500,), (1,)))
+    given, each, total = (CPU.zeros(*shape, CPU.lanes) for shape in ((500, 2), (500,), (1,)))
     given[:] = np.random.default_rng(0).normal(scale=4, size=given.shape)
-    traced.bound(given, each, total)(given, each, total)
+    traced(given, each, total)
     expected = formula(given[:, 0], given[:, 1], np.where)
     np.testing.assert_allclose(each, expected, rtol=1e-12, atol=1e-100)
     assert total[0, 0] == pytest.approx(expected.sum(), rel=1e-12)
@@ -129,5 +130,22 @@ def test_blocks_are_sums_of_kronecker_products(expanded):
     packed = rng.normal(size=(5, packing.size))
     x, expected = packing.unpacked(packed), np.zeros((5, 3, 4))
     np.add.at(expected, term.row, term.outer @ x[term.column] @ term.inner.swapaxes(1, 2))
-    found = assembled(5, packing, [term]) @ packed.ravel()
-    np.testing.assert_allclose(found, packing.packed(expected).ravel(), atol=1e-12)
+    diagonal = np.zeros((5, packing.size, packing.size))
+    packing.add(diagonal, term.only(slice(5)))
+    matrix, expected = (
+        Matrix(diagonal, packing, term.only(slice(5, None))),
+        packing.packed(expected),
+    )
+    np.testing.assert_allclose(matrix(packed), expected, atol=1e-12)
+    np.testing.assert_allclose(matrix.assembled() @ packed.ravel(), expected.ravel(), atol=1e-12)
+
+
+def test_incomplete_factors_are_exact_on_a_line():
+    rng, packing, fronts = np.random.default_rng(3), Packing(3, 4, 2), np.array([2, 0, 3, 1, 4])
+    line = np.argsort(fronts)
+    pairs = np.r_[line[1:], line[:-1]], np.r_[line[:-1], line[1:]]
+    between = Couplings(*pairs, rng.normal(size=(8, 3, 3)), rng.normal(size=(8, 4, 4)))
+    diagonal = rng.normal(size=(5, 8, 8)) + 20 * np.eye(8)
+    matrix, x = Matrix(diagonal, packing, between), rng.normal(size=(5, 8))
+    inverse = Incomplete(matrix, fronts, np.zeros(diagonal.shape, np.float32))
+    np.testing.assert_allclose(inverse(matrix(x)), x, atol=1e-5)

@@ -115,3 +115,16 @@ def test_doctor_passes_on_two_ranks(launch, tmp_path):
     assert "2 on 1 node" in result.stdout
     assert result.stdout.count("\nok ") == 6
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("ranks", "chosen"),
+    [
+        (2, "not multigrid"),
+        pytest.param(4, "", marks=pytest.mark.crowded),
+        pytest.param(9, "blocks_take and (sections or dense or fed)", marks=pytest.mark.crowded),
+        pytest.param(8, "blocks_take and space", marks=pytest.mark.crowded),
+    ],
+)
+def test_sweeps_through_blocks(launch, ranks, chosen):
+    launch.pytest(Path(__file__).with_name("on_blocks.py"), "-k", chosen, ranks=ranks)

@@ -7,7 +7,7 @@ import pytest
 import run_support as support
 
 from hpcmom import CaseError, open_results, run
-from hpcmom.analysis.plots import distribution
+from hpcmom.analysis import distribution
 from hpcmom.analysis.results import Results
 from hpcmom.cli.main import main
 

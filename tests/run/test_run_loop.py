@@ -46,7 +46,7 @@ def test_a_run_fills_its_folder_and_prints_nothing(tmp_path, capfd):
     ]
     assert set(summary["boundaries"]) == {"left", "right", "bottom", "top"}
     assert set(support.contents(tmp_path)) == {
-        *("case.toml", "checkpoint.h5", "history.csv", "summary.json", "fields.xdmf"),
+        *("case.toml", "checkpoint.h5", "history.csv", "totals.csv", "summary.json", "fields.xdmf"),
         *("fields_000000.h5", "fields_000001.h5", "surfaces/bottom.csv", "surfaces/top.csv"),
     }
     assert load_case(tmp_path / "case.toml").to_dict() == case.to_dict()

@@ -13,10 +13,10 @@ from hpcmom import run
 SWEPT = "method={}", "velocity={}", "time={steady=true, tolerance=1e-7}"
 BALL = 'solid=[{name="ball", shape="circle", centre=[0.4, 0.5], radius=0.2, temperature=1.2}]'
 CASES = {
-    "cut": (BOX, *SWEPT, BALL),
-    "slanted mirror": (BOX, *SWEPT, BALL, "solid.0.accommodation=0.5"),
-    "dense": (BOX, *SWEPT, "gas.knudsen=0.005", "boundary.left.density=1"),
-    "periodic, in space": (CUBE, *SWEPT, "method.accuracy=0.1"),
+    "cut": (BOX, *SWEPT, BALL, "method.accuracy=0.05"),
+    "slanted mirror": (BOX, *SWEPT, BALL, "solid.0.accommodation=0.5", "mesh.refine=0"),
+    "dense": (BOX, *SWEPT, "gas.knudsen=0.005", "boundary.left.density=1", "mesh.refine=0"),
+    "periodic, in space": (CUBE, *SWEPT, "method.accuracy=0.1", "mesh.refine=0"),
     "about an axis": (PIPE, *SWEPT, "method.accuracy=0.1"),
 }
 
@@ -55,7 +55,7 @@ def test_a_damaged_table_is_noticed(tmp_path):
     run(make(*CASES["cut"]), tmp_path, max_walltime=1e-3)
     run(make(*CASES["cut"]), tmp_path, resume=True)
     with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
-        file["elements"][0, 0, 0] += 1e-9
+        file["elements"][0, 0] += 1e-9
     summary = run(make(*CASES["cut"]), tmp_path, resume=True)
     assert summary["status"] == "converged"
     assert any("damaged" in text for text in summary["warnings"])

@@ -98,7 +98,7 @@ def test_history_winds_back_and_drops_a_torn_row(tmp_path):
     columns = history.columns(2)
     history.begin(path, columns)
     for step in (0, 10, 20):
-        history.append(path, columns, step, dict.fromkeys(columns, 1 / 3))
+        history.append(path, step, 0.5, [1 / 3] * len(columns))
     path.write_text(path.read_text() + "3")
     history.begin(path, columns, 10)
     rows = np.genfromtxt(path, delimiter=",", names=True)

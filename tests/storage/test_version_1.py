@@ -8,6 +8,7 @@ import pytest
 import run_support as support
 
 from hpcmom import load_case, open_results, run
+from hpcmom.backends.cpu import CPU
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.team import Team
@@ -25,7 +26,7 @@ def test_the_checkpoint_restores_the_flow_in_the_snapshot(folder):
     case, team = load_case(folder / "case.toml"), Team(None)
     block = Block(problem_of(case))
     saved = resume.find(Folder(folder), case, block, team, pytest.fail)
-    solver = startup.build_course(case, problem_of(case), block, team, saved).solver
+    solver = startup.build_course(case, problem_of(case), block, team, saved, CPU).solver
     expected = support.read(folder / "fields_000001.h5")[0]
     fields = solver.fields()
     assert fields.keys() >= expected.keys() - {"x", "y"}

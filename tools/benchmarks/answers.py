@@ -30,25 +30,43 @@ _GRADED = {
 }
 
 
+def _without_cells(tables: dict[str, Any]) -> dict[str, Any]:
+    extents = {k: [v[0], v[-1]] for k, v in tables["mesh"].items() if k in ("x", "y", "z")}
+    return tables | {"mesh": extents}
+
+
 class _Flow(NamedTuple):
-    """The `reference` is from much longer runs of SPARTA than its `steps` here."""
+    """The `reference` is from much longer runs of SPARTA than its `steps` here.
+
+    Each of the `cases` comes with the least that it must gain on SPARTA.
+    """
 
     name: str
-    cases: dict[str, dict[str, Any]]
+    cases: dict[str, tuple[dict[str, Any], float]]
     reference: tuple[float, float]
     steps: int
-    speedup: float
 
 
 _FLOWS = (
     _Flow(
         "Square bar, Mach 3",
-        {"equal cells": BAR, "graded cells": BAR | {"mesh": _GRADED}},
+        {
+            "equal cells": (BAR, 1),
+            "graded cells": (BAR | {"mesh": _GRADED}, 40),
+            "cells of its own": (_without_cells(BAR), 20),
+        },
         (2.190, 0.520),
         2000,
-        40,
     ),
-    _Flow("Cube, Mach 2", {"graded cells": cube.QUARTER}, (cube.DRAG, cube.HEAT), 1000, 50),
+    _Flow(
+        "Cube, Mach 2",
+        {
+            "graded cells": (cube.QUARTER, 50),
+            "cells of its own": (_without_cells(cube.QUARTER), 25),
+        },
+        (cube.DRAG, cube.HEAT),
+        1000,
+    ),
 )
 _BOUNDS, _ROUNDS = (0.01, 0.02), 3
 _LID, _LID_SPEEDUP = 0.002, 20
@@ -95,12 +113,12 @@ def _coefficients(tables: dict[str, Any], summary: dict[str, Any]) -> tuple[floa
 def study(report: Report) -> None:
     report.table("Flow", "Solver", "Drag", "Heat", "Seconds", "Times quicker than SPARTA")
     for flow in _FLOWS:
-        first = next(iter(flow.cases.values()))
+        first, _ = next(iter(flow.cases.values()))
         axes, stream = 2 + ("z" in first["mesh"]), first["initial"]
         peer = simulate(axes, stream["pressure"], stream["velocity"][0], flow.steps)
         noisy = (f"{v:.3f} ± {e / v:.1%}" for v, e in zip(peer.values, peer.errors, strict=True))
         report.row(flow.name, "SPARTA", *noisy, f"{peer.seconds:.0f}", "")
-        for mesh, tables in flow.cases.items():
+        for mesh, (tables, speedup) in flow.cases.items():
             run, seconds = _timed(tomli_w.dumps(tables))
             ratio = peer.seconds / seconds
             found = zip(_coefficients(tables, run), flow.reference, _BOUNDS, strict=True)
@@ -109,6 +127,6 @@ def study(report: Report) -> None:
                 f"{run['method']['closure']}, {run['cells']} {mesh}",
                 *(against(*each, ".3f") for each in found),
                 f"{seconds:.3g}",
-                Checked(f"{ratio:.0f}", ratio >= flow.speedup or mesh == "equal cells"),
+                Checked(f"{ratio:.0f}", ratio >= speedup),
             )
     _cavity(report)

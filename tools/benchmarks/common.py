@@ -61,13 +61,22 @@ def launch(name: str, settings: Settings, *options: Any, **named: Any) -> dict[s
 
 
 def run_file(
-    text: str, ranks: int = 1, environment: Mapping[str, str] | None = None,
+    text: str, ranks: int = 1, environment: Mapping[str, str] | None = None, device: str = "cpu",
 ) -> dict[str, Any]:  # fmt: skip
     """Run a case from the command line: its summary, with `wall` seconds and `peak` bytes."""
     with tempfile.TemporaryDirectory() as folder:
         case, out = Path(folder, "case.toml"), Path(folder, "out")
         case.write_text(text)
-        command = [sys.executable, "-m", "hpcmom", str(case), "--output", str(out), "--overwrite"]
+        command = [
+            sys.executable,
+            "-m",
+            "hpcmom",
+            str(case),
+            "--output",
+            str(out),
+            "--device",
+            device,
+        ]
         command = ["mpirun", "-n", str(ranks), *command] if ranks > 1 else command
         metered = [sys.executable, str(Path(__file__).with_name("meter.py")), *command]
         variables = {**os.environ, **(environment or {})}

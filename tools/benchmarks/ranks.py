@@ -1,48 +1,44 @@
-"""Two ranks against one, beside the most that the machine's two cores could give."""
+"""Several ranks against one, with a core for each."""
 
-import time
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+import os
 
-import numpy as np
 from validation.report import Checked, Report
-from validation.runs import SPLIT, Settings
+from validation.runs import SPLIT, example
 
-from benchmarks.common import bubble_in_space, cavity_in_space, for_steps, launch
+from benchmarks.common import bubble_in_space, for_steps, run_file
+from benchmarks.large import CELLS, cases, solving
 
-_LEAST = 1.7
-_ROUNDS, _SECONDS = 3, 60.0
-"""A run is repeated at least so often, and for so long."""
-
-
-def _seconds(name: str, settings: Settings, ranks: int) -> float:
-    return float(launch(name, settings, ranks)["seconds"]["stepping"])
+_LEAST, _CELLS = {2: 1.5, 8: 6.0}, {2: CELLS // 2, 8: CELLS}
+"""By ranks, their gain and the cells each way. The study takes the most that there are cores
+for."""
 
 
-def _sphere(cells: int, steps: int) -> tuple[str, Settings]:
-    return "bubble", for_steps("bubble", {**bubble_in_space(cells), **SPLIT}, steps)
+def texts(cells: int = CELLS) -> dict[str, str]:
+    plane = 25 * cells // 2
+    bubbles = {
+        f"Marching, {plane}² cells": ({"mesh.cells": [plane] * 2}, 20),
+        f"Marching, {cells}³ cells": ({**bubble_in_space(cells), **SPLIT}, 4),
+    }
+    marched = {
+        name: example("bubble").with_overrides(for_steps("bubble", *each))
+        for name, each in bubbles.items()
+    }
+    return {name: case.to_toml() for name, case in (cases(cells) | marched).items()}
 
 
 def study(report: Report) -> None:
-    runs = {
-        "Marching, 150² cells": ("bubble", for_steps("bubble", {}, 60)),
-        "Marching, 20³ cells": _sphere(20, 8),
-        "Marching, 40³ cells": _sphere(40, 2),
-        "Steady, 64² cells": ("cavity", {"mesh.cells": [64, 64]}),
-        "Steady, 12³ cells": ("cavity-3d", cavity_in_space(12)),
-        "Steady, 20³ cells": ("cavity-3d", cavity_in_space(20)),
-    }
-    others = "Least to most", "Quickest against quickest", "Two unconnected runs"
-    report.table("Run", "Two ranks against one", *others)
-    for name, case in runs.items():
-        cost = partial(_seconds, *case)
-        rounds: list[tuple[float, float, float]] = []
-        until = time.monotonic() + _SECONDS
-        while len(rounds) < _ROUNDS or time.monotonic() < until:
-            with ThreadPoolExecutor(2) as pool:
-                rounds.append((cost(1), cost(2), max(pool.map(cost, (1, 1)))))
-        one, two, unconnected = np.transpose(rounds)
-        gains, limit = one / two, np.median(2 * one / unconnected)
-        middle = Checked(f"{np.median(gains):.2f}", bool(np.median(gains) >= _LEAST))
-        spread = f"{gains.min():.2f} to {gains.max():.2f}", f"{one.min() / two.min():.2f}"
-        report.row(name, middle, *spread, f"{limit:.2f}")
+    ranks = max(n for n in _LEAST if n <= len(os.sched_getaffinity(0)))
+    both = f"on 1 and on {ranks}"
+    report.table("Run", f"Seconds {both}", "Gain", f"Sweeps {both}", f"MB for each rank {both}")
+    for name, text in texts(_CELLS[ranks]).items():
+        runs = run_file(text), run_file(text, ranks)
+        one, many = (
+            solving(run) if "sweeps" in run else run["seconds"]["stepping"] for run in runs
+        )
+        report.row(
+            name,
+            f"{one:.3g} and {many:.3g}",
+            Checked(f"{one / many:.1f}", one / many >= _LEAST[ranks]),
+            " and ".join(str(run["sweeps"]) for run in runs if "sweeps" in run),
+            " and ".join(f"{run['peak'] / 1e6:.0f}" for run in runs),
+        )

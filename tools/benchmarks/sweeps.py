@@ -3,25 +3,14 @@
 from statistics import median
 
 from validation.report import Report, within
-from validation.runs import Settings, build, example, wall
+from validation.runs import build, example
 
 from benchmarks.common import run_file, seconds
+from benchmarks.large import cavity, on_nodes
 from hpcmom import Case
 from hpcmom.case import problem_of
 from hpcmom.parallel.decomposition import Block
 from hpcmom.solvers.sweeps.solver import Transport
-
-_GAS: Settings = {"gas.collision": "shakhov", "time.tolerance": 1e-3, "method.accuracy": 0.1}
-
-
-def _cube(cells: int, *settings: Settings) -> Case:
-    deep = {
-        "mesh.z": [0, 1],
-        "mesh.cells": [cells] * 3,
-        "boundary.back": wall(),
-        "boundary.front": wall(),
-    }
-    return build(example("cavity"), _GAS, deep, {"boundary.top.velocity": [0.05, 0, 0]}, *settings)
 
 
 def _nanoseconds(case: Case) -> float:
@@ -36,8 +25,8 @@ def _nanoseconds(case: Case) -> float:
 def study(report: Report) -> None:
     report.table("Mesh", "Nanoseconds for each element and node")
     for name, case in {
-        "Planar, 45² cells": build(example("cavity"), _GAS),
-        "3D, 10³ cells": _cube(10),
+        "Planar, 45² cells": build(example("cavity"), {"gas.collision": "shakhov"}),
+        "3D, 10³ cells": cavity(10),
         "Axisymmetric: the `tube` example": example("tube"),
         "Cut, in 3D: the `satellite` example": example("satellite"),
     }.items():
@@ -46,11 +35,11 @@ def study(report: Report) -> None:
         "Gas", "Nodes", "Cells", "Sweeps", "Seconds", "kB per added cell", "Target, at most"
     )
     for knudsen, grid, counts, most in (
-        (0.2, {}, (16, 32), 10),
-        (0.2, {"velocity.nodes": 24}, (16, 24), 10),
-        (0.001, {}, (12, 20), 50),
+        (0.2, {}, (24, 36), 10),
+        (0.2, on_nodes(16), (24, 36), 10),
+        (0.001, {}, (20, 28), 50),
     ):
-        small, run = (run_file(_cube(n, grid, {"gas.knudsen": knudsen}).to_toml()) for n in counts)
+        small, run = (run_file(cavity(n, grid, {"gas.knudsen": knudsen}).to_toml()) for n in counts)
         added = (run["peak"] - small["peak"]) / (run["cells"] - small["cells"]) / 1e3
         size = f"{run['method']['nodes'][0]}³", f"{counts[1]}³", run["sweeps"], f"{run['wall']:.0f}"
         report.row(f"Kn {knudsen}", *size, within(added, most, ".0f"), most)

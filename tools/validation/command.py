@@ -11,7 +11,9 @@ from hpcmom.parallel.launcher import limit_threads
 from validation.report import Report, replace_section
 
 
-def main(description: str, package: str, studies: Sequence[str], topic: str) -> int:
+def main(
+    description: str, package: str, studies: Sequence[str], topic: str, extra: Sequence[str] = ()
+) -> int:
     """Run `package.<name>.study(report)` for the chosen studies of `docs/<topic>-tables.md`."""
     page = Path(__file__).resolve().parents[2] / "docs" / f"{topic}-tables.md"
     parser = argparse.ArgumentParser(description=description)
@@ -20,7 +22,7 @@ def main(description: str, package: str, studies: Sequence[str], topic: str) -> 
     target.add_argument("--output", type=Path, default=f"{topic}.out", help="folder for figures")
     target.add_argument("--docs", action="store_true", help="write tables and figures into docs/")
     options = parser.parse_args()
-    if unknown := [name for name in options.studies if name not in studies]:
+    if unknown := [name for name in options.studies if name not in (*studies, *extra)]:
         parser.error(f"there is no study {unknown[0]!r}; choose from {', '.join(studies)}")
     limit_threads()
     missed: list[str] = []

@@ -2,15 +2,18 @@
 
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcmom import Case
+from hpcmom.case import problem_of
+from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array
+from hpcmom.solvers.sweeps.solver import Transport
 
 from .report import Checked, Report, within
-from .runs import AUTO, DVM, Run, Settings, attempt, label
+from .runs import AS_GIVEN, AUTO, DVM, Settings, attempt, build, label
 from .steady_cases import FAMILIES, FEEDING, SHAPED, draw
 
 SEEDS, SOON, SWEEPS, SHARE = range(64), 30, 50, 0.9
@@ -32,16 +35,45 @@ class Outcome(NamedTuple):
     error: float = np.nan
 
 
-def _fields(run: Run) -> tuple[Array, Array]:
-    """The departures from rest of density and temperature, and of velocity, weighted by volume."""
-    volume = np.prod(np.meshgrid(*map(np.diff, run.edges[::-1]), indexing="ij"), axis=0)
-    names = ("density", "temperature"), ("velocity_x", "velocity_y")
-    scalars, velocity = (np.array([run[name] for name in group]) for group in names)
-    return np.nan_to_num((scalars - 1) * volume**0.5), np.nan_to_num(velocity * volume**0.5)
+def _departures(fields: Any, edges: list[Array]) -> Array:
+    """From rest, of density, temperature and velocity. They are weighted by volume."""
+    volume = np.prod(np.meshgrid(*map(np.diff, edges[::-1]), indexing="ij"), axis=0)
+    found = [fields[name] - 1 for name in ("density", "temperature")]
+    return np.nan_to_num(
+        np.array([*found, fields["velocity_x"], fields["velocity_y"]]) * volume**0.5
+    )
+
+
+def _distance(found: Array, final: Array, tolerance: float) -> float:
+    return float(np.linalg.norm(found - final) / np.linalg.norm(final)) / tolerance
+
+
+def _swept(case: Case) -> Outcome:
+    """On the mesh and the grid that `auto` starts with."""
+    problem, tolerance = problem_of(build(case, AS_GIVEN)), case.time.tolerance
+    solver, edges = Transport(problem, Block(problem), tolerance), [a.edges() for a in problem.axes]
+
+    def settled(solver: Transport) -> Array:
+        solver.start()
+        while not solver.is_answer:
+            solver.advance()
+        return _departures(solver.fields(), edges)
+
+    found = settled(solver)
+    if not solver.converged or solver.residual > tolerance:
+        return Outcome(solver.converged, solver.step)
+    check = solver.successor(problem)
+    check.tolerance *= _TIGHTER
+    final = settled(check)
+    return Outcome(
+        True, solver.step, _distance(found, final, tolerance) if check.converged else np.inf
+    )
 
 
 def outcome(case: Case, method: Settings) -> Outcome:
     """The error is the distance to where the same method ends, with a tighter tolerance."""
+    if method == AUTO:
+        return _swept(case)
     with tempfile.TemporaryDirectory() as parent:
         folder = Path(parent, "first")
         run = attempt(case, method, keep_in=folder)
@@ -51,9 +83,8 @@ def outcome(case: Case, method: Settings) -> Outcome:
         check = attempt(run.held, {"time.tolerance": _TIGHTER * tolerance}, start_from=folder)
     if check.summary["status"] != "converged":
         return Outcome(True, summary["steps"], np.inf)
-    found, final = np.array(_fields(run)), np.array(_fields(check))
-    error = np.linalg.norm(found - final) / np.linalg.norm(final)
-    return Outcome(True, summary["steps"], float(error) / tolerance)
+    found, final = (_departures(each, each.edges) for each in (run, check))
+    return Outcome(True, summary["steps"], _distance(found, final, tolerance))
 
 
 def study(report: Report) -> None:

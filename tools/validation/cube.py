@@ -12,14 +12,14 @@ DRAG, HEAT, BOUND = 3.390, 1.150, 0.025
 PRESSURE, SPEED, TEMPERATURE = 0.00975751, 615.63, 273.0
 
 _STREAM = {"pressure": PRESSURE, "velocity": [SPEED], "temperature": TEMPERATURE}
-_ACROSS = [0.17, 0.14, 1.3]
+_ACROSS = [0.16, 0.1, 1.9]
 QUARTER: dict[str, Any] = {
     "gas": {"species": "argon"},
     "mesh": {
         "x": [-3, -0.5, 0.5, 4],
         "y": [0, 0.5, 3],
         "z": [0, 0.5, 3],
-        "spacing": [[1.2, 0.12, 0.25, 1.6], _ACROSS, _ACROSS],
+        "spacing": [[1.3, 0.1, 0.26, 1.7], _ACROSS, _ACROSS],
     },
     "initial": _STREAM,
     "boundary": {

@@ -12,7 +12,7 @@ from hpcmom.problem import AXES, SIDES, Array
 from .order import BOUND as ORDER_BOUND
 from .order import orders
 from .report import Checked, Report, within
-from .runs import AUTO, BOUND, DVM, SPLIT, Run, Settings, label, solve, wall
+from .runs import AS_GIVEN, AUTO, BOUND, DVM, SPLIT, Run, Settings, label, solve, wall
 
 WEAK, STRONG = 1e-4, 0.2
 """The lid's speed, and twice its warming."""
@@ -97,7 +97,8 @@ def differences(revolving: bool, cells: Sequence[int], *settings: Settings) -> A
 
 
 def study(report: Report) -> None:
-    cells, columns = 12, [(AUTO, WEAK), (DVM, WEAK), (AUTO, STRONG)]
+    given = {**AUTO, **AS_GIVEN}
+    cells, columns = 12, [(given, WEAK), (DVM, WEAK), (given, STRONG)]
     report.table("Mesh", *(f"{label(method)}, lid at {drive:g}" for method, drive in columns))
     references = [solve(planar(cells, 0, drive), method) for method, drive in columns]
 

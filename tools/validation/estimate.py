@@ -12,6 +12,7 @@ from hpcmom.problem import Array
 
 from .report import Checked, Report
 from .runs import (
+    AS_GIVEN,
     AUTO,
     DVM,
     Run,
@@ -123,7 +124,7 @@ def errors(run: Run, fine: Run) -> Array:
 
 
 def measured(name: str, case: Case) -> Point:
-    run = solve(case, {} if case.time.steady else {"time.cfl": case.time.cfl / _SHORTER})
+    run = solve(case, AS_GIVEN if case.time.steady else {"time.cfl": case.time.cfl / _SHORTER})
     true = float(errors(run, fine_twin(run)).max())
     return Point(name, run.used, case.time.steady, run.summary["velocity_error"], true)
 

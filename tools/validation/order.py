@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from hpcmom.problem import Array
 
 from .report import Checked, Report
-from .runs import AUTO, DVM, SPLIT, Run, Settings, example, label, solve, wall
+from .runs import AS_GIVEN, AUTO, DVM, SPLIT, Run, Settings, example, label, solve, wall
 from .thick import square, turning
 
 BOUND, STEADY_BOUND = 1.8, 1.9
@@ -25,6 +25,7 @@ PLANE = {
 }
 
 _FIXED = {"velocity": {"nodes": 16, "quadrature": "half-range-hermite"}, "time.tolerance": 1e-7}
+_FIXED |= AS_GIVEN
 
 HUMPS = {
     "mesh.cells": [1],

@@ -22,6 +22,8 @@ Settings = Mapping[str, Any]
 AUTO: Settings = {"method.closure": "auto"}
 DVM: Settings = {"method.closure": "dvm"}
 TRANSPORT: Settings = {"method.closure": "transport"}
+AS_GIVEN: Settings = {"mesh.refine": 0}
+"""For what a mesh itself does."""
 
 BOUND = 0.01
 """On the default method's errors: its own `method.accuracy`."""

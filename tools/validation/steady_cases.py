@@ -137,7 +137,7 @@ def _insulated(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
     return _body(between, rng) | {"solid": _solid([-0.5, 0.5], [0, 0.5], "adiabatic")}
 
 
-def _turned(points: Any, angle: float) -> list[list[float]]:
+def turned(points: Any, angle: float) -> list[list[float]]:
     turning = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     return (np.array(points) @ turning).tolist()
 
@@ -164,7 +164,7 @@ def _plate(between: Draw, rng: np.random.Generator) -> dict[str, Any]:
     """At an angle to the stream."""
     case, thickness = _body(between, rng), between(1e-4, 0.2)
     outline = [[-0.5, 0], [0.5, 0], [0.5, thickness], [-0.5, thickness]]
-    plate = {"shape": "polygon", "points": _turned(outline, rng.uniform(0, pi))}
+    plate = {"shape": "polygon", "points": turned(outline, rng.uniform(0, pi))}
     return case | {
         "mesh": {"x": [-2, 3], "y": [-2, 2], "cells": [14, 11]},
         "boundary": case["boundary"] | {"bottom": case["boundary"]["top"]},
@@ -200,12 +200,16 @@ SHAPED = {"rotor": _slanted, "slanted plate": _plate, "sphere": _ball, "square d
 """Those with slanted walls, or in 3D."""
 
 
-def draw(seed: int, families: Mapping[str, Family] = FAMILIES) -> Case:
-    rng = np.random.default_rng([13, seed])
-
+def drawing(rng: np.random.Generator) -> Draw:
     def between(low: float, high: float) -> float:
         return float(f"{low * (high / low) ** np.clip(rng.uniform(-0.1, 1.1), 0, 1):.3g}")
 
+    return between
+
+
+def draw(seed: int, families: Mapping[str, Family] = FAMILIES) -> Case:
+    rng = np.random.default_rng([13, seed])
+    between = drawing(rng)
     name = list(families)[seed % len(families)]
     case: dict[str, Any] = {"initial": _REST, "time": {"steady": True}} | families[name](
         between, rng

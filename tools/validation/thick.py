@@ -1,13 +1,14 @@
 """Steady flows in cells that are tens to thousands of free paths wide, against exact solutions."""
 
 from collections.abc import Callable
-from math import exp, pi
+from functools import partial
+from math import exp, log, pi
 from typing import Any
 
 import numpy as np
 
 from .report import Report, against
-from .runs import Run, Settings, solve, wall
+from .runs import AS_GIVEN, Run, Settings, solve, wall
 
 BOUND = 0.03
 _REST = {"initial": {"density": 1, "temperature": 1}, "time": {"steady": True}}
@@ -38,7 +39,7 @@ def column(*settings: Settings) -> tuple[float, float]:
     return run.flux("right")[1], 1 / (exp(1) - 1)
 
 
-def channel(fall: float = 1e-6, *settings: Settings) -> tuple[float, float]:
+def channel(*settings: Settings, fall: float = 1e-6) -> tuple[float, float]:
     ends = {"type": "pressure", "temperature": 1}
     case = square(10, 1e-4, left=ends | {"pressure": 1 + fall}, right=ends | {"pressure": 1})
     run = solve(case, {"mesh.x": [0, 10], "mesh.cells": [20, 10]}, *settings)
@@ -58,9 +59,9 @@ def cylinders(cells: int, knudsen: float, *settings: Settings) -> Run:
 
 
 def torque(*settings: Settings) -> tuple[float, float]:
-    loads = cylinders(24, 7e-4, *settings).walls["outer"]
-    found = loads["area"] @ (loads["x"] * loads["shear_y"] - loads["y"] * loads["shear_x"])
-    return found, 4 * pi * 7e-4 * 1e-3 * 4 / 3
+    return cylinders(24, 7e-4, *settings).summary["boundaries"]["outer"]["torque"][
+        2
+    ], 4 * pi * 7e-4 * 1e-3 * 4 / 3
 
 
 def turning(cells: int, spin: float, knudsen: float, *settings: Settings) -> Run:
@@ -68,15 +69,15 @@ def turning(cells: int, spin: float, knudsen: float, *settings: Settings) -> Run
     return solve(square(cells, knudsen, 1.04), {"solid": solids}, *settings)
 
 
-def drum(cells: int = 20, spin: float = 0.12) -> tuple[float, float]:
+def drum(*settings: Settings, cells: int = 20, spin: float = 0.12) -> tuple[float, float]:
     """The gas's angular velocity that is furthest from the drum's, at a Reynolds number of 1000."""
-    run = turning(cells, spin, spin / 1000)
+    run = turning(cells, spin, spin / 1000, *settings)
     inside = abs(run.x) < 0.85
     found = run["velocity_y"][cells // 2, inside] / run.x[inside]
     return found[abs(found - spin).argmax()], spin
 
 
-def heated(knudsen: float = 1e-4, *settings: Settings) -> tuple[float, float]:
+def heated(*settings: Settings, knudsen: float = 1e-4) -> tuple[float, float]:
     """The heat that reaches the floor of a square from its lid, by Fourier's series."""
     run = solve(square(16, knudsen, top=wall(1.01)), *settings)
     odd = np.arange(1, 20, 2)
@@ -93,7 +94,7 @@ def creeping(*settings: Settings) -> tuple[float, float]:
     return stirred(1e-4, *settings)["velocity_x"][:, 11:13].mean(axis=1).min() / 1e-6, -0.2077
 
 
-FLOWS: dict[str, Callable[[], tuple[float, float]]] = {
+FLOWS: dict[str, Callable[..., tuple[float, float]]] = {
     "Heat flux between plates at 1.4 and 0.7, Kn 1e-5, 10 cells": plates,
     "Pressure on the roof of a column under gravity, Kn 1e-5, 20 cells": column,
     "Mass flux of a channel, Kn 1e-4, 20 x 10 cells": channel,
@@ -104,12 +105,21 @@ FLOWS: dict[str, Callable[[], tuple[float, float]]] = {
 }
 
 
+def corners(*settings: Settings) -> tuple[float, float]:
+    """What the drag on a creeping lid gains from Kn 1e-3 to 1e-4, by Taylor's flow in a corner."""
+    rare, dense = (-stirred(kn, *settings).flux("top")[1] / (1e-6 * kn) for kn in (1e-3, 1e-4))
+    return dense - rare, 2 * pi / (pi**2 / 4 - 1) * log(10)
+
+
 def study(report: Report) -> None:
-    report.table("Quantity", "Exact", "Default")
+    report.table("Quantity", "Exact", "Default", "`mesh.refine = 0`")
     for name, flow in FLOWS.items():
-        found, exact = flow()
-        report.row(name, f"{exact:.4g}", against(found, exact, BOUND, ".4g"))
-    report.table("Cells", "Spin of the gas over the drum's, at Mach 1 and Re 1000")
-    for cells, bound in ((20, None), (30, BOUND), (40, BOUND)):
-        found, exact = drum(cells, 1.2)
-        report.row(f"{cells}²", against(found / exact, 1.0, bound, ".3f"))
+        (found, exact), (given, _) = flow(), flow(AS_GIVEN)
+        report.row(name, f"{exact:.4g}", *(against(v, exact, BOUND, ".4g") for v in (found, given)))
+    others: dict[str, Callable[..., tuple[float, float]]] = {
+        "Spin of the gas in a drum, Mach 1, Re 1000, 20² cells": partial(drum, spin=1.2),
+        "Growth of a creeping lid's drag from Kn 1e-3 to 1e-4, 24² cells": corners,
+    }
+    for name, flow in others.items():
+        (found, exact), (given, _) = flow(), flow(AS_GIVEN)
+        report.row(name, f"{exact:.4g}", against(found, exact, BOUND, ".4g"), f"{given:.4g}")

@@ -18,7 +18,7 @@ _DECADES = 20.0
 
 def write(
     path: Path, case: Case, key: str, values: Sequence[Any], curves: Sequence[Total],
-    found: Sequence[dict[str, float]],
+    found: Sequence[dict[str, Total]],
 ) -> None:  # fmt: skip
     """A panel for each quantity of the `curves`. `found` has each run's totals, if it has any."""
     figure, units = canvas.new_figure(), units_of(case)
@@ -30,8 +30,12 @@ def write(
         own = [curve for curve in curves if curve.quantity == name]
         own = sorted(own, key=lambda curve: -abs(curve.value))[:_MOST_CURVES]
         for curve in own:
-            line = [each.get(curve.key, np.nan) for each in found]
-            axes.plot(across, line, "o-" if numeric else "o", color=f"C{owners.index(curve.owner)}")
+            runs = [each.get(curve.key, curve._replace(value=np.nan, noise=0.0)) for each in found]
+            line = [run.shown if np.isfinite(run.value) else np.nan for run in runs]
+            errors = [run.error or 0.0 for run in runs]
+            colour = f"C{owners.index(curve.owner)}"
+            axes.plot(across, line, "o-" if numeric else "o", color=colour)
+            axes.vlines(across, np.subtract(line, errors), np.add(line, errors), colour)
         if own[0].owner:
             canvas.legend(axes, [curve.owner for curve in own])
         for place in across[[not each for each in found]]:

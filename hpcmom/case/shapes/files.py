@@ -1,4 +1,4 @@
-"""A file that holds a shape, and the name of its copy in a results folder."""
+"""A file that holds a shape or initial data, and the name of its copy in a results folder."""
 
 import hashlib
 import os

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcmom.solvers import method
 from hpcmom.solvers.solver import Solver
 from hpcmom.solvers.steady.balances import balances
 from hpcmom.solvers.steady.invariants import Invariants
@@ -107,6 +108,9 @@ class Steady(Solver):
         )
         if self._waited >= self.patience:
             self.advice = GAVE_UP
+
+    def described(self) -> str:
+        return method.described(self.problem)
 
     def report(self) -> dict[str, Any]:
         """The method's own entries for the summary."""

@@ -1,13 +1,12 @@
 """What each connected region of gas can never lose. A steady state must keep these totals."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from hpcmom.problem import Array, Boundary
-
-_ALIGNED = 1e-9
-"""A normal's component below this is round-off."""
+from hpcmom.backends.arrays import constant
+from hpcmom.problem import ALIGNED, Array, Boundary
 
 
 def losses(surfaces: Sequence[Boundary], surface: Array, normal: Array, sliding: Array) -> Array:
@@ -18,7 +17,7 @@ def losses(surfaces: Sequence[Boundary], surface: Array, normal: Array, sliding:
     kinds = [(each.gives, each.takes, each.specular < 1.0, each.adiabatic) for each in surfaces]
     gives, takes, rough, adiabatic = np.array(kinds)[surface].T
     rough, insulated = rough | gives | takes, adiabatic & ~(gives | takes | sliding)
-    return np.c_[gives, takes, (np.abs(normal) > _ALIGNED) | rough[:, None], rough & ~insulated]
+    return np.c_[gives, takes, (np.abs(normal) > ALIGNED) | rough[:, None], rough & ~insulated]
 
 
 class Invariants:
@@ -32,9 +31,10 @@ class Invariants:
 
     def __init__(
         self, region: Array, volume: Array, conserved: Array, lost: Array, force: Array,
-        total: Callable[[Array], Array],
+        total: Callable[[Any], Array],
     ) -> None:  # fmt: skip
-        self.region, self.volume, self._total = region, volume, total
+        self.region, self.volume, self._total = constant(region), constant(volume), total
+        self._own = [constant(np.flatnonzero(region == r)) for r in range(len(lost))]
         fed, drained, *others = (total(lost) > 0.0).T
         self.kept, self.one_way = ~np.c_[fed | drained, *others], bool((fed != drained).any())
         self.totals = self.totals_of(conserved)
@@ -57,10 +57,10 @@ class Invariants:
     def per_mass(self, change: Array) -> Array:
         """Collective. In each cell, what a `change` adds to its region's kept totals, per mass."""
         sums = self.totals_of(change)
-        return np.divide(sums, self.totals[:, :1], 0.0 * sums, where=self.kept)[self.region]
+        found = np.divide(sums, self.totals[:, :1], 0.0 * sums, where=self.kept)
+        return np.asarray(found, like=change)[self.region]
 
     def totals_of(self, conserved: Array) -> Array:
         """Collective."""
-        amounts, every = conserved.T * self.volume, range(len(self.kept))
-        local = [np.ascontiguousarray(amounts[:, self.region == r]).sum(axis=1) for r in every]
-        return self._total(np.array(local))
+        amounts = conserved.T * self.volume
+        return self._total([amounts.take(own, axis=1).sum(axis=1) for own in self._own])

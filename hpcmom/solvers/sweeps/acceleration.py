@@ -8,16 +8,15 @@ import numpy as np
 
 from hpcmom.errors import NumericalError
 from hpcmom.linear.anderson import Anderson
-from hpcmom.parallel import memory
 from hpcmom.problem import Array
-from hpcmom.solvers.memory import correction
+from hpcmom.solvers.memory import DENSE, correction
 from hpcmom.solvers.steady.invariants import Invariants
 from hpcmom.solvers.sweeps.correction import Correction
 from hpcmom.solvers.sweeps.iteration import Iteration
 from hpcmom.solvers.sweeps.measure import Measure
 
-_DENSE, _THIN = 100.0, 12.0
-"""In free paths: a flow longer than the first is corrected. Continuation starts at the second."""
+_THIN = 12.0
+"""In free paths, the length of a flow at which continuation starts."""
 _SLENDER = 4.0
 """There a flow's length counts up to so many times its width, which sets its viscous stresses."""
 _SLOW, _TRIED, _WORTH = 0.8, 8, 25
@@ -37,7 +36,7 @@ _GROWTH = 4.0, 16.0
 _DRIFT, _YOUNGEST = (0.15, 0.5), 3
 """How far the gas may move before the correction is rebuilt, if it has served so many iterations;
 and how far before the norm is too, in any case."""
-_HISTORY = 4e6, 6, 20
+_HISTORY = 4e6, 5, 20
 """Anderson's is as deep as holds so many numbers, within these limits."""
 
 _BROKE_DOWN = (
@@ -57,6 +56,8 @@ class Acceleration:
     def __init__(self, iteration: Iteration, invariants: Invariants, iterate: Array) -> None:
         self.iteration, self._invariants, self.iterate = iteration, invariants, iterate
         self.correction: Correction | None = None
+        self.needs_correction = False
+        """Whether plain sweeps proved slow, on this mesh or on an earlier one."""
         self.sweeps = self._age = self._staged = 0
         self._sizes: list[float] = []
         self._slow, self._plain = _SLOW, False
@@ -90,17 +91,17 @@ class Acceleration:
 
     def _reynolds(self) -> float:
         """Of the change, on the shortest side."""
-        iteration, mean = self.iteration, self.swept.mean
-        mach = self.measure.motion(self.change) / np.sqrt(mean.state.theta.mean())
+        iteration, mean, elements = self.iteration, self.swept.mean, self.iteration.elements
+        mach = self.measure.motion(self.change) / np.sqrt(elements.average(mean.state.theta))
         return float(
-            iteration.block.max(
-                [mach * iteration.per_path(mean) * iteration.elements.extents.min()]
-            )[0]
+            iteration.everyone.max(mach * iteration.per_path(mean) * elements.extents.min())
         )
 
     def rest(self) -> None:
         """Frees what only further iterations need."""
-        self._anderson = Anderson(0, 0, np.asarray)
+        for own, name in ((self, "_anderson"), (self, "measure"), (self.iteration, "sweeper")):
+            vars(own).pop(name, None)
+        self.change = self.swept.change
 
     def go_back(self, iterate: Array) -> None:
         self.iterate = iterate
@@ -108,13 +109,20 @@ class Acceleration:
 
     def advance(self, still_needed: float) -> None:
         """Towards an error so many times the present one."""
-        measure, iterate = self.measure, self.iterate
         self._slow = max(_SLOW, still_needed ** (1.0 / _WORTH))
-        safe = measure.swept_on(iterate, self.swept.change)
+        self._step()
+        del self.swept  # frees it first
+        self._evaluate()
+
+    def _step(self) -> None:
+        measure, iterate = self.measure, self.iterate
         if not self.correction and self.size > _UNMIXED:
             self._anderson.forget()
         step = self._anderson.step(measure.weighted(iterate), measure.weighted(self.change))
+        del self.change  # frees it first
         wanted = measure.added(iterate, step)
+        del step
+        safe = measure.swept_on(iterate, self.swept.change)
         if self.correction and (reach := measure.reach(wanted - safe)) > _FURTHEST:
             wanted = safe + (wanted - safe) * (_FURTHEST / reach)
         self.iterate = self.levelled(measure.realisable(safe, wanted))
@@ -126,7 +134,6 @@ class Acceleration:
             growth = _GROWTH[self._staged < _YOUNGEST and not self._plain]
             self.iteration.targets.thinning = min(growth * self.thinning, 1.0)
             self._plain, self._staged = False, 0
-        self._evaluate()
 
     def _sweep(self) -> None:
         self.swept, self.sweeps = self.iteration.sweep(self.iterate), self.sweeps + 1
@@ -147,7 +154,8 @@ class Acceleration:
             self.correction(self.iteration, self.swept) if self.correction else self.swept.change
         )
         if self._invariants.kept.any():
-            self.change = self.levelled(self.iterate + self.change) - self.iterate
+            self.change = self.levelled(self.iterate + self.change)
+            self.change -= self.iterate
         self._sizes.append(self.measure.norm(self.change))
 
     def _renew(self) -> None:
@@ -160,13 +168,12 @@ class Acceleration:
         else:
             paths = self.iteration.elements.extents.max() * self.iteration.per_path(self.swept.mean)
             slow = self._age > _TRIED and sizes[-1] > self._slow**_TRIED * sizes[0]
-            corrected = (slow and sizes[-1] < _UNMIXED) or (paths > _DENSE and not self._plain)
-        corrected, rescaled = self.iteration.block.max([corrected, drift > _DRIFT[1]])
+            self.needs_correction |= self._agreed(slow and sizes[-1] < _UNMIXED)
+            corrected = self.needs_correction or (paths > DENSE and not self._plain)
+        corrected, rescaled = self.iteration.everyone.max([corrected, drift > _DRIFT[1]])
         if corrected and not self.correction:
-            memory.check(
-                self.iteration.block,
-                correction(self.iteration.problem, self.iteration.elements.count),
-            )
+            elements = self.iteration.elements
+            elements.territory.check_memory(correction(self.iteration.problem, elements.count))
         if corrected or rescaled:
             self._rescale()
         if corrected:
@@ -174,14 +181,14 @@ class Acceleration:
             self.correction = Correction(self.iteration, self.swept, self._invariants, self.measure)
 
     def _rescale(self) -> None:
-        block, (numbers, least, most) = self.iteration.block, _HISTORY
+        everyone, (numbers, least, most) = self.iteration.everyone, _HISTORY
         self.measure, self._age = Measure(self.iteration, self.swept.mean, self.iterate), 0
-        depth = int(np.clip(numbers / block.max([self.measure.size])[0], least, most))
-        self._anderson = Anderson(depth, self.measure.size, block.sum)
+        depth = int(np.clip(numbers / self.measure.whole_size, least, most))
+        self._anderson = Anderson(depth, self.measure.size, everyone.sum, self.iterate)
 
     def _agreed(self, opinion: object) -> bool:
         """Ranks on unlike processors may differ in the last digit, but must take the same turn."""
-        return not self.iteration.block.max([not opinion])[0]
+        return not self.iteration.everyone.any(not opinion)
 
     def levelled(self, iterate: Array) -> Array:
         """With the totals that closed regions keep."""
@@ -190,7 +197,8 @@ class Acceleration:
             moments, sources, late = iteration.parts(iterate)
             conserved = moments[: iteration.freedom.conserved]
             factor, per_mass = (
-                each[invariants.region] for each in invariants.mending(conserved[:, 0].T)
+                iteration.device.put(each)[invariants.region]
+                for each in invariants.mending(conserved[:, 0].T)
             )
             conserved += moments[0] * per_mass.T[:, None]
             moments *= factor

@@ -20,7 +20,7 @@ class Points(NamedTuple):
     share: Array
     basis: Array
 
-    def only(self, chosen: Array) -> "Points":
+    def only(self, chosen: Array | slice) -> "Points":
         return Points._make(each[chosen] for each in self)
 
     def coefficients(self, others: Array) -> Array:
@@ -67,7 +67,9 @@ def arms_of(spread: Array) -> Array:
     """`[n, point, axis]`: equal points about zero that have this covariance."""
     if not (axes := spread.shape[1]):
         return np.zeros((len(spread), 1, 0))
-    variances, directions = np.linalg.eigh(spread)
+    variances, directions = np.einsum("naa->na", spread).copy(), np.eye(axes) + 0.0 * spread
+    slanted = (spread * (1.0 - np.eye(axes))).any(axis=(1, 2))
+    variances[slanted], directions[slanted] = np.linalg.eigh(spread[slanted])
     arms = np.sqrt(axes * variances.clip(min=0.0))[:, :, None] * directions.swapaxes(1, 2)
     return np.concatenate([arms, -arms], axis=1)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcmom.backends.arrays import constant, stacked
 from hpcmom.physics.gaussians import Gaussian, Polynomial, expansion, gaussian_of, values
 from hpcmom.physics.moments import (
     Freedom,
@@ -67,14 +68,13 @@ class Capacity:
 
     def error(self, theta: Array, degree: int) -> Array:
         """The most by which a rule misses a resting gas's half-range moments, to that degree."""
-        return np.max(
-            [np.interp(theta, *line.errors[[0, 1 + degree]]) for line in self._lines], axis=0
-        )
+        errors = [np.interp(theta, *line.errors[[0, 1 + degree]]) for line in self._lines]
+        return stacked(errors).max(axis=0)
 
     def slanted_error(self, theta: Array) -> Array:
         """The same across a plane that cuts between the nodes: the midpoint rule's at a kink."""
         gaps = [np.interp(np.sqrt(theta), *rule) for rule in self._rules]
-        return np.max(gaps, axis=0) ** 2 / (24 * theta)
+        return stacked(gaps).max(axis=0) ** 2 / (24 * theta)
 
     def velocity(self, wanted: Vector) -> list[Array]:
         pairs = zip(wanted, self._lines, strict=True)
@@ -125,7 +125,8 @@ def _line(nodes: Array, weights: Array) -> _Line:
     held = error <= np.maximum(allowed, error.min(axis=1, keepdims=True))
     least, most = held.argmax(axis=1), _SPREADS - 1 - held[:, ::-1].argmax(axis=1)
     limits = sigma[least, 0] ** 2, sigma[most, 0] ** 2
-    return _Line(velocity[inside[0] : inside[-1] + 1], *limits, _errors(nodes, weights))
+    held = velocity[inside[0] : inside[-1] + 1]
+    return _Line._make(map(constant, (held, *limits, _errors(nodes, weights))))
 
 
 def _errors(nodes: Array, weights: Array) -> Array:

@@ -6,11 +6,15 @@ fluxes, and solved for the rest. This is synthetic acceleration (Adams and Larse
 Energy 40, 2002). It changes no answer.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from hpcmom.backends.memory import mapped
+from hpcmom.backends.arrays import on_host, stacked, taken
 from hpcmom.cutting.groups import sums
 from hpcmom.physics.moments import (
+    Moments,
+    Vector,
     at_rest,
     carried,
     difference,
@@ -32,7 +36,7 @@ _CREEPING = 10.0
 
 
 class Correction:
-    """About the gas of one sweep. It serves other sweeps near that, on any velocity grid."""
+    """Collective. About the gas of one sweep. It serves others near that, on any velocity grid."""
 
     def __init__(
         self, iteration: Iteration, swept: Swept, invariants: Invariants, measure: Measure
@@ -44,16 +48,16 @@ class Correction:
             iteration.freedom,
             swept.mean.state,
         )
-        self._frequency, self._seen, self._kept = (
+        self._frequency, self._present, self._kept = (
             swept.mean.frequency,
             swept.seen,
             swept.excess and swept.excess.kept,
         )
-        paths = self._frequency * iteration.elements.widths.max(axis=1) / np.sqrt(self._state.theta)
+        paths = self._frequency * iteration.elements.widest / np.sqrt(self._state.theta)
         self._colliding = paths > 1.0
         """Elsewhere lagged values are far from Grad's, and are best left to the sweeps."""
         self._thinning = iteration.targets.thinning
-        self._creeping = _CREEPING * np.sqrt(self._state.theta.mean())
+        self._creeping = _CREEPING * np.sqrt(iteration.elements.average(self._state.theta))
         self._creeping /= iteration.elements.extents.max() * iteration.per_path(swept.mean) + 1.0
         unit = measure.scale * np.sqrt(2.0 * self._state.theta) ** powers(self._freedom)[:, None]
         self._operator = LowOrder(iteration, swept, unit)
@@ -62,19 +66,20 @@ class Correction:
         """As a drift: how far another sweep's convection, penalties and stage are from its own."""
         if iteration.targets.thinning != self._thinning:
             return np.inf
-        now, then = np.array(swept.mean.state.velocity), self._state.velocity
-        found = np.abs(now - then).max() / (0.5 * np.abs(now).max() + self._creeping)
+        now, then = stacked(swept.mean.state.velocity), stacked(self._state.velocity)
+        greatest = iteration.elements.blocks.greatest
+        found = greatest(np.abs(now - then)) / (0.5 * greatest(np.abs(now)) + self._creeping)
         if swept.excess and self._kept is not None:
-            found = max(found, np.abs(np.log2(swept.excess.kept / self._kept)).max())
+            found = max(found, greatest(np.abs(np.log2(swept.excess.kept / self._kept))))
         return _STALE * min(float(found), 2.0)
 
     def __call__(self, iteration: Iteration, swept: Swept) -> Array:
-        """Collective. The sweep's corrected change."""
+        """The sweep's corrected change."""
         surfaces, operator, found = iteration.surfaces, self._operator, swept.change.copy()
         # What the sweep left unbalanced is taken at the operator's rates, so that this conserves.
         moments, _, late = iteration.parts(swept.change)
         moments = moments * (swept.mean.frequency / self._frequency)
-        settled = _applied(operator.settling, surfaces.change(swept.seen, self._seen))
+        settled = _applied(operator.settling, surfaces.change(swept.seen, self._present))
         right = iteration.elements.gathered(surfaces.faces, _applied(operator.emitted, settled))
         right += self._sourced(iteration, moments)
         if iteration.lags:
@@ -83,45 +88,39 @@ class Correction:
             )
         right[: self._freedom.conserved, 0] -= self._rounded_off(right[:, 0])
 
-        more, corrected = operator.inverse(right.T).T, iteration.parts(found)
+        ghosts, corrected = iteration.elements.ghosts, iteration.parts(found)
+        more = ghosts.extended(operator.inverse(right.T[: ghosts.owned])).T
         corrected.sources[:] = settled + _applied(
             operator.per_trace, iteration.elements.on_faces(surfaces.faces, more)
         )
         corrected.sources[:] += _applied(operator.per_beside, surfaces.beside(more))
-        more = self._at_rest(more)
+        more = self._seen(at_rest, more)
         corrected.moments[:] += more * iteration.wanted[..., None]
-        if self._colliding[iteration.late_owners].any():
+        if len(late) and self._colliding[iteration.late_owners].any():
             corrected.late[:] += iteration.late_values(self._state, more * self._colliding)
         return found
 
-    def _at_rest(self, rows: Array) -> Array:
-        return np.array(
-            self._freedom.rows(at_rest(self._freedom.named(rows), self._state.velocity))[
-                : len(rows)
-            ]
-        )
-
-    def _in_gas(self, rows: Array) -> Array:
-        return np.array(
-            self._freedom.rows(seen_from(self._freedom.named(rows), self._state.velocity))[
-                : len(rows)
-            ]
-        )
+    def _seen(self, frame: Callable[[Moments, Vector], Moments], rows: Array) -> Array:
+        """`seen_from` the gas, or back `at_rest`."""
+        found = self._freedom.rows(frame(self._freedom.named(rows), self._state.velocity))
+        return stacked(found[: len(rows)])
 
     def _sourced(self, iteration: Iteration, moments: Array) -> Array:
         """What a change of the moments adds to `nu g`."""
-        freedom, own, elements = self._freedom, self._in_gas(moments), iteration.elements
-        found = _applied(self._operator.gain, own)
+        freedom, own, elements = self._freedom, self._seen(seen_from, moments), iteration.elements
+        found = self._frequency * np.tensordot(self._operator.gain, own, 1)
         found[: freedom.tallied, 0] += iteration.pushed(freedom.named(own[:, 0]))
-        for faces, sides, matrix in self._operator.excess:
-            flux = _applied(matrix, elements.on_faces(sides, own))
-            found[: freedom.tallied] += elements.gathered(faces, flux)
+        if (excess := self._operator.excess) is not None:
+            every = np.arange(len(elements.twin))
+            flux = _applied(excess, elements.on_faces(every, moments))
+            flux -= (elements.twin >= 0) * flux[..., elements.twin]
+            found[: freedom.tallied] += self._seen(seen_from, elements.gathered(every, flux))
         return found
 
     def _rounded_off(self, gains: Array) -> Array:
         """What these gains add to the totals of closed regions, shared out by mass."""
-        conserved = self._at_rest(gains[: self._freedom.conserved])
-        return self._in_gas(self._invariants.per_mass(conserved.T).T * self._state.density)
+        conserved = self._seen(at_rest, gains[: self._freedom.conserved])
+        return self._seen(seen_from, self._invariants.per_mass(conserved.T).T * self._state.density)
 
     def _late_flux(self, iteration: Iteration, late: Array) -> Array:
         """Collective. `[row, m, watched face]`: what these changes of the lagged values send in."""
@@ -135,19 +134,20 @@ class Correction:
         mirror = (lagged.taker == lagged.slot)[:, None, None] & ~iteration.late_slanted
         velocity = reflected(node.velocity, list(iteration.late_normals * mirror))
         speed = np.abs(dot(velocity, iteration.late_normals))
-        gas = mapped(lambda each: each[elements.owner[faces], None, None], self._state)
+        gas = taken(self._state, elements.owner[faces, None, None])
         weight = node.weight * speed * watch.returned[lagged.taker, None, None]
         found = carried(
             freedom,
             difference(velocity, gas.velocity),
             list(late.transpose(3, 2, 0, 1, 4) * weight),
         )
-        rows = np.sum(freedom.rows(peculiar(freedom, found, gas.theta, gas.theta)), axis=(3, 4))
-        return iteration.block.sum(
-            sums(lagged.taker, rows.transpose(2, 0, 1), len(watch.faces)).transpose(1, 2, 0)
+        rows = stacked(freedom.rows(peculiar(freedom, found, gas.theta, gas.theta))).sum(
+            axis=(3, 4)
         )
+        own = sums(lagged.taker, on_host(rows).transpose(2, 0, 1), len(watch.faces))
+        return iteration.device.put(elements.territory.group.sum(own).transpose(1, 2, 0))
 
 
 def _applied(matrices: Array, rows: Array) -> Array:
     """Each item's matrix, to its `rows[row, function, item]`."""
-    return np.asarray((matrices @ rows.transpose(2, 0, 1)).transpose(1, 2, 0))
+    return (matrices @ rows.transpose(2, 0, 1)).transpose(1, 2, 0)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hpcmom.parallel.decomposition import Block
+from hpcmom.mesh.halving import Halving
 from hpcmom.physics.moments import Freedom
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.sweeps.elements import Elements
@@ -12,6 +12,7 @@ from hpcmom.solvers.sweeps.iteration import Iteration
 from hpcmom.solvers.sweeps.nodes import Lines
 from hpcmom.solvers.sweeps.reports import cells_of
 from hpcmom.solvers.sweeps.surfaces import Surfaces
+from hpcmom.solvers.sweeps.transfer import stored
 
 _SETTLED, _MOST = 1e-5, 500
 """Sweeps go on until lagged values change the cell's by so little, up to so many."""
@@ -19,11 +20,11 @@ _SETTLED, _MOST = 1e-5, 500
 
 def swept_values(problem: Problem, tables: Mapping[str, Array], cell: int) -> Array:
     """`[..., x node]`, of the first function. A polar grid's are `[angle, speed, x node]`."""
-    elements = Elements(problem)
+    elements = Elements(Halving.of(problem, tables["halvings"][:, 0]))
     surfaces = Surfaces(problem, elements, Freedom.of(problem.velocity))
     uncounted = np.zeros(len(elements.twin), bool)
-    iteration = Iteration(problem, elements, surfaces, uncounted, Block(problem, None))
-    iterate = iteration.iterate_of(tables["elements"].T, tables["sources"].T)
+    iteration = Iteration(problem, elements, surfaces, uncounted)
+    iterate = iteration.iterate_of(*stored(elements, surfaces, tables)[2:])
     volumes = elements.volume * (cells_of(problem, elements) == cell)
     found = iteration.sweeper.probe(volumes / volumes.sum())
     for _ in range(_MOST if iteration.lags else 1):

@@ -4,23 +4,30 @@ Every element and every face has an orthonormal basis of its own: 1, and then th
 turn. About an axis the means that define it are weighted by the radius.
 """
 
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
-from hpcmom.cutting.faces import INNER, Faces, Pieces
-from hpcmom.cutting.groups import labels, largest, sums
-from hpcmom.cutting.lattice import Facets, Lattice
-from hpcmom.cutting.pieces import pieces_of
-from hpcmom.cutting.volumes import last_facets, lattice_of
-from hpcmom.mesh.regrid import with_necks_parted
-from hpcmom.mesh.sides import with_parts
-from hpcmom.mesh.solids import solid_at
-from hpcmom.problem import Array, Problem
+from hpcmom.backends.arrays import constant, in_parts
+from hpcmom.backends.memory import Lists
+from hpcmom.cutting.groups import bounds, components, labels, largest, matches, runs, sums
+from hpcmom.cutting.lattice import Lattice
+from hpcmom.cutting.tree import Tree
+from hpcmom.mesh.halving import Halving
+from hpcmom.parallel.ranks import Ranks
+from hpcmom.physics.moments import Freedom
+from hpcmom.problem import ALIGNED, Array
 from hpcmom.solvers.sweeps.bases import Basis, Points, arms_of, tangents
+from hpcmom.solvers.sweeps.pieces import closed, cut, ghosts_of
+from hpcmom.solvers.sweeps.territory import Territory
+from hpcmom.solvers.sweeps.traces import Traces
 
 SLANTED = -1
 
-_ALIGNED = 1e-9
-"""A normal's component below this is round-off."""
+AT_ONCE = 4096
+"""Elements or faces, `in_parts`."""
 
 
 class Elements:
@@ -30,26 +37,81 @@ class Elements:
     have -1. A face lies across its `axis`, at the `upper` end of its owner, or is `SLANTED`.
     `trace[face, m, k]` is what the owner's function `k` adds to the face's function `m`.
 
-    The gas varies along the mesh axes that are `live`, and `axis` counts only those. Any other is a
-    single periodic cell, whose faces are `idle`. A `box` is a whole cell with a face on each side.
+    They lie in the leaves of a `tree` of the `mesh`, by default its fine one. `axis` counts only
+    `live` axes; faces across any other are `idle`. A `box` is whole, with one face on each side.
+
+    Collective. A rank has those that are `owned` by its territory's block, and then `ghosts`, which
+    lie across its `borders`. Only the owned have `weights`, their shares of all the gas's volume.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem = with_necks_parted(problem)
-        """Its mesh is the one that the `pieces` lie in."""
-        self.lattice = lattice = lattice_of(problem)
-        self.pieces, faces = _cut(problem, lattice)
-        self.live = _live_axes(problem, faces)
+    def __init__(
+        self, mesh: Halving, tree: Tree | None = None, territory: Territory | None = None
+    ) -> None:
+        self.problem = problem = mesh.roots
+        self.territory = territory = territory or Territory.of(problem, mesh, Ranks())
+        self.mesh = mesh = mesh.within(territory.window)
+        self.tree, self.live, self.blocks = tree or mesh.fine, mesh.live, territory.blocks
+        self.lattice = lattice = replace(mesh.lattice, tree=self.tree)
+        self.pieces, faces = cut(problem, lattice, territory)
+        self.leaf = self.tree.at(self.pieces.boxes[:, 0])
         idle = (faces.other >= 0) & ~np.isin(faces.side // 2, self.live)
         self.idle, faces = faces.only(idle), faces.only(~idle)
-        self.faces = _closed(lattice, faces.only(np.lexsort((faces.side, faces.owner))))
-        self.count, self.owner = len(self.pieces.volume), self.faces.owner
+        self.faces = closed(lattice, faces.only(np.lexsort((faces.side, faces.owner))))
+        self.count, self.owner = len(self.pieces.volume), constant(self.faces.owner)
+        self.first_face = np.searchsorted(self.owner, np.arange(self.count + 1))
+        self.ghosts, self.borders = ghosts_of(territory, self.pieces, self.faces)
+        self.owned = self.ghosts.owned
         self.volume = self.pieces.volume * lattice.depth_at(self.pieces.centre)
-        self.widths = lattice.widths(self.pieces.cells)[:, self.live]
+        own = self.volume * (np.arange(self.count) < self.owned)
+        total, self.whole_volume = self.blocks.sum([self.owned, own.sum()]).tolist()
+        self.total, self.weights = int(total), constant(own / self.whole_volume)
+        self.widths = lattice.sizes(self.pieces.boxes)[:, self.live]
         self.extents = np.diff(lattice.extents)[self.live, 0]
         self._orient()
         self._expand(len(self.live) * (problem.method.order - 1))
         self.box = self._boxes()
+        self._slim()
+        owner, first = (constant(each, np.int32) for each in (self.owner, self.first_face))
+        self.traces = Traces(constant(self.trace), owner, first, constant(self.per_volume))
+        self.on_faces, self.gathered = self.traces.on_faces, self.traces.gathered
+
+    def mean(self, values: Array) -> Any:
+        """Collective. Of `values[..., element]`, over the volume of all the gas."""
+        return self.blocks.sum(values @ self.weights)[()]
+
+    def average(self, values: Array) -> float:
+        """Collective. Over all the elements, whatever their size."""
+        return float(self.blocks.sum(values[: self.owned].sum())) / self.total
+
+    @cached_property
+    def narrowest(self) -> Array:
+        """Of each one's `widths`."""
+        return constant(self.widths.min(axis=1))
+
+    @cached_property
+    def widest(self) -> Array:
+        return constant(self.widths.max(axis=1))
+
+    @property
+    def links(self) -> Array:
+        """The faces between owned elements."""
+        other = self.faces.other[: self.first_face[self.owned]]
+        return np.flatnonzero((other >= 0) & (other < self.owned))
+
+    @cached_property
+    def neighbours(self) -> Lists:
+        """Across those."""
+        links = self.links
+        return Lists.by(self.owner[links], self.owned, self.faces.other[links, None])
+
+    def regions(self) -> tuple[Array, int]:
+        """Collective. Each one's connected region of gas, and their count."""
+        pairs = np.c_[self.owner, self.faces.other]
+        ghosts, label = self.ghosts.united(components(self.owned, pairs[self.links]))
+        label, across = ghosts.numbers()[label], pairs[self.faces.other >= self.owned]
+        joined = self.blocks.joined(np.unique(label[across], axis=0))
+        region = components(int(self.blocks.sum(ghosts.owned)), joined)
+        return region[label], int(region.max()) + 1
 
     @property
     def functions(self) -> int:
@@ -60,32 +122,68 @@ class Elements:
         """Which of each element's functions it is too thin to have."""
         return np.asarray(~self.points.basis.any(axis=2))
 
-    def on_faces(self, faces: Array, values: Array) -> Array:
-        """From the elements' `values[row, k, element]` to `[row, m, face]`."""
-        return np.einsum("fmk,qkf->qmf", self.trace[faces], values[..., self.owner[faces]])
+    @property
+    def box_volume(self) -> Array:
+        """That of each one's box. It does not revolve."""
+        return np.asarray(self.lattice.sizes(self.pieces.boxes).prod(axis=1))
 
-    def gathered(self, faces: Array, flux: Array) -> Array:
-        """The other way: what the owners gain per volume by a `flux[row, m, face]` into them."""
-        gains = np.einsum("fmk,qmf->qkf", self.trace[faces], flux * self.per_volume[faces])
-        owners, rows = self.owner[faces], gains.reshape(len(gains) * self.functions, len(faces))
-        found = [np.bincount(owners, row, self.count) for row in rows]
-        return np.reshape(found, (len(gains), self.functions, self.count))
+    @cached_property
+    def per_width(self) -> Array:
+        """By face: the area of all its owner's open faces on that side, over the volume."""
+        side = 6 * self.owner + self.faces.side
+        return np.asarray(np.bincount(side, self.per_volume * (self.twin >= 0))[side])
 
-    def overlaps(self) -> Array:
-        """For each face, the integrals on it of the owner's functions in pairs, per volume."""
-        return self.per_volume[:, None, None] * (self.trace.swapaxes(1, 2) @ self.trace)
+    @property
+    def extent(self) -> Array:
+        """`[element, axis]`: the widths of a box with the spread of each."""
+        return _breadths(self.pieces.spread)[:, self.live]
 
-    def derivatives(self) -> tuple[Array, Array]:
+    def gradients(self, values: Array) -> Array:
+        """From `values[row, k, element]` to `[row, axis, element]`."""
+        return np.einsum("nka,qkn->qan", self._basis.gradients, values[:, 1:])
+
+    def functions_at(self, position: Array, own: Array) -> Array:
+        """`[n, function, point]` of the elements `own[n]`, at `position[n, point, axis]`."""
+        return self._basis.at((position - self.pieces.centre[own, None])[..., self.live], own)
+
+    def holding(self, position: Array) -> Array:
+        """The element at each position, or -1. In a leaf with several it is the nearest."""
+        at, own = matches(self.tree.at(self.lattice.points(position)), self.leaf)
+        variance = np.einsum("naa->n", self.pieces.spread[own])
+        variance = (np.abs(variance) + 1e-12 * self.widest[own] ** 2)[:, None, None]
+        arms = (position[at] - self.pieces.centre[own])[..., None]
+        metric = self.pieces.spread[own] + 1e-6 * variance * np.eye(position.shape[1])
+        rivals = np.bincount(at)[at] > 1
+        distance, found = np.zeros(len(at)), np.full(len(position), -1)
+        distance[rivals] = (arms[rivals] * np.linalg.solve(metric[rivals], arms[rivals])).sum(
+            (1, 2)
+        )
+        nearest = largest(at, -distance)
+        found[at[nearest]] = own[nearest]
+        return found
+
+    def normals(self, faces: Array) -> Array:
+        """`[d, face]`, for every direction in which the gas moves."""
+        found = np.zeros((Freedom.of(self.problem.velocity).moving, len(faces)))
+        found[self.live] = self.normal[faces].T
+        return found
+
+    def faces_of(self, chosen: Array) -> tuple[Array, Array]:
+        """Those of the `chosen` elements, and the place of each one's owner among them."""
+        return runs(self.first_face, chosen)
+
+    def derivatives(self, chosen: Array) -> tuple[Array, Array]:
         """`[n, axis, j, k]`, the mean of function `j` times the derivative of `k`; and of `1 / r`.
 
         The second is `[n, j, k]`. Both follow from the faces by Gauss's theorem, so that elements
         conserve, and are stable, even where flat faces only approximate a curved wall.
         """
-        overlaps = self.overlaps()
-        around = sums(self.owner, self.normal[:, :, None, None] * overlaps[:, None], self.count)
+        faces, place = self.faces_of(chosen)
+        trace, vector = self.trace[faces], self.normal[faces] * self.per_volume[faces, None]
+        around = sums(place, vector[:, :, None, None] * (trace.mT @ trace)[:, None], len(chosen))
         curvature = np.zeros(around[:, 0].shape)
         if self.lattice.axisymmetric:
-            position, share, basis = self.points
+            position, share, basis = self.points.only(chosen)
             curvature = (basis * (share / position[..., 1])[:, None]) @ basis.swapaxes(1, 2)
             curvature[:, 0, 0] = around[:, -1, 0, 0]
             around[:, -1] -= curvature
@@ -99,9 +197,9 @@ class Elements:
         self.area = np.linalg.norm(vector, axis=1)
         self.normal = vector / self.area[:, None]
         self.per_volume = self.area / self.volume[self.owner]
-        aligned = (np.abs(self.normal) > _ALIGNED).sum(axis=1) == 1
+        aligned = (np.abs(self.normal) > ALIGNED).sum(axis=1) == 1
         self.normal[aligned] = self.normal[aligned].round()
-        self.axis = np.where(aligned, np.abs(self.normal).argmax(axis=1), SLANTED)
+        self.axis = np.where(aligned, np.abs(self.normal).argmax(axis=1), SLANTED).astype(np.int8)
         self.upper = faces.side % 2 == 1
         inner = np.flatnonzero(faces.other >= 0)
         ends = np.where(self.upper, [faces.owner, faces.other], [faces.other, faces.owner])
@@ -110,25 +208,44 @@ class Elements:
         self.twin[pairs] = pairs[:, ::-1]
 
     def _expand(self, slopes: int) -> None:
-        """Finds the bases. Twins take the lower element's face, so that they agree exactly."""
-        lattice, pieces, faces, live = self.lattice, self.pieces, self.faces, self.live
+        """Finds the bases."""
+        pieces, live, every = self.pieces, self.live, np.arange(len(self.twin))
         arms = arms_of(pieces.spread[:, live][:, :, live])
-        position, share = _placed(lattice, live, pieces.centre, arms)
-        basis = Basis.on(arms, share, self.widths, slopes)
-        self.points = Points(position, share, basis.at(arms))
-
-        own = np.where((self.twin >= 0) & ~self.upper, self.twin, np.arange(len(self.twin)))
-        along = tangents(self.normal[own])
-        arms = arms_of(along @ faces.spread[own][:, live][:, :, live] @ along.swapaxes(1, 2))
-        centre = np.where(faces.span[:, 0] == faces.span[:, 1], faces.centre, faces.centre[own])
-        position, share = _placed(lattice, live, centre, arms @ along)
-        widths = np.einsum("nta,na->nt", np.abs(along), self.widths[self.owner[own]])
-        points = Points(position, share, Basis.on(arms, share, widths, slopes).at(arms))
-        arms = (position - pieces.centre[self.owner, None])[..., live]
-        self.trace = points.coefficients(basis.at(arms, self.owner))
+        position, share = _placed(self.lattice, live, pieces.centre, arms)
+        self._basis = Basis.on(arms, share, self.widths, slopes)
+        self.points = Points(position, share, self._basis.at(arms))
+        self.bounding_points = self._points_on(every[self.twin < 0], slopes)
+        self.trace = np.empty((len(every), self.bounding_points.basis.shape[1], 1 + slopes))
+        for some in (every[part] for part in in_parts(len(every), AT_ONCE)):
+            points = self._points_on(some, slopes)
+            self.trace[some] = points.coefficients(
+                self.functions_at(points.position, self.owner[some])
+            )
         self.trace[:, :, 0] = np.eye(self.trace.shape[1])[0]
-        self.bounding_points = points.only(self.twin < 0)
-        self.faces = faces._replace(spread=np.broadcast_to(np.nan, faces.spread.shape))  # frees it
+        self.breadths = _breadths(self.faces.spread)[:, live].astype(np.float32)
+
+    def _slim(self) -> None:
+        """Frees what is done with. Only sections need each face's span."""
+        faces, outer = self.faces, self.faces.surface >= 0
+        own = bounds(faces.surface[outer], faces.span[outer], len(self.problem.surfaces))
+        self.reach = self.blocks.max(own * [[-1], [1]]) * [[-1], [1]]
+        """`[surface, end, axis]`."""
+        self.flattened = faces.flattened[self.twin < 0]
+        done = ["spread", "flattened", *["span"] * (not self.problem.sections)]
+        freed: Any = {k: np.broadcast_to(np.nan, getattr(faces, k).shape) for k in done}
+        self.faces = faces._replace(surface=faces.surface.astype(np.int32), **freed)
+
+    def _points_on(self, some: Array, slopes: int) -> Points:
+        """Twins take the lower element's face, so that they agree exactly."""
+        faces, live, twin = self.faces, self.live, self.twin[some]
+        own = np.where((twin >= 0) & ~self.upper[some], twin, some)
+        along, span = tangents(self.normal[own]), faces.span[some]
+        arms = arms_of(along @ faces.spread[own][:, live][:, :, live] @ along.swapaxes(1, 2))
+        centre = np.where(span[:, 0] == span[:, 1], faces.centre[some], faces.centre[own])
+        position, share = _placed(self.lattice, live, centre, arms @ along)
+        sides = self.owner[[some, np.where(twin >= 0, twin, some)]]
+        widths = np.einsum("nta,na->nt", np.abs(along), self.widths[sides].min(axis=0))
+        return Points(position, share, Basis.on(arms, share, widths, slopes).at(arms))
 
     def _boxes(self) -> Array:
         whole = self.per_volume * self.widths[self.owner, self.axis]
@@ -141,36 +258,8 @@ class Elements:
         return box & (not self.lattice.axisymmetric)
 
 
-def _cut(problem: Problem, lattice: Lattice) -> tuple[Pieces, Faces]:
-    """The faces' `surface` is their number among the problem's."""
-    if problem.cut:
-        pieces, faces = pieces_of(lattice, last_facets(lattice, problem.shapes))
-    else:
-        solid, axes = solid_at(problem, *map(np.arange, problem.shape)), len(problem.shape)
-        none = np.zeros(0, int)
-        facets = Facets(solid < 0, np.zeros((0, axes), int), np.zeros((0, axes, axes)), none, none)
-        pieces, faces = pieces_of(lattice, facets)
-        walls = faces.surface >= len(problem.sides)
-        beyond = pieces.cells[faces.owner[walls]] + np.sign(faces.vector[walls]).astype(int)
-        faces.surface[walls] += solid.flat[lattice.number(beyond)]
-    return pieces, faces._replace(surface=with_parts(problem, faces))
-
-
-def _live_axes(problem: Problem, faces: Faces) -> list[int]:
-    walls = np.abs(faces.vector[faces.other < 0]).sum(axis=0)
-    every = list(range(len(problem.axes)))
-    single = [problem.periodic[-1 - a] and problem.axes[a].cells == 1 for a in every]
-    return [a for a in every if not single[a] or walls[a] > _ALIGNED * walls.sum()] or every
-
-
-def _closed(lattice: Lattice, faces: Faces) -> Faces:
-    """Each element's largest wall takes up the round-off by which its faces fail to close."""
-    gap = sums(faces.owner, faces.vector)
-    gap[:, 1] *= len(lattice.real) > 1 and not lattice.axisymmetric
-    walls = np.flatnonzero((faces.other < 0) & (faces.surface != INNER))
-    walls = walls[largest(faces.owner[walls], np.abs(faces.vector[walls]).sum(axis=1))]
-    faces.vector[walls] -= gap[faces.owner[walls]]
-    return faces
+def _breadths(spread: Array) -> Array:
+    return np.sqrt(12.0 * np.abs(np.einsum("naa->na", spread)))
 
 
 def _placed(lattice: Lattice, live: list[int], centre: Array, arms: Array) -> tuple[Array, Array]:

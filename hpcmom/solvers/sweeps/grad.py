@@ -10,23 +10,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import erfc
 
+from hpcmom.backends.arrays import stacked
+from hpcmom.backends.kernels import Kernel
+from hpcmom.backends.tracing import Span, erfc, in_parallel
 from hpcmom.physics.gaussians import expansion, gaussian_of, values
 from hpcmom.physics.moments import Freedom, Moments, State, carried, dot, peculiar, powers
 from hpcmom.problem import Array
 from hpcmom.solvers.sweeps.bases import tangents
+from hpcmom.solvers.sweeps.surfaces import COMPLEX_STEP
 
 _ALONG, _ACROSS = (np.polynomial.hermite_e.hermegauss(count) for count in (8, 4))
 """Exact for the product of two cubics, and along a normal for that times the speed."""
 _TO_WEIGHTS = np.linalg.inv(np.polynomial.hermite_e.hermevander(_ALONG[0], len(_ALONG[0]) - 1))
-_STEP = 1e-30
+_UNRELATED = np.array([1.0, math.e, math.pi])
+"""Two normals that differ have different products with this."""
 
 
 def applied(freedom: Freedom, function: Callable[[Moments], Moments], matrix: Array) -> Array:
     """A linear function of moments, applied to every column."""
     rows = freedom.rows(function(freedom.named(matrix.transpose(1, 2, 0))))
-    return np.stack(np.broadcast_arrays(*rows, matrix[:, 0].T)[:-1]).transpose(2, 0, 1)
+    return stacked([*rows, matrix[:, 0].T])[:-1].transpose(2, 0, 1)
 
 
 def half_range(freedom: Freedom, state: State, normal: Array, power: int = 1) -> Array:
@@ -34,15 +38,25 @@ def half_range(freedom: Freedom, state: State, normal: Array, power: int = 1) ->
     sigma = np.sqrt(state.theta)
     drift = dot(state.velocity, normal.T) / sigma
     # The integrals of Hermite's polynomials beyond minus the drift.
-    hermite = np.polynomial.hermite_e.hermevander(-drift, len(_ALONG[0]) - 2)
-    bell = np.exp(-0.5 * drift**2) / math.sqrt(2 * math.pi)
-    beyond = np.c_[0.5 * erfc(-drift / math.sqrt(2)), hermite * bell[:, None]]
-    weights = (beyond @ _TO_WEIGHTS) * (_ALONG[0] + drift[:, None]) ** power
-    normals, which = np.unique(normal + 0.0, axis=0, return_inverse=True)
-    slices, found = _slices(freedom, normals), np.zeros((len(normal), *[freedom.count] * 2))
+    beyond = [np.empty_like(drift), np.exp(-0.5 * drift**2) / math.sqrt(2 * math.pi)]
+    _share_ahead(drift, beyond[0])
+    for degree in range(len(_ALONG[0]) - 2):
+        beyond.append(-drift * beyond[-1] - degree * beyond[-2])
+    weights = (stacked(beyond).T @ _TO_WEIGHTS) * (_ALONG[0] + drift[:, None]) ** power
+    _, first, which = np.unique(normal @ _UNRELATED[: normal.shape[1]], True, True)
+    slices, which = (
+        np.asarray(each, like=sigma) for each in (_slices(freedom, normal[first]), which)
+    )
+    found = np.zeros((len(normal), *[freedom.count] * 2), like=sigma)
     for weight, each in zip(weights.T, slices.swapaxes(0, 1), strict=True):
-        found += weight[:, None, None] * each[which.ravel()]
+        found += weight[:, None, None] * each[which]
     return _in_units(freedom, sigma, found, power)
+
+
+@Kernel
+def _share_ahead(drift: Any, found: Any) -> None:
+    for n, _ in in_parallel(Span(0, drift.rows), 1):
+        found[n] = 0.5 * erfc(-drift[n] / math.sqrt(2))
 
 
 def whole_range(freedom: Freedom, state: State, d: int) -> Array:
@@ -107,8 +121,12 @@ def _turning(freedom: Freedom) -> tuple[Array, Array]:
     (axial, radial, swirl), across = _rule(freedom, np.eye(freedom.moving)[1:2])
     weights, found = np.outer(_ALONG[1] / math.sqrt(2 * math.pi), across), []
     for drift in (0.0, 1.0):
-        turned = [axial, radial - 1j * _STEP * swirl, swirl + 1j * _STEP * (radial + drift)]
+        turned = [
+            axial,
+            radial - 1j * COMPLEX_STEP * swirl,
+            swirl + 1j * COMPLEX_STEP * (radial + drift),
+        ]
         tested = _tested(freedom, [axial, radial, swirl], turned)
-        both = swirl * tested.imag / _STEP + (radial + drift) * tested.real
+        both = swirl * tested.imag / COMPLEX_STEP + (radial + drift) * tested.real
         found.append((both * weights).sum(axis=(2, 3, 4)))
     return found[0], found[1] - found[0]

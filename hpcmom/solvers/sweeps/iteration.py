@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.backends.memory import mapped
-from hpcmom.parallel.decomposition import Block
+from hpcmom.backends.arrays import in_parts, on_host, stacked, taken
 from hpcmom.physics.collisions import forced
 from hpcmom.physics.moments import (
     Moments,
@@ -22,8 +21,7 @@ from hpcmom.physics.moments import (
 )
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.sweeps.capacity import Capacity
-from hpcmom.solvers.sweeps.elements import SLANTED, Elements
-from hpcmom.solvers.sweeps.kernel import Collisions
+from hpcmom.solvers.sweeps.elements import AT_ONCE, SLANTED, Elements
 from hpcmom.solvers.sweeps.mirrors import SlantedMirrors
 from hpcmom.solvers.sweeps.nodes import Lines
 from hpcmom.solvers.sweeps.surfaces import Seen, Surfaces, emission, sampled, state_in
@@ -33,7 +31,7 @@ from hpcmom.solvers.sweeps.thick import Excess
 
 
 class Unknowns(NamedTuple):
-    """Every rank has the elements' `moments`, the faces' `sources`, and its own `late` values."""
+    """A rank has its block's `moments` and `sources`, and the `late` values of its own nodes."""
 
     moments: Array
     sources: Array
@@ -43,7 +41,7 @@ class Unknowns(NamedTuple):
 class Swept(NamedTuple):
     """One sweep's `change` of the unknowns, its `tallies`, and what it was made with.
 
-    The slanted mirrors have `sent` in those fluxes.
+    The slanted mirrors have `sent` in those fluxes. `strict` is that of the `Collisions`.
     """
 
     change: Array
@@ -51,38 +49,43 @@ class Swept(NamedTuple):
     sent: Array
     moments: Array
     mean: Mean
-    collisions: Collisions
+    strict: Array
     seen: Seen
     excess: Excess | None
 
 
 class Iteration:
-    """An iterate is one flat array, whose `parts` are the `Unknowns`."""
+    """An iterate is one flat array on the device, whose `parts` are the `Unknowns`.
+
+    Its methods are collective, but for `parts`, `late_values` and `pushed`.
+    """
 
     def __init__(
-        self, problem: Problem, elements: Elements, surfaces: Surfaces, counted: Array, block: Block
+        self, problem: Problem, elements: Elements, surfaces: Surfaces, counted: Array
     ) -> None:
-        self.problem, self.elements, self.surfaces, self.block = problem, elements, surfaces, block
+        self.problem, self.elements, self.surfaces = problem, elements, surfaces
+        self.everyone, self.device = elements.territory.everyone, elements.territory.device
         self.capacity = Capacity(problem.velocity)
-        self.freedom, self.targets = self.capacity.freedom, Targets(problem.gas, self.capacity)
+        self.freedom = self.capacity.freedom
+        self.targets = Targets(problem.gas, self.capacity, elements)
         self.wanted = self.targets.wanted(elements.functions)
         self.watch = watch_of(elements, surfaces, counted)
-        self.sweeper = Sweeper(problem, elements, self.watch, self.wanted, block)
+        self.sweeper = Sweeper(problem, elements, self.watch, self.wanted)
         self._shapes = (
             (*self.wanted.shape, elements.count), surfaces.stated.shape, self.sweeper.late.shape
         )  # fmt: skip
         self._ends = np.cumsum([0, *map(np.prod, self._shapes)]).astype(int).tolist()
-        self._given = np.array([surfaces.release, surfaces.pressure * self._discrete_pressure()])
+        given = surfaces.release, surfaces.pressure * self._discrete_pressure()
+        self._given = self.device.put(np.array(given))
         self.late_owners = elements.owner[self.watch.faces[self.sweeper.lagged.slot]]
-        self.late_normals = np.zeros((self.freedom.moving, len(self.late_owners), 1, 1))
         takers = self.watch.faces[self.sweeper.lagged.taker]
-        self.late_normals[elements.live] = elements.normal[takers].T[..., None, None]
+        self.late_normals = elements.normals(takers)[..., None, None]
         self.late_slanted = (elements.axis[takers] == SLANTED)[:, None, None]
         self.slanted = np.flatnonzero(
             (surfaces.specular > 0.0) & (elements.axis[surfaces.faces] == SLANTED)
         )
         self.mirrors = self._mirrors() if len(self.slanted) else None
-        self.lags = bool(block.max([len(self.sweeper.late)])[0])
+        self.lags = self.everyone.any(len(self.sweeper.late))
 
     def _mirrors(self) -> SlantedMirrors:
         surfaces, batches, lagged = self.surfaces, self.sweeper.batches, self.sweeper.lagged
@@ -92,9 +95,8 @@ class Iteration:
         )
         normal = surfaces.normal[:, self.slanted]
         yielding = (surfaces.stated[1:-1, :, self.slanted] * normal[:, None]).sum(axis=0)
-        return SlantedMirrors(
-            self.freedom, Lines(self.problem.velocity), batches, normal, yielding, rows, self.block
-        )
+        lines, group = Lines(self.problem.velocity), self.elements.territory.group
+        return SlantedMirrors(self.freedom, lines, batches, normal, yielding, rows, group)
 
     def parts(self, iterate: Array) -> Unknowns:
         spans = zip(self._ends, self._ends[1:], self._shapes, strict=False)
@@ -102,16 +104,18 @@ class Iteration:
 
     def initial_moments(self) -> Array:
         freedom, points = self.freedom, self.elements.points
-        gas = moments_of(freedom, state_in(sampled(freedom, self.problem.initial, points)))
-        return points.projected(np.array(np.broadcast_arrays(*freedom.rows(gas))))
+        with self.everyone.apart():
+            gas = moments_of(freedom, state_in(sampled(freedom, self.problem.initial, points)))
+        return points.projected(stacked(freedom.rows(gas)))
 
     def iterate_of(self, moments: Array, sources: Array | None = None) -> Array:
-        """Lagged values are those of the gas beside them, and so by default are the sources."""
-        iterate = np.zeros(self._ends[-1])
+        """From the host's. Lagged values are those of the gas beside them, and so by default are
+        the sources."""
+        iterate = self.device.zeros(self._ends[-1])
         own = self.parts(iterate)
-        own.moments[:] = moments * self.wanted[..., None]
+        own.moments[:] = self.elements.ghosts.shared(moments * self.wanted[..., None])
         own.sources[:] = self.surfaces.first_guess(moments) if sources is None else sources
-        own.late[:] = self.late_values(self.targets.mean(moments).state, moments)
+        own.late[:] = self.late_values(self.targets.mean(own.moments).state, own.moments)
         return iterate
 
     def late_values(self, state: State, moments: Array) -> Array:
@@ -120,55 +124,68 @@ class Iteration:
         if not len(lagged.slot):
             return self.sweeper.late
         faces = self.watch.faces[lagged.slot]
-        own = mapped(lambda a: a[self.late_owners, None, None], state)
+        own = taken(state, self.late_owners[:, None, None])
         traces = freedom.named(self.elements.on_faces(faces, moments)[..., None, None])
         xi, normal = (
             self.sweeper.batches.node(lagged.batch).velocity,
             list(self.late_normals * self.late_slanted),
         )
         found = self.capacity.grad_values(own, traces, reflected(xi, normal))
-        found = np.multiply(found, dot(xi, normal) <= 0.0)
-        return np.transpose(found, (2, 3, 1, 0, 4))
+        return (stacked(found) * (dot(xi, normal) <= 0.0)).transpose(2, 3, 1, 0, 4)
 
     def sweep(self, iterate: Array) -> Swept:
-        """Collective."""
-        (moments, sources, late), change = self.parts(iterate), np.empty(iterate.shape)
+        (moments, sources, late), change = self.parts(iterate), np.empty_like(iterate)
         changes, mean = self.parts(change), self.targets.mean(moments)
-        added, excess = self._added(mean, moments)
-        collisions, gain = self.targets.collisions(mean, moments, added / mean.frequency)
+        strict, excess = self._aim(mean, moments, changes.moments)
+        self.sweeper.emit(emission(self.capacity, sources))
         self.sweeper.late[:] = late
-        sums = self.sweeper.sweep(collisions, emission(self.capacity, sources))
-        sent = np.zeros((self.freedom.conserved, 0))
+        tallies, sent = self.sweeper.sweep(), np.zeros((self.freedom.conserved, 0))
+        changes.late[:] = self.sweeper.late
         if self.mirrors:
-            beside = mapped(lambda each: each[self.surfaces.owner[self.slanted]], mean.state)
-            sent = self.mirrors.reflect(self.sweeper.late, beside)
-        changes.late[:] = self.sweeper.late - late
-        changes.moments[:] = self.targets.change(mean, gain, sums.moments) * self.wanted[..., None]
-        gas = self.surfaces.beside(moments + changes.moments)
-        seen = Seen(sources, sums.tallies[..., : sources.shape[-1]], gas, self._given)
+            beside = taken(mean.state, self.surfaces.owner[self.slanted])
+            sent = self.mirrors.reflect(arrived := on_host(changes.late), on_host(beside))
+            changes.late[:] = arrived
+        changes.late[:] -= late
+        for some in in_parts(self.elements.count, AT_ONCE, iterate):
+            given = taken(mean, some), changes.moments[..., some], self.sweeper.departures(some)
+            changes.moments[..., some] = self.targets.change(*given) * self.wanted[..., None]
+        self.elements.ghosts.shared(changes.moments)
+        gas = self.surfaces.beside(moments) + self.surfaces.beside(changes.moments)
+        seen = Seen(sources, tallies[..., : sources.shape[-1]], gas, self._given)
         changes.sources[:] = self.surfaces.change(seen, seen)
-        return Swept(change, sums.tallies, sent, moments, mean, collisions, seen, excess)
+        return Swept(change, tallies, sent, moments, mean, strict, seen, excess)
+
+    def _aim(self, mean: Mean, moments: Array, gain: Array) -> tuple[Array, Excess | None]:
+        """Gives the sweeper its targets, and puts what they add to the moments in `gain`."""
+        (added, excess), strict = self._added(mean, moments), np.empty_like(mean.frequency)
+        for some in in_parts(self.elements.count, AT_ONCE, moments):
+            more = added[..., some] / mean.frequency[some]
+            collisions, gain[..., some] = self.targets.collisions(
+                taken(mean, some), moments[..., some], more
+            )
+            self.sweeper.aim(some, collisions)
+            strict[some] = collisions.strict
+        return strict, excess
 
     def per_path(self, mean: Mean) -> float:
         """Over the gas, the mean of one over the free path."""
-        volume = self.elements.volume
-        return float(volume @ (mean.frequency / np.sqrt(mean.state.theta)) / volume.sum())
+        return float(self.elements.mean(mean.frequency / np.sqrt(mean.state.theta)))
 
     def compile(self, iterate: Array) -> None:
         moments, sources, _ = self.parts(iterate)
-        mean, none = self.targets.mean(moments), 0.0 * moments[: self.freedom.tallied]
-        self.sweeper.compiled(
-            self.targets.collisions(mean, moments, none)[0], emission(self.capacity, sources)
-        )
+        mean, first = self.targets.mean(moments[..., :1]), moments[..., :1]
+        none = 0.0 * first[: self.freedom.tallied]
+        self.sweeper.aim(slice(1), self.targets.collisions(mean, first, none)[0])
+        self.sweeper.emit(emission(self.capacity, sources))
 
     def pushed(self, m: Moments) -> Array:
         """The rates at which the body force changes the conserved rows."""
         rows = self.freedom.rows(forced(self.problem.gas.acceleration, m))
-        return np.array(np.broadcast_arrays(*rows[: self.freedom.tallied]))
+        return stacked(rows[: self.freedom.tallied])
 
     def _added(self, mean: Mean, moments: Array) -> tuple[Array, Excess | None]:
         """The rates at which the conserved rows gain, other than by transport."""
-        added, excess = np.zeros(moments[: self.freedom.tallied].shape), None
+        added, excess = np.zeros_like(moments[: self.freedom.tallied]), None
         if any(self.problem.gas.acceleration):
             added[:, 0] += self.pushed(self.freedom.named(moments[:, 0]))
         if Excess.possible(self.elements, mean):
@@ -177,7 +194,7 @@ class Iteration:
         return added, excess
 
     def _discrete_pressure(self) -> Array:
-        """Collective. That of each opening's Maxwellian on the grid, over the true one."""
+        """That of each opening's Maxwellian on the grid, over the true one."""
         found, own = np.ones(len(self.surfaces.faces)), self.surfaces.kind == "pressure"
         if own.any():
             states, which = np.unique(self.surfaces.stated[1:, 0, own], axis=1, return_inverse=True)

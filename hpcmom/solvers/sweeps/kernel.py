@@ -1,21 +1,21 @@
-"""One sweep: every batch of nodes enters, crosses the elements in upwind order, and leaves.
+"""A turn of a sweep: some batches of nodes enter, cross the elements from upwind, and leave.
 
 It keeps moments and tallies, and no nodal values but those that mirrors and periodic sides return.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.backends.cpu import Kernel
-from hpcmom.backends.memory import Table
-from hpcmom.backends.tracing import Span, across_lanes, each, folded, when, where
+from hpcmom.backends.kernels import Kernel
+from hpcmom.backends.memory import Table, scratch
+from hpcmom.backends.tracing import Span, across_lanes, each, folded, in_parallel, when, where
 from hpcmom.physics.gaussians import Gaussian, Polynomial, values
 from hpcmom.physics.moments import Freedom, Vector, carried, difference, dot
-from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING, Itinerary, Lists
+from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING, Returns, Route, Tasks
 from hpcmom.solvers.sweeps.nodes import Node
 from hpcmom.solvers.sweeps.upwind import Face, departure
 
@@ -24,11 +24,25 @@ _END = math.sqrt(3.0)
 
 
 class Setting(NamedTuple):
-    """What the code is compiled for. `wanted[k][row]` says which moments a sweep finds."""
+    """What the code is compiled for. `wanted[k][row]` says which moments a sweep finds.
+
+    A batch has at most so many `vectors`.
+    """
 
     freedom: Freedom
     live: tuple[int, ...]
     wanted: tuple[tuple[bool, ...], ...]
+    vectors: int
+
+
+class Plan(NamedTuple):
+    """Each of the `batches` has an octant, its count of vectors and the most that any has, the
+    count of berths, its harbour and their count, and its signs."""
+
+    batches: Any
+    nodes: Any
+    route: Route
+    returns: Returns
 
 
 class Geometry(NamedTuple):
@@ -72,30 +86,27 @@ class Collisions(NamedTuple):
 
 
 class Room(NamedTuple):
-    """For a batch's values: on faces, stored, `turned` about an axis, and an element's `own`.
+    """For values: on faces in each berth, stored, and `turned` about an axis in each harbour.
 
-    Every batch has room for the `probed` ones.
+    Every batch has room for the `probed` ones, which only a device that visits one element at a
+    time can add up.
     """
 
     slots: Any
     store: Any
     turned: Any
-    own: Any
     probed: Any
 
 
 class Sums(NamedTuple):
     """The wanted `moments[element]` of `f - g`, and `tallies[slot, direction, way]` of `f`.
 
-    Each has its `[function of the basis, row]` in a line, which is padded to whole lanes.
+    Each berth has its own of each, with `[function of the basis, row]` in a line, which is padded
+    to whole lanes.
     """
 
     moments: Any
     tallies: Any
-
-
-def _listed(lists: Lists, number: Any) -> Span:
-    return Span(lists.first[number], lists.first[number + 1], lists.rows.__getitem__)
 
 
 def _values(freedom: Freedom, expansions: Iterable[Expansion], velocity: Vector) -> Any:
@@ -113,20 +124,27 @@ class _Shape(NamedTuple):
 
 
 class _Batch:
-    """The steps of one batch's sweep."""
+    """The steps of one batch's sweep, each for a slot or an element."""
 
     def __init__(
-        self, setting: Setting, itinerary: Itinerary, number: Any, nodes: Any, geometry: Geometry,
-        room: Room, sums: Sums,
+        self, number: Any, berth: Any, setting: Setting, plan: Plan, geometry: Geometry, room: Room,
+        sums: Sums,
     ) -> None:  # fmt: skip
-        self.setting, self.freedom, self.itinerary = setting, setting.freedom, itinerary
-        self.number, self.nodes, self.geometry, self.sums = number, nodes.lanes, geometry, sums
-        self.slots, self.store, self.turned, self.own, self.probed = (each.lanes for each in room)
-        self.octant, count, self.stride, *self.signs = itinerary.batches[number]
+        self.setting, self.freedom, self.faces = setting, setting.freedom, plan.route.faces
+        self.number, self.nodes, self.geometry, self.sums = number, plan.nodes.lanes, geometry, sums
+        self.slots, self.store, self.turned, self.probed = (each.lanes for each in room)
+        self.octant, count, self.stride, berths, harbour, harbours, *self.signs = plan.batches[
+            number
+        ]
+        self.berthed = lambda row: row * berths + berth
+        self.harboured = lambda row: row * harbours + harbour
         self.vectors = Span(0, count)
 
     def at(self, row: Any, vector: Any) -> Any:
         return row * self.stride + vector
+
+    def on(self, slot: Any, vector: Any) -> Any:
+        return self.at(self.berthed(slot), vector)
 
     def node(self, vector: Any) -> Node:
         return Node.of(self.nodes[self.at(self.number, vector)])
@@ -134,33 +152,29 @@ class _Batch:
     def along_axes(self, node: Node) -> list[Any]:
         return [node.velocity[a] for a in self.setting.live]
 
-    def enter(self, sources: Table) -> None:
-        for (slot,) in _listed(self.itinerary.emit, self.octant):
-            source = sources.at(slot)
-            for v in self.vectors:
-                self.slots[self.at(slot, v)] = _values(
-                    self.freedom, [source], self.node(v).velocity
-                )
-        self.tally(EMITTED)
-        for (slot,) in _listed(self.itinerary.empty, self.octant):
-            for v in self.vectors:
-                self.slots[self.at(slot, v)] = 0.0
-        for slot, row in _listed(self.itinerary.take, self.number):
-            for v in self.vectors:
-                self.slots[self.at(slot, v)] += (
-                    self.store[self.at(row, v)] * self.geometry.returned[slot]
-                )
+    def emit(self, slot: Any, source: Expansion) -> None:
+        for v in self.vectors:
+            self.slots[self.on(slot, v)] = _values(self.freedom, [source], self.node(v).velocity)
 
-    def cross(self, collisions: Table) -> None:
-        for element, box, *ends in _listed(self.itinerary.visits, self.octant):
-            if self.geometry.per_width:
-                with when(box > 0):
-                    self.visit(element, collisions.at(element), partial(self.box, element, ends))
-            if self.geometry.general:
-                with when(box < 1):
-                    self.visit(element, collisions.at(element), partial(self.piece, element, ends))
+    def empty(self, slot: Any) -> None:
+        for v in self.vectors:
+            self.slots[self.on(slot, v)] = 0.0
 
-    def box(self, element: Any, ends: list[Any], node: Node) -> _Shape:
+    def take(self, slot: Any, row: Any) -> None:
+        returned = self.geometry.returned[slot]
+        for v in self.vectors:
+            self.slots[self.on(slot, v)] += self.store[self.at(row, v)] * returned
+
+    def cross(self, collisions: Table, element: Any, box: Any, *ends: Any) -> None:
+        self.own: Any = scratch(self.setting.vectors, *self.turned.row)
+        if self.geometry.per_width:
+            with when(box > 0):
+                self.visit(element, collisions.at(element), partial(self.box, element, ends))
+        if self.geometry.general:
+            with when(box < 1):
+                self.visit(element, collisions.at(element), partial(self.piece, element, ends))
+
+    def box(self, element: Any, ends: tuple[Any, ...], node: Node) -> _Shape:
         """Its matrices are known, and mostly zero."""
         count, per_width = len(self.setting.wanted), self.geometry.per_width[element]
         every, velocity = range(len(per_width)), self.along_axes(node)
@@ -168,7 +182,7 @@ class _Batch:
         def face(a: int, end: int, first: Any) -> Face:
             trace = np.delete(np.eye(len(every) + 1, dtype=object), 1 + a, axis=0)
             trace[0, 1 + a] = end * _END * self.signs[a]
-            trace, slot = trace[:count, :count], self.itinerary.faces[first + a, 1]
+            trace, slot = trace[:count, :count], self.faces[first + a, 1]
             return Face(velocity[a] * (self.signs[a] * per_width[a]), trace, trace.T @ trace, slot)
 
         streaming = np.zeros((count, count), object)
@@ -177,11 +191,11 @@ class _Batch:
             streaming, [face(a, -1, ends[0]) for a in every], [face(a, 1, ends[1]) for a in every]
         )
 
-    def piece(self, element: Any, ends: list[Any], node: Node) -> _Shape:
+    def piece(self, element: Any, ends: tuple[Any, ...], node: Node) -> _Shape:
         general, velocity = self.geometry.general, self.along_axes(node)
 
         def face(sign: float, row: Any) -> Face:
-            own, slot = self.itinerary.faces[row]
+            own, slot = self.faces[row]
             rate = np.maximum(sign * dot(general.vector[own], velocity), 0.0)
             return Face(rate, general.trace[own], general.overlap[own], slot)
 
@@ -203,7 +217,7 @@ class _Batch:
             self.own[v] = _values(self.freedom, collisions.expansions, self.node(v).velocity)
         self.probe(element)
         for v in self.vectors:
-            self.own[v] = self.solve(self.at(element, v), v, collisions, shape_for(self.node(v)))
+            self.own[v] = self.solve(element, v, collisions, shape_for(self.node(v)))
         self.probe(element)
 
         def moments(v: Any) -> Any:
@@ -213,7 +227,9 @@ class _Batch:
                 np.array(self.setting.wanted)
             ]
 
-        self.sums.moments.lanes[element] += across_lanes(folded(self.vectors, moments))
+        self.sums.moments.lanes[self.berthed(element)] += across_lanes(
+            folded(self.vectors, moments)
+        )
 
     def probe(self, element: Any) -> None:
         share = self.geometry.probed[element]
@@ -221,12 +237,12 @@ class _Batch:
             for v in self.vectors:
                 self.probed[self.at(self.number, v), 0] += self.own[v, 0] * share
 
-    def solve(self, here: Any, v: Any, collisions: Collisions, shape: _Shape) -> Any:
+    def solve(self, element: Any, v: Any, collisions: Collisions, shape: _Shape) -> Any:
         """From the target in `own` to the departure from it. `f` is left on the faces downwind."""
-        node, target = self.node(v), self.own[v]
+        node, target, here = self.node(v), self.own[v], self.at(self.harboured(element), v)
 
         def inflow(face: Face) -> Any:
-            brought = face.trace.T @ (self.slots[self.at(face.slot, v)] * face.rate)
+            brought = face.trace.T @ (self.slots[self.on(face.slot, v)] * face.rate)
             return np.hstack([face.overlap * face.rate, brought])
 
         loss, supply = np.hsplit(folded(shape.entering, inflow), [len(target)])
@@ -241,28 +257,25 @@ class _Batch:
         if self.freedom.polar:
             self.turned[here] = f + (f - self.turned[here]) * node.overshoot
         for face in shape.leaving:
-            passed, at = face.trace @ f, self.at(face.slot, v)
+            passed, at = face.trace @ f, self.on(face.slot, v)
             if isinstance(shape.leaving, Span):  # at a slanted face, some lanes enter
                 passed = each(where, face.rate > 0.0, passed, self.slots[at])
             self.slots[at] = passed
         return found
 
-    def leave(self) -> None:
-        self.tally(LEAVING)
-        for slot, row in _listed(self.itinerary.leave, self.number):
-            for v in self.vectors:
-                self.store[self.at(row, v)] = self.slots[self.at(slot, v)]
+    def leave(self, slot: Any, row: Any) -> None:
+        for v in self.vectors:
+            self.store[self.at(row, v)] = self.slots[self.on(slot, v)]
 
-    def tally(self, direction: int) -> None:
-        def counted(slot: Any, way: Any, v: Any) -> Any:
+    def tally(self, direction: int, slot: Any, way: Any) -> None:
+        def counted(v: Any) -> Any:
             node, normal = self.node(v), self.geometry.normal[slot] * (1 - 2 * direction)
             speed = np.maximum(dot(normal, self.along_axes(node)), 0.0)
-            values = self.slots[self.at(slot, v)] * (node.weight * where(way > FLUX, 1.0, speed))
+            values = self.slots[self.on(slot, v)] * (node.weight * where(way > FLUX, 1.0, speed))
             return _moments(self.freedom, node.velocity, values)[:, : self.freedom.tallied]
 
-        for slot, way in _listed(self.itinerary.tallied, 2 * self.octant + direction):
-            found = folded(self.vectors, partial(counted, slot, way))
-            self.sums.tallies.lanes[slot, direction, way] += across_lanes(found.ravel())
+        found = folded(self.vectors, counted)
+        self.sums.tallies.lanes[self.berthed(slot), direction, way] += across_lanes(found.ravel())
 
 
 def _moments(freedom: Freedom, c: Vector, values: Any) -> Any:
@@ -272,12 +285,31 @@ def _moments(freedom: Freedom, c: Vector, values: Any) -> Any:
 
 @Kernel
 def sweep(
-    setting: Setting, itinerary: Itinerary, nodes: Any, geometry: Geometry, room: Room, sums: Sums,
+    turn: Any, setting: Setting, plan: Plan, geometry: Geometry, room: Room, sums: Sums,
     collisions: Table, sources: Table,
 ) -> None:  # fmt: skip
-    """Adds to the `sums`."""
-    for number in Span(0, itinerary.batches.rows):
-        batch = _Batch(setting, itinerary, number, nodes, geometry, room, sums)
-        batch.enter(sources)
-        batch.cross(collisions)
-        batch.leave()
+    """Adds to the `sums`, for the batches whose numbers are in the `turn`."""
+
+    def abreast(tasks: Tasks, step: Any = 0, by: str = "octant") -> Iterator[tuple[_Batch, Any]]:
+        for place, berth in in_parallel(Span(0, tasks.longest[step]), turn.rows):
+            batch = _Batch(turn[berth], berth, setting, plan, geometry, room, sums)
+            own = tasks.lists.listed(getattr(batch, by) * tasks.longest.rows + step)
+            with when(own.start + place < own.stop):
+                yield batch, own.item(own.start + place)
+
+    route, returns = plan.route, plan.returns
+    for batch, (slot,) in abreast(route.emit):
+        batch.emit(slot, sources.at(slot))
+    for batch, row in abreast(route.tallied, EMITTED):
+        batch.tally(EMITTED, *row)
+    for batch, row in abreast(route.empty):
+        batch.empty(*row)
+    for batch, row in abreast(returns.take, by="number"):
+        batch.take(*row)
+    for front in Span(0, route.visits.longest.rows):
+        for batch, visit in abreast(route.visits, front):
+            batch.cross(collisions, *visit)
+    for batch, row in abreast(route.tallied, LEAVING):
+        batch.tally(LEAVING, *row)
+    for batch, row in abreast(returns.leave, by="number"):
+        batch.leave(*row)

@@ -3,13 +3,15 @@
 Each element's unknowns and equations are its `peculiar` moments, about its own mean gas.
 """
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from hpcmom.backends.memory import mapped
-from hpcmom.linear.blocks import Couplings, Packing
-from hpcmom.linear.multigrid import inverse_of
+from hpcmom.backends.arrays import on_host, stacked, taken
+from hpcmom.linear.blocks import Couplings, Matrix, Packing, few_blocks
+from hpcmom.linear.multigrid import inverse_of, is_direct
 from hpcmom.physics.collisions import forced, relaxed
 from hpcmom.physics.moments import (
     State,
@@ -27,7 +29,6 @@ from hpcmom.solvers.sweeps.agglomeration import levels_of
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, GAS, LEAVING
 from hpcmom.solvers.sweeps.surfaces import Seen, state_in
-from hpcmom.solvers.sweeps.thick import Derivative
 
 _FIRM = 1e-6
 """Keeps a source where it is if it has no effect, as when it emits nothing."""
@@ -40,95 +41,121 @@ _DISTRUST, _WILDEST = 2.0, 3.0
 times in a crossing of the element, for each unit of departure up to the second number."""
 
 
-def _of(state: State, chosen: Array) -> State:
-    return State._make(mapped(lambda each: each[chosen], state))
-
-
 class LowOrder:
-    """`inverse` solves it, for `[element, function, row]`. The other attributes are matrices.
+    """Collective. `inverse` solves it, for `[owned element, function, row]`. The rest are matrices.
 
-    By element, `gain` is the derivative of `nu g`. By bounding face: a source's change leads to its
-    `settling` times that, which is `emitted` into the gas. It follows the owner's trace, and the
-    gas beside it, by `per_trace` and `per_beside`.
+    `gain` is the derivative of `g`, and `excess` that of the flux which thick elements get back. By
+    bounding face: a source's change leads to its `settling` times that, which is `emitted` into the
+    gas. It follows the owner's trace, and the gas beside it, by `per_trace` and `per_beside`.
     """
 
     def __init__(self, iteration: Iteration, swept: Swept, unit: Array) -> None:
         self._elements, self._surfaces = elements, _ = iteration.elements, iteration.surfaces
         self._freedom, self._state, excess = iteration.freedom, swept.mean.state, swept.excess
         self._apply = partial(grad.applied, self._freedom)
-        self._lifted = elements.per_volume[:, None, None] * elements.trace.swapaxes(1, 2)
-        terms = [*self._through_faces(swept.seen), *self._within(iteration, swept)]
-        self.excess = list(map(self._in_gas, excess.derivatives() if excess else []))
-        terms += [self._between(faces, sides, -matrix) for faces, sides, matrix in self.excess]
-        steadying = [
-            self._between(*self._in_gas(each)) for each in (excess.steadying() if excess else [])
-        ]
-        levels, count = levels_of(elements), self._freedom.count
-        packing = Packing(elements.functions, count, count)
-        if not levels[0].is_slender(packing.size):  # stress and heat flux lose their slopes
-            packing = packing._replace(expanded=self._freedom.tallied)
-        self.inverse = inverse_of(levels, packing, terms, steadying, unit.T[:, None])
+        self.excess = excess.derivative() if excess else None
+        self._trace = iteration.device.put(elements.trace)
+        count, owned = self._freedom.count, elements.owned
+        whole = Packing(elements.functions, count, count)
+        packing = whole._replace(
+            expanded=self._freedom.tallied
+        )  # no slopes of stress and heat flux
+        levels = levels_of(elements, packing.size)
+        packing = whole if is_direct(levels, whole.size) else packing
+        diagonal = np.zeros((owned, packing.size, packing.size), like=unit)
+        for term in chain(self._on_surfaces(swept.seen), self._within(iteration, swept)):
+            packing.add(diagonal, term)
+        steadying = self._steadying(excess.steadying()) if excess else None
+        matrix = Matrix(diagonal, packing, self._entering(), elements.ghosts.extended)
+        self.inverse = inverse_of(levels, packing, matrix, steadying, unit.T[:owned, None])
 
-    def _through_faces(self, seen: Seen) -> list[Couplings]:
-        """The jumps: what would enter an element from its own trace, less what does."""
-        elements, freedom, outer = self._elements, self._freedom, self._surfaces.faces
-        normal = np.zeros((len(elements.twin), freedom.moving))
-        normal[:, elements.live] = elements.normal
-        gas, inner = _of(self._state, elements.owner), np.flatnonzero(elements.twin >= 0)
-        leaving, own = (grad.half_range(freedom, gas, n) for n in (normal, -normal))
-        twins, beside = elements.twin[inner], _of(gas, outer)
-        entering = self._moved(leaving[twins], _of(gas, twins), _of(gas, inner))
-        self._linearise_surfaces(seen, beside, normal[outer])
-        own[outer] -= (
-            self._mirrored(leaving[outer], beside, normal[outer]) + self.emitted @ self.per_trace
-        )
-        owners, every = elements.owner[outer], np.arange(len(normal))
-        return [
-            self._between(every, every, own),
-            self._between(inner, twins, -entering),
-            Couplings(
-                owners,
-                owners,
-                -self._lifted[outer] @ self._surfaces.along,
-                self.emitted @ self.per_beside,
-            ),
-        ]
+    def _outer(self, faces: Array, sides: Array) -> Array:
+        """The owners of the `faces` lose multiples of the traces on those `sides` of them."""
+        return self._lifted(faces) @ self._trace[sides]
 
-    def _between(self, faces: Array, sides: Array, matrices: Array) -> Couplings:
-        """The owners of the `faces` lose these multiples of the traces on those `sides` of them."""
-        owner, trace = self._elements.owner, self._elements.trace
-        return Couplings(owner[faces], owner[sides], self._lifted[faces] @ trace[sides], matrices)
+    def _lifted(self, faces: Array) -> Array:
+        return self._elements.per_volume[faces, None, None] * self._trace[faces].mT
 
-    def _within(self, iteration: Iteration, swept: Swept) -> list[Couplings]:
+    def _own(self, faces: Array, inner: Array) -> Couplings:
+        owner = self._elements.owner[faces]
+        return Couplings(owner, owner, self._outer(faces, faces), inner)
+
+    def _half_range(self, faces: Array, sign: int) -> Array:
+        """Of the owners' gas, out of these faces or into them."""
+        gas = taken(self._state, self._elements.owner[faces])
+        return grad.half_range(self._freedom, gas, sign * self._elements.normals(faces).T)
+
+    def _entering(self) -> Couplings:
+        """What enters each element from its neighbours."""
+        elements, count = self._elements, self._freedom.count
+        faces = np.flatnonzero(elements.twin[: elements.first_face[elements.owned]] >= 0)
+        twins, inner = elements.twin[faces], np.empty((len(faces), count, count), like=self._trace)
+        row, column = elements.owner[faces], elements.owner[twins]
+        for some in few_blocks(len(faces), self._trace):
+            gases = (taken(self._state, each[some]) for each in (column, row))
+            inner[some] = -self._moved(self._half_range(twins[some], 1), *gases)
+            if self.excess is not None:
+                inner[some] += self._in_gas(self.excess, faces[some], twins[some])
+        return Couplings(row, column, self._outer(faces, twins), inner)
+
+    def _on_surfaces(self, seen: Seen) -> Iterator[Couplings]:
+        """What enters by the bounding faces."""
+        surfaces = self._surfaces
+        faces, owner, normal = surfaces.faces, surfaces.owner, surfaces.normal.T
+        gas = taken(self._state, owner)
+        self._linearise_surfaces(seen, gas, normal)
+        mirrored = self._mirrored(self._half_range(faces, 1), gas, normal)
+        yield self._own(faces, -mirrored - self.emitted @ self.per_trace)
+        beside = -self._lifted(faces) @ surfaces.along
+        yield Couplings(owner, owner, beside, self.emitted @ self.per_beside)
+
+    def _within(self, iteration: Iteration, swept: Swept) -> Iterator[Couplings]:
+        """With what would enter each element from its own traces, which makes the rest jumps."""
         elements, freedom, relaxation = self._elements, self._freedom, iteration.targets.relaxation
-        each, rows, functions = (
-            np.ones((elements.count, 1, 1)),
-            np.eye(freedom.count)[None],
-            np.eye(elements.functions),
-        )
-        self.gain = swept.mean.frequency[:, None, None] * sum(
-            weight * self._apply(partial(relaxed, freedom, relaxation, imbalance), rows)
+        rows, functions = np.eye(freedom.count)[None], np.eye(elements.functions)
+        self.gain = sum(
+            weight * self._apply(partial(relaxed, freedom, relaxation, imbalance), rows)[0]
             for weight, imbalance in relaxation.gaussians
         )
         pushed = self._apply(partial(forced, iteration.problem.gas.acceleration), rows)
-        derivative, curvature = elements.derivatives()
-        crossing = np.sqrt(self._state.theta) / elements.widths.max(axis=1)
-        limited = swept.collisions.strict * np.minimum(
-            _LIMITED * crossing / swept.mean.frequency, 1.0
+        frequency = swept.mean.frequency
+        crossing = np.sqrt(self._state.theta) / elements.widest
+        limited = swept.strict * np.minimum(_LIMITED * crossing / frequency, 1.0)
+        losses, flat, first = self._losses(iteration, swept), elements.flat, np.diag(functions[0])
+        for some in few_blocks(elements.owned, frequency):
+            own, gas = np.arange(some.start, some.stop), taken(self._state, some)
+            derivative, curvature = elements.derivatives(own)
+            each, gain = (
+                np.ones((len(own), 1, 1), like=frequency),
+                frequency[some, None, None] * self.gain,
+            )
+            terms = [
+                (each * functions, losses[some, None] * rows - gain),
+                (each * first, -each * pushed),
+                (flat[some, None] * functions, each * rows),
+                (each * (functions - first), limited[some, None, None] * rows),
+                *(
+                    (derivative[:, a], grad.whole_range(freedom, gas, d))
+                    for a, d in enumerate(elements.live)
+                ),
+                *([(curvature, grad.turning(freedom, gas))] if freedom.polar else []),
+            ]
+            faces, _ = elements.faces_of(own)
+            jumps = self._half_range(faces, -1)
+            if self.excess is not None:
+                jumps -= self._in_gas(self.excess, faces, faces)
+            every = [self._own(faces, jumps), *(Couplings(own, own, *term) for term in terms)]
+            yield Couplings._make(map(np.concatenate, zip(*every, strict=True)))
+
+    def _steadying(self, matrices: Array) -> Couplings:
+        elements = self._elements
+        faces = np.flatnonzero(
+            on_host(matrices[: elements.first_face[elements.owned]].any(axis=(1, 2)))
         )
-        terms = [
-            (each * functions, self._losses(iteration, swept)[:, None] * rows - self.gain),
-            (each * np.diag(functions[0]), -each * pushed),
-            (elements.flat[:, None] * functions, each * rows),
-            (each * (functions - np.diag(functions[0])), limited[:, None, None] * rows),
-            *(
-                (derivative[:, a], grad.whole_range(freedom, self._state, d))
-                for a, d in enumerate(elements.live)
-            ),
-            *([(curvature, grad.turning(freedom, self._state))] if freedom.polar else []),
-        ]
-        every = np.arange(elements.count)
-        return [Couplings(every, every, *term) for term in terms]
+        for some in few_blocks(len(faces), self._trace):
+            found = self._in_gas(matrices, faces[some], faces[some])
+            matrices[some] = found[:, : self._freedom.tallied]
+        return self._own(faces, matrices[: len(faces)])._replace(column=elements.faces.other[faces])
 
     def _losses(self, iteration: Iteration, swept: Swept) -> Array:
         """`[element, row]`. Where collisions do not relax the stress and heat flux, walls do."""
@@ -143,13 +170,14 @@ class LowOrder:
             surfaces.owner,
             surfaces.emits * (swept.seen.source[-1, 0] / theta[surfaces.owner] - 1.0),
         )
-        crossings = _DISTRUST * np.minimum(departure, _WILDEST) / elements.widths.min(axis=1)
+        crossings = _DISTRUST * np.minimum(departure, _WILDEST) / elements.narrowest
         found = np.repeat(swept.mean.frequency[:, None], freedom.count, axis=1)
         found[:, first:] = np.maximum(
             found[:, first:], (sigma * np.maximum(crossings, 1.0 / extents.min()))[:, None]
         )
         paths = 1.0 + extents.max() * iteration.per_path(swept.mean)
-        return found + _REGULAR * sigma.mean() / paths * extents.min() ** 2 / extents.max() ** 3
+        slowest = elements.average(sigma) / paths * extents.min() ** 2 / extents.max() ** 3
+        return found + _REGULAR * slowest
 
     def _moved(self, matrix: Array, old: State, new: State) -> Array:
         return self._apply(lambda m: moved(self._freedom, m, old, new), matrix)
@@ -166,7 +194,7 @@ class LowOrder:
         count, quantities, rows = freedom.count, len(seen.source), seen.tallies.shape[2]
         each = state_in(np.eye(quantities)[..., None] + np.zeros(len(normal)))
         own = seen_from(moments_of(freedom, source, each), source.velocity)
-        changes = np.array(np.broadcast_arrays(*freedom.rows(own))).transpose(2, 0, 1)
+        changes = stacked(freedom.rows(own)).transpose(2, 0, 1)
 
         def tallied(matrix: Array, state: State) -> Array:
             return self._apply(lambda m: at_rest(m, state.velocity), matrix).transpose(1, 2, 0)[
@@ -175,7 +203,9 @@ class LowOrder:
 
         slopes = np.arange(1, 1 + quantities + 2 * count)
         by_source, by_trace, by_gas = np.split(slopes, [quantities, quantities + count])
-        probes = Seen._make(np.zeros((*a.shape[:-2], 1 + len(slopes), len(normal))) for a in seen)
+        probes = Seen._make(
+            np.zeros((*a.shape[:-2], 1 + len(slopes), len(normal)), like=a) for a in seen
+        )
         for probe, given in zip(probes, seen, strict=True):
             probe[..., 0, :] = given[..., 0, :]
         probes.source[:, by_source] = np.eye(quantities)[..., None]
@@ -194,13 +224,12 @@ class LowOrder:
             self.settling @ found[..., by] for by in (by_trace, by_gas)
         )
 
-    def _in_gas(self, derivative: Derivative) -> Derivative:
-        """With its rows and columns seen from the gas on each side."""
-        faces, sides, matrix = derivative
+    def _in_gas(self, matrices: Array, faces: Array, sides: Array) -> Array:
+        """Those of the `sides`, with their columns seen from the gas there, and rows from that of
+        the `faces`."""
         rows, columns = (
-            _of(self._state, self._elements.owner[each]).velocity for each in (faces, sides)
+            taken(self._state.velocity, self._elements.owner[each]) for each in (faces, sides)
         )
-        unit = np.eye(self._freedom.count) + np.zeros((len(faces), 1, 1))
-        matrix = matrix @ self._apply(lambda m: at_rest(m, columns), unit)
-        matrix = self._apply(lambda m: seen_from(m, rows), matrix)[:, : self._freedom.tallied]
-        return Derivative(faces, sides, matrix.copy())
+        unit = np.eye(self._freedom.count) + np.zeros((len(faces), 1, 1), like=matrices)
+        matrix = matrices[sides] @ self._apply(lambda m: at_rest(m, columns), unit)
+        return self._apply(lambda m: seen_from(m, rows), matrix)

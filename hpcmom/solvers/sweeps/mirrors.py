@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.ranks import Ranks
 from hpcmom.physics.moments import Freedom, State, carried, dot, reflected
 from hpcmom.problem import Array
 from hpcmom.solvers.sweeps.nodes import Batches, Lines
@@ -25,21 +25,22 @@ class SlantedMirrors:
     """The faces have a `normal[d, face]`, and `rows[face, batch]` of the lagged values.
 
     Along each, the wall moves out of the gas at `yielding[function, face]`. Values are
-    `[face, node, function of the basis, function of the gas]`. Every method is collective.
+    `[face, node, function of the basis, function of the gas]`. Every method is collective
+    over the `group`, and works on the host.
     """
 
     def __init__(
         self, freedom: Freedom, lines: Lines, batches: Batches, normal: Array, yielding: Array,
-        rows: Array, block: Block,
+        rows: Array, group: Ranks,
     ) -> None:  # fmt: skip
-        self._freedom, self._rows, self._total, self._yielding = freedom, rows, block.sum, yielding
+        self._freedom, self._rows, self._total, self._yielding = freedom, rows, group.sum, yielding
         node, self._normal = batches.node(), list(normal[..., None])
         self._xi, weight = [each.ravel() for each in node.velocity], node.weight.ravel()
         self._across = dot(self._normal, self._xi)
         self._out, self._in = (np.maximum(sign * weight * self._across, 0.0) for sign in (1, -1))
         self._real = np.flatnonzero(weight)
         self._index = lines.index([xi[self._real] for xi in self._xi])
-        self._copies = block.sum(np.isin(np.arange(lines.size), self._index))
+        self._copies = group.sum(np.isin(np.arange(lines.size), self._index))
         """How many ranks have each node: one at zero belongs to both halves of its line."""
         images, leaving = reflected(self._xi, self._normal), self._whole(1.0 * (self._across > 0.0))
         self._interpolation = _interpolation(lines, images, self._across < 0.0, leaving.ravel())

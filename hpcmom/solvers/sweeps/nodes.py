@@ -3,17 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.backends.memory import aligned_zeros
-from hpcmom.backends.tracing import LANES
+from hpcmom.backends.cpu import CPU
 from hpcmom.problem import Array, VelocitySpace
-from hpcmom.velocity.quadrature import angle_rule, rules
-
-_MOST_VECTORS = 16
-"""Of a batch. More would spread the cost of its sums, but its faces' values must stay in cache."""
+from hpcmom.solvers.sweeps.territory import SHORTEST, Territory
+from hpcmom.velocity.quadrature import SPHERICAL, angle_rule, orthant, rules
 
 
 class Node(NamedTuple):
@@ -35,13 +33,14 @@ class Node(NamedTuple):
 class Batch(NamedTuple):
     """Bit `a` of its `octant` is set if it moves up live axis `a`. It fills so many `vectors`.
 
-    A mirror across axis `a` sends in what batch `image[a]` brought. A batch has the same `place`
-    among its images and angles as one that is swept later, and can leave that its room.
+    A mirror across axis `a` sends in what batch `image[a]` brought. Images and angles make up
+    a `family`, and are swept in the order of their `place` in it.
     """
 
     octant: int
     vectors: int
     image: Mapping[int, int]
+    family: int
     place: int
 
 
@@ -85,30 +84,39 @@ class Lines:
 
 
 def batches_of(
-    space: VelocitySpace, live: Sequence[int], mirrors: Mapping[int, int], rank: int, ranks: int
-) -> Batches:
-    """A rank's share. On a live axis with `mirrors`, the half that is given goes first.
+    space: VelocitySpace, live: Sequence[int], mirrors: Mapping[int, int], territory: Territory,
+    least: int,
+) -> Batches:  # fmt: skip
+    """A rank's share, in at `least` so many families if they can be worth it.
 
-    Mirror images and the angles of one speed stay together, and lie in the same lanes.
+    On a live axis with `mirrors`, the half that is given goes first. Mirror images and the angles
+    of one speed stay together, and lie in the same lanes.
     """
     lines, radial = rules(space), len(live) - 1
     turns = _angles(space.nodes[2]) if space.polar else []
     straight = range(len(live) - space.polar)
     free = [a for a in straight if a not in mirrors]
-    groups = []
+    groups, group, lanes = [], territory.group, territory.device.lanes
     for signs in product((0, 1), repeat=len(free)):
         halves = {live[a]: up for a, up in zip(free, signs, strict=True)}
         halves |= {live[a]: 1 for a in range(len(live)) if a not in free}
-        velocity, weight = _tensor(lines[: len(lines) - space.polar], halves)
+        if space.quadrature == SPHERICAL:
+            velocity, weight = _spherical(space, halves)
+        else:
+            velocity, weight = _tensor(lines[: len(lines) - space.polar], halves)
         octant = sum(up << a for a, up in zip(free, signs, strict=True))
-        groups += [(octant, *some) for some in _split(velocity, weight, ranks >> len(free))]
+        parts = _parts(math.ceil(len(weight) / lanes), 2 ** len(free), territory, least)
+        groups += [
+            (n, octant, *some) for n, some in enumerate(_split(velocity, weight, lanes, parts))
+        ]
 
     paired = [a for a in straight if a in mirrors]
     orders = [(mirrors[a], 1 - mirrors[a]) for a in paired] + [range(len(turns) or 1)]
     members = list(product(*orders))
     each: list[Batch] = []
     fields = []
-    for octant, velocity, weight in groups[rank::ranks]:
+    share = sorted(groups[group.rank :: group.size], key=itemgetter(0))
+    for family, (_, octant, velocity, weight) in enumerate(share):
         first = len(each)
         for place, (*ups, angle) in enumerate(members):
             own, bits, image = velocity.copy(), octant, {}
@@ -122,11 +130,11 @@ def batches_of(
                 image[radial] = first + members.index((*ups, len(turns) - max(angle, 1)))
             else:
                 fields.append(np.vstack([own, weight, 0.0 * weight, 0.0 * weight]))
-            each.append(Batch(bits, len(weight) // LANES, image, place))
-    most = max(len(weight) for _, _, weight in groups) // LANES
-    nodes = aligned_zeros(len(each), most, len(lines) + 3, LANES)
+            each.append(Batch(bits, len(weight) // lanes, image, family, place))
+    most = max(len(weight) for *_, weight in groups) // lanes
+    nodes = CPU.zeros(len(each), most, len(lines) + 3, lanes)
     for row, own in zip(nodes, fields, strict=True):
-        row[: own.shape[1] // LANES] = own.reshape(len(own), -1, LANES).swapaxes(0, 1)
+        row[: own.shape[1] // lanes] = own.reshape(len(own), -1, lanes).swapaxes(0, 1)
     return Batches(each, nodes)
 
 
@@ -143,18 +151,29 @@ def _tensor(lines: Sequence[tuple[Array, Array]], halves: Mapping[int, int]) -> 
     return np.reshape(velocity, (len(lines), -1)), np.prod(shares, axis=0).ravel()
 
 
-def _split(velocity: Array, weight: Array, least: int) -> Iterator[tuple[Array, Array]]:
-    """Into whole vectors: as few parts as may be, but at `least` so many if there are enough."""
-    vectors = math.ceil(len(weight) / LANES)
-    padding = vectors * LANES - len(weight)
-    if vectors:
-        velocity, weight = (
-            np.pad(velocity, ((0, 0), (0, padding)), "edge"),
-            np.pad(weight, (0, padding)),
-        )
-        parts = min(max(math.ceil(vectors / _MOST_VECTORS), least), vectors)
-        for own in np.array_split(np.arange(vectors), parts):
-            span = slice(own[0] * LANES, (own[-1] + 1) * LANES)
+def _spherical(space: VelocitySpace, halves: Mapping[int, int]) -> tuple[Array, Array]:
+    velocity, weight = orthant(space)
+    signs = list(
+        product(*([2 * halves[d] - 1] if d in halves else [-1, 1] for d in range(len(velocity))))
+    )
+    return np.hstack([velocity * np.c_[list(each)] for each in signs]), np.tile(weight, len(signs))
+
+
+def _parts(vectors: int, octants: int, territory: Territory, least: int) -> int:
+    """Of one of so many `octants`. In a pipeline, each rank of a group takes some of every one."""
+    ranks = territory.group.size
+    wanted = min(math.ceil(least * ranks / octants), vectors // SHORTEST)
+    parts = max(math.ceil(vectors / territory.device.vectors), wanted, ranks // octants)
+    return min(ranks * math.ceil(parts / ranks) if territory.blocks.size > 1 else parts, vectors)
+
+
+def _split(velocity: Array, weight: Array, lanes: int, parts: int) -> Iterator[tuple[Array, Array]]:
+    """Into whole vectors."""
+    padding = 0, -len(weight) % lanes
+    if parts:
+        velocity, weight = np.pad(velocity, ((0, 0), padding), "edge"), np.pad(weight, padding)
+        for own in np.array_split(np.arange(len(weight) // lanes), parts):
+            span = slice(own[0] * lanes, (own[-1] + 1) * lanes)
             yield velocity[:, span], weight[span]
 
 

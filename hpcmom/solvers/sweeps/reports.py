@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
+from hpcmom.backends.arrays import on_host
 from hpcmom.cutting.faces import INNER, Faces
-from hpcmom.cutting.groups import largest, means, runs
+from hpcmom.cutting.groups import largest, means
 from hpcmom.cutting.volumes import lattice_of
 from hpcmom.mesh.sections import shares_of
 from hpcmom.mesh.solids import holds_gas
+from hpcmom.parallel.decomposition import Block, block_at
 from hpcmom.physics.moments import (
     Freedom,
     State,
@@ -20,7 +23,7 @@ from hpcmom.physics.moments import (
     state_of,
 )
 from hpcmom.problem import AXES, TEMPERATURES, Array, Problem
-from hpcmom.solvers.loads import Crossings
+from hpcmom.solvers.loads import Crossings, moment_of
 from hpcmom.solvers.sweeps.elements import Elements
 from hpcmom.solvers.sweeps.iteration import Iteration, Swept
 from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, LEAVING
@@ -30,30 +33,55 @@ _SLIVER, _ALIKE = 0.3, 0.95
 """The share of its neighbour's size below which a face is one, and the cosine of their normals."""
 
 
-def section_shares(elements: Elements) -> Array:
+def section_shares(problem: Problem, elements: Elements) -> Array:
     """`[section, face]`, for the elements' faces and then their idle ones."""
     faces = Faces.joined(elements.faces, elements.idle)
     wrapped = (
         np.sign(faces.vector).astype(int) * ((faces.other >= 0) & (faces.surface != INNER))[:, None]
     )
-    given = elements.pieces, np.arange(elements.count), faces, wrapped
-    found = [shares_of(elements.problem, section, *given) for section in elements.problem.sections]
+    given = elements.lattice, elements.pieces, np.arange(elements.count), faces, wrapped
+    found = [shares_of(problem, section, *given) for section in problem.sections]
     return np.reshape(found, (len(found), len(faces.owner)))
 
 
 def cells_of(problem: Problem, elements: Elements) -> Array:
     """The number of the problem's cell that holds each element."""
-    lattice, corners = lattice_of(problem), elements.lattice.corner(elements.pieces.cells)
-    pairs = zip(lattice.edges, corners.T, strict=True)
-    return lattice.number(np.transpose([np.searchsorted(*each, "right") - 1 for each in pairs]))
+    lattice, middles = lattice_of(problem), elements.lattice.position(elements.pieces.boxes).mean(1)
+    pairs = zip(lattice.edges, middles.T, strict=True)
+    return lattice.number(np.transpose([np.searchsorted(*each) - 1 for each in pairs]))
 
 
-def on_cells(problem: Problem, elements: Elements, moments: Array) -> Array:
-    """`[*cell, row]`: the mean moments of the gas in each cell, or zeros if it has none."""
-    numbers, label = np.unique(cells_of(problem, elements), return_inverse=True)
-    found = np.zeros((*problem.shape, len(moments)))
-    found.reshape(-1, len(moments))[numbers] = means(label, moments[:, 0].T, elements.volume)
-    return found
+class Cells:
+    """From the elements to the problem's cells in each rank's `block`. It is all collective."""
+
+    def __init__(self, problem: Problem, elements: Elements, block: Block) -> None:
+        self._elements, self._block, group = elements, block, elements.territory.group
+        self._own = slice(elements.owned * (group.rank == 0))
+        self._index = np.transpose(
+            np.unravel_index(cells_of(problem, elements)[self._own], problem.shape)
+        )
+
+    def _dealt(self, *tables: Array) -> list[Array]:
+        """Each row's place in the block, and the rows."""
+        block, rows = self._block, (each[self._own] for each in tables)
+        index, *found = block.dealt(block_at(block.cuts, self._index), self._index, *rows)
+        first = [span.start for span in block.spans]
+        return [np.ravel_multi_index(tuple((index - first).T), block.shape), *found]
+
+    def levels(self) -> Array:
+        """How often each was halved, at most."""
+        elements, found = self._elements, np.zeros(self._block.shape)
+        levels = elements.tree.levels[elements.leaf] - elements.mesh.given(elements.pieces.boxes)
+        np.maximum.at(found.reshape(-1), *self._dealt(levels.max(axis=1)))
+        return found
+
+    def means(self, moments: Array) -> Array:
+        """`[*cell, row]`: those of `moments[row, element]` in each one's gas, or else zeros."""
+        place, rows, volume = self._dealt(moments.T, self._elements.volume)
+        places, label = np.unique(place, return_inverse=True)
+        found = np.zeros((*self._block.shape, len(moments)))
+        found.reshape(-1, len(moments))[places] = means(label, rows, volume)
+        return found
 
 
 def shown(problem: Problem, spans: Sequence[range]) -> Array:
@@ -92,32 +120,34 @@ def padded(rows: Array, components: int) -> Array:
 
 
 def _pools(elements: Elements) -> Array:
-    """A sliver's loads are erratic. It joins the largest face nearby that is alike."""
-    pools = np.arange(len(elements.twin) + len(elements.idle.owner))
-    faces, owner = elements.faces, elements.owner
+    """Collective. A sliver's loads are erratic. It joins the largest face nearby that is alike."""
+    faces, owner, blocks = elements.faces, elements.owner, elements.blocks
+    pools = np.arange(len(owner) + len(elements.idle.owner)) * blocks.size + blocks.rank
     size = elements.area / np.maximum(elements.lattice.depth_at(faces.centre), 1e-300)
     walls = np.flatnonzero((elements.twin < 0) & ~elements.pieces.whole[owner])
-    main = np.full(elements.count, -1)
     widest = walls[largest(owner[walls], size[walls])]
-    main[owner[widest]] = widest
-    around, place = runs(np.searchsorted(owner, np.arange(elements.count + 1)), owner[walls])
-    own, host = walls[place], main[np.where(faces.other >= 0, faces.other, owner)[around]]
-    joins = (
-        (host >= 0)
-        & (size[own] < _SLIVER * size[host])
-        & (faces.surface[own] == faces.surface[host])
-    )
-    joins &= (elements.normal[own] * elements.normal[host]).sum(axis=1) > _ALIKE
+
+    def of_widest(values: Array) -> Array:
+        found = np.zeros((elements.owned, *values.shape[1:]), values.dtype)
+        found[owner[widest]] = values[widest]
+        return elements.ghosts.extended(found)
+
+    sizes, surfaces, normals = map(of_widest, (size, faces.surface, elements.normal))
+    around, place = elements.faces_of(owner[walls])
+    own, host = walls[place], np.where(faces.other >= 0, faces.other, owner)[around]
+    joins = (size[own] < _SLIVER * sizes[host]) & (faces.surface[own] == surfaces[host])
+    joins &= (elements.normal[own] * normals[host]).sum(axis=1) > _ALIKE
     own, host = own[joins], host[joins]
-    best = largest(own, size[host])
-    pools[own[best]] = host[best]
-    return pools[pools]
+    best = largest(own, sizes[host])
+    for _ in range(2):  # that face may have joined another
+        pools[own[best]] = of_widest(pools)[host[best]]
+    return pools
 
 
 class Loads:
-    """Makes `Crossings` of the watched faces, then the idle ones. Only one rank `counts` them."""
+    """Makes `Crossings` of the watched faces, then the idle ones. One rank counts a block's."""
 
-    def __init__(self, iteration: Iteration, counts: bool) -> None:
+    def __init__(self, iteration: Iteration) -> None:
         self._iteration, elements, problem = iteration, iteration.elements, iteration.problem
         self.faces = np.r_[
             iteration.watch.faces, len(elements.twin) + np.arange(len(elements.idle.owner))
@@ -127,33 +157,56 @@ class Loads:
         normal = faces.vector / area[:, None]
         normal[: len(iteration.watch.faces), elements.live] = elements.normal[iteration.watch.faces]
         surface = np.where(faces.surface == INNER, len(problem.surfaces), faces.surface)
+        counts = (faces.owner < elements.owned) & (elements.territory.group.rank == 0)
+        self._last: tuple[Any, Crossings] | None = None
         self.fixed = Crossings(
             surface, faces.side, faces.other >= 0, area * counts, faces.centre.T, normal,
             none, none, none, _pools(elements)[self.faces],
         )  # fmt: skip
+        place = np.full(len(elements.twin) + 1, -1)
+        place[iteration.watch.faces] = np.arange(len(iteration.watch.faces))
+        self.twins = np.r_[
+            place[elements.twin[iteration.watch.faces]], -1 + 0 * elements.idle.owner
+        ]
+        watched, points = iteration.watch.faces, elements.points
+        arms = points.coefficients((points.position - elements.pieces.centre[:, None]).mT)
+        self._levers = elements.trace[watched, 1:] @ arms[elements.owner[watched]]
+        """`[face, slope, axis]`: of the position along each watched face."""
 
     def of(self, swept: Swept) -> Crossings:
-        moments = swept.moments
+        """They are kept for as long as the same sweep is asked for."""
+        if not self._last or self._last[0] is not swept.tallies:
+            self._last = swept.tallies, self._of(swept)
+        return self._last[1]
+
+    def _of(self, swept: Swept) -> Crossings:
+        tallies, source, given = on_host(
+            (swept.tallies[:, FLUX], swept.seen.source[:, 0], swept.seen.given[0, 0])
+        )
         iteration, freedom = self._iteration, self._iteration.freedom
         surfaces, count = iteration.surfaces, len(iteration.surfaces.faces)
-        leaving, emitted = swept.tallies[[LEAVING, EMITTED], FLUX, : freedom.conserved, 0]
-        emitted[:, :count] = surfaces.emitted(swept.seen)
-        net, returned = leaving - emitted, leaving[:, :count].copy()
+        leaving, emitted = tallies[[LEAVING, EMITTED], : freedom.conserved]
+        emitted[:, 0, :count] = surfaces.emitted(tallies[:, :, 0, :count], source, given)
+        net, returned = leaving - emitted, leaving[..., :count].copy()
         returned[1:-1] = reflected(list(returned[1:-1]), list(surfaces.normal))
-        returned[:, iteration.slanted] = swept.sent
-        net[:, :count] -= surfaces.specular * returned
+        returned[:, 0, iteration.slanted] = swept.sent
+        net[..., :count] -= surfaces.specular * returned
         if swept.excess:
-            back = np.zeros((freedom.conserved, len(iteration.elements.twin)))
-            back[:, swept.excess.faces] = swept.excess.flux[: freedom.conserved, 0]
-            net -= back[:, iteration.watch.faces]
+            shape = *net.shape[:2], len(iteration.elements.twin)
+            back = np.zeros(shape, like=swept.excess.flux)
+            back[..., swept.excess.faces] = swept.excess.flux[: freedom.conserved]
+            net -= on_host(back[..., iteration.watch.faces])
+        couple = np.zeros((len(self.faces), 3))
+        couple[: net.shape[2]] = moment_of(self._levers, net[1:-1, 1:].T).sum(axis=1)
+        net = net[:, 0]
         if len(iteration.elements.idle.owner):
-            net = np.hstack([net, self._idle(swept.mean.state, moments)])
+            net = np.hstack([net, self._idle(*on_host((swept.mean.state, swept.moments)))])
         components = self.fixed.normal.shape[1]
-        source = np.zeros((freedom.conserved, net.shape[1]))
-        source[:, :count] = swept.seen.source[:, 0]
-        source = padded(source, components).T
+        source = padded(
+            np.hstack([source, np.zeros((len(source), net.shape[1] - count))]), components
+        ).T
         return self.fixed._replace(
-            net=padded(net, components), velocity=source[1:-1], theta=source[-1]
+            net=padded(net, components), velocity=source[1:-1], theta=source[-1], couple=couple
         )
 
     def _idle(self, state: State, moments: Array) -> Array:

@@ -1,13 +1,16 @@
 """The solver of `method.closure = "transport"`: steady flow on moments that sweeps close."""
 
+import math
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcmom.cutting.groups import components, sums
-from hpcmom.errors import SetupError
+from hpcmom.backends.arrays import on_host
+from hpcmom.cutting.groups import sums
+from hpcmom.mesh.halving import Halving
 from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.files import Rows
 from hpcmom.physics.moments import Freedom
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.loads import Crossings
@@ -15,61 +18,81 @@ from hpcmom.solvers.origin import Origin
 from hpcmom.solvers.steady.balances import NOISE, relative_error
 from hpcmom.solvers.steady.driver import Standing, Steady
 from hpcmom.solvers.steady.invariants import Invariants, losses
-from hpcmom.solvers.sweeps import reports
+from hpcmom.solvers.sweeps import reports, transfer
 from hpcmom.solvers.sweeps.acceleration import Acceleration
 from hpcmom.solvers.sweeps.elements import Elements
 from hpcmom.solvers.sweeps.iteration import Iteration
 from hpcmom.solvers.sweeps.surfaces import Surfaces
+from hpcmom.solvers.sweeps.targets import Mean
+from hpcmom.solvers.sweeps.territory import Territory
 from hpcmom.solvers.sweeps.watch import warnings_of
 
 _NOISY = 30 * NOISE
 """A defect that may be round-off."""
-_SETTLED = "residual", "balances", "velocity_error"
 _MARGIN = 4.0
 """The fields' error has been seen at three times that of the moments and their slopes."""
 _MOVING = 1e-6
 """A gas that nothing drives can still keep this departure from rest, as momentum does."""
 
 
+class Assessment(NamedTuple):
+    """An answer's errors, as measured for an `accuracy`. It is fit for JSON.
+
+    By cause, the `parts` are those of its totals `[owner][load]`, and of its fields by group.
+    The `doubts` are the totals that miss the accuracy, by key, and `limits` say why.
+    """
+
+    accuracy: float
+    velocity_error: float
+    parts: dict[str, Any]
+    doubts: dict[str, float]
+    limits: list[str]
+
+
 class Transport(Steady):
-    """Every rank has all the elements, and sweeps them at its share of the velocity nodes."""
+    """A rank sweeps the elements of its `Territory`. The `block` has only its cells of the results.
+
+    Making one is collective. What it hands out lies on the host.
+    """
 
     patience, in_vain = 150, 8
-    tables = ("elements", "sources")
 
-    def __init__(self, problem: Problem, block: Block, tolerance: float) -> None:
+    def __init__(
+        self, problem: Problem, block: Block, tolerance: float, elements: Elements | None = None
+    ) -> None:
         super().__init__(problem, block)
         self.tolerance, self.freedom = tolerance, Freedom.of(problem.velocity)
-        self.elements = Elements(problem)
+        if not elements:
+            mesh = Halving.of(problem)
+            elements = Elements(mesh, territory=Territory.of(problem, mesh, block))
+        self.elements = elements
         self.surfaces = Surfaces(problem, self.elements, self.freedom)
-        self._shares = reports.section_shares(self.elements)
+        self._shares = reports.section_shares(problem, self.elements)
         iteration = self._iteration(problem)
-        self._loads = reports.Loads(iteration, block.rank == 0)
+        self._loads = reports.Loads(iteration)
         moments = iteration.initial_moments()
         self.invariants = self._invariants(moments)
         self.acceleration = Acceleration(iteration, self.invariants, iteration.iterate_of(moments))
         iteration.compile(self.acceleration.iterate)
         self._afresh, self._earlier_sweeps = True, 0
-        self.velocity_error: list[float] | None = None
-        """Those of its answer's fields and totals, once they are known."""
+        self.assessment: Assessment | None = None
         self._settled: dict[str, Any] | None = None
         """What a checkpoint says of a measured answer, which is then not swept again."""
 
     def _iteration(self, problem: Problem) -> Iteration:
         counted = np.asarray(self._shares[:, : len(self.elements.twin)].any(axis=0))
-        return Iteration(problem, self.elements, self.surfaces, counted, self.block)
+        return Iteration(problem, self.elements, self.surfaces, counted)
 
     def _invariants(self, moments: Array) -> Invariants:
         elements, surfaces, problem = self.elements, self.surfaces, self.problem
-        region = components(
-            elements.count, np.c_[elements.owner, elements.faces.other][elements.twin >= 0]
-        )
+        region, regions = elements.regions()
         sliding = np.asarray(surfaces.stated[1:-1].any(axis=(0, 1)))
         lost = losses(problem.surfaces, surfaces.surface, surfaces.normal.T, sliding)
-        lost = sums(region[surfaces.owner], lost, region.max() + 1)
+        lost = sums(region[surfaces.owner], lost, regions)
         force = np.r_[problem.gas.acceleration, 0.0][: self.freedom.moving]
         conserved = moments[: self.freedom.conserved, 0].T
-        return Invariants(region, elements.volume, conserved, lost, force, np.asarray)
+        volume = elements.volume * (elements.weights > 0.0)
+        return Invariants(region, volume, conserved, lost, force, elements.blocks.sum)
 
     @property
     def iteration(self) -> Iteration:
@@ -78,11 +101,21 @@ class Transport(Steady):
     @property
     def moments(self) -> Array:
         """`[row, function, element]`."""
-        return self.iteration.parts(self.acceleration.iterate).moments
+        return on_host(self.iteration.parts(self.acceleration.iterate).moments)
+
+    @property
+    def means(self) -> Array:
+        """`[row, element]`. They are left on the device."""
+        return self.iteration.parts(self.acceleration.iterate).moments[:, 0]
+
+    @property
+    def gas(self) -> Mean:
+        """That of the last sweep."""
+        return on_host(self.acceleration.swept.mean)
 
     @property
     def sources(self) -> Array:
-        return self.iteration.parts(self.acceleration.iterate).sources
+        return on_host(self.iteration.parts(self.acceleration.iterate).sources)
 
     @property
     def driven(self) -> bool:
@@ -94,28 +127,36 @@ class Transport(Steady):
         """Since the start of the run, on all its grids."""
         return self._earlier_sweeps + self.acceleration.sweeps
 
-    def on_grid_of(self, problem: Problem, tolerance: float) -> "Transport":
-        """Collective. A solver that goes on from this one's gas, on another velocity grid.
-
-        This one must have ended, and keeps only its answer.
-        """
+    def successor(self, problem: Problem, elements: Elements | None = None) -> "Transport":
+        """Collective. A solver that goes on from this one's gas: on that problem's velocity grid,
+        and on any other `elements`. This one must have ended, and keeps only its answer."""
         self.acceleration.rest()
-        other, iteration = copy(self), self._iteration(problem)
-        other.problem, other.tolerance, other._warnings, other._settled = (
-            problem,
-            tolerance,
-            [],
-            None,
-        )
-        other._loads = reports.Loads(iteration, self.block.rank == 0)
-        iterate = iteration.iterate_of(self.moments, self.sources)
-        other.acceleration = Acceleration(iteration, self.invariants, iterate)
-        other.acceleration.correction = self.acceleration.correction
-        other._afresh, other._earlier_sweeps, other.velocity_error = False, self.sweeps, None
+        if elements:
+            other = Transport(problem, self.block, self.tolerance, elements)
+            own = transfer.Answer(self.elements, self.surfaces, self.moments, self.sources)
+            own = own.moved_to(elements.territory)
+            moments = transfer.moments_on(elements, own.elements, self.freedom, own.moments)
+            sources = transfer.sources_on(elements, other.surfaces, own, moments)
+            iterate = other.iteration.iterate_of(moments, sources)
+            other.acceleration.iterate = other.acceleration.levelled(iterate)
+        else:
+            other, iteration = copy(self), self._iteration(problem)
+            other.problem, other._warnings = problem, []
+            other._settled = other.assessment = None
+            other._loads = reports.Loads(iteration)
+            iterate = iteration.iterate_of(self.moments, self.sources)
+            other.acceleration = Acceleration(iteration, self.invariants, iterate)
+            other.acceleration.correction = self.acceleration.correction
+        other._afresh = False
+        other.acceleration.needs_correction = self.acceleration.needs_correction
+        other.go_on_from(self)
         return other
 
+    def go_on_from(self, other: "Transport") -> None:
+        """With its counts."""
+        self.step, self._earlier_sweeps = other.step, other.sweeps - self.acceleration.sweeps
+
     def count_sweeps_of(self, other: "Transport") -> None:
-        """One that came from `on_grid_of`, and is dropped."""
         self._earlier_sweeps += other.acceleration.sweeps
 
     def take_over(self, origin: Origin) -> tuple[int, int]:
@@ -129,13 +170,12 @@ class Transport(Steady):
             origin.moments(self.freedom, position[..., here]).swapaxes(1, 2)
         )
         self.acceleration.iterate = self.acceleration.levelled(self.iteration.iterate_of(moments))
-        return int(here.sum()), len(here)
+        return int(self.elements.blocks.sum(here[: self.elements.owned].sum())), self.elements.total
 
     def start(self) -> None:
         if self._settled:
-            self.residual, self.balances, self.velocity_error = (
-                self._settled[name] for name in _SETTLED
-            )
+            self.residual, self.balances = self._settled["residual"], self._settled["balances"]
+            self.assessment = Assessment(**self._settled["assessment"])
             self.converged = True
         else:
             super().start()
@@ -170,32 +210,47 @@ class Transport(Steady):
             else warnings_of(self.iteration, self.acceleration.swept)
         )
 
-    def report(self) -> dict[str, Any]:
-        return {"elements": self.elements.count, "sweeps": self.sweeps}
+    def described(self) -> str:
+        return f"{super().described()} and {self.elements.total:,} elements"
 
-    def fields(self) -> dict[str, Array]:
-        cells = self.on_cells()
-        fields = reports.fields_of(
-            self.freedom, np.moveaxis(cells, -1, 0), self.moments[0, 0].max()
-        )
+    def report(self) -> dict[str, Any]:
+        device = self.iteration.device.name
+        return {"elements": self.elements.total, "sweeps": self.sweeps, "device": device}
+
+    def errors(self) -> Array | None:
+        parts = self.assessment.parts.values() if self.assessment else []
+        return np.sum([totals for totals, _ in parts], axis=0) if parts else None
+
+    def levels(self) -> Array:
+        return reports.Cells(self.problem, self.elements, self.block).levels()
+
+    def fields(self, wanted: Array | None = None) -> dict[str, Array]:
+        densest = self.block.greatest(self.means[0])
+        fields = reports.fields_of(self.freedom, np.moveaxis(self.on_cells(), -1, 0), densest)
         shown = reports.shown(self.problem, self.block.spans)
         return {
             name: np.where(shown, fields[name], np.nan) for name in self.problem.velocity.fields
         }
 
     def on_cells(self) -> Array:
-        """`[*cell, row]`: the mean moments in the block's cells."""
-        own = tuple(slice(span.start, span.stop) for span in self.block.spans)
-        return reports.on_cells(self.problem, self.elements, self.moments)[own]
+        """Collective. `[*cell, row]`: the mean moments in the block's cells."""
+        return reports.Cells(self.problem, self.elements, self.block).means(on_host(self.means))
 
     def amounts(self) -> tuple[Array, Array]:
-        rows = reports.padded(
-            self.moments[: self.freedom.conserved, 0], self.problem.velocity.components
+        """Those of the ranks' shares of their block."""
+        group, rows = self.elements.territory.group, self.means[: self.freedom.conserved]
+        own = slice(group.rank, self.elements.owned, group.size)
+        return self.elements.volume[own], reports.padded(
+            on_host(rows[:, own]), self.problem.velocity.components
         )
-        return self.elements.volume * (self.block.rank == 0), rows
 
     def crossings(self) -> Crossings:
         return self._loads.fixed if self._earlier_loads else self._loads.of(self.acceleration.swept)
+
+    @property
+    def twins(self) -> Array:
+        """Among the `crossings`, that of each face, or -1."""
+        return self._loads.twins
 
     def section_shares(self) -> list[Array]:
         return list(self._shares[:, self._loads.faces])
@@ -203,17 +258,30 @@ class Transport(Steady):
     def layout(self) -> dict[str, int]:
         return {
             "moments": self.freedom.count,
-            "elements": self.freedom.count,
-            "sources": len(self.sources),
+            "elements": self.freedom.count * self.elements.functions,
+            "sources": math.prod(self.surfaces.stated.shape[:2]),
+            "halvings": 1,
         }
 
-    def _arrays(self) -> dict[str, Array]:
-        return {"moments": self.on_cells(), "elements": self.moments.T, "sources": self.sources.T}
+    def _arrays(self) -> dict[str, Any]:
+        first, halvings = self.elements.territory.group.rank == 0, self.elements.mesh.coarse.axis
+        own = np.arange(len(halvings) * (self.block.rank == 0))
+        answer = transfer.Answer(self.elements, self.surfaces, self.moments, self.sources)
+        elements, sources = (rows if first else rows.none() for rows in answer.tables())
+        return {
+            "moments": self.on_cells(),
+            "elements": elements,
+            "sources": sources,
+            "halvings": Rows(own, halvings[own, None], len(halvings)),
+        }
 
-    def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
+    def save(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays, scalars = super().save()
-        measured = self.velocity_error is not None
-        settled = {name: getattr(self, name) for name in _SETTLED} if measured else None
+        settled = self.assessment and {
+            "residual": self.residual,
+            "balances": self.balances,
+            "assessment": self.assessment._asdict(),
+        }
         return arrays, scalars | {
             "sweeps": self.sweeps,
             "thinning": self.acceleration.thinning,
@@ -222,18 +290,12 @@ class Transport(Steady):
 
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
         super().restore(arrays, scalars)
-        moments, sources = (arrays[name].T for name in self.tables)
-        if (moments.shape, sources.shape) != (self.moments.shape, self.sources.shape):
-            raise SetupError(
-                f"The checkpoint has {moments.shape[-1]} elements and {sources.shape[-1]} "
-                f"bounding faces, but the solids now leave {self.elements.count} and "
-                f"{len(self.surfaces.faces)}. Start a new run from it with --start-from"
-            )
+        moments, sources = transfer.stored(self.elements, self.surfaces, arrays)[2:]
         self.acceleration.iterate, self._afresh = self.iteration.iterate_of(moments, sources), False
         self.iteration.targets.thinning, self._earlier_sweeps = (
             scalars["thinning"],
             scalars["sweeps"],
         )
-        self._settled = scalars["settled"] and scalars["settled"] | {
-            "warnings": scalars["warnings"]
-        }
+        settled = scalars["settled"]
+        if settled and settled["assessment"]["accuracy"] == self.problem.method.accuracy:
+            self._settled = settled | {"warnings": scalars["warnings"]}

@@ -5,11 +5,12 @@ with the density, the velocity and `theta`. What the case leaves open is part of
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcmom.backends.arrays import constant, stacked
 from hpcmom.physics import surfaces as laws
 from hpcmom.physics.moments import (
     Freedom,
@@ -28,7 +29,7 @@ from hpcmom.solvers.sweeps.itinerary import EMITTED, FLUX, GAS, LEAVING
 from hpcmom.solvers.sweeps.kernel import Expansion
 from hpcmom.solvers.sweeps.targets import EMPTY
 
-_STEP, _TINY = 1e-30, 1e-100
+COMPLEX_STEP, _TINY = 1e-30, 1e-100
 
 
 def state_in(rows: Array) -> State:
@@ -47,8 +48,8 @@ def linearised(law: Callable[..., Any], *given: Array) -> Array:
 
     The slopes come from a complex step (Squire and Trapp, SIAM Review 40, 1998).
     """
-    found = np.array(law(*(each[..., :1, :] + 1j * _STEP * each for each in given)))
-    slopes = found.imag / _STEP
+    found = law(*(each[..., :1, :] + 1j * COMPLEX_STEP * each for each in given))
+    slopes = found.imag / COMPLEX_STEP
     slopes[..., 0, :] = found.real[..., 0, :]
     return slopes
 
@@ -137,15 +138,21 @@ _LAWS = {"wall": _wall, "mass-flow": _inlet, "pressure": _opening, "outflow": _o
 
 
 class Surfaces:
-    """The `faces` that bound the gas. Some entries of their `stated` sources are `free`."""
+    """The `faces` that bound a block's gas. Some entries of their `stated` sources are `free`.
+
+    They `drive` the gas if they keep it from coming to uniform rest. Making them is collective, as
+    are `first_guess` and `change`.
+    """
 
     def __init__(self, problem: Problem, elements: Elements, freedom: Freedom) -> None:
-        self.freedom, self.faces = freedom, np.flatnonzero(elements.twin < 0)
-        self.surface, self.owner = elements.faces.surface[self.faces], elements.owner[self.faces]
-        self.normal = np.zeros((freedom.moving, len(self.faces)))
-        self.normal[elements.live] = elements.normal[self.faces].T
+        self.freedom, self.faces = freedom, constant(np.flatnonzero(elements.twin < 0))
+        self.surface, self._blocks = elements.faces.surface[self.faces], elements.blocks
+        self.owner = constant(elements.owner[self.faces])
+        self.normal = elements.normals(self.faces)
         self.along = elements.trace[self.faces]
         self.along[:, 0, 1:] = 0.0
+        own = constant(self.along), constant(self.owner, np.int32)
+        self._beside = elements.traces._replace(trace=own[0], owner=own[1])
         self.kind, sticking, self.specular, adiabatic, gives = (
             np.array([getattr(each, name) for each in problem.surfaces])[self.surface]
             for name in ("kind", "sticking", "specular", "adiabatic", "gives")
@@ -160,11 +167,14 @@ class Surfaces:
             outflow | self.adiabatic,
         ])  # fmt: skip
         every = ((law, self.emits & (self.kind == kind)) for kind, law in _LAWS.items())
-        self._groups = [(law, np.flatnonzero(own)) for law, own in every if own.any()]
-        self._sample(problem, elements)
+        self._groups = [(law, constant(np.flatnonzero(own))) for law, own in every if own.any()]
+        areas = np.bincount(self.surface, elements.area[self.faces], len(problem.surfaces))
+        areas = self._blocks.sum(areas)
+        with elements.territory.everyone.apart():
+            self._sample(problem, elements.bounding_points, areas)
+        self.drive = self._drives()
 
-    def _sample(self, problem: Problem, elements: Elements) -> None:
-        points, areas = elements.bounding_points, elements.area[self.faces]
+    def _sample(self, problem: Problem, points: Points, areas: Array) -> None:
         values, release = np.zeros((len(self.free), *points.share.shape)), 0.0 * points.share
         values[-1] = 1.0
         for number, surface in enumerate(problem.surfaces):
@@ -173,31 +183,32 @@ class Surfaces:
                 values[:, own] = sampled(self.freedom, surface.state, points.only(own))
             if surface.release and len(own):
                 given = surface.release(*np.moveaxis(points.position[own], -1, 0), 0.0)
-                release[own] = given / (areas[own].sum() if surface.kind == "mass-flow" else 1.0)
+                release[own] = given / (areas[number] if surface.kind == "mass-flow" else 1.0)
         self.stated, self.release = points.projected(values), points.projected(release)
         self.pressure = points.projected(values[0] * values[-1])
         # A flat face lies only on average along a curved wall's motion.
         velocity = self.stated[1:-1, 0]
         velocity -= (self.kind == "wall") * self.normal * (self.normal * velocity).sum(axis=0)
 
-    @cached_property
-    def drive(self) -> bool:
-        """Whether they keep the gas from coming to uniform rest."""
+    def _drives(self) -> bool:
         fixed = self.stated[-1][:, self.emits & ~self.free[-1]]
         opened = self.pressure[:, np.isin(self.kind, ("inflow", "pressure"))]
-        uneven = any(
-            (each != each[:1, :1] * np.eye(len(each))[:, :1]).any() for each in (fixed, opened)
-        )
+        ends = [
+            (self._blocks.greatest(x[0]), -self._blocks.greatest(-x[0])) for x in (fixed, opened)
+        ]
+        uneven = fixed[1:].any() or opened[1:].any() or any(most > least for most, least in ends)
         drains = (self.kind == "vacuum") | (self.returned + self.specular < 1.0 - 1e-15)
-        return bool(uneven or drains.any() or self.release.any() or self.stated[1:-1].any())
+        pushed = self.release.any() or self.stated[1:-1].any()
+        return self._blocks.any(uneven or drains.any() or pushed)
 
     def beside(self, moments: Array) -> Array:
-        return np.einsum("fmk,qkf->qmf", self.along, moments[..., self.owner])
+        return self._beside.on_faces(np.arange(len(self.faces)), moments)
 
     def first_guess(self, moments: Array) -> Array:
         """The sources beside a gas with these moments."""
         freedom, own = self.freedom, self.freedom.named(moments[:, 0, self.owner])
-        gas = state_of(freedom, own, np.maximum(own.density, EMPTY * moments[0, 0].max()))
+        least = EMPTY * self._blocks.greatest(moments[0, 0])
+        gas = state_of(freedom, own, np.maximum(own.density, least))
         guess = np.array([gas.density, *gas.velocity, np.maximum(gas.theta, 1e-6)])
         sources = self.stated.copy()
         sources[1:, 0] = np.where(self.free[1:], guess[1:], sources[1:, 0])
@@ -206,14 +217,15 @@ class Surfaces:
         sources[0] *= self.emits
         return sources
 
-    def emitted(self, seen: Seen) -> Array:
-        """`[conserved row, face]`: a sweep's, with what walls and inlets still lacked of it."""
-        freedom, rows = self.freedom, seen.tallies[:, FLUX, :, 0]
+    def emitted(self, rows: Array, source: Array, release: Array) -> Array:
+        """`[conserved row, face]`: that of a sweep's mean fluxes `rows[direction]`, with what walls
+        and inlets still lacked of it."""
+        freedom = self.freedom
         leaving, emitted = map(freedom.named, rows)
-        mass = laws.mass_lacking(leaving, emitted, self.returned, seen.given[0, 0])
+        mass = laws.mass_lacking(leaving, emitted, self.returned, release)
         counted = np.isin(self.kind, ("wall", "mass-flow")) & (emitted.density > np.abs(mass))
         found = rows[EMITTED] * (1.0 + np.divide(mass, emitted.density, 0.0 * mass, where=counted))
-        given = list(seen.source[1:-1, 0]), self.returned, seen.given[0, 0], _TINY
+        given = list(source[1:-1]), self.returned, release, _TINY
         heat = laws.heat_lacking(leaving, freedom.named(found), *given)
         found[freedom.conserved - 1] += self.adiabatic * heat
         return np.asarray(found[: freedom.conserved])
@@ -223,8 +235,8 @@ class Surfaces:
 
         They must not depend on what is `seen`, or the correction would not conserve.
         """
-        found = np.zeros(seen.source.shape)
-        least = EMPTY * np.abs(seen.tallies[:, :, 0, 0]).max(initial=_TINY)
+        found = np.zeros_like(seen.source)
+        least = EMPTY * self._blocks.greatest(np.abs(seen.tallies[:, :, 0, 0]), _TINY)
         leaving, emitted = present.tallies[:, FLUX, 0, 0]
         traffic = np.maximum(self.returned * leaving + present.given[0, 0], emitted)
         for law, own in self._groups:
@@ -239,4 +251,4 @@ class Surfaces:
         known = tallies[LEAVING, FLUX], tallies[EMITTED, FLUX], tallies[:, GAS].sum(axis=0), beside
         face = _Face._make([state_in(source), *map(self.freedom.named, known), *given, *plain])
         density, velocity, theta = law(self.freedom, face)
-        return np.broadcast_arrays(density, *velocity, theta, source[0])[:-1]
+        return stacked([density, *velocity, theta, source[0]])[:-1]

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcmom.backends.memory import mapped
-from hpcmom.physics.collisions import frequency_in, relaxation_of, relaxed
+from hpcmom.backends.arrays import mapped, on_host, stacked
+from hpcmom.physics.collisions import factor_in, frequency_in, relaxation_of, relaxed
 from hpcmom.physics.gaussians import expansion
 from hpcmom.physics.moments import Moments, State, at_rest, dot, peculiar, pressure_of, seen_from
 from hpcmom.problem import Array, Gas
 from hpcmom.solvers.sweeps.capacity import Capacity
+from hpcmom.solvers.sweeps.elements import Elements
 from hpcmom.solvers.sweeps.kernel import Collisions, Expansion
 
 EMPTY = 1e-14
@@ -42,7 +43,8 @@ class Mean(NamedTuple):
 
 
 class Targets:
-    def __init__(self, gas: Gas, capacity: Capacity) -> None:
+    def __init__(self, gas: Gas, capacity: Capacity, elements: Elements) -> None:
+        self._blocks, self._elements = elements.blocks, elements
         self.gas, self.capacity, self.freedom = gas, capacity, capacity.freedom
         self.relaxation = relaxation_of(gas, self.freedom.internal)
         self.thinning = 1.0
@@ -55,8 +57,9 @@ class Targets:
         return (np.array(freedom.rows(kept)) != 0.0)[:, None] | (np.arange(functions) == 0)
 
     def mean(self, moments: Array) -> Mean:
+        """Collective. Of the first so many elements."""
         freedom, m = self.freedom, self.freedom.named(moments[:, 0])
-        mass = np.maximum(m.density, EMPTY * m.density.max() + _RAREST)
+        mass = np.maximum(m.density, EMPTY * self._blocks.greatest(m.density) + _RAREST)
         velocity = self.capacity.velocity([j / mass for j in m.momentum])
         least = 0.1 * self.capacity.coldest
         translational = np.maximum(pressure_of(freedom, seen_from(m, velocity)) / mass, least)
@@ -65,6 +68,10 @@ class Targets:
         frequency = (
             self.thinning * self.relaxation.rate * frequency_in(self.gas, mass, translational)
         )
+        if self.gas.law:
+            position = self._elements.pieces.centre[: len(mass)].T
+            with self._elements.territory.everyone.apart():
+                frequency *= factor_in(self.gas, on_host(mass), on_host(theta), position)
         return Mean(State(mass, velocity, theta), translational, internal, frequency + _RAREST)
 
     def collisions(self, mean: Mean, moments: Array, added: Array) -> tuple[Collisions, Array]:
@@ -75,7 +82,7 @@ class Targets:
         freedom, (mass, velocity, _) = self.freedom, mean.state
         own = seen_from(freedom.named(moments), velocity)
         more = seen_from(freedom.named(added), velocity)
-        gain, found = np.zeros(moments.shape), []
+        gain, found = np.zeros_like(moments), []
         for weight, imbalance in self.relaxation.gaussians:
             kept = self._tempered(relaxed(freedom, self.relaxation, imbalance, own), mass)
             gaussian = self.capacity.gaussian(velocity, mapped(partial(_per_mass, mass), kept))
@@ -83,18 +90,18 @@ class Targets:
                 row += weight * (after - before)
             kept = kept._replace(
                 density=kept.density + more.density,
-                momentum=list(np.add(kept.momentum, more.momentum)),
+                momentum=list(map(np.add, kept.momentum, more.momentum)),
                 energy=kept.energy + more.energy,
                 internal=kept.internal + more.internal,
             )
             gaussian = gaussian._replace(height=weight * gaussian.height)
             found.append(Expansion(gaussian, expansion(freedom, gaussian, kept)))
-        gain[: freedom.tallied] += freedom.rows(more)[: freedom.tallied]
+        gain[: freedom.tallied] += stacked(freedom.rows(more)[: freedom.tallied])
         slopes = [
             pressure_of(freedom, own) / mean.translational,
-            *(own.momentum / np.sqrt(mean.translational)),
+            *(stacked(own.momentum) / np.sqrt(mean.translational)),
         ]
-        steps = 3.0 * np.square(np.array(slopes)[:, 1:] / mass).sum(axis=(0, 1))
+        steps = 3.0 * np.square(stacked(slopes)[:, 1:] / mass).sum(axis=(0, 1))
         smooth = 1.0 / (1.0 + np.minimum(steps / _SHOCK**2, 1e30) ** 2)
         return Collisions(mean.frequency, (1.0 - smooth) * mean.frequency, tuple(found)), gain
 
@@ -102,8 +109,8 @@ class Targets:
         """What a sweep does to the moments, given the `sums` of its departure from the target."""
         freedom = self.freedom
         departure = peculiar(freedom, freedom.named(sums), mean.translational, mean.internal)
-        own = freedom.named(gain + freedom.rows(departure))
-        return np.array(freedom.rows(at_rest(own, mean.state.velocity)))
+        own = freedom.named(gain + stacked(freedom.rows(departure)))
+        return stacked(freedom.rows(at_rest(own, mean.state.velocity)))
 
     def _tempered(self, m: Moments, mass: Array) -> Moments:
         """With no more stress and heat flux than a positive target can carry."""
@@ -121,4 +128,4 @@ class Targets:
 
 
 def _per_mass(mass: Array, moment: Array | float) -> Array | float:
-    return moment[0] / mass if isinstance(moment, np.ndarray) else moment
+    return moment if isinstance(moment, float) else moment[0] / mass

@@ -8,11 +8,11 @@ jumps of pressure stays.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hpcmom.backends.memory import mapped
+from hpcmom.backends.arrays import on_host, stacked, taken
 from hpcmom.physics import one_way
 from hpcmom.physics.moments import (
     Moments,
@@ -40,14 +40,6 @@ _MARGIN = 2.0
 """It stays so many times above the error of the grid's half-range sums."""
 
 
-class Derivative(NamedTuple):
-    """Of the fluxes out through `faces`, by the traces on `sides`: `matrix[face, row, column]`."""
-
-    faces: Array
-    sides: Array
-    matrix: Array
-
-
 class _Faces:
     """Some `faces`, in gas of about that `theta`."""
 
@@ -60,8 +52,8 @@ class _Faces:
             faces,
             mean,
         )
-        normal = np.zeros((self.freedom.moving, len(faces)))
-        normal[elements.live] = elements.normal[faces].T
+        normal, theta = elements.normals(faces), theta.ravel()
+        normal = elements.territory.device.put(normal)
         self.normal = list(normal)
         self.across, self.along = capacity.across @ normal**2, capacity.along @ normal**2
         kink = (elements.axis[faces] == SLANTED) * capacity.slanted_error(theta)
@@ -72,13 +64,13 @@ class _Faces:
         return [np.maximum(1.0 - np.sqrt(square + (_MARGIN * e) ** 2), 0.0) for e in self._errors]
 
     def gas(self, sides: Array, frame: Any) -> one_way.Gas:
-        mean = mapped(lambda each: each[self.elements.owner[sides]], self._mean)
+        mean = taken(self._mean, self.elements.owner[sides])
         velocity = difference(mean.state.velocity, frame)
         return one_way.Gas(velocity, mean.translational, mean.internal, self.across, self.along)
 
     def rows(self, flux: Moments, frame: Any) -> Array:
         rows = self.freedom.rows(at_rest(flux, frame))[: self.freedom.tallied]
-        return np.array(np.broadcast_arrays(*rows))
+        return stacked(rows)
 
 
 class _Inner(_Faces):
@@ -97,7 +89,7 @@ class _Inner(_Faces):
         both = elements.owner[[faces, self.twins]]
         state = mean.state
         self._between = state_in(
-            np.array([state.density, *state.velocity, state.theta])[:, both].mean(axis=1)
+            stacked([state.density, *state.velocity, state.theta])[:, both].mean(axis=1)
         )
         super().__init__(elements, capacity, mean, faces, self._between.theta)
         self._friction, self._conduction = self.shares(square + stirring)[0], self.shares(square)[1]
@@ -132,12 +124,13 @@ class _Inner(_Faces):
         )
         return own - other
 
-    def derivatives(self, flux: Callable[[Array, Array], Array]) -> list[Derivative]:
-        unit, found = np.eye(self.freedom.count)[..., None] + np.zeros(len(self.faces)), []
-        for sides, others in ((self.faces, self.twins), (self.twins, self.faces)):
-            matrix = flux(sides, unit).transpose(2, 0, 1)
-            found += [Derivative(sides, sides, matrix), Derivative(others, sides, -matrix)]
-        return found
+    def put_derivatives(self, flux: Callable[[Array, Array], Array], found: Array) -> None:
+        """Column by column, which needs little room."""
+        for column, unit in enumerate(np.eye(self.freedom.count)[..., None, None]):
+            for sides in (self.faces, self.twins):
+                found[sides, :, column] = flux(sides, unit + np.zeros(len(sides), like=found))[
+                    :, 0
+                ].T
 
 
 class _Walls(_Faces):
@@ -149,7 +142,8 @@ class _Walls(_Faces):
     ) -> None:  # fmt: skip
         faces = surfaces.faces[own]
         super().__init__(elements, capacity, mean, faces, mean.state.theta[elements.owner[faces]])
-        self._stated, self._release = surfaces.stated[..., own], surfaces.release[:, own]
+        given = surfaces.stated[..., own], surfaces.release[:, own]
+        self._stated, self._release = map(elements.territory.device.put, given)
         self._specular, self._adiabatic = surfaces.specular[own], surfaces.adiabatic[own]
         self._returned = surfaces.returned[own] * surfaces.emits[own]
         self._pressing = self.shares(thin**2 + square)[1]
@@ -164,9 +158,8 @@ class _Walls(_Faces):
         m = seen_from(freedom.named(traces), wall.velocity)
         leaving = one_way.leaving(freedom, gas, m, normal)
         brought = leaving.energy / leaving.density * (2.0 / (freedom.total + 1))
-        theta = np.where(
-            self._adiabatic, np.clip(brought, 0.5 * gas.theta, 2.0 * gas.theta), wall.theta
-        )
+        brought = np.minimum(np.maximum(brought, 0.5 * gas.theta), 2.0 * gas.theta)
+        theta = np.where(self._adiabatic, brought, wall.theta)
         source = State(self._returned * leaving.density + release, [0.0] * freedom.moving, theta)
         excess = one_way.less(
             leaving,
@@ -193,21 +186,20 @@ class _Walls(_Faces):
         )
         ramming = resistance * one_way.speed(gas.theta) * approach
         rest = (1.0 - (1.0 - self._pressing) ** 2) * (pressing - ramming)
-        return np.asarray(self._ramming * ramming + rest)
+        return self._ramming * ramming + rest
 
     def of(self, moments: Array) -> Array:
         self._traces = self.elements.on_faces(self.faces, moments)
         return linearised(self._excess, self._traces, self._stated, self._release)
 
-    def derivative(self) -> Derivative:
+    def derivative(self) -> Array:
         """At the moments that it was last found `of`."""
         count, given = self.freedom.count, (self._traces, self._stated, self._release)
-        probes = [np.zeros((*a.shape[:-2], 1 + count, len(self.faces))) for a in given]
+        probes = [np.zeros((*a.shape[:-2], 1 + count, len(self.faces)), like=a) for a in given]
         for probe, own in zip(probes, given, strict=True):
             probe[..., 0, :] = own[..., 0, :]
         probes[0][:, 1:] = np.eye(count)[..., None]
-        matrix = linearised(self._excess, *probes)[:, 1:].transpose(2, 0, 1)
-        return Derivative(self.faces, self.faces, matrix)
+        return linearised(self._excess, *probes)[:, 1:].transpose(2, 0, 1)
 
 
 def temperature_jumps(elements: Elements, surfaces: Surfaces, mean: Mean, moments: Array) -> Array:
@@ -219,11 +211,11 @@ def temperature_jumps(elements: Elements, surfaces: Surfaces, mean: Mean, moment
     jumps = traces - traces[:, own]
     held = surfaces.emits & ~surfaces.free[-1]
     jumps[:, surfaces.faces] = held * (traces[:, surfaces.faces] - surfaces.stated[-1])
-    return np.asarray(np.linalg.norm(jumps, axis=0) / theta[elements.owner])
+    return np.linalg.norm(jumps, axis=0) / theta[elements.owner]
 
 
 class Excess:
-    """The `flux[row, function, face]` out through some `faces`, for these moments."""
+    """Collective. The `flux[row, function, face]` out through some `faces`, for these moments."""
 
     def __init__(
         self, elements: Elements, surfaces: Surfaces, capacity: Capacity, mean: Mean, moments: Array
@@ -232,45 +224,66 @@ class Excess:
         path, mach = np.sqrt(theta) / mean.frequency, dot(velocity, velocity) / theta
         faces = np.flatnonzero((elements.twin >= 0) & elements.upper)
         both = elements.owner[[faces, elements.twin[faces]]]
-        thin = (
-            _PATHS
-            * path[both].max(axis=0)
-            * elements.area[faces]
-            / elements.volume[both].min(axis=0)
-        )
-        steps = np.diff(np.log([density * theta, theta])[:, both], axis=1)[:, 0]
+        per_width = elements.per_width[[faces, elements.twin[faces]]].max(axis=0)
+        thin = _PATHS * path[both].max(axis=0) * per_width
+        steps = np.diff(np.log(stacked([density * theta, theta]))[:, both], axis=1)[:, 0]
         inner = thin**2 + mach[both].mean(axis=0) + steps[0] ** 2 + steps[1] ** 4
         jumps = temperature_jumps(elements, surfaces, mean, moments) * (len(elements.live) > 1)
-        stirring = np.bincount(elements.owner, (_STIRRED * jumps) ** 2)
-        across, own = stirring[both].sum(axis=0), inner < 1.0
+        stirring = elements.ghosts.shared(elements.traces.summed((_STIRRED * jumps) ** 2))
+        across, own = stirring[both].sum(axis=0), np.flatnonzero(on_host(inner < 1.0))
         self._inner = _Inner(elements, capacity, mean, faces[own], inner[own], across[own])
 
         owner, wall = surfaces.owner, state_in(surfaces.stated[:, 0])
-        thin = _PATHS * path[owner] * elements.per_volume[surfaces.faces]
+        # A wire on the axis has little area, but is no further from the gas for that.
+        own, around = map(
+            elements.lattice.depth_at,
+            (elements.faces.centre[surfaces.faces], elements.pieces.centre[owner]),
+        )
+        thin = (
+            _PATHS
+            * path[owner]
+            * elements.per_volume[surfaces.faces]
+            * np.maximum(around / own, 1.0)
+        )
         fast = np.maximum(mach[owner], dot(wall.velocity, wall.velocity) / theta[owner])
         outer = thin**2 + fast
-        own = np.flatnonzero(np.isin(surfaces.kind, ("wall", "symmetry")) & (outer < 1.0))
+        own = np.flatnonzero(np.isin(surfaces.kind, ("wall", "symmetry")) & on_host(outer < 1.0))
         self._walls = _Walls(
             elements, capacity, mean, surfaces, own, thin[own], fast[own], stirring[owner[own]]
         )
 
-        self.kept = np.sqrt(np.minimum(np.r_[inner + across, outer + stirring[owner]], 1.0))
+        self.kept = np.sqrt(
+            np.minimum(np.concatenate([inner + across, outer + stirring[owner]]), 1.0)
+        )
         self.faces = np.r_[self._inner.faces, self._walls.faces]
         self.flux = np.concatenate([self._inner.of(moments), self._walls.of(moments)], axis=2)
 
     @staticmethod
     def possible(elements: Elements, mean: Mean) -> bool:
-        """Whether any element is wide enough to have some."""
-        paths = mean.frequency * elements.widths.max(axis=1) / np.sqrt(mean.state.theta)
-        return bool(paths.max() > _PATHS)
+        """Collective. Whether any element is wide enough to have some."""
+        paths = mean.frequency * elements.widest / np.sqrt(mean.state.theta)
+        return elements.territory.everyone.greatest(paths) > _PATHS
 
     def given_back(self) -> Array:
         """`[row, function, element]`: the rates at which elements gain by its return."""
         twins, gathered = self._inner.twins, self._elements.gathered
         return gathered(self.faces, self.flux) - gathered(twins, self.flux[..., : len(twins)])
 
-    def derivatives(self) -> list[Derivative]:
-        return [*self._inner.derivatives(self._inner.from_side), self._walls.derivative()]
+    def derivative(self) -> Array:
+        """`[face, row, column]`, by the owner's trace. The flux out of a face is that from its own
+        side less that from its twin's."""
+        found = self._of_inner(self._inner.from_side, float)
+        found[self._walls.faces] = self._walls.derivative()
+        return found
 
-    def steadying(self) -> list[Derivative]:
-        return self._inner.derivatives(self._inner.steadying)
+    def steadying(self) -> Array:
+        """Likewise, in single precision."""
+        return self._of_inner(self._inner.steadying, np.float32)
+
+    def _of_inner(self, flux: Callable[[Array, Array], Array], precision: type) -> Array:
+        freedom = self._inner.freedom
+        found: Array = np.zeros(
+            (len(self._elements.twin), freedom.tallied, freedom.count), precision, like=self.flux
+        )
+        self._inner.put_derivatives(flux, found)
+        return found

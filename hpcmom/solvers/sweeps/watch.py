@@ -1,7 +1,10 @@
 """The warnings of `solvers.watch`, for the gas of a sweep."""
 
+from itertools import chain
+
 import numpy as np
 
+from hpcmom.backends.arrays import on_host
 from hpcmom.physics import surfaces as laws
 from hpcmom.physics.moments import dot
 from hpcmom.problem import capacity_ratio
@@ -29,13 +32,9 @@ _FIRST_ORDER = (
 
 def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
     """Collective."""
-    problem, block, surfaces, mean = (
-        iteration.problem,
-        iteration.block,
-        iteration.surfaces,
-        swept.mean,
-    )
-    sources, outflow = swept.seen.source[:, 0], surfaces.kind == "outflow"
+    problem, block, surfaces = iteration.problem, iteration.everyone, iteration.surfaces
+    mean, sources = on_host((swept.mean, swept.seen.source[:, 0]))
+    outflow = surfaces.kind == "outflow"
     emitted, stated = state_in(sources), surfaces.stated[0, 0]
     sound = np.sqrt(capacity_ratio(iteration.freedom.total) * emitted.theta)
     choked = surfaces.senses & (np.abs(dot(emitted.velocity, surfaces.normal)) > _AT_LIMIT * sound)
@@ -46,9 +45,11 @@ def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
     unmet = surfaces.surface[choked | (unheld & (surfaces.kind == "pressure"))]
     area, slow = iteration.elements.area[surfaces.faces], watch.subsonic(problem, emitted)
     gas = mean.state._replace(theta=mean.translational)
-    paths = np.mean(mean.frequency / np.sqrt(gas.theta) * iteration.elements.widths.min(axis=1))
+    paths = iteration.elements.average(
+        mean.frequency / np.sqrt(gas.theta) * iteration.elements.narrowest
+    )
     return [
-        *watch.grid_warnings(problem, block, gas, state_in(sources[:, surfaces.adiabatic])),
+        *watch.Fit.of(problem, block, gas, state_in(sources[:, surfaces.adiabatic])).warnings(),
         *watch.boundary_warnings(
             block, problem.surfaces, np.isin(range(len(problem.surfaces)), unmet)
         ),
@@ -64,14 +65,14 @@ def warnings_of(iteration: Iteration, swept: Swept) -> list[str]:
 def _unresolved(iteration: Iteration, swept: Swept) -> list[str]:
     elements, surfaces, theta = iteration.elements, iteration.surfaces, swept.mean.state.theta
     walls, owner = surfaces.kind == "wall", surfaces.owner
-    if len(elements.live) == 1 or not walls.any():
+    if len(elements.live) == 1:
         return []
     jumps = temperature_jumps(elements, surfaces, swept.mean, swept.moments)[surfaces.faces]
-    width = np.minimum(
-        1.0 / elements.per_volume[surfaces.faces], elements.widths[owner].max(axis=1)
+    width = np.minimum(1.0 / elements.per_volume[surfaces.faces], elements.widest[owner])
+    paths = on_host((swept.mean.frequency / np.sqrt(theta))[owner] * width)
+    stirring = walls * paths * on_host(jumps)
+    own = [(stirring[n], surfaces.surface[n], paths[n]) for n in np.argsort(stirring)[-1:]]
+    worst, surface, wide = max(chain(*iteration.everyone.gather(own)), default=(0.0, 0, 0.0))
+    return [_UNRESOLVED.format(iteration.problem.surfaces[surface].name, wide)] * bool(
+        worst > _STIRRING
     )
-    paths = (swept.mean.frequency / np.sqrt(theta))[owner] * width
-    stirring = walls * paths * jumps
-    worst = stirring.argmax()
-    name = iteration.problem.surfaces[surfaces.surface[worst]].name
-    return [_UNRESOLVED.format(name, paths[worst])] * bool(stirring[worst] > _STIRRING)

@@ -65,12 +65,14 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
     for some in scheme.unknowns.chunks(np.arange(len(mass))):
         cells, hot = mesh.owned[some], abs(theta[some])
         viscosity = volumes[some] * hot * collision_time(mesh.problem.gas, 1.0, hot)
+        viscosity /= centring.factors[cells] + 1e-30
         sums[2] += mass[some] @ ((flow[cells] - mean) ** 2).sum(axis=1)
         for axis in range(mesh.sides // 2):
             rise, jump = _across_upper_face(scheme, flow, cells, axis)
             speed = np.sqrt(2 / np.pi * hot + velocity[axis, some] ** 2)
             inverse = mesh.links.inverse_width[cells, axis]
-            speed *= 1.0 - kappa.py_func(centring, density[some], hot, square[some], 1.0 / inverse)
+            gas = density[some], hot, square[some]
+            speed *= 1.0 - kappa.py_func(centring, cells, *gas, 1.0 / inverse)
             sums[0] += (0.5 * mass[some] * speed * inverse) @ (rise * jump).sum(axis=1)
             sums[1] += (viscosity * inverse**2) @ (rise * rise).sum(axis=1)
     of_mesh, of_gas, variance = total(sums).tolist()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcmom.closures.field import ClosureField
+from hpcmom.closures.field import field_of
 from hpcmom.errors import NumericalError
 from hpcmom.problem import Array, Problem
 from hpcmom.velocity.grid import PolarGrid, build_grid, unpack
@@ -24,7 +24,7 @@ def stored_values(problem: Problem, arrays: dict[str, Array]) -> Array:
     if method.nodal:
         stored = arrays["values"]
     else:
-        field = ClosureField(method.closure, method.moments, grid, np.zeros(1, np.bool_))
+        field = field_of(method.closure, method.moments, grid, np.zeros(1, np.bool_))
         field.cells.multipliers[0] = arrays["multipliers"]
         field.close_all(
             arrays["moments"], lambda _: NumericalError("This cell's moments cannot be closed.")

@@ -60,6 +60,7 @@ def _produced(scheme: Scheme, variables: Array) -> Array:
         fields = macroscopic(scheme.grid, scheme.observed(cells, 0.0))
         velocity, theta = np.array([fields[f"velocity_{a}"] for a in axes]), fields["temperature"]
         per_length = frequency_in(mesh.problem.gas, fields["density"], theta) / np.sqrt(theta)
+        per_length *= scheme.unknowns.factors[cells]
         subsonic = (velocity**2).sum(axis=0) < theta
         for side in range(mesh.sides):
             (axis, upper), beyond = divmod(side, 2), links.beyond[cells, side]

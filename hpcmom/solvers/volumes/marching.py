@@ -7,18 +7,25 @@ on a copy. The body force commutes with collisions and goes with them. See Stran
 Anal. 5 (1968).
 """
 
+from typing import Any
+
 import numpy as np
 
 from hpcmom.collisions.models import Collision
 from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import Array, Problem
+from hpcmom.solvers import method
 from hpcmom.solvers.volumes.dissipation import viscosity_warnings
+from hpcmom.solvers.volumes.handover import hand_over
 from hpcmom.solvers.volumes.solver import VolumeSolver
 
 
 class Marching(VolumeSolver):
-    def __init__(self, problem: Problem, block: Block) -> None:
-        super().__init__(problem, block)
+    """It has come from the `first` problem, whose velocity grid may have been narrower."""
+
+    def __init__(self, problem: Problem, block: Block, empty: bool = False) -> None:
+        super().__init__(problem, block, empty=empty)
+        self.first = problem
         self._last: tuple[float, Array] | None = None
 
     def advance(self, dt: float) -> None:
@@ -30,6 +37,30 @@ class Marching(VolumeSolver):
         scheme.step(collision, float(dt), scheme.state)
         self.time, self.step, self.lag = self.time + dt, self.step + 1, ahead
         scheme.time, self._earlier_loads = self.time, None
+
+    def go_on_from(self, other: "Marching") -> None:
+        """Collective. With its gas, whatever its velocity grid."""
+        hand_over(other.scheme, self.scheme)
+        self.time, self.step, self.lag, self._last = other.time, other.step, other.lag, other._last
+        self._earlier_counts, self._warnings = other.counts(), other._warnings
+        self.scheme.time = self.time
+        self._come_from(other.first)
+
+    def _come_from(self, first: Problem) -> None:
+        now, then = (
+            np.ptp(p.velocity.ranges, axis=1) / p.velocity.nodes for p in (self.problem, first)
+        )
+        self.first, self.scheme.boundaries.coarsening = first, float((now / then).max())
+
+    def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        arrays, scalars = super().save()
+        if self.first.velocity != self.problem.velocity:
+            scalars["first_method"] = method.stored(self.first)
+        return arrays, scalars
+
+    def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
+        super().restore(arrays, scalars)
+        self._come_from(method.restored(self.problem, {"method": scalars.get("first_method", {})}))
 
     def watch_viscosity(self) -> None:
         """Collective. Warn if the mesh's own has marked the flow."""

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from hpcmom.collisions.models import Collision
 from hpcmom.errors import CaseError, NumericalError
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.solids import patches, solid_at
@@ -40,9 +39,10 @@ def fill(origin: Origin, scheme: Scheme) -> int:
         if not len(cells := some[origin.covers(mesh.centres(some))]):
             continue
         rows, reached = origin.rows(mesh.centres(cells)), reached + len(cells)
-        values = (
-            _grad_values(origin.problem, old.grid, rows) if swept else _values(origin, old, rows)
-        ) * per_node
+        if swept:
+            values = _grad_values(origin.problem, old.grid, rows) * per_node
+        else:
+            values = _values(origin, old, rows, mesh.centres(cells) / origin.length) * per_node
         conserved = conserved_in(origin, rows) * unit
         lacking = [-1] * (len(new.grid.size) - len(grid.size))  # a planar gas rests along z
         conserved = np.insert(conserved, lacking, 0.0, axis=1) if lacking else conserved
@@ -90,7 +90,7 @@ def _grad_values(problem: Problem, grid: Grid, rows: Array) -> Array:
     return pack(grid, np.stack(found, axis=1).clip(min=0.0))
 
 
-def _values(origin: Origin, old: Unknowns, rows: Array) -> Array:
+def _values(origin: Origin, old: Unknowns, rows: Array, position: Array) -> Array:
     """Brings the `rows` to the end of their run, and returns their nodal values."""
     every = np.arange(len(rows), dtype=np.int32)
 
@@ -99,7 +99,7 @@ def _values(origin: Origin, old: Unknowns, rows: Array) -> Array:
 
     if origin.lag and old.acceleration.any():
         old.accelerate(rows, every, origin.lag, refuse)
-    if old.collide(Collision(origin.lag), rows, every, rows) >= 0:
+    if old.collide_copies(origin.lag, rows, position) >= 0:
         raise refuse(0)
     return old.to_values(rows, refuse)
 

@@ -88,16 +88,20 @@ class Scheme:
         most = (EXPLICIT if explicit else 1.0) * (self.problem.method.order == 2)
         free = not model.frequency or any(surface.empties for surface in self.mesh.surfaces)
         smooth = SMOOTH_IN_FREE_FLIGHT if free and not explicit else SMOOTH
-        return Centring(model.frequency, model.omega, most, smooth)
+        return Centring(model.frequency, model.omega, self.unknowns.factors, most, smooth)
 
     def observed(self, cells: Array, lag: float) -> Array:
-        """The low moments of a copy of some cells, after force and collisions over `lag`."""
+        """The low moments of some cells, once they have `caught_up`."""
+        return self.unknowns.low_moments(self.caught_up(cells, lag), among(cells, self.breakdown))
+
+    def caught_up(self, cells: Array, lag: float) -> Array:
+        """A copy of their state, after force and collisions over `lag`."""
         refuse = among(cells, self.breakdown)
         rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)
         self._accelerate(rows, every, lag, refuse)
-        if (broken := self.unknowns.collide(Collision(lag), rows, every, rows)) >= 0:
+        if (broken := self.unknowns.collide_copies(lag, rows, self.mesh.centres(cells))) >= 0:
             raise refuse(broken)
-        return self.unknowns.low_moments(rows, refuse)
+        return rows
 
     def conserved(self, cells: Array) -> Array:
         """Mass, momenta and energy, per volume, one row for each cell."""
@@ -130,6 +134,10 @@ class Scheme:
         mend = "Widen velocity.range if the gas is hot or fast; raise velocity.nodes if it is cold."
         if closure in ("dg", "grad"):
             mend = f'The {closure} closure does not keep f positive: use "split-l2" or "dvm".'
+        elif not isinstance(closure, str):
+            mend = (
+                f"Check that the closure {closure} gives finite values, with about these moments."
+            )
         place = f"{mesh.locate(cell)} at {self._when()}"
         return NumericalError(f"The scheme broke down in {place}: {cause}. {mend}")
 

@@ -33,21 +33,24 @@ _MOVED = (
 
 
 class VolumeSolver(Solver):
-    """It begins with the initial gas, or with the Maxwellians of `start`: see `fill_with`."""
+    """It begins with the initial gas, with the Maxwellians of `start` (see `fill_with`), or
+    `empty`."""
 
     aim = TOLERANCE
     """The residual at which its closures stop."""
 
-    def __init__(self, problem: Problem, block: Block, start: Array | None = None) -> None:
+    def __init__(
+        self, problem: Problem, block: Block, start: Array | None = None, empty: bool = False
+    ) -> None:
         super().__init__(problem, block)
         self.scheme = Scheme(problem, block, self.aim)
         self.lag = 0.0
         """For how long collisions and the force have yet to act on the state to reach `time`."""
         self._blends_on_the_way = self._moved = 0
-        if start is None:
-            initialise(self.scheme)
-        else:
+        if start is not None:
             fill_with(self.scheme, start)
+        elif not empty:
+            initialise(self.scheme)
 
     def take_over(self, origin: Origin) -> tuple[int, int]:
         try:
@@ -59,10 +62,12 @@ class VolumeSolver(Solver):
         reached, cells = self.block.sum([reached, len(self.scheme.mesh.owned)], int).tolist()
         return reached, cells
 
-    def fields(self) -> dict[str, Array]:
+    def fields(self, wanted: Array | None = None) -> dict[str, Array]:
         scheme, mesh = self.scheme, self.scheme.mesh
         fields = {name: np.full(mesh.size, np.nan) for name in self.problem.velocity.fields}
-        for cells in scheme.unknowns.chunks(np.r_[mesh.owned, scheme.fill_guests()]):
+        held = np.r_[mesh.owned, scheme.fill_guests()]
+        held = held if wanted is None else held[wanted[mesh.within_block(held)]]
+        for cells in scheme.unknowns.chunks(held):
             found = macroscopic(scheme.grid, scheme.observed(cells, float(self.lag)))
             for name, values in fields.items():
                 if not np.isfinite(found[name]).all():
@@ -88,7 +93,7 @@ class VolumeSolver(Solver):
             mesh.face_surface, mesh.face_side, mesh.face_open,
             boundaries.area * (mesh.reach[mesh.face_cell] == 0), boundaries.centres,
             boundaries.faces.normal, scheme.net, source.u, source.sigma[0] ** 2,
-            np.arange(len(mesh.face_cell)),
+            np.arange(len(mesh.face_cell)) * self.block.size + self.block.rank,
         )  # fmt: skip
 
     def section_shares(self) -> list[Array]:

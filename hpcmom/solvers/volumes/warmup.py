@@ -39,7 +39,7 @@ def warm_up(problem: Problem, steady: bool) -> None:
     )
     block = Shape.box(np.array([[0.9, 3.0], [-3.0, 3.0], [-3.0, 3.0]][: max(axes, 2)]))
     tiny = Problem(
-        replace(problem.gas, knudsen=1.0, acceleration=force),
+        replace(problem.gas, knudsen=1.0, acceleration=force, law=None),
         (Axis(0.0, 1.0, 2),) + (Axis(1.0, 2.0, 1),) * (axes - 1),
         VelocitySpace(count, ((-6.0, 6.0),) * count, (nodes,) * count, polar=polar),
         method if method.nodal or method.split else replace(method, closure="weighted-l2"),

@@ -20,21 +20,24 @@ _DISTURBED = 0.01
 """A relative change of the initial gas that counts as a wave's arrival."""
 
 
-def warnings_of(scheme: Scheme, steady: bool) -> list[str]:
+def fit_of(scheme: Scheme) -> watch.Fit:
     """Collective."""
-    problem, block, grid, faces = scheme.problem, scheme.block, scheme.grid, scheme.boundaries.faces
-    density, velocity, theta = primitive(grid, scheme.conserved(scheme.mesh.owned))
-    theta, internal = scheme.temperatures(scheme.mesh.owned) if grid.internal else (theta, theta)
+    grid, faces, cells = scheme.grid, scheme.boundaries.faces, scheme.mesh.owned
+    density, velocity, theta = primitive(grid, scheme.conserved(cells))
+    gas = State(density, list(velocity), scheme.temperatures(cells)[0] if grid.internal else theta)
     walls = named_array(
         grid, faces.sources[(faces.strength == NO_HEAT_FLUX) & faces.sources.any(axis=1)]
     )
+    return watch.Fit.of(scheme.problem, scheme.block, gas, State(1.0, walls.u, walls.sigma[0] ** 2))
+
+
+def warnings_of(scheme: Scheme, steady: bool) -> list[str]:
+    """Collective."""
+    problem, block, cells = scheme.problem, scheme.block, scheme.mesh.owned
+    density, _, theta = primitive(scheme.grid, scheme.conserved(cells))
+    internal = scheme.temperatures(cells)[1] if scheme.grid.internal else theta
     return [
-        *watch.grid_warnings(
-            problem,
-            block,
-            State(density, list(velocity), theta),
-            State(1.0, walls.u, walls.sigma[0] ** 2),
-        ),
+        *fit_of(scheme).warnings(),
         *[_WEAKENED] * int(block.max(scheme.unknowns.weakened)[0]),
         *watch.boundary_warnings(block, scheme.mesh.surfaces, scheme.boundaries.unmet()),
         *watch.capacity_warnings(problem, block, density, internal),

@@ -10,7 +10,7 @@ import numpy as np
 from hpcmom.collisions.models import RATE
 from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import CaseError, HpcmomError, NumericalError
-from hpcmom.physics.collisions import frequency_in
+from hpcmom.physics.collisions import factor_in, frequency_in
 from hpcmom.problem import Array
 from hpcmom.solvers.steady.balances import NOISE
 from hpcmom.solvers.volumes.newton.spaces import Space, space_of
@@ -95,15 +95,16 @@ class Equations:
         unknowns.collide(RATE, self.scheme.state, cells, self._out)
         return unknowns.conserved(self._out[cells])
 
-    def frequency_of(self, gas: Primitive) -> Array:
-        """One over the collision time."""
-        return frequency_in(self.scheme.problem.gas, gas.density, gas.temperature)
+    def frequency_of(self, gas: Primitive, cells: Array) -> Array:
+        """One over the collision time, were those cells to hold this gas."""
+        given = self.scheme.problem.gas, gas.density, gas.temperature
+        return frequency_in(*given) * factor_in(*given, self.scheme.mesh.centres(cells))
 
     def rescale(self, state: Array) -> None:
         """Take the norm's scales from `state`."""
         scheme, grid, unknowns = self.scheme, self.scheme.grid, self.scheme.unknowns
         gas = primitive(grid, unknowns.conserved(state))
-        self.density, self.frequency = gas.density, self.frequency_of(gas)
+        self.density, self.frequency = gas.density, self.frequency_of(gas, self.cells)
         row = self.block.sum((self._share / self.density) @ state)
         mean = Mean(row, primitive(grid, unknowns.conserved(row[None])))
         self._follow(mean)
@@ -142,7 +143,8 @@ class Equations:
                 return
         self._mean = mean.row
         self.space: Space = space_of(self.scheme.problem.method)(self.scheme, mean)
-        if self.frequency_of(mean.gas)[0] * max(self._sides) > _DENSE * np.sqrt(self.space.theta):
+        (frequency,) = frequency_in(self.scheme.problem.gas, mean.gas.density, mean.gas.temperature)
+        if frequency * max(self._sides) > _DENSE * np.sqrt(self.space.theta):
             self._sources = self._unit_sources(mean.row)
 
     def _unit_sources(self, row: Array) -> Array:

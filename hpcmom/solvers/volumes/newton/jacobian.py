@@ -125,18 +125,18 @@ def _sources(equations: Equations, some: Array, shift: float) -> Array:
     result = shift * np.eye(len(force)) - reference.forward @ force @ reference.back
     if not scheme.unknowns.model.frequency:
         return result
-    state = scheme.state[scheme.mesh.owned[some]]
-    moments = equations.space.moments(state)
+    cells = scheme.mesh.owned[some]
+    moments = equations.space.moments(scheme.state[cells])
     invariant = slow = reference.conserved
     if grid.internal:
         slow = np.vstack([invariant, reference.internal])
     relaxing = equations.frequency[some, None, None] * np.eye(len(force))
-    relaxing -= _gain(equations, moments @ (slow @ reference.forward).T, moments) @ slow
+    relaxing -= _gain(equations, cells, moments @ (slow @ reference.forward).T, moments) @ slow
     # The quotient's round-off must not make collisions a source.
     return result + relaxing - np.linalg.pinv(invariant) @ (invariant @ relaxing)
 
 
-def _gain(equations: Equations, slow: Array, moments: Array) -> Array:
+def _gain(equations: Equations, cells: Array, slow: Array, moments: Array) -> Array:
     """The derivative of BGK's term, at fixed `moments`, by the `slow` ones that set its target.
 
     Those are mass, momenta and energy, and then any internal energy.
@@ -152,6 +152,7 @@ def _gain(equations: Equations, slow: Array, moments: Array) -> Array:
     whole = reference.monomials, build_parts(grid, False)
     target = mixture_moments(grid, found[:, None], np.ones(1), *whole)
     excess = target.reshape(2, count, *moments.shape) - moments
-    more, less = equations.frequency_of(gas).reshape(2, count, -1, 1) * excess
+    frequency = equations.frequency_of(gas, np.tile(cells, 2 * count))
+    more, less = frequency.reshape(2, count, -1, 1) * excess
     derivative = np.nan_to_num((more - less).swapaxes(0, 1) / (2 * nudge)) @ reference.forward.T
     return derivative.swapaxes(1, 2)

@@ -89,7 +89,7 @@ def _weights(equations: Equations, near: Neighbours, gas_cells: Array) -> Iterat
             (each**2).sum(axis=(1, 2)) for each in (rises, 0.25 * np.diff(rises, axis=1))
         )
         width, square = 1.0 / links.inverse_width[cells, axis], (velocity**2).sum(axis=0)
-        centred = kappa.py_func(scheme.centring(False), density, theta, square, width)
+        centred = kappa.py_func(scheme.centring(False), cells, density, theta, square, width)
         centred /= 1.0 + kink / KINKED**2
         depth = equations.frequency * width / np.sqrt(theta)
         kept = depth**2 / (depth**2 + _OPAQUE**2)

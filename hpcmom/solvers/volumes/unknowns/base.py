@@ -15,11 +15,13 @@ from hpcmom.compiled.views import aligned_zeros, padded
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.schedule import PREPARE, Schedule
+from hpcmom.physics.collisions import factor_in
 from hpcmom.problem import Array
 from hpcmom.transport.emitted import Emitted
 from hpcmom.transport.step import Flight, transport
 from hpcmom.transport.turning import turning_of
 from hpcmom.velocity.grid import build_grid, build_nodes
+from hpcmom.velocity.maxwellian import primitive
 from hpcmom.velocity.monomials import LOW, conserved_weights, monomials_of
 
 _CHUNK = 1 << 17
@@ -50,6 +52,8 @@ class Unknowns(ABC):
         self.monomials, self.low = monomials_of(grid, degree), monomials_of(grid, LOW)
         self.acceleration = np.array([*problem.gas.acceleration, 0.0][: len(grid.size)], float)
         self.turning = turning_of(mesh, grid)
+        self.factors = np.ones(mesh.size)
+        """On the model's collision frequency, as each cell was last `rated`."""
         self.weakened = np.zeros(1, np.bool_)
         """Set once a collision target has lost heat flux."""
         self._force = NodalForce(grid, self.nodes, self.acceleration)
@@ -69,6 +73,29 @@ class Unknowns(ABC):
         if (broken := self.collide(collision, self.state, cells, out)) >= 0:
             raise refuse(broken)
         self.close(cells, refuse)
+
+    def rate(self, cells: Array) -> None:
+        """Find their `factors`, if the gas has a law of its own."""
+        for some in self.chunks(cells) if self.mesh.problem.gas.law else ():
+            self.factors[some] = self._factors(self.state[some], self.mesh.centres(some))
+
+    def _factors(self, rows: Array, position: Array) -> Any:
+        with np.errstate(all="ignore"):  # a broken cell is reported when it is collided
+            gas = primitive(self.grid, self.conserved(rows))
+            return factor_in(self.mesh.problem.gas, gas.density, gas.temperature, position)
+
+    def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:
+        """From the mesh's `rows[chosen]` to `out[chosen]`. Returns the first without a target, or
+        -1."""
+        self.rate(chosen)
+        return self.relax(collision, self.factors, rows, chosen, out)
+
+    def collide_copies(self, time: float, rows: Array, position: Array) -> int:
+        """Likewise, in place, for rows of gas at `position[axis, n]`."""
+        every, factors = np.arange(len(rows), dtype=np.int32), np.ones(len(rows))
+        if self.mesh.problem.gas.law:
+            factors[:] = self._factors(rows, position)
+        return self.relax(Collision(time), factors, rows, every, rows)
 
     def advance(self, collision: Collision, flight: Flight, out: Array, refuse: Refusal) -> None:
         """Prepare and transport the tiles after the first, one at a time."""
@@ -130,8 +157,10 @@ class Unknowns(ABC):
         """The same for the `low` monomials."""
 
     @abstractmethod
-    def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:
-        """From `rows[chosen]` to `out[chosen]`. Returns the first that has no target, or -1."""
+    def relax(
+        self, collision: Collision, factors: Array, rows: Array, chosen: Array, out: Array
+    ) -> int:
+        """`collide`, for any rows, with one of the `factors` for each row."""
 
     @abstractmethod
     def close(self, cells: Array, refuse: Refusal) -> None:

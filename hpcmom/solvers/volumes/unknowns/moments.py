@@ -10,7 +10,7 @@ from hpcmom.boundaries.faces import sample
 from hpcmom.boundaries.sources import Faces
 from hpcmom.closures.close import Outflow
 from hpcmom.closures.dual import TOLERANCE
-from hpcmom.closures.field import ClosureField, Refusal, among
+from hpcmom.closures.field import Refusal, among, field_of
 from hpcmom.collisions.models import Collision
 from hpcmom.collisions.on_moments import Held, accelerate_moments, collide_moments
 from hpcmom.compiled.views import aligned_zeros
@@ -38,7 +38,7 @@ class Moments(Unknowns):
         method, faces = mesh.problem.method, len(mesh.face_cell)
         super().__init__(mesh, method.moments)
         counted = np.r_[mesh.reach == 0, np.zeros(faces, np.bool_)]
-        closure = ClosureField(method.closure, method.moments, self.grid, counted, aim, mesh.sides)
+        closure = field_of(method.closure, method.moments, self.grid, counted, aim, mesh.sides)
         self.closure, self.state = closure, closure.cells.moments
         self.exact = closure.dual.rule.exact_at_equilibrium
         across = (_TILE_WIDTH,) * (mesh.sides // 2 - 1)
@@ -112,11 +112,13 @@ class Moments(Unknowns):
         low = whole_projection(grid, LOW)
         return moments_of(*low, self.to_values(rows, refuse))
 
-    def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:
+    def relax(
+        self, collision: Collision, factors: Array, rows: Array, chosen: Array, out: Array
+    ) -> int:
         """The mesh's cells keep their Maxwellians, which are their closures' weights."""
         kept = rows is self.state
         found = self.closure.cells.weights if kept else no_gaussians(self.grid, len(rows))
-        gas = self.model, collision, self.grid, self.low, self._held
+        gas = self.model, collision, self.grid, self.low, self._held, factors
         return int(collide_moments(*gas, rows, chosen, out, found, self.weakened))
 
     def close(self, cells: Array, refuse: Refusal) -> None:

@@ -76,23 +76,28 @@ class NodalValues(Unknowns):
     def low_moments(self, rows: Array, refuse: Refusal) -> Array:
         return self.moments(rows)
 
-    def collide(self, collision: Collision, rows: Array, chosen: Array, out: Array) -> int:
+    def relax(
+        self, collision: Collision, factors: Array, rows: Array, chosen: Array, out: Array
+    ) -> int:
         if self.model.frequency and any(collision):
-            return int(collide_nodes(*self._gas(collision), rows, chosen, out, self.weakened))
+            gas = self._gas(collision, factors)
+            return int(collide_nodes(*gas, rows, chosen, out, self.weakened))
         if collision.as_rate:
             out[chosen] = 0.0
         return -1
 
     def advance(self, collision: Collision, flight: Flight, out: Array, refuse: Refusal) -> None:
-        collides, gas = bool(self.model.frequency and any(collision)), self._gas(collision)
+        collides = bool(self.model.frequency and any(collision))
+        bounds, gas = self.schedule.bounds[PREPARE], self._gas(collision, self.factors)
+        self.rate(self.schedule.cells[bounds[1] : bounds[-1]])
         if collision.as_rate and not collides:
             out[:] = 0.0
         broken = _advance(collides, gas, self.weakened, self.held(), flight, self.emitted, out)
         if broken >= 0:
             raise refuse(broken)
 
-    def _gas(self, collision: Collision) -> tuple[Any, ...]:
-        return self.model, collision, self.grid, self.low, *self._low
+    def _gas(self, collision: Collision, factors: Array) -> tuple[Any, ...]:
+        return self.model, collision, self.grid, self.low, *self._low, factors
 
     def close(self, cells: Array, refuse: Refusal) -> None:
         """They are their own nodal values."""

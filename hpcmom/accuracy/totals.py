@@ -1,0 +1,120 @@
+"""The totals of a swept answer, and what their errors count against.
+
+They are `[view, owner, load]`. The owners are the surfaces and then the sections, and the loads are
+those of `Crossings`. The `REPORTED` view is the user's; the `JUDGED` one lacks uniform pressure.
+"""
+
+import math
+
+import numpy as np
+
+from hpcmom.backends.arrays import stacked
+from hpcmom.cutting.groups import sums
+from hpcmom.problem import Array
+from hpcmom.solvers import loads
+from hpcmom.solvers.steady.balances import NOISE
+from hpcmom.solvers.sweeps.solver import Transport
+
+REPORTED, JUDGED = range(2)
+KINDS = slice(1), slice(1, -4), slice(-4, -3), slice(-3, None)
+"""The loads of mass, force, energy and torque."""
+
+_CANCELLING = 0.1
+"""A total counts against at least this share of what its faces would give if none cancelled."""
+_WEAK, _TURNING = 0.03, 0.5
+_AT_WALLS = _WEAK * np.array([[0, 0, 0, 0], [0, 1, 1, 0], [1, 1, 0, 0], [0, 0, 1, 0]])
+_AT_OPENINGS = _WEAK * np.array([[0, 0, 1, 0], [1, 1, 1, 0], [1, 0, 0, 0], [1, 0, 1, 0]])
+_AT_WALLS[3, 1] = _AT_OPENINGS[3, 1] = _TURNING
+"""Each kind also counts against these shares of the kinds that it goes with, in thermal units. A
+pump's flow or a leak's is wanted however small."""
+_STILL = {True: 1e-11, False: 1e-7}
+"""And against this share of the molecules' own fluxes, by whether anything drives the gas."""
+_TINY = 1e-300
+_UNSETTLED = 100.0
+"""Times the tolerance and its owner's largest load, a total may be what the iteration left."""
+
+
+def totals_of(solver: Transport) -> Array:
+    """Collective."""
+    given, shares = (solver.problem, solver.block), solver.section_shares()
+    return np.array([loads.totals(*given, view, shares) for view in _views(solver)])
+
+
+def _views(solver: Transport) -> tuple[loads.Crossings, loads.Crossings]:
+    """Collective. The uniform pressure is the mean static one on the bounding faces."""
+    faces = solver.crossings()
+    static = faces.net[:, 1:-1] - faces.net[:, :1] * faces.velocity.T
+    area, pressure = faces.area * ~faces.inner, (static * faces.normal).sum(axis=1)
+    wetted, pressing = solver.block.sum([area.sum(), area @ pressure])
+    return faces, faces.less(pressing / wetted if wetted else 0.0)
+
+
+def _norms(values: Array) -> Array:
+    """`[..., kind]`."""
+    return np.stack([np.linalg.norm(values[..., kind], axis=-1) for kind in KINDS], axis=-1)
+
+
+def _gross(answer: Transport) -> Array:
+    """Collective. By owner, its judged loads if none cancelled, its area, and that by its arm."""
+    problem, faces = answer.problem, _views(answer)[JUDGED]
+    net = faces.loads * loads.meant(problem)
+    net -= (answer.twins >= 0)[:, None] * net[answer.twins]
+    arms = np.linalg.norm(faces.centres, axis=0)
+    local = np.c_[np.abs(net), np.ones(len(net)), arms] * faces.area[:, None]
+    surfaces = sums(faces.surface, local, len(problem.surfaces) + 1)[loads.listed(problem)]
+    sections = (
+        0.5 * np.abs(answer.section_shares()).reshape(len(problem.sections), len(local)) @ local
+    )
+    return answer.block.sum(np.vstack([surfaces, sections]))
+
+
+def _friction(answer: Transport, speed: float) -> float:
+    """Collective. The stress with which the gas's mean speed would pull on a wall at rest."""
+    mean, elements = answer.acceleration.swept.mean, answer.elements
+    momentum = np.linalg.norm(stacked(mean.state.velocity), axis=0) * mean.state.density
+    paths = elements.extents.max() * answer.iteration.per_path(mean)
+    return float(elements.mean(momentum) * speed / (1.0 + paths))
+
+
+class Standard:
+    """Collective. The `totals` of an answer, and the `scale[owner, load]` of each.
+
+    That is the largest of its kind among the walls, or among the openings and sections. Mirrors are
+    not `judged`. Below its `noise` a total is round-off.
+    """
+
+    def __init__(self, answer: Transport) -> None:
+        problem, state = answer.problem, answer.acceleration.swept.mean.state
+        self.totals, self.keys = totals_of(answer), loads.keys_of(problem)
+        self.gross, area, arm = np.hsplit(_gross(answer), [-2, -1])
+        density, pressure = answer.elements.mean(state.density * stacked([1.0, state.theta]))
+        speed, one = math.sqrt(pressure / density), np.ones(area.shape)
+        unit = np.hstack([one, speed * one, speed**2 * one, speed * arm / (area + _TINY) + _TINY])
+        noise = NOISE * area * unit * speed * density
+
+        kinds = [problem.surfaces[n].kind for n in loads.listed(problem)]
+        kind = np.array(kinds + ["section"] * len(problem.sections))[:, None]
+        # What a periodic side passes on is no force on anything.
+        judged = ~np.isin(kind, ("symmetry", "axis")) & (
+            (kind != "periodic") | (np.arange(4) % 2 == 0)
+        )
+        wall, sizes = kind == "wall", _norms(self.gross) / unit
+        sizes[:, 1:2] = np.maximum(sizes[:, 1:2], wall * area * _friction(answer, speed) / speed)
+        related = np.where(wall[..., None], _AT_WALLS, _AT_OPENINGS) * sizes[:, None]
+        least = np.maximum(_CANCELLING * sizes, related.max(axis=2))
+        least = np.maximum(least, _UNSETTLED * answer.tolerance * sizes.max(axis=1, keepdims=True))
+        scale = np.maximum(_norms(self.totals[JUDGED]), least * unit)
+        scale = np.maximum(scale, _STILL[answer.driven] / NOISE * noise + _TINY)
+        for group in (judged & wall, judged & ~wall):
+            scale = np.where(group, (scale * group).max(axis=0), scale)
+
+        of_load = np.repeat(range(len(KINDS)), [1, problem.velocity.components, 1, 3])
+        self.scale, self.judged, self.noise = (each[:, of_load] for each in (scale, judged, noise))
+        self.noise *= self.gross > 0.0
+        self.targets = np.isin(self.keys, problem.method.targets)
+        self._own = np.maximum(np.abs(self.totals[REPORTED]), self.noise + _TINY)
+
+    def shares(self, errors: Array) -> Array:
+        """`[owner, load]`: these errors, over what they count against."""
+        judged = self.judged * np.abs(errors[JUDGED]) / self.scale
+        return np.maximum(judged, self.targets * np.abs(errors[REPORTED]) / self._own)

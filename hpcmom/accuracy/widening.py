@@ -1,0 +1,68 @@
+"""Gives a marching gas a wider velocity grid before it outgrows an automatic one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hpcmom.accuracy.escalation import MOST_NODES
+from hpcmom.errors import SetupError
+from hpcmom.parallel import memory
+from hpcmom.parallel.team import Team
+from hpcmom.problem import Problem
+from hpcmom.solvers.memory import estimate
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.watch import fit_of
+from hpcmom.velocity.gaussian import named_array
+from hpcmom.velocity.quadrature import too_many_nodes
+
+_STRIDE = 20
+"""The explicit steps between two looks at the gas."""
+_NEAR, _FAR, _HEADROOM = 4.0, 5.0, 1.15
+"""A range is widened when it ends within so many thermal speeds of the gas. It then reaches the
+second number of them, and so many times further."""
+_SPANNED = 7.0
+"""A range of up to so many thermal speeds of the coldest gas needs no more nodes than it had."""
+
+
+def widened(solver: Marching, team: Team) -> Marching:
+    """Collective. The solver to go on with. If the memory lacks, it is this one, which warns."""
+    problem, block = solver.problem, solver.block
+    due = solver.step and (problem.method.step or solver.step % _STRIDE == 0)
+    if not (due and len(problem.velocity.chosen) == 2 and (wider := _wider(solver))):
+        return solver
+    try:
+        memory.check(block, estimate(wider, False, block.shape))
+    except SetupError:
+        return solver
+    with team.together():
+        following = type(solver)(wider, block, empty=True)
+    with team.together():
+        following.go_on_from(solver)
+    return following
+
+
+def _wider(solver: Marching) -> Problem | None:
+    problem, space, fit = solver.problem, solver.problem.velocity, fit_of(solver.scheme)
+    if not (near := fit.beyond(_NEAR) > 0.0).any():
+        return None
+    factors = np.where(near, _HEADROOM * (1.0 + fit.beyond(_FAR)), 1.0)
+    ranges = np.multiply(space.ranges, np.r_[factors, factors[-1:]][: len(space.nodes), None])
+    more = np.clip(ranges[: len(near), 1] / (_SPANNED * _coldest(solver, fit.sigma)), 1.0, factors)
+    nodes = [2 * math.ceil(f * n / 2) for f, n in zip(more, space.nodes, strict=False)]
+    wider = replace(space, ranges=tuple(map(tuple, ranges.tolist())))
+    finer = replace(wider, nodes=(*nodes, *space.nodes[len(nodes) :]))
+    axes = len(problem.axes) + problem.axisymmetric
+    fits = math.prod(finer.nodes[:axes]) <= MOST_NODES[axes]
+    return replace(
+        problem,
+        velocity=finer if fits and not too_many_nodes(finer, problem.method.closure) else wider,
+    )
+
+
+def _coldest(solver: Marching, sigma: np.ndarray) -> float:
+    """Collective. The least of these thermal speeds and the surfaces', which may yet get colder."""
+    sources = solver.scheme.boundaries.faces.sources
+    emitted = named_array(solver.scheme.grid, sources[sources.any(axis=1)]).sigma[0]
+    steady = not any(each.state and each.state.varies_in_time for each in solver.problem.surfaces)
+    return max(-solver.block.greatest(-np.r_[sigma, emitted]) * steady, 1e-300)

@@ -1,0 +1,127 @@
+"""A gas, and what its surfaces emit, from one set of elements to another, and to a checkpoint."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcmom.cutting.groups import largest, matches, sums
+from hpcmom.errors import SetupError
+from hpcmom.parallel.files import Rows
+from hpcmom.physics.moments import Freedom, state_of
+from hpcmom.problem import Array
+from hpcmom.solvers.sweeps.elements import Elements
+from hpcmom.solvers.sweeps.surfaces import Surfaces
+from hpcmom.solvers.sweeps.territory import Territory
+
+_LEAST = 0.3
+"""An element that slopes would leave less of its source's density or heat takes only its mean."""
+
+
+class Answer(NamedTuple):
+    """Every method is collective. All ranks order the items of a root cell alike."""
+
+    elements: Elements
+    surfaces: Surfaces
+    moments: Array
+    sources: Array
+
+    def tables(self) -> list[Rows]:
+        """Of the owned elements and of their bounding faces, numbered alike on any ranks."""
+        pairs = zip(_numbers(*self[:2]), self._rows(), strict=True)
+        return [Rows(numbers, rows, count) for (numbers, count), rows in pairs]
+
+    def _rows(self) -> list[Array]:
+        own = self.moments[..., : self.elements.owned], self.sources
+        return [each.T.reshape(each.shape[2], len(each) * each.shape[1]) for each in own]
+
+    def moved_to(self, territory: Territory) -> "Answer":
+        """The same, with the mesh cut again if the ranks now share it otherwise."""
+        old, found = self.elements, []
+        if territory.cuts == old.territory.cuts:
+            return self
+        new = Elements(old.mesh, territory=territory)
+        surfaces, size = Surfaces(new.problem, new, self.surfaces.freedom), territory.group.size
+        for root, rows, wanted in zip(
+            _roots(*self[:2]), self._rows(), _roots(new, surfaces), strict=True
+        ):
+            own = np.arange(old.territory.group.rank, len(root), old.territory.group.size)
+            rank = size * territory.block_at(old.lattice.index(root[own]))
+            root, own, rows = territory.everyone.dealt(rank, root[own], own, rows[own])
+            rows = territory.group.joined(rows[np.lexsort((own, root))])
+            found.append(rows[np.argsort(np.argsort(wanted, kind="stable"))])
+        return _from_rows(new, surfaces, *found)
+
+
+def stored(elements: Elements, surfaces: Surfaces, tables: Mapping[str, Array]) -> Answer:
+    """Collective. From the whole `tables` of a checkpoint."""
+    (numbers, counts), own = (
+        zip(*_numbers(elements, surfaces), strict=True),
+        (tables["elements"], tables["sources"]),
+    )
+    if tuple(map(len, own)) != counts:
+        raise SetupError(
+            f"The checkpoint has {len(own[0])} elements and {len(own[1])} bounding faces, but the "
+            f"solids now leave {counts[0]} and {counts[1]}. Start a new run from it with "
+            "--start-from"
+        )
+    return _from_rows(elements, surfaces, own[0][numbers[0]], own[1][numbers[1]])
+
+
+def _roots(elements: Elements, surfaces: Surfaces) -> tuple[Array, Array]:
+    root = elements.lattice.number(elements.pieces.cells[: elements.owned])
+    return root, root[surfaces.owner]
+
+
+def _numbers(elements: Elements, surfaces: Surfaces) -> list[tuple[Array, int]]:
+    return list(map(elements.territory.numbers, _roots(elements, surfaces)))
+
+
+def _from_rows(elements: Elements, surfaces: Surfaces, moments: Array, sources: Array) -> Answer:
+    moments = elements.ghosts.extended(moments).reshape(elements.count, elements.functions, -1)
+    return Answer(elements, surfaces, moments.T, sources.reshape(surfaces.stated.T.shape).T)
+
+
+def moments_on(new: Elements, old: Elements, freedom: Freedom, moments: Array) -> Array:
+    """A new element that old ones fill takes their projection, and any other the linear functions
+    of the one at its centre. Slivers that the old elements lack take the densest gas."""
+    home = old.holding(new.pieces.centre)
+    home[home < 0] = moments[0, 0].argmax()
+    found = np.einsum("njk,qkn->qjn", _overlap(new, slice(None), old, home), moments[..., home])
+    mean = moments[:, 0, home]
+    gas, expected = (
+        state_of(freedom, freedom.named(each), np.abs(each[0]) + 1e-300)
+        for each in (found[:, 0], mean)
+    )
+    flat = ~((gas.density > _LEAST * expected.density) & (gas.theta > _LEAST * expected.theta))
+    found[..., flat], found[:, 0, flat] = 0.0, mean[:, flat]
+
+    parent = new.holding(old.pieces.centre)
+    inner, outer = old.pieces.boxes, new.pieces.boxes[parent]
+    within = (parent >= 0) & (inner == inner.clip(outer[:, :1], outer[:, 1:])).all(axis=(1, 2))
+    filled = np.isclose(sums(parent[within], old.volume[within], new.count), new.volume, 1e-6, 0.0)
+    own = np.flatnonzero(within & filled[parent])
+    parent, volume = parent[own], old.volume[own]
+    tests = _overlap(old, own, new, parent) * (volume / sums(parent, volume)[parent])[:, None, None]
+    projected = sums(parent, np.einsum("nkj,qkn->nqj", tests, moments[..., own]))
+    found[..., parent] = projected[parent].transpose(1, 2, 0)
+    return found
+
+
+def _overlap(small: Elements, own: Array | slice, large: Elements, around: Array) -> Array:
+    """`[n, small's function, large's]`."""
+    points = small.points.only(own)
+    return points.coefficients(large.functions_at(points.position, around))
+
+
+def sources_on(new: Elements, surfaces: Surfaces, answer: Answer, moments: Array) -> Array:
+    """What is free of each face's source is that of the likest old face there, or else a guess."""
+    old, before, _, sources = answer
+    inside = 0.99 * new.faces.centre[surfaces.faces] + 0.01 * new.pieces.centre[surfaces.owner]
+    own, other = matches(old.holding(inside), before.owner)
+    same = surfaces.surface[own] == before.surface[other]
+    own, other = own[same], other[same]
+    best = largest(own, (surfaces.normal[:, own] * before.normal[:, other]).sum(axis=0))
+    own, other, found = own[best], other[best], surfaces.first_guess(moments)
+    found[:, 0, own] = np.where(surfaces.free[:, own], sources[:, 0, other], found[:, 0, own])
+    return found

@@ -1,0 +1,64 @@
+"""Small steady cases that between them reach all of `transport`, and a comparison of two runs."""
+
+import numpy as np
+import pytest
+from run_support import BOX, COUETTE, CUBE, PIPE, assert_same_fields, make, snapshots, summary
+
+SWEPT = "method={accuracy=0.2}", "velocity={}", "time={steady=true, tolerance=1e-7}"
+AS_GIVEN = *SWEPT, "mesh.refine=0"
+BALL = 'solid=[{name="ball", shape="circle", centre=[0.4, 0.5], radius=0.2, temperature=1.2}]'
+SPHERE = 'solid=[{name="ball", shape="sphere", centre=[0.4, 0, 0.5], radius=0.3, temperature=1.2}]'
+SECTIONS = 'section=[{name="a", x=0.5}, {name="b", y=0.43}]'
+PLANE = BOX, "mesh.cells=[16, 12]"
+WALLS = [f'boundary.{side}={{type="wall", temperature=1}}' for side in ("left", "right")]
+OPEN = (
+    'boundary.left={type="inflow", density=1, velocity=[1], temperature=1}',
+    "boundary.right=vacuum",
+)
+DENSE = *WALLS, "gas.knudsen=0.002", "boundary.top.velocity=[0.01, 0]"
+PARTITION = 'solid=[{name="wall", x=[0.25, 0.375], y=[0, 1], temperature=1.3}]'
+SPACE = CUBE, "mesh.cells=[8, 6, 8]", "boundary.back=symmetry"
+CASES = {
+    "line": (COUETTE, *AS_GIVEN, "mesh.cells=[36]", "gas.knudsen=0.003", "gas.internal=2"),
+    "sections": (*PLANE, *AS_GIVEN, BALL, SECTIONS, "gas.collision=es-bgk"),
+    "refined": (*PLANE, *SWEPT, BALL, "method.accuracy=0.004"),
+    "slanted mirror": (*PLANE, *AS_GIVEN, BALL, "solid.0.accommodation=0.5"),
+    "closed, dense": (*PLANE, *AS_GIVEN, *DENSE),
+    "multigrid": (BOX, *AS_GIVEN, *DENSE, "mesh.cells=[36, 36]"),
+    "parted": (*PLANE, *AS_GIVEN, *WALLS, PARTITION, "gas.acceleration=[0, -0.05]"),
+    "fed": (
+        *PLANE, *AS_GIVEN, 'boundary.left={type="mass-flow", mass_flow=0.05, temperature=1}',
+        "boundary.bottom=symmetry", 'boundary.top.temperature="adiabatic"',
+    ),
+    "about an axis": (PIPE, *SWEPT, "mesh.cells=[16, 14]"),
+    "periodic, in space": (CUBE, *AS_GIVEN),
+    "cut, in space": (*SPACE, *SWEPT, *OPEN, SPHERE),
+}  # fmt: skip
+
+
+def case_named(name):
+    return make(*CASES[name])
+
+
+def assert_same_answer(one, other, tolerance=1e-9, bars=1e-3):
+    """Where the correction is iterative, its steps depend a little on the ranks. So then do the
+    `bars`, which come from solves that stop at their first digit."""
+    ours, theirs = summary(one), summary(other)
+    assert ours["status"] == "converged"
+    for key in ("method", "elements", "warnings"):
+        assert ours[key] == theirs[key]
+    assert abs(ours["sweeps"] - theirs["sweeps"]) <= 2 * (tolerance > 1e-9)
+    assert_same_fields(*(snapshots(each)[-1] for each in (one, other)), tolerance)
+    for table in ("boundaries", "sections"):
+        for name, loads in ours[table].items():
+            expected = theirs[table][name]
+            for key, error in loads["error"].items():
+                assert loads[key] == pytest.approx(expected[key], abs=tolerance)
+                assert error == pytest.approx(
+                    expected["error"][key], bars + 1e4 * tolerance, tolerance
+                )
+    for path in one.glob("surfaces/*.csv"):
+        rows = (
+            np.loadtxt(p, delimiter=",", skiprows=1) for p in (path, other / "surfaces" / path.name)
+        )
+        np.testing.assert_allclose(*rows, 0, 10 * tolerance)
