@@ -62,6 +62,9 @@ STRONG_PUMP = 0.5
 CROWDING = 0.5
 """The share by which a polar grid's angles are closer than on average, where molecules graze."""
 
+UNCLOSED = ("transport", "adaptive", "dvm")
+"""These have no one `M`, and ignore `method.moments`."""
+
 _OPEN = ("inflow", "pressure", "outflow")
 
 
@@ -220,10 +223,6 @@ class VelocitySpace:
         return len(self.carried)
 
     @property
-    def freedom(self) -> float:
-        return self.dimensions + self.internal
-
-    @property
     def fields(self) -> tuple[str, ...]:
         """What a snapshot of this gas holds."""
         return field_names(AXES[: min(self.dimensions, self.components)], bool(self.internal))
@@ -249,7 +248,8 @@ class Method:
 
     `reason` says why that one was chosen. If `step` is not zero, a run marches by implicit steps of
     that length, which are solved to the `tolerance`. Under sweeps a cell may be halved `refine`
-    times, until the totals meet the `accuracy` too, and the `targets` meet it on their own.
+    times, until the totals meet the `accuracy` too, and the `targets` meet it on their own. Small
+    slopes are `unlimited` in runs whose difference is not to be the limiter's.
     """
 
     closure: "str | Closure" = "weighted-l2"
@@ -262,6 +262,7 @@ class Method:
     tolerance: float = 1e-6
     refine: int = 0
     targets: tuple[str, ...] = ()
+    unlimited: bool = False
 
     @property
     def automatic(self) -> bool:
@@ -278,9 +279,14 @@ class Method:
         return self.closure == "transport"
 
     @property
+    def adaptive(self) -> bool:
+        """Whether each cell holds few moments, split moments or nodal values, as its gas needs."""
+        return self.closure == "adaptive"
+
+    @property
     def closed(self) -> bool:
         """Whether a cell holds so many `moments`, from which a closure finds its nodal values."""
-        return not (self.nodal or self.swept)
+        return self.closure not in UNCLOSED
 
     @property
     def split(self) -> bool:

@@ -48,9 +48,10 @@ _ALWAYS_SMALL: dict[str, Settings] = {
     "nozzle": {"mesh.spacing": [[2e-4, 6e-5, 2e-4], [5e-5, 5e-5, 1e-4]], **_FEW_NODES},
     "orifice": {"mesh.spacing": [[2, 0.4, 0.4, 4], [0.5, 0.4, 2]], **_FEW_NODES},
     "satellite": {"mesh.cells": [7, 6, 3]},
+    "vortex": {"mesh.cells": [40, 20], "method.closure": "adaptive", "time.end": 0.1},
     "tube": {"mesh.spacing": [[3, 0.6, 2, 0.6], [0.5, 0.3, 3]], **_FEW_NODES},
 }
-"""The 3D and axisymmetric examples."""
+"""The 3D and axisymmetric examples, and one that takes long."""
 _ALSO_WITH_DVM = ("cavity-dsmc", "channel", "poiseuille", "riemann", "smooth")
 _ALSO_MARCHED = {"air-channel": 2e-9, "cavity-3d": 0.1, "cylinder": 4e-4, "nozzle": 2e-8}
 """With split moments, up to these times."""

@@ -1,12 +1,10 @@
-"""How coarse a marching run's pilots must be, from a model of the work and not from a clock.
-
-So the same case gets the same pilots on every machine.
-"""
+"""How coarse a marching run's pilots must be, so that they add little to its work."""
 
 import math
 
 from hpcmom.accuracy.coarse import coarse_meshes
-from hpcmom.accuracy.escalation import on_nodes, reference_of
+from hpcmom.accuracy.cost import step_seconds
+from hpcmom.accuracy.escalation import reference_of
 from hpcmom.problem import Problem
 from hpcmom.solvers.memory import fits_pilots
 
@@ -15,14 +13,10 @@ _SHARE = 0.15
 _ALLOWANCE = 0.45
 """Seconds that any run may spend besides: a sixth of what it takes to start."""
 
-_PER_STEP, _PER_CELL, _PER_VALUE = 100e-6, 1.2e-6, 4e-9
-"""The seconds of a `dvm` step on a 2 GHz core."""
-_CLOSURE, _FUSED = 2.0, 0.5
-"""A step of moments over that, and one at first order on the whole grid, which needs no values."""
 _STRIDE = 1.1
+_IN_PILOTS = 0.5, 0.0, 0.5
+"""The shares of an adaptive pilot's cells at each level: on a coarse mesh fronts are wide."""
 
-_EVALUATIONS = 100
-"""An implicit step takes about as long as so many explicit ones."""
 _LONGER, _FEWEST = 4, 10
 """Implicit pilots take steps so many times the run's, but no fewer than so many."""
 
@@ -37,12 +31,12 @@ def pilot_steps(problem: Problem, end: float) -> int:
 
 def pilot_meshes(problem: Problem, end: float) -> list[Problem]:
     """The finest on which a method and its reference can both be marched to `end`."""
-    run, factor = _step_seconds(problem) * end / problem.marching_step, 1.0
+    run, factor = step_seconds(problem) * end / problem.marching_step, 1.0
     while True:
         meshes = coarse_meshes(problem, factor)
         pilots = [pilot for mesh in meshes for pilot in (mesh, reference_of(mesh))]
         seconds = sum(
-            (_step_seconds(mesh) + _step_seconds(reference_of(mesh))) * _steps(mesh, end)
+            (step_seconds(mesh, _IN_PILOTS) + step_seconds(reference_of(mesh))) * _steps(mesh, end)
             for mesh in meshes
         )
         small = seconds <= _ALLOWANCE + _SHARE * run and fits_pilots(problem, pilots)
@@ -54,11 +48,3 @@ def pilot_meshes(problem: Problem, end: float) -> list[Problem]:
 def _steps(mesh: Problem, end: float) -> float:
     """`pilot_steps`, with explicit ones not rounded up."""
     return pilot_steps(mesh, end) if mesh.method.step else end / reference_of(mesh).time_step
-
-
-def _step_seconds(problem: Problem) -> float:
-    method, values = problem.method, on_nodes(problem).unknowns
-    closure = _FUSED if method.order == 1 and not method.split else _CLOSURE
-    per_cell = (_PER_CELL + _PER_VALUE * values) * (1.0 if method.nodal else closure)
-    evaluations = _EVALUATIONS if method.step else 1
-    return evaluations * (_PER_STEP + per_cell * math.prod(problem.shape))

@@ -1,22 +1,18 @@
 """What a method is measured against, and what `auto` takes next if it errs too much."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from hpcmom.accuracy.cost import on_nodes, under
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Problem, VelocitySpace
+from hpcmom.solvers.volumes.adaptive.scope import FEW_MOMENTS
 from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side
 
 Difference = Callable[[Problem, Problem], float]
 """Of the first problem's answer from that of the second, which is a `dvm`."""
-
-LEAST_MOMENTS, MOST_MOMENTS = 4, {1: 8, 2: 6, 3: 6}
-"""The `M` of `auto`, the most by velocity directions. Fewer do not hold the heat flux, and with
-more a cell holds as much as its nodes would, at several times their cost."""
-GAIN_PER_MOMENT = {1: 2.5, 2: 1.7, 3: 1.7}
-"""By mesh axes, about how many times less a split closure errs with each further moment."""
 
 REFERENCE_NODES, _REFERENCE_RANGE = 1.5, 1.15
 """The `dvm` that a method is measured against has so many times its nodes and its range."""
@@ -26,7 +22,7 @@ _MORE_NODES, _MORE_RANGE = 1.5, 1.1
 _FAR_OFF = 8.0
 """A grid that errs by so many times the accuracy is refined twice over."""
 
-MOST_NODES = {1: 512, 2: 96 * 96, 3: 34**3}
+_MOST_NODES = {1: 512, 2: 96 * 96, 3: 34**3}
 """By mesh axes, how far `auto` refines: along x on a line, and otherwise in all. A polar grid
 counts as a 3D one."""
 
@@ -62,12 +58,8 @@ def reference_of(problem: Problem) -> Problem:
     return replace(on_nodes(problem), velocity=space)
 
 
-def on_nodes(problem: Problem) -> Problem:
-    return replace(problem, method=replace(problem.method, closure="dvm"))
-
-
 def better(difference: Difference, finding: Finding) -> Problem | None:
-    """More nodes if the grid is at fault; else more moments, or no closure. None if all is well."""
+    """More nodes if the grid is at fault, and otherwise no closure. None if all is well."""
     problem, error = finding
     method, finer = problem.method, _finer(problem)
     if error <= method.accuracy or not method.automatic:
@@ -77,47 +69,33 @@ def better(difference: Difference, finding: Finding) -> Problem | None:
     if method.nodal:
         return finer
     from_closure = difference(problem, on_nodes(problem))
-    if from_closure < 0.5 * error:
-        return finer or (on_nodes(problem) if from_closure > _MARGIN * method.accuracy else None)
-    return _more_moments(problem, from_closure / (_MARGIN * method.accuracy)) or on_nodes(problem)
+    if finer and from_closure < 0.5 * error:
+        return finer
+    return on_nodes(problem) if from_closure > min(0.5 * error, _MARGIN * method.accuracy) else None
 
 
-def _more_moments(problem: Problem, excess: float) -> Problem | None:
-    """Enough to err `excess` times less, if `auto` takes so many."""
-    method, most = problem.method, MOST_MOMENTS[len(problem.velocity.nodes)]
-    gain = GAIN_PER_MOMENT[len(problem.axes)]
-    needed = method.moments + max(math.ceil(math.log(excess, gain)), 1)
-    # Each M is compiled, so only even ones are taken. The most are tried if they nearly do.
-    return None if needed > most + 1 else _with_moments(problem, min(needed + needed % 2, most))
-
-
-def leaner(problem: Problem) -> Iterator[Problem]:
-    """What `auto` may start with if its first choice needs too much memory, the most exact
-    first."""
+def leaner(problem: Problem, steady: bool) -> Problem | None:
+    """What `auto` may start with if nodes need too much memory."""
     method = problem.method
-    if method.automatic and not (method.closed or method.swept):
-        split = replace(problem, method=replace(method, closure="split-l2", moments=0))
-        for moments in range(MOST_MOMENTS[len(problem.velocity.nodes)], LEAST_MOMENTS - 1, -2):
-            yield from filter(None, [_with_moments(split, moments)])
+    if not (method.automatic and method.nodal):
+        return None
+    if not (steady or method.step):
+        return under(problem, "adaptive")
+    split = replace(problem, method=replace(method, closure="split-l2", moments=FEW_MOMENTS))
+    return split if fewest_on_a_side(problem.velocity) >= FEW_MOMENTS else None
 
 
-def _with_moments(problem: Problem, moments: int) -> Problem | None:
-    method, space = problem.method, problem.velocity
-    if moments <= method.moments:
-        return None
-    if "nodes" in space.chosen:
-        space = replace(space, nodes=tuple(max(count, 2 * moments) for count in space.nodes))
-    if moments > fewest_on_a_side(space):
-        return None
-    return replace(problem, method=replace(method, moments=moments), velocity=space)
+def within_reach(problem: Problem, space: VelocitySpace) -> bool:
+    """Whether `auto` would refine as far as that grid."""
+    axes = len(problem.axes) + problem.axisymmetric
+    return math.prod(space.nodes[:axes]) <= _MOST_NODES[axes]
 
 
 def _finer(problem: Problem) -> Problem | None:
-    space, axes = problem.velocity, len(problem.axes) + problem.axisymmetric
+    space = problem.velocity
     finer = _scaled(space, _MORE_NODES, _MORE_RANGE if "ranges" in space.chosen else 1.0)
-    if "nodes" not in space.chosen or math.prod(finer.nodes[:axes]) > MOST_NODES[axes]:
-        return None
-    return replace(problem, velocity=finer)
+    may = "nodes" in space.chosen and within_reach(problem, finer)
+    return replace(problem, velocity=finer) if may else None
 
 
 def _scaled(space: VelocitySpace, nodes: float, reach: float) -> VelocitySpace:

@@ -57,7 +57,12 @@ class Pilot:
 
     def difference(self, one: Problem, nodal: Problem) -> float:
         """Between the methods and grids of two problems, relative to the flow."""
-        on_mesh = (replace(self.coarse, method=p.method, velocity=p.velocity) for p in (one, nodal))
+        # The adaptive method limits slopes otherwise, which a coarse mesh would magnify.
+        methods = (replace(p.method, unlimited=one.method.adaptive) for p in (one, nodal))
+        on_mesh = (
+            replace(self.coarse, method=method, velocity=p.velocity)
+            for method, p in zip(methods, (one, nodal), strict=True)
+        )
         solver, expected = self._pair(*on_mesh)
         mesh, groups = solver.scheme.mesh, []
         for conserved in (solver.conserved(), expected):
@@ -85,10 +90,7 @@ class MarchingPilot(Pilot):
 
     def _pair(self, one: Problem, nodal: Problem) -> tuple[VolumeSolver, Array]:
         reference, steps = reference_of(one), pilot_steps(one, self._end)
-        keys = [
-            (0 if p.method.nodal else p.method.moments, p.velocity, steps)
-            for p in (one, nodal, reference)
-        ]
+        keys = [(p.method, p.velocity, steps) for p in (one, nodal, reference)]
         self._marched = {key: solver for key, solver in self._marched.items() if key in keys}
         for key, problem in zip(keys, (one, nodal), strict=False):
             if key not in self._marched:

@@ -5,19 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcmom.accuracy.escalation import MOST_NODES
-from hpcmom.errors import SetupError
-from hpcmom.parallel import memory
+from hpcmom.accuracy.escalation import within_reach
+from hpcmom.accuracy.succession import STRIDE, successor
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Problem
-from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.volumes.marching import Marching
 from hpcmom.solvers.volumes.watch import fit_of
 from hpcmom.velocity.gaussian import named_array
 from hpcmom.velocity.quadrature import too_many_nodes
 
-_STRIDE = 20
-"""The explicit steps between two looks at the gas."""
 _NEAR, _FAR, _HEADROOM = 4.0, 5.0, 1.15
 """A range is widened when it ends within so many thermal speeds of the gas. It then reaches the
 second number of them, and so many times further."""
@@ -27,19 +23,10 @@ _SPANNED = 7.0
 
 def widened(solver: Marching, team: Team) -> Marching:
     """Collective. The solver to go on with. If the memory lacks, it is this one, which warns."""
-    problem, block = solver.problem, solver.block
-    due = solver.step and (problem.method.step or solver.step % _STRIDE == 0)
-    if not (due and len(problem.velocity.chosen) == 2 and (wider := _wider(solver))):
-        return solver
-    try:
-        memory.check(block, estimate(wider, False, block.shape))
-    except SetupError:
-        return solver
-    with team.together():
-        following = type(solver)(wider, block, empty=True)
-    with team.together():
-        following.go_on_from(solver)
-    return following
+    problem = solver.problem
+    due = solver.step and (problem.method.step or solver.step % STRIDE == 0)
+    wider = due and len(problem.velocity.chosen) == 2 and _wider(solver)
+    return successor(solver, wider, team) if wider else solver
 
 
 def _wider(solver: Marching) -> Problem | None:
@@ -52,12 +39,8 @@ def _wider(solver: Marching) -> Problem | None:
     nodes = [2 * math.ceil(f * n / 2) for f, n in zip(more, space.nodes, strict=False)]
     wider = replace(space, ranges=tuple(map(tuple, ranges.tolist())))
     finer = replace(wider, nodes=(*nodes, *space.nodes[len(nodes) :]))
-    axes = len(problem.axes) + problem.axisymmetric
-    fits = math.prod(finer.nodes[:axes]) <= MOST_NODES[axes]
-    return replace(
-        problem,
-        velocity=finer if fits and not too_many_nodes(finer, problem.method.closure) else wider,
-    )
+    fits = within_reach(problem, finer) and not too_many_nodes(finer, problem.method.closure)
+    return replace(problem, velocity=finer if fits else wider)
 
 
 def _coldest(solver: Marching, sigma: np.ndarray) -> float:

@@ -80,7 +80,8 @@ def read(results: Results, point: Sequence[float]) -> CellDistribution:
         number = int(np.ravel_multi_index(index, problem.shape))
         values = swept_values(problem, checkpoint.read_tables(header), number)
     else:
-        values = stored_values(problem, checkpoint.read_cell(header, *index))
+        tables = checkpoint.read_tables(header) if header.tables else {}
+        values = stored_values(problem, checkpoint.read_cell(header, *index) | tables)
     (grid, values), speed = distribution(problem, values), units.scale("velocity")
     return CellDistribution(
         [nodes * speed for nodes, _ in grid],

@@ -14,11 +14,10 @@ import numpy as np
 
 from hpcmom import limits
 from hpcmom.accuracy.departure import relative_changes
-from hpcmom.accuracy.escalation import GAIN_PER_MOMENT
 from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.quantities import theta
 from hpcmom.case import Case, problem_of, units_of
-from hpcmom.case.schema import UNCLOSED
+from hpcmom.problem import UNCLOSED
 from hpcmom.solvers import method
 from hpcmom.solvers.loads import keys_of
 from hpcmom.storage.checkpoint import read_header
@@ -34,6 +33,8 @@ SETTINGS = {
 }
 GROUPS = ("density", "velocity", "temperature", "stress", "heat_flux")
 
+_GAIN_PER_MOMENT = {1: 2.5, 2: 1.7, 3: 1.7}
+"""By mesh axes, about how many times less a split closure errs with each further moment."""
 _MORE_NODES = 1.5
 _WIDER = 1.25
 
@@ -136,16 +137,18 @@ def plan(case: Case, settings: Collection[str]) -> list[Trial]:
 
 def _more_moments(case: Case) -> list[Trial]:
     """Two more keeps the parity, which matters near walls. The DVM is the limit of them all."""
+    now, nodal = case.method.moments, Variant("dvm", {"method.closure": "dvm"})
+    if case.method.closure == "adaptive":
+        return [Trial("moments", "adaptive to dvm", BASE, nodal, 1.0)]
     if case.method.closure in UNCLOSED:
         return []
-    now = case.method.moments
+    limit = Trial("moments", f"{now} to dvm", BASE, nodal, 1.0)
     settings: dict[str, Any] = {"method.moments": now + 2}
     factor = (now + 2) / 2
     if case.method.closure == "split-l2":  # its error falls geometrically
-        factor = 1 / (1 - GAIN_PER_MOMENT[len(case.mesh.cells)] ** -2)
+        factor = 1 / (1 - _GAIN_PER_MOMENT[len(case.mesh.cells)] ** -2)
         settings = {"method.closure": "split-l2", **settings}
     more = Trial("moments", f"{now} to {now + 2}", BASE, Variant("moments", settings), factor)
-    limit = Trial("moments", f"{now} to dvm", BASE, Variant("dvm", {"method.closure": "dvm"}), 1.0)
     most = limits.SPLIT_MOMENTS if case.method.closure == "split-l2" else limits.MOMENTS
     return [more, limit] if now + 2 <= most[len(problem_of(case).velocity.nodes)] else [limit]
 

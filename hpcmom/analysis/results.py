@@ -28,6 +28,7 @@ from hpcmom.storage.snapshot import (
     FORMAT_VERSION,
     GAS_FRACTION,
     LEVEL,
+    MOMENTS_KEPT,
     read_case,
     read_values,
 )
@@ -63,7 +64,9 @@ class Results:
             self.case_text = read_case(file)
             self.case: dict[str, Any] = tomllib.loads(self.case_text)
             self.names = [name for name in FIELDS if name in file]
-            self.extras = [name for name in file if name.startswith(("moment_", ENTROPY))]
+            self.extras = [
+                name for name in file if name.startswith(("moment_", MOMENTS_KEPT, ENTROPY))
+            ]
             self.edges = [axis.edges() for axis in mesh_axes(Mesh(**self.case["mesh"]))]
             self.centres = [read_values(file, name) for name in AXES[: len(self.edges)]]
             self.axisymmetric = bool(self.case["mesh"].get("axisymmetric"))

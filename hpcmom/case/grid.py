@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hpcmom import limits
 from hpcmom.case import autogrid, method, schema
 from hpcmom.case.draft import Draft
 from hpcmom.case.forecast import forecast
@@ -14,7 +13,7 @@ from hpcmom.case.grid_fit import check_fit
 from hpcmom.case.grid_keys import GRID_KEYS, count_directions, given_grid, mirrors_of
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.survey import Sample, states_of
-from hpcmom.problem import VelocitySpace
+from hpcmom.problem import UNCLOSED, VelocitySpace
 from hpcmom.velocity.quadrature import HALF_RANGE, fewest_on_a_side, too_many_nodes
 
 _LEAN = "half-range-hermite"
@@ -36,9 +35,8 @@ def settle_grid(
     if draft.start and draft.start.outline is not None:
         held = [*samples, replace(samples[0], rows=draft.start.outline)]
     states = states_of(np.concatenate([sample.rows for sample in held]))
-    choice = method.choose(
-        draft, samples[0], viscosity, rarefied, _room(given, directions), mistakes
-    )
+    choice = method.choose(draft, samples[0], viscosity, mistakes)
+    moments = 0 if choice.closure in UNCLOSED else draft.method.moments
     if not (given.ranges and given.nodes) or (choice.reason and velocity.quadrature == _LEAN):
         with np.errstate(all="ignore"):
             expected = forecast(draft, mesh, samples, viscosity)
@@ -48,7 +46,7 @@ def settle_grid(
             axes,
             min(draft.method.accuracy, _SWEEPABLE if choice.closure == "transport" else 1.0),
             rarefied,
-            0 if choice.closure in schema.UNCLOSED else choice.moments,
+            moments,
             _meshed(draft, mesh, directions),
             tuple(bool(mirrors_of(draft, d)) or (d > 0 and given.polar) for d in range(directions)),
             bool(choice.reason) and choice.closure == "transport",
@@ -57,14 +55,13 @@ def settle_grid(
         if excess := too_many_nodes(space, choice.closure):
             text = f"of those that the data need, {excess}; narrow velocity.range, or give fewer"
             mistakes.add("velocity.nodes", text)
-    if choice.closure == "split-l2" and choice.moments > (room := fewest_on_a_side(space)):
-        _refuse_parts(choice.moments, room, mistakes)
+    if choice.closure == "split-l2" and moments > (room := fewest_on_a_side(space)):
+        _refuse_parts(moments, room, mistakes)
     check_fit(velocity, space, held, mistakes)
     unused = (1,) * (velocity.dimensions == 3 and len(space.nodes) == 1)
     grid = {"range": space.ranges, "nodes": space.nodes + unused, "core": space.cores}
     grid |= {"centre": space.centres}
     draft.velocity = velocity.model_copy(update=grid | {"quadrature": space.quadrature})
-    draft.method = draft.method.model_copy(update={"moments": choice.moments})
     return choice, space
 
 
@@ -104,14 +101,6 @@ def _completed(draft: Draft, given: VelocitySpace, demand: autogrid.Demand) -> V
     each: list[Any] = [(*some, *some[-1:])[: count + given.polar] for some in found]
     grid = dict(zip(("ranges", "nodes", "cores", "centres"), each, strict=True))
     return replace(given, **grid, quadrature=kind, chosen=chosen)
-
-
-def _room(given: VelocitySpace, directions: int) -> int:
-    """The most moments that each part of a grid can have. What is left open leaves room."""
-    most = limits.SPLIT_MOMENTS[directions]
-    if given.ranges and given.nodes:
-        return min(fewest_on_a_side(given), most)
-    return min([most, *(count // 2 for count in given.nodes)])
 
 
 def _refuse_parts(moments: int, room: float, mistakes: Mistakes) -> None:

@@ -11,7 +11,7 @@ from hpcmom.case.draft import Draft
 from hpcmom.case.mesh import LINES
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.rules import moving_along_y
-from hpcmom.problem import AXES, VelocitySpace
+from hpcmom.problem import AXES, UNCLOSED, VelocitySpace
 from hpcmom.velocity.quadrature import HALF_RANGE, too_many_nodes
 
 GRID_KEYS = ("velocity.range", "velocity.nodes", "velocity.quadrature", "velocity.dimensions")
@@ -130,9 +130,9 @@ def _check_moments(
     draft: Draft, nodes: tuple[int, ...], directions: int, mistakes: Mistakes
 ) -> None:
     closure, moments = draft.method.closure, draft.method.moments
-    if closure in schema.UNCLOSED:
+    if closure in (*UNCLOSED, "auto"):
         return
-    split, needs = closure in ("split-l2", "auto"), ["method.closure", "velocity.dimensions"]
+    split, needs = closure == "split-l2", ["method.closure", "velocity.dimensions"]
     most = (limits.SPLIT_MOMENTS if split else limits.MOMENTS)[directions]
     if nodes and not split and moments >= min(nodes) and mistakes.sound("velocity.nodes"):
         mistakes.add(
@@ -142,7 +142,7 @@ def _check_moments(
             f"or lower method.moments below {min(nodes)}",
             needs,
         )
-    if moments > most and (closure != "auto" or moments > limits.MOMENTS[directions]):
+    if moments > most:
         mistakes.add(
             "method.moments",
             f"{moments} is above the limit of {most} for "

@@ -15,7 +15,7 @@ from hpcmom.case.states import Tabulated
 from hpcmom.errors import HpcmomError
 from hpcmom.problem import AXES, FIELDS, Array
 
-_IGNORED = (*FIELDS, *AXES, "time", "step", "gas_fraction")
+_IGNORED = (*FIELDS, *AXES, "time", "step", "gas_fraction", "level", "moments_kept")
 """Arrays that may come along when those of a snapshot are saved."""
 _VELOCITIES = tuple(f"velocity_{axis}" for axis in AXES)
 

@@ -1,29 +1,23 @@
-"""What `auto` starts with. A run measures its error, and takes more moments or nodes if it must."""
+"""What `auto` starts with. A run measures its error, and takes more nodes if it must."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
-from hpcmom.accuracy.escalation import GAIN_PER_MOMENT, LEAST_MOMENTS, MOST_MOMENTS
+from hpcmom.accuracy.cost import adapting_pays
 from hpcmom.case import schema
 from hpcmom.case.draft import Draft
-from hpcmom.case.grid_keys import count_directions
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.survey import Sample
 from hpcmom.closures.own import Closure
+from hpcmom.problem import Problem
 from hpcmom.solvers.sweeps.scope import WEAK, strength
 
-_ERROR_AT_ONE = {1: 0.012, 2: 0.06, 3: 0.06}
-"""By mesh axes, the error of the fewest moments at `delta = 1`: between plates, and in a cavity."""
-_FALL_WITH_DELTA = 1.3
-"""The power of `delta` at which it falls, in those flows."""
-_PLUME = 0.5
-"""However dense its source, gas that expands into vacuum is as hard as a cavity at this `delta`."""
 _STRONG = "a body force that is so strong between collisions"
 
 
 class Choice(NamedTuple):
     closure: str | Closure
-    moments: int
     reason: str = ""
 
 
@@ -46,38 +40,28 @@ def rarefaction(draft: Draft, mesh: schema.Mesh, initial: Sample, viscosity: flo
     return length * math.sqrt(initial.mean[1] / 2) / viscosity
 
 
-def choose(
-    draft: Draft, initial: Sample, viscosity: float, delta: float, room: float, mistakes: Mistakes
-) -> Choice:
-    """Sweeps for steady flow. In time, the fewest moments that should do, or else nodes.
-
-    They are at least `method.moments`. A given grid has `room` for so many on a part.
-    """
-    method, strong = (
-        draft.method,
-        strength(draft.gas.acceleration, viscosity, initial.mean[1]) > WEAK,
-    )
-    if method.closure == "transport" and strong:
+def choose(draft: Draft, initial: Sample, viscosity: float, mistakes: Mistakes) -> Choice:
+    """Sweeps for steady flow, and otherwise nodes. That is before the grid is known."""
+    closure = draft.method.closure
+    strong = strength(draft.gas.acceleration, viscosity, initial.mean[1]) > WEAK
+    if closure == "transport" and strong:
         text = f'transport cannot solve {_STRONG}; use method.closure = "auto"'
         mistakes.add("gas.acceleration", text, needs=["method.closure"])
-    if method.closure != "auto":
-        return Choice(method.closure, method.moments)
+    if closure != "auto":
+        return Choice(closure)
     if draft.time.steady and strong:
-        return Choice("dvm", method.moments, f"sweeps cannot solve {_STRONG}")
+        return Choice("dvm", f"sweeps cannot solve {_STRONG}")
     if draft.time.steady:
-        return Choice("transport", method.moments, "sweeps solve steady flow the quickest")
-    least, most, axes = LEAST_MOMENTS, MOST_MOMENTS[count_directions(draft)], draft.axes
-    here = f"at delta = {delta:.3g}" if delta else "without collisions"
-    if delta > _PLUME and draft.meets_vacuum:
-        delta, here = _PLUME, "beside a vacuum"
-    if axes == 3 and delta > _PLUME and max(method.moments, least) <= room:
-        reason = "in 3D nodes take so much memory that moments are tried first"
-        return Choice("split-l2", max(method.moments, least), reason)
-    error = _ERROR_AT_ONE[axes] / min(max(delta, 1e-9), 1e6) ** _FALL_WITH_DELTA
-    for moments in range(max(method.moments, least), max(method.moments, most) + 1, 2):
-        if error * GAIN_PER_MOMENT[axes] ** (least - moments) > 0.5 * method.accuracy:
-            continue
-        if moments > room:
-            return Choice("dvm", moments, f"the given grid has too few nodes for M = {moments}")
-        return Choice("split-l2", moments, f"{here} so many moments should meet method.accuracy")
-    return Choice("dvm", moments, f"{here} moments up to M = {moments} would miss method.accuracy")
+        return Choice("transport", "sweeps solve steady flow the quickest")
+    if draft.time.step:
+        return Choice("dvm", "implicit steps are quickest on nodal values")
+    return Choice("dvm", "on this mesh and velocity grid nodal values are quicker than moments")
+
+
+def quickest(problem: Problem, steady: bool) -> Problem:
+    """Once it is known: explicit steps adapt their cells, if that should pay."""
+    method = problem.method
+    if not method.automatic or steady or method.step or not adapting_pays(problem):
+        return problem
+    reason = "cells near equilibrium are quicker on a few moments"
+    return replace(problem, method=replace(method, closure="adaptive", reason=reason))

@@ -15,7 +15,7 @@ from hpcmom.case.initial_distribution import from_distribution
 from hpcmom.case.initial_file import from_file
 from hpcmom.case.mesh import KEYS as MESH_KEYS
 from hpcmom.case.mesh import mesh_axes
-from hpcmom.case.method import Choice
+from hpcmom.case.method import Choice, quickest
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.refinement import check_refinement, halvings
 from hpcmom.case.solids import place_solids
@@ -75,7 +75,7 @@ def resolve(draft: Draft, folder: Path, mistakes: Mistakes) -> tuple[problem.Pro
     choice, space = grid.settle_grid(draft, mesh, samples, max(viscosity, 1e-300), mistakes)
     mistakes.raise_any()
 
-    built = _completed(outline, draft, units, choice, space)
+    built = quickest(_completed(outline, draft, units, choice, space), draft.time.steady)
     check_refinement(draft, built, mesh is not given, mistakes)
     rules.check_output(built, mistakes)
     mistakes.raise_any()
@@ -197,7 +197,7 @@ def _completed(
         velocity=dataclasses.replace(space, ranges=ranges, cores=cores, centres=centres),
         method=problem.Method(
             choice.closure,
-            choice.moments,
+            draft.method.moments,
             draft.method.order,
             draft.time.cfl,
             draft.method.accuracy,

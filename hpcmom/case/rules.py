@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from hpcmom import limits
-from hpcmom.accuracy.escalation import LEAST_MOMENTS
 from hpcmom.case import schema
 from hpcmom.case.draft import NO_SWIRL, Draft
 from hpcmom.case.formula import Formula
@@ -13,9 +12,10 @@ from hpcmom.case.mesh import LINES, settle_mesh
 from hpcmom.case.mistakes import Mistakes
 from hpcmom.case.sides import check_steady_state, settle_sides
 from hpcmom.case.values import DECIMAL_COMMA
-from hpcmom.problem import AXES, CFL_BOUND, Problem
+from hpcmom.problem import AXES, CFL_BOUND, UNCLOSED, Problem
+from hpcmom.solvers.volumes.adaptive.scope import FEW_MOMENTS
 
-DEFAULT_MOMENTS = {"split-l2": 5, "auto": LEAST_MOMENTS}
+DEFAULT_MOMENTS = {"split-l2": 5, "auto": FEW_MOMENTS, "adaptive": FEW_MOMENTS}
 
 T = TypeVar("T", bound=schema.Table)
 
@@ -155,7 +155,6 @@ def _state(key: str, state: schema.State, draft: Draft, mistakes: Mistakes) -> N
 
 
 def _method(draft: Draft, mistakes: Mistakes) -> None:
-    """Under `auto`, `moments` is the least that is used."""
     method = draft.method
     if "moments" not in method.model_fields_set and method.closure in DEFAULT_MOMENTS:
         draft.method = method.model_copy(update={"moments": DEFAULT_MOMENTS[method.closure]})
@@ -176,7 +175,7 @@ def _time(draft: Draft, mistakes: Mistakes) -> None:
             f"realisable at order {method.order}; lower it",
             needs=["method.order"],
         )
-    if method.closure not in schema.UNCLOSED and method.moments < limits.LEAST_MOMENTS:
+    if method.closure not in UNCLOSED and method.moments < limits.LEAST_MOMENTS:
         mistakes.add(
             "method.moments",
             f"must be at least {limits.LEAST_MOMENTS}, to hold mass, momentum and energy, "

@@ -16,11 +16,12 @@ from hpcmom.closures.own import Closure
 from hpcmom.problem import AXES, MOST_HALVINGS, STRONG_PUMP
 from hpcmom.velocity.quadrature import QUADRATURES
 
-CLOSURES = ("auto", "transport", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad", "dvm")
+CLOSURES = (
+    "auto", "transport", "adaptive", "split-l2", "l2", "weighted-l2", "entropy", "dg", "grad",
+    "dvm",
+)  # fmt: skip
 STEADY_CLOSURES = ("auto", "transport", "split-l2", "weighted-l2", "l2", "dvm")
-AXISYMMETRIC_CLOSURES = ("auto", "transport", "split-l2", "dvm")
-UNCLOSED = ("transport", "dvm")
-"""These ignore `method.moments`."""
+AXISYMMETRIC_CLOSURES = ("auto", "transport", "adaptive", "split-l2", "dvm")
 COLLISIONS = ("bgk", "shakhov", "es-bgk")
 BOUNDARY_KEYS = {
     "inflow": ("density", "number_density", "pressure", "velocity", "temperature"),

@@ -29,6 +29,7 @@ _QUANTITIES = {
     "normal": (0, 0, 0, ""),
     "gas_fraction": (0, 0, 0, ""),
     "level": (0, 0, 0, ""),
+    "moments_kept": (0, 0, 0, ""),
     ENTROPY: (0, 1, 0, "J/(m^3 K)"),
 }
 """Powers of the reference length, density and speed, and the SI unit."""

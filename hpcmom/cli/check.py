@@ -23,6 +23,7 @@ from hpcmom.running import devices
 from hpcmom.running.probes import check_probes
 from hpcmom.solvers.memory import estimate
 from hpcmom.solvers.method import described
+from hpcmom.solvers.volumes.adaptive.scope import FEW_MOMENTS, levels_of, split_moments
 from hpcmom.velocity.quadrature import rules
 
 _MOST_RANKS = 1_000_000
@@ -157,8 +158,16 @@ def _method(case: Case) -> str:
     method, held = problem.method, "nodal values" if problem.method.nodal else "moments"
     then = "warns if it is above"
     if method.automatic:
-        then = f"takes more {'nodes' if method.swept else 'moments or nodes'} if it is above"
+        then = "takes more nodes if it is above"
     unknowns = f"{problem.unknowns} {held} per cell"
+    if method.adaptive:
+        space = problem.velocity
+        kinds = (
+            f"M = {FEW_MOMENTS}",
+            f"split moments with M = {split_moments(space)}",
+            "nodal values",
+        )
+        unknowns = f"{', or '.join(kinds[n] for n in levels_of(space))}, as each cell's gas needs"
     if method.swept:
         unknowns = (
             f"{Freedom.of(problem.velocity).count} moments per cell"
@@ -194,11 +203,8 @@ def _time(case: Case, problem: Problem) -> str:
             ratio = problem.method.step / problem.time_step
             rows.append(["", f"they are implicit, and {ratio:.3g} times as long as explicit ones"])
         rows += _collision_time(case, problem)
-    size = (
-        8
-        * math.prod(problem.shape)
-        * len([*problem.velocity.fields, *problem.output.fields(problem.velocity)])
-    )
+    names = *problem.velocity.fields, *problem.output.fields(problem.velocity)
+    size = 8 * math.prod(problem.shape) * len(names)
     rows.append(["snapshots", f"{snapshots:,}, with {_bytes(snapshots * size)} of fields in all"])
     return _section("Time", rows)
 

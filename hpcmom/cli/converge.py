@@ -14,7 +14,6 @@ from hpcmom.analysis.comparison import Comparison
 from hpcmom.analysis.refinement import BASE, SETTINGS, Trial, Variant
 from hpcmom.analysis.results import Results
 from hpcmom.case import load_case, units_of
-from hpcmom.case.schema import UNCLOSED
 from hpcmom.cli import arguments
 from hpcmom.cli.series import Series
 from hpcmom.cli.statuses import EXIT_STATUS
@@ -125,7 +124,8 @@ class _Study(Series):
             ]
             print(table([["Change on refining", *changes[0]], *rows]) + "\n")
             self._write(errors, self._of_totals(done))
-        if self.case.method.closure in UNCLOSED and "moments" in (self.args.refine or SETTINGS):
+        unclosed = all(trial.setting != "moments" for trial in self.trials)
+        if unclosed and "moments" in (self.args.refine or SETTINGS):
             print(f"{self.case.method.closure} needs no closure, so it has no error from moments.")
         missing = [
             self.keys[name] for name in {t.setting: 0 for t in self.trials} if name not in errors

@@ -134,9 +134,11 @@ def expand(loops: Unrolled, grid: Grid, closed: Closed, cell: int, out: View) ->
 
 
 @kernel
-def expand_cells(loops: Unrolled, grid: Grid, closed: Closed, chosen: Array, out: Array) -> None:
+def expand_cells(
+    loops: Unrolled, grid: Grid, closed: Closed, chosen: Array, out: Array, rows: Array
+) -> None:
     for n in range(len(chosen)):
-        expand(loops, grid, closed, chosen[n], row(lanes(out), n))
+        expand(loops, grid, closed, chosen[n], row(lanes(out), rows[n]))
 
 
 @kernel

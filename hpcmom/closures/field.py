@@ -59,12 +59,14 @@ class ClosureField:
         """That of one cell's moments."""
         self.conserved_weights = np.tile(conserved_weights(grid, moments), (parts, 1))
         self.may_blend = True
+        self._tally = np.zeros(3, np.int64)
+        self._fallbacks = dict.fromkeys(FALLBACKS, 0)
         self._allocate(counted)
 
-    def blank(self, count: int) -> "ClosureField":
-        """The same closure on `count` cells of its own."""
+    def blank(self, count: int, counted: Array | bool = False) -> "ClosureField":
+        """The same closure on `count` cells of its own. The `counted` add to this one's counts."""
         other = copy(self)
-        other._allocate(np.zeros(count, np.bool_))
+        other._allocate(np.full(count, counted))
         return other
 
     def _allocate(self, counted: Array) -> None:
@@ -75,8 +77,6 @@ class ClosureField:
         listed, values = np.full(count, -1, np.int32), aligned_zeros(0, self.grid.values)
         basis = self.parts, self.dual.monomials.size
         self.closed = Closed(self.dual.rule, *basis, multipliers, weights, listed, values)
-        self._tally = np.zeros(3, np.int64)
-        self._fallbacks = dict.fromkeys(FALLBACKS, 0)
 
     def counts(self) -> dict[str, int]:
         fallbacks = {**self._fallbacks, "cold_starts": int(self._tally[COLD_STARTS])}
@@ -130,8 +130,12 @@ class ClosureField:
     def values(self, chosen: Array) -> Array:
         """The nodal values of closed cells, one row each."""
         out = aligned_zeros(len(chosen), self.grid.values)
-        expand_cells(self.loops, self.grid, self.closed, chosen, out)
+        self.expand(chosen, out, np.arange(len(chosen), dtype=np.int32))
         return out
+
+    def expand(self, chosen: Array, out: Array, rows: Array) -> None:
+        """Write their `values` to these `rows` of `out`."""
+        expand_cells(self.loops, self.grid, self.closed, chosen, out, rows)
 
     def moments_of(self, values: Array) -> Array:
         """The moments, by part, of rows of nodal values."""

@@ -62,12 +62,14 @@ def tabulate(model: Model, grid: Grid, weight: float, target: Target) -> None:
             target.coefficient[h, n] = gaussian.mass[h] * model.factor[h, n] * driven
     size = model.polynomials * grid.nodes.shape[1]
     for d in range(len(grid.size)):
-        _orthonormal(grid, gaussian, d, model.polynomials, window(target.factors, d * size, size))
+        orthonormal_factors(
+            grid, gaussian, d, model.polynomials, window(target.factors, d * size, size)
+        )
     conserve_in_plane(grid, model, gaussian, target.factors, target.coefficient)
 
 
 @inner
-def _orthonormal(grid: Grid, gaussian: Gaussian, d: int, count: int, out: View) -> None:
+def orthonormal_factors(grid: Grid, gaussian: Gaussian, d: int, count: int, out: View) -> None:
     """`out[p, node] = g_d P_p` for `p < count`, by Stieltjes's recurrence."""
     size = grid.size[d]
     c, w, now, before = scratch(1, size), scratch(1, size), scratch(1, size), scratch(1, size)

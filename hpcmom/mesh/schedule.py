@@ -38,6 +38,10 @@ class Schedule(NamedTuple):
     def stage(self, which: int, tile: int) -> Array:
         return self.cells[self.bounds[which, tile] : self.bounds[which, tile + 1]]
 
+    def throughout(self, which: int) -> Array:
+        """That stage of all the tiles."""
+        return self.cells[self.bounds[which, 0] : self.bounds[which, -1]]
+
     @property
     def tiles(self) -> int:
         return int(self.bounds.shape[1]) - 1
@@ -51,10 +55,8 @@ def plan(mesh: Mesh, tile: Sequence[int], early: int) -> Schedule:
     counts = [-(-cells // width) for cells, width in zip(mesh.owned_shape[::-1], tile, strict=True)]
     stages: list[Array] = []
     tile_of = []
-    ahead = kept = mesh.owned[:0]
-    if band := mesh.band:
-        kept = np.union1d(band.cells, band.openings.beyond[band.openings.plain]).astype(np.int32)
-        ahead = np.union1d(band.cells, band.stencils.cell).astype(np.int32)
+    band = mesh.band
+    ahead = np.union1d(band.cells, band.stencils.cell).astype(np.int32) if band else mesh.owned[:0]
     for lead in (mesh.order, 1, 0):
         along = [
             ((np.arange(len(index)) - ghosts - lead) // width).clip(0, count - 1)
@@ -72,21 +74,67 @@ def plan(mesh: Mesh, tile: Sequence[int], early: int) -> Schedule:
             cells = _by_tile(cells, tiles)
         stages.append(cells)
         tile_of.append(tiles)
-    starts = np.cumsum([0, *map(len, stages[:-1])])
-    every = np.arange(np.prod(counts) + 2)
+    return _schedule(mesh, stages, tile_of, int(np.prod(counts)) + 1, ahead)
+
+
+def thinned(mesh: Mesh, whole: Schedule, kept: Sequence[Array], least: int) -> Schedule:
+    """With the cells that each stage has `kept[stage][cell]`, and no tile 0.
+
+    Consecutive tiles are joined, so that each prepares about the `least` number or more.
+    """
+    some = only(whole, kept)
+    before = (some.bounds[PREPARE, :-1] - some.bounds[PREPARE, 0]) // least
+    joined = 1 + np.unique(before, return_inverse=True)[1]
+    stages = [some.throughout(which) for which in range(len(kept))]
+    tile_of = [np.append(0, joined)[tiles_of(mesh, some, n, -1) + 1] for n in range(len(kept))]
+    return _schedule(mesh, stages, tile_of, int(joined[-1]) + 1, whole.ahead)
+
+
+def only(whole: Schedule, kept: Sequence[Array]) -> Schedule:
+    """With those cells alone, in the tiles and slots that they had."""
+    chosen = np.concatenate([mask[whole.throughout(n)] for n, mask in enumerate(kept)])
+    places = np.flatnonzero(chosen)
+    return whole._replace(cells=whole.cells[places], bounds=np.searchsorted(places, whole.bounds))
+
+
+def tiles_of(mesh: Mesh, schedule: Schedule, which: int, others: int = 0) -> Array:
+    """For each of the mesh's cells, the tile that has it in that stage."""
+    found, counts = np.full(mesh.size, others, np.int32), np.diff(schedule.bounds[which])
+    found[schedule.throughout(which)] = np.repeat(np.arange(schedule.tiles), counts)
+    return found
+
+
+def _schedule(
+    mesh: Mesh, stages: list[Array], tile_of: list[Array], tiles: int, ahead: Array
+) -> Schedule:
+    starts, every = np.cumsum([0, *map(len, stages[:-1])]), np.arange(tiles + 1)
     bounds = [np.searchsorted(t[cells], every) for t, cells in zip(tile_of, stages, strict=True)]
 
     # A slot is free again after the last update that reads it. At first order a closure fills it.
     filling, banded = PREPARE if mesh.order == 1 else EMIT, ahead[mesh.banded[ahead] >= 0]
     last_read, emitting = tile_of[EMIT].copy(), np.r_[banded, stages[filling]]
-    tile_of[filling][banded], last_read[kept] = 0, every[-1]
-    plain = stages[UPDATE]
-    for read in (plain, *mesh.links.beyond[plain].T):
-        np.maximum.at(last_read, read[read >= 0], tile_of[UPDATE][plain[read >= 0]])
-    slot, free = np.zeros(mesh.size, np.int32), np.empty(len(emitting), np.int32)
-    leaving = _by_tile(emitting, last_read)
-    slots = _share_slots(emitting, tile_of[filling], leaving, last_read, free, slot)
+    tile_of[filling][banded] = 0
+    if band := mesh.band:
+        last_read[band.cells] = last_read[band.openings.beyond[band.openings.plain]] = tiles
+    read_by(mesh, stages[UPDATE], tile_of[UPDATE], last_read)
+    slot, slots = shared_slots(emitting, tile_of[filling], last_read)
     return Schedule(np.concatenate(stages), starts[:, None] + bounds, slot, slots, ahead)
+
+
+def read_by(mesh: Mesh, readers: Array, tile_of: Array, last_read: Array) -> None:
+    """Raise the `last_read` of these cells and their neighbours to the tiles of the `readers`."""
+    for read in (readers, *mesh.links.beyond[readers].T):
+        np.maximum.at(last_read, read[read >= 0], tile_of[readers[read >= 0]])
+
+
+def shared_slots(taking: Array, taken_in: Array, last_read: Array) -> tuple[Array, int]:
+    """Each cell's slot and their number, if some cells take one in turn, between those tiles."""
+    slot, free = np.zeros(len(taken_in), np.int32), np.empty(len(taking), np.int32)
+    leaving, tiles = (
+        _by_tile(taking, last_read),
+        (t.astype(np.int32) for t in (taken_in, last_read)),
+    )
+    return slot, _share_slots(taking, leaving, *tiles, free, slot)
 
 
 def _by_tile(cells: Array, tiles: Array) -> Array:
@@ -95,7 +143,7 @@ def _by_tile(cells: Array, tiles: Array) -> Array:
 
 @kernel
 def _share_slots(
-    taking: Array, taken_in: Array, leaving: Array, left_in: Array, free: Array, slot: Array
+    taking: Array, leaving: Array, taken_in: Array, left_in: Array, free: Array, slot: Array
 ) -> int:
     """Give each cell the slot that was left last, which is still in cache. Returns how many."""
     slots = spare = gone = 0

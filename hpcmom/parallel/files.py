@@ -35,7 +35,8 @@ class Rows(NamedTuple):
         order = np.argsort(self.numbers)
         for own in np.split(order, np.flatnonzero(np.diff(self.numbers[order]) > 1) + 1):
             if len(own):
-                yield int(self.numbers[own[0]]), np.asarray(self.values[own], "<f8")
+                rows = slice(own[0], own[-1] + 1) if (np.diff(own) == 1).all() else own  # no copy
+                yield int(self.numbers[own[0]]), np.asarray(self.values[rows], "<f8")
 
 
 def row_starts(spans: Sequence[range], shape: Sequence[int]) -> Array:

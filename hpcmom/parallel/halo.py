@@ -66,6 +66,30 @@ class Halo:
         for window, packed in incoming.pieces:
             array[window] = packed
 
+    def fill_rows(self, index: Array, rows: Array) -> None:
+        """For cells of which only some have one of the `rows`: `index` has its number, or -1.
+
+        A ghost has a row where its owner does.
+        """
+
+        def numbers(windows: list[Window]) -> Array:
+            found = np.concatenate([index[window].ravel() for window in windows])
+            return found[found >= 0]
+
+        comm, own = self._block.comm, self._block.rank
+        outgoing = {peer: rows[numbers(windows)] for peer, windows in self._sources.items()}
+        requests = [comm.Isend(data, peer) for peer, data in outgoing.items() if peer != own]
+        begun = time.thread_time()
+        for peer, windows in self._targets.items():
+            targets = numbers(windows)
+            data = outgoing[own] if peer == own else np.empty((len(targets), rows.shape[1]))
+            if peer != own:
+                comm.Recv(data, peer)
+            rows[targets] = data
+        if requests:
+            requests[0].Waitall(requests)
+            self.waited += time.thread_time() - begun
+
     def _by_peer(self, along: tuple[list[Run], ...]) -> dict[int, list[Window]]:
         """The local windows shared with each rank, in an order on which both ends agree."""
         windows = defaultdict(list)

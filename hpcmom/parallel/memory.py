@@ -36,6 +36,11 @@ def check(ranks: Ranks, needed: float, device: Device = CPU) -> None:
             raise _shortage(demand[node], f"on {node}", free, "it has available. Free some")
 
 
+def check_growth(ranks: Ranks, gained: float) -> None:
+    """The same for ranks that are running, and would take so many bytes more."""
+    check(ranks, gained + _SHARED)
+
+
 def check_gpus(ranks: Ranks, needed: float, device: Device) -> None:
     reports = ranks.gather(
         (f"{device.address} of {socket.gethostname()}", needed, device.available())

@@ -6,6 +6,8 @@ from itertools import pairwise, product
 import numpy as np
 
 from hpcmom.parallel.decomposition import Block, Cuts
+from hpcmom.parallel.files import Rows
+from hpcmom.parallel.ranks import Ranks
 from hpcmom.problem import Array
 
 
@@ -18,6 +20,21 @@ def transfer(old: Block, source: Array, new: Block, target: Array) -> None:
     requests = [comm.Irecv(row, peer) for peer, row in _rows(new, target, old)]
     requests += [comm.Isend(row, peer) for peer, row in _rows(old, source, new)]
     requests[0].Waitall(requests)
+
+
+class Remote:
+    """A table of which each rank has some consecutive `rows`. Indexing it is collective."""
+
+    def __init__(self, ranks: Ranks, rows: Rows) -> None:
+        self._ranks, self._values = ranks, rows.values
+        self._starts = np.cumsum([0, *ranks.gather(len(rows.values))])
+
+    def __getitem__(self, numbers: Array) -> Array:
+        ranks, owner = self._ranks, np.searchsorted(self._starts, numbers, "right") - 1
+        asking, place = np.full(len(numbers), ranks.rank), np.arange(len(numbers))
+        asking, place, own = ranks.dealt(owner, asking, place, numbers - self._starts[owner])
+        place, values = ranks.dealt(asking, place, self._values[own])
+        return values[np.argsort(place)]
 
 
 def _rows(block: Block, array: Array, other: Block) -> Iterator[tuple[int, Array]]:

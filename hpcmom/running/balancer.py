@@ -11,8 +11,9 @@ from hpcmom.errors import SetupError
 from hpcmom.parallel import memory
 from hpcmom.parallel.balance import predict, propose
 from hpcmom.parallel.decomposition import Block
+from hpcmom.parallel.files import Rows
 from hpcmom.parallel.team import Team
-from hpcmom.parallel.transfer import transfer
+from hpcmom.parallel.transfer import Remote, transfer
 from hpcmom.problem import Array
 from hpcmom.solvers.memory import estimate
 
@@ -115,6 +116,9 @@ def _hand_over(solver: "Marching", successor: "Marching") -> None:
     """Collective. The cells go straight into the successor's own arrays."""
     (sources, scalars), (targets, _) = solver.save(), successor.save()
     for name, target in targets.items():
-        transfer(solver.block, sources[name], successor.block, target)
+        if isinstance(target, Rows):
+            targets[name] = Remote(solver.block, sources[name])
+        else:
+            transfer(solver.block, sources[name], successor.block, target)
     successor.restore(targets, scalars)
     successor.change()  # the next step's change is measured from here

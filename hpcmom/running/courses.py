@@ -69,8 +69,12 @@ class MarchingCourse:
 
     def follow(self, solver: "Marching") -> None:
         """Goes on with one that has taken over the gas, and may have a shorter step."""
-        self.solver, self._dt, clock = solver, solver.problem.marching_step, self._clock
-        self._clock = Clock(self._dt * self._unit, clock.end, clock.interval, clock.time)
+        self.solver, clock = solver, self._clock
+        if self._dt != (dt := solver.problem.marching_step):
+            self._dt, self._clock = (
+                dt,
+                Clock(dt * self._unit, clock.end, clock.interval, clock.time),
+            )
 
     def start(self) -> None:
         self.solver.time = self._clock.time / self._unit

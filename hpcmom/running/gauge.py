@@ -233,7 +233,9 @@ def _mend(problem: Problem) -> str:
     finer = reference_of(problem).velocity.nodes if len(space.nodes) == 3 else None
     counts = as_written(space, finer or [2 * count for count in space.nodes])
     nodes = f"raise velocity.nodes (try {counts}), and widen velocity.range if that does not help"
-    if not (method.nodal or method.swept):
+    if method.adaptive:
+        return f'Set method.closure = "dvm" or lower method.accuracy, or {nodes}.'
+    if method.closed:
         first = (
             'Set method.closure = "auto"' if not method.automatic else 'Set method.closure = "dvm"'
         )

@@ -9,6 +9,7 @@ import numpy as np
 from hpcmom.case.units import Units
 from hpcmom.errors import NumericalError
 from hpcmom.parallel.team import Team
+from hpcmom.physics.moments import Freedom
 from hpcmom.problem import ENTROPY, Array, Problem
 from hpcmom.running.probes import Probes
 from hpcmom.solvers import loads
@@ -96,7 +97,7 @@ class Histories:
         from hpcmom.solvers.volumes.kinetic import total_entropy
 
         own = total_entropy(solver) * self._units.scale("mass")  # type: ignore[arg-type]
-        return float(self._units.entropy(own, mass, solver.problem.velocity.freedom))
+        return float(self._units.entropy(own, mass, Freedom.of(solver.problem.velocity).total))
 
     def _totals(self, solver: Solver, now: float) -> Array:
         found = loads.totals(

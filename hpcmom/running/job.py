@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 _TOO_COARSE = "The error is above method.accuracy, so the run goes on with"
 _WIDENED = "The gas is outgrowing its velocity range, so the run goes on with a wider one:"
+_HASTENED = "So many cells need nodes that the run goes on with"
 _LOOK_AHEAD_SECONDS = 60.0
 """For so long the choice of a method outlasts the wall-time limit: the result depends on it."""
 
@@ -217,7 +218,7 @@ class Job:
                 deadline.checkpoint_took(last_saved - begun)
             self._rebalance(deadline)
             if isinstance(course, MarchingCourse):
-                self._widen(course)
+                self._succeed(course)
             begun = time.monotonic()
             marching = course.solver if isinstance(course, MarchingCourse) else None
             with self.balancer.timing(marching) if marching else nullcontext():
@@ -269,7 +270,7 @@ class Job:
         try:
             self._check_memory(problem, block)
         except SetupError:
-            for other in leaner(problem):
+            if other := leaner(problem, self.case.time.steady):
                 with suppress(SetupError):
                     self._check_memory(other, block)
                     self.observer.note(
@@ -279,15 +280,17 @@ class Job:
             raise
         return problem
 
-    def _widen(self, course: MarchingCourse) -> None:
+    def _succeed(self, course: MarchingCourse) -> None:
+        from hpcmom.accuracy.succession import hastened
         from hpcmom.accuracy.widening import widened
 
-        with self.recorder.timed("stepping"):
-            solver = widened(course.solver, self.team)
-        if solver is not course.solver:
-            course.follow(solver)
-            self.recorder.follow(solver)
-            self.observer.note(f"{_WIDENED} {method.described(solver.problem)}")
+        for following, cause in ((widened, _WIDENED), (hastened, _HASTENED)):
+            with self.recorder.timed("stepping"):
+                solver = following(course.solver, self.team)
+            if solver is not course.solver:
+                course.follow(solver)
+                self.recorder.follow(solver)
+                self.observer.note(f"{cause} {method.described(solver.problem)}")
 
     def _rebalance(self, deadline: walltime.Deadline) -> None:
         course = self.course

@@ -14,6 +14,7 @@ from hpcmom.case.fingerprint import fingerprint
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.solids import gas_fraction
 from hpcmom.parallel.team import Team
+from hpcmom.physics.moments import Freedom
 from hpcmom.problem import ENTROPY, Array
 from hpcmom.running.histories import MEND, Histories, Observe
 from hpcmom.solvers.loads import means_of
@@ -109,8 +110,7 @@ class Recorder:
             with self._team.together():
                 fields, distributions = self._fields(), self._histories.probes.distributions(solver)
             fields[snapshot.GAS_FRACTION] = gas_fraction(solver.problem, solver.block.spans)
-            if (levels := solver.levels()) is not None:
-                fields[snapshot.LEVEL] = levels
+            fields |= {name: solver.levels() for name in self._level_names()}
             self._team.on_root(self._folder.confirm)
             snapshot.write(
                 self._folder.snapshot(len(self._snapshots)),
@@ -214,12 +214,15 @@ class Recorder:
         series = [(self._folder.snapshot(n).name, t) for n, (_, t) in enumerate(self._snapshots)]
         edges = [axis.edges() * length for axis in self._axes]
         fraction_in = series[-1][0] if len(series) > self._first_with_fraction else None
-        names = [*self._field_names, *self._extra_names]
-        names += [snapshot.LEVEL] * self._solver.problem.method.swept
+        names = [*self._field_names, *self._extra_names, *self._level_names()]
         text = xdmf.render(series, edges, names, self._title, fraction_in)
         cost = time.monotonic() - begun
         self._index_due = begun + 20 * cost if cost > 0.02 else 0.0
         atomic.write_text(self._folder.xdmf, text)
+
+    def _level_names(self) -> list[str]:
+        method = self._solver.first.method
+        return [snapshot.LEVEL] * method.swept + [snapshot.MOMENTS_KEPT] * method.adaptive
 
     def _fields(self) -> dict[str, Array]:
         """In the user's units."""
@@ -233,6 +236,6 @@ class Recorder:
             for name in fields:
                 fields[name] = fields[name] * units.scale(name)
         if ENTROPY in fields:
-            freedom = solver.problem.velocity.freedom
+            freedom = Freedom.of(solver.problem.velocity).total
             fields[ENTROPY] = units.entropy(fields[ENTROPY], fields["density"], freedom)
         return fields

@@ -2,8 +2,9 @@
 
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from hpcmom.accuracy.cost import on_nodes
 from hpcmom.case import Case, problem_of, stored_case, units_of
 from hpcmom.case.values import PYTHON_FUNCTION
 from hpcmom.errors import CaseError, SetupError, StorageError
@@ -30,7 +31,11 @@ def open_origin(path: Path, case: Case, output: Folder, team: Team) -> "Origin":
     from hpcmom.solvers.origin import Origin
 
     problem = method.restored(problem_of(old), header.record.solver)
-    state = arrays["values" if problem.method.nodal else "moments"]
+    state: Any = arrays["values" if problem.method.nodal else "moments"]
+    if problem.method.adaptive:
+        from hpcmom.solvers.volumes.adaptive.stored import StoredValues
+
+        problem, state = on_nodes(problem), StoredValues(problem, arrays)
     scales = (
         units_of(old).scale(name) / units_of(case).scale(name)
         for name in ("length", "density", "velocity_x")

@@ -39,7 +39,14 @@ def load_kernels(problem: Problem, steady: bool, observer: Observer) -> None:
 
 
 def _held(problem: Problem) -> str:
-    return "nodal values" if problem.method.nodal else f"M = {problem.method.moments}"
+    method = problem.method
+    return (
+        f"M = {method.moments}"
+        if method.closed
+        else "nodal values"
+        if method.nodal
+        else "adaptive cells"
+    )
 
 
 def build_course(

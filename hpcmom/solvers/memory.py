@@ -8,6 +8,7 @@ import numpy as np
 from hpcmom.physics.collisions import frequency_in
 from hpcmom.problem import NO_AXIS, Problem
 from hpcmom.shape import Shape, area_vectors
+from hpcmom.solvers.volumes.adaptive.scope import FEW_MOMENTS
 
 _PROGRAM = 250e6
 """Python, the libraries and the compiled kernels."""
@@ -17,6 +18,10 @@ _PER_CELL = 230
 
 _PER_PART = 50
 """Those of a part's own Gaussian, for each direction."""
+
+_ON_NODES, _VISITING = 0.1, 2000
+"""The share of an adaptive run's cells that is taken to hold nodes, and the rows of nodal values
+that it works in. It checks again as it grows."""
 
 _PER_FACET, _PER_CUT_CELL = 1350, {2: 2500, 3: 20_000}
 _PER_LATTICE_CELL = 8
@@ -51,6 +56,10 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
     layer = math.prod(shape) // shape[-1]
     if method.nodal:
         unknowns, emitted = values, (4 * axes * layer + 32 * axes) * method.order * values
+    elif method.adaptive:
+        low = problem.velocity.functions * problem.velocity.moments_below(FEW_MOMENTS)
+        unknowns = 8 * low + _PER_PART * len(shape) + int(_ON_NODES * values)
+        emitted = 24 * axes * layer * low + _VISITING * values
     else:
         directions = max(len(problem.velocity.nodes), 2)
         unknowns = 16 * problem.unknowns + _PER_PART * directions * 2**directions * method.split

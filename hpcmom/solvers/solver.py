@@ -18,6 +18,8 @@ class Solver(ABC):
 
     def __init__(self, problem: Problem, block: Block) -> None:
         self.problem, self.block = problem, block
+        self.first = problem
+        """The run began with it, and may have gone on with another method or velocity grid."""
         self.time, self.step = 0.0, 0
         self._earlier_counts: dict[str, int] = {}
         self._earlier_loads: tuple[loads.Fluxes, loads.Fluxes] | None = {}, {}
@@ -74,9 +76,9 @@ class Solver(ABC):
         """Those of its totals, if they are known: `[surface and then section, load]`."""
         return None
 
-    def levels(self) -> Array | None:
-        """Collective. How often each cell of the block was halved, if cells can be."""
-        return None
+    def levels(self) -> Array:
+        """Collective. On the block, how often each cell was halved or the moments that it keeps."""
+        raise NotImplementedError
 
     def totals(self) -> dict[str, float]:
         """Collective. Integrals over the gas."""

@@ -144,10 +144,10 @@ def read_tables(header: Header) -> dict[str, Array]:
 
 
 def read_whole(header: Header, team: Team) -> dict[str, Array]:
-    """Collective. All the cells, mapped from the file, once the first rank has verified them."""
+    """Collective. All the cells and tables, mapped from the file, once rank 0 has verified them."""
     team.on_root(lambda: _check_whole(header))
     with team.apart(), reading(header.path), open_afresh(header.path) as file:
-        return _map(file, header.datasets)
+        return _map(file, header.datasets | header.tables)
 
 
 def read_cell(header: Header, *index: int) -> dict[str, Array]:

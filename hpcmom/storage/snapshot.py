@@ -13,7 +13,7 @@ from hpcmom.storage import checksums, hdf5
 from hpcmom.version import __version__
 
 FORMAT_VERSION = 2
-GAS_FRACTION, LEVEL = "gas_fraction", "level"
+GAS_FRACTION, LEVEL, MOMENTS_KEPT = "gas_fraction", "level", "moments_kept"
 DISTRIBUTIONS = "distributions"
 
 

@@ -53,11 +53,12 @@ class BandStep(NamedTuple):
     work: Array
 
 
-def band_step(band: Band, grid: Grid, turning: Turning | Straight, state: Array) -> BandStep:
+def band_step(band: Band, grid: Grid, turning: Turning | Straight, unknowns: int) -> BandStep:
+    """For volumes that have so many."""
     spin = (
         0.5 + 1.5 * (turning.passing / turning.arc).max() if isinstance(turning, Turning) else 0.0
     )
-    width, owned = padded(state.shape[1]), int(np.sum(band.row >= 0))
+    width, owned = padded(unknowns), int(np.sum(band.row >= 0))
     rows = aligned_zeros(owned, width), aligned_zeros(1, width)
     work = aligned_zeros(_SLOPE + len(grid.size), grid.values)
     return BandStep(band, coordinates_of(grid), float(spin), *rows, work)
@@ -173,10 +174,10 @@ def emit_band(held: Any, flight: Flight, emitted: Emitted, step: BandStep) -> No
 
 
 @kernel
-def update_band(flight: Flight, emitted: Emitted, step: BandStep, out: Array) -> None:
-    """Once the plain cells have emitted."""
+def update_band(flight: Flight, emitted: Emitted, step: BandStep, out: Array, rows: Array) -> None:
+    """Once the plain cells have emitted. Each volume has one of the `rows` of `out`."""
     band, openings = step.band, step.band.openings
-    for volume, cell in enumerate(band.cells):
+    for volume in range(len(band.cells)):
         if band.row[volume] < 0:
             continue
         change = row(lanes(step.change), band.row[volume])
@@ -186,4 +187,4 @@ def update_band(flight: Flight, emitted: Emitted, step: BandStep, out: Array) ->
                 crossing = sent(emitted, openings.beyond[opening], side)
                 _add_flux(flight, emitted, side, -openings.area[opening], crossing, change)
         factor = -flight.duration / band.volume[volume]
-        add(out.shape[1], factor, numbers(change), row(numbers(out), cell))
+        add(out.shape[1], factor, numbers(change), row(numbers(out), rows[volume]))

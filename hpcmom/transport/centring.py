@@ -9,10 +9,11 @@ jump, which couples neighbouring cells: Thornber and others, J. Comput. Phys. 22
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.extending import register_jitable
 
 from hpcmom.compiled.jit import formula, inner
-from hpcmom.compiled.lanes import WIDTH, splat, total, where
+from hpcmom.compiled.lanes import WIDTH, Lanes, Mask, splat, total, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_numbers
 from hpcmom.mesh.cells import Links
 from hpcmom.physics.collisions import collision_frequency
@@ -20,7 +21,7 @@ from hpcmom.problem import Array
 from hpcmom.transport.reconstruction import TINY, half_slope
 from hpcmom.velocity.grid import Grid, Nodes
 
-_THIN = 4.0
+THIN = 4.0
 """A cell that molecules cross in fewer collisions keeps the upwind values."""
 
 KINKED = 0.05
@@ -48,13 +49,16 @@ class Centring(NamedTuple):
 
 
 @formula
-def kappa(
-    centring: Centring, cell: Any, density: Any, theta: Any, speed_squared: Any, width: Any
-) -> Any:
-    """Of a cell with this gas; outside kernels, of arrays of them."""
+def depth_of(centring: Centring, cell: Any, density: Any, theta: Any) -> Any:
+    """The collisions in a unit of length, in a cell with this gas; outside kernels, in many."""
     reference = centring.frequency * centring.factors[cell] + TINY
-    depth = collision_frequency(reference, centring.omega, density, theta) * width / theta**0.5
-    upwind = ((_THIN / depth) ** 2 + 0.5 * speed_squared / theta) ** 0.5
+    return collision_frequency(reference, centring.omega, density, theta) / np.sqrt(theta)
+
+
+@formula
+def kappa(centring: Centring, depth: Any, speed_squared: Any) -> Any:
+    """Of a cell that molecules cross in so many collisions. The gas's speed is in thermal ones."""
+    upwind = np.sqrt((THIN / depth) ** 2 + 0.5 * speed_squared)
     return centring.most * (1.0 - upwind) ** 2 * (upwind < 1.0)
 
 
@@ -83,12 +87,22 @@ def _conserved(grid: Grid, nodes: Nodes, values: View, out: View) -> None:
 
 
 @formula
-def _pressure(grid: Grid, velocity: View, conserved: View) -> float:
+def pressure_in(grid: Grid, velocity: View, conserved: View) -> Any:
     """That of any `conserved` moments, seen from a gas of this velocity."""
     heat = conserved[len(grid.size) + 1]
     for d in range(len(grid.size)):
         heat += velocity[d] * (0.5 * velocity[d] * conserved[0] - conserved[1 + d])
-    return float(2.0 * heat / (grid.dimensions + grid.internal))
+    return 2.0 * heat / (grid.dimensions + grid.internal)
+
+
+@formula
+def to_line(left: Lanes, right: Lanes, limited: Lanes, square: Lanes, upper: Mask) -> Lanes:
+    """From the value at the `upper` or the lower face to the line, if that is near.
+
+    The face has half the `limited` slope. The rest is as for `half_slope`.
+    """
+    gap, near = where(upper, 0.5 * right - limited, limited - 0.5 * left), KINKED**2 * square
+    return gap * near / (near + gap * gap + TINY)
 
 
 @inner
@@ -103,11 +117,11 @@ def centre(
     for d in range(len(grid.size)):
         velocity[d] = conserved[1 + d] / density
         square += velocity[d] ** 2
-    pressure, count = _pressure(grid, velocity, conserved), len(nodes.weight) // WIDTH
+    pressure, count = pressure_in(grid, velocity, conserved), len(nodes.weight) // WIDTH
     theta, bend = pressure / density, scratch(1, count)
+    depth = depth_of(centring, cell, density, theta)
     for axis in range(len(links.axes)):
-        width = 1.0 / links.inverse_width[cell, axis]
-        share = kappa(centring, cell, density, theta, square, width)
+        share = kappa(centring, depth / links.inverse_width[cell, axis], square / theta)
         if not share > 0.0:
             continue
         below, above, out = around[2 * axis], around[2 * axis + 1], leaving[axis]
@@ -117,10 +131,9 @@ def centre(
             left, right = a * (own[n] - below[n]), b * (above[n] - own[n])
             squared = own[n] * own[n]
             rise, over = half_slope(left, right, squared, centring.smooth)
-            limited, smooth = 0.5 * squared * rise / over, KINKED**2 * squared
-            to_line = where(speed[n] > 0.0, 0.5 * right - limited, limited - 0.5 * left)
-            bend[n] = share * to_line * smooth / (smooth + to_line * to_line + TINY)
+            limited = 0.5 * squared * rise / over
+            bend[n] = share * to_line(left, right, limited, squared, speed[n] > 0.0)
         _conserved(grid, nodes, bend, conserved)
-        compression = _pressure(grid, velocity, conserved) / pressure
+        compression = pressure_in(grid, velocity, conserved) / pressure
         for n in range(count):
             out[n] += bend[n] - compression * own[n]

@@ -1,7 +1,7 @@
 """Where the fluxes of a step are kept, and what transport asks of the unknowns of a cell.
 
 Each kind of unknowns is a `NamedTuple`, called `held` here, and registers its own code for the
-three functions below.
+four functions below.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ class Emitted(NamedTuple):
     """What crosses the faces, in the terms of the unknowns.
 
     Row `first[cell] + offset[side]` of `rows` is what a cell sends through a side, and row
-    `boundary + face` what a boundary sends in. If `nodal` they are nodal values, and otherwise the
+    `boundary[face]` what a boundary sends in. If `nodal` they are nodal values, and otherwise the
     moments of their flux. `net[face]` is the mass, momenta and energy that the gas loses. On an
     axisymmetric mesh one more side stands for a cell's loss by turning.
     """
@@ -27,7 +27,7 @@ class Emitted(NamedTuple):
     rows: Array
     first: Array
     offset: Array
-    boundary: int
+    boundary: Array
     net: Array
 
 
@@ -40,12 +40,16 @@ def sent(emitted: Emitted, cell: int, side: int) -> View:
 def received(emitted: Emitted, links: Links, cell: int, side: int) -> View:
     other = links.beyond[cell, side]
     if other < 0:
-        return row(lanes(emitted.rows), emitted.boundary + links.face[cell, side])
+        return row(lanes(emitted.rows), emitted.boundary[links.face[cell, side]])
     return sent(emitted, other, side ^ 1)
 
 
 def values_of(held: Any, grid: Any, cell: int) -> View:
     """A cell's nodal values, which last while its neighbours' are fetched."""
+
+
+def row_of(held: Any, cell: int) -> Any:
+    """Which row of a step's result is the cell's."""
 
 
 def send(held: Any, side: int, values: View, out: View) -> None:
@@ -62,7 +66,8 @@ def update(
     dt: float,
     out: Array,
 ) -> None:
-    """Subtract from `out[cell]` the divergence of the flux, times `dt`."""
+    """Subtract from the cell's row of `out` the divergence of the flux, times `dt`."""
 
 
-VALUES_OF, SEND, UPDATE_CELL = Generic(values_of), Generic(send), Generic(update)
+VALUES_OF, ROW_OF = Generic(values_of), Generic(row_of)
+SEND, UPDATE_CELL = Generic(send), Generic(update)

@@ -1,6 +1,6 @@
 """Transport of moments. Nodal values exist only for a few cells at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hpcmom.closures.expand import Closed, expand
 from hpcmom.compiled.lanes import WIDTH
@@ -9,7 +9,7 @@ from hpcmom.compiled.rows import add
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch
 from hpcmom.mesh.cells import Links
 from hpcmom.problem import Array
-from hpcmom.transport.emitted import SEND, UPDATE_CELL, VALUES_OF, Emitted, received, sent
+from hpcmom.transport.emitted import ROW_OF, SEND, UPDATE_CELL, VALUES_OF, Emitted, received, sent
 from hpcmom.velocity.grid import Grid, Nodes
 from hpcmom.velocity.projection import Projection, Unrolled, project
 
@@ -29,6 +29,9 @@ class HeldMoments(NamedTuple):
     place: Array
 
 
+ROW_OF.register(HeldMoments)(lambda held, cell: cell)
+
+
 @VALUES_OF.register(HeldMoments)
 def _values_of(held: HeldMoments, grid: Grid, cell: int) -> View:
     place = held.place[cell]
@@ -44,9 +47,9 @@ def _send(held: HeldMoments, side: int, values: View, out: View) -> None:
 
 
 @UPDATE_CELL.register(HeldMoments)
-def _update(
-    held: HeldMoments, grid: Grid, nodes: Nodes, links: Links, emitted: Emitted, cell: int,
-    dt: float, out: Array,
+def update_moments(
+    held: Any, grid: Grid, nodes: Nodes, links: Links, emitted: Emitted, cell: int, dt: float,
+    out: Array,
 ) -> None:  # fmt: skip
     vectors = emitted.rows.shape[1] // WIDTH
     change = scratch(1, vectors)

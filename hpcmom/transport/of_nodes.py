@@ -6,17 +6,23 @@ from hpcmom.compiled.lanes import WIDTH, bits, where
 from hpcmom.compiled.views import View, lanes, numbers, row, scratch, scratch_views
 from hpcmom.mesh.cells import Links
 from hpcmom.problem import Array
-from hpcmom.transport.emitted import SEND, UPDATE_CELL, VALUES_OF, Emitted, received, sent
+from hpcmom.transport.emitted import ROW_OF, SEND, UPDATE_CELL, VALUES_OF, Emitted, received, sent
 from hpcmom.velocity.grid import Grid, Nodes
 
 
 class HeldNodes(NamedTuple):
+    """A cell has the row `rows[cell]` of the `values`, and of what a step writes."""
+
     values: Array
+    rows: Array
+
+
+ROW_OF.register(HeldNodes)(lambda held, cell: held.rows[cell])
 
 
 @VALUES_OF.register(HeldNodes)
 def _values_of(held: HeldNodes, grid: Grid, cell: int) -> View:
-    return row(lanes(held.values), cell)
+    return row(lanes(held.values), held.rows[cell])
 
 
 @SEND.register(HeldNodes)
@@ -30,7 +36,7 @@ def _update(
     out: Array,
 ) -> None:  # fmt: skip
     """A node leaves through one side of each axis, and enters through the other."""
-    axes, speed, values = len(links.axes), lanes(nodes.speed), row(lanes(out), cell)
+    axes, speed, values = len(links.axes), lanes(nodes.speed), row(lanes(out), held.rows[cell])
     leaving, entering = scratch_views(1, axes), scratch_views(axes, 2)
     courant, across = scratch(axes, 2), numbers(nodes.speed)
     for axis in range(axes):

@@ -35,9 +35,15 @@ def half_slope(left: Lanes, right: Lanes, square: Lanes, share: float) -> tuple[
     times `value^2 / (value^2 + steep / 8)`. That factor is 1 to second order in smooth flow, and
     holds half the slope within `value / 2`. Nothing has a kink, which would stall Newton's method.
     """
-    smooth, steep = share**2 * square + TINY, left * left + right * right
-    over = (steep + 2.0 * smooth) * (0.125 * steep + (square + TINY))
-    return (left + right) * (left * right + smooth), over
+    kept, over = limiter(left * right, left * left + right * right, square, share)
+    return (left + right) * kept, over
+
+
+@formula
+def limiter(product: Lanes, steep: Lanes, square: Lanes, share: float) -> tuple[Lanes, Lanes]:
+    """`half_slope` over the sum of the slopes, from their `product` and their squares' sum."""
+    smooth = share**2 * square + TINY
+    return product + smooth, (steep + 2.0 * smooth) * (0.125 * steep + (square + TINY))
 
 
 @inner

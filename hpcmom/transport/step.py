@@ -17,7 +17,7 @@ from hpcmom.mesh.cells import Links
 from hpcmom.mesh.schedule import EMIT, UPDATE, Schedule
 from hpcmom.problem import Array
 from hpcmom.transport.centring import Centring, centre
-from hpcmom.transport.emitted import Emitted, send, sent, update, values_of
+from hpcmom.transport.emitted import Emitted, row_of, send, sent, update, values_of
 from hpcmom.transport.reconstruction import SMOOTH, face_values
 from hpcmom.transport.turning import Straight, Turning, turn
 from hpcmom.velocity.gaussian import gaussian_values, named
@@ -147,7 +147,7 @@ def _emit(
         if order == 2 or links.beyond[cell, side] < 0:
             send(held, side, values, sent(emitted, cell, side))
         if face >= 0:
-            kept = row(lanes(emitted.rows), emitted.boundary + face)
+            kept = row(lanes(emitted.rows), emitted.boundary[face])
             entering = kept if emitted.nodal else work_row(work, ENTERING, side)
             net, source = numbers(emitted.net[face]), outside[side]
             cross(grid, nodes, faces, face, side >> 1, values, own, source, entering, net)
@@ -171,4 +171,4 @@ def transport(held: Any, flight: Flight, emitted: Emitted, tile: int, out: Array
         update(held, flight.grid, flight.nodes, links, emitted, cell, flight.duration, out)
         if turns:
             loss = numbers(sent(emitted, cell, links.sides))
-            add(out.shape[1], -flight.duration, loss, row(numbers(out), cell))
+            add(out.shape[1], -flight.duration, loss, row(numbers(out), row_of(held, cell)))

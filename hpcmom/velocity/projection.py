@@ -159,15 +159,24 @@ def project(loops: Unrolled, projection: Projection, side: int, values: View, ou
 
 
 @kernel
-def _project_cells(
-    loops: Unrolled, projection: Projection, side: int, values: Array, out: Array
+def project_rows(
+    loops: Unrolled, projection: Projection, jobs: Array, values: Array, out: Array
 ) -> None:
-    for n in range(len(values)):
-        project(loops, projection, side, row(lanes(values), n), row(numbers(out), n))
+    """`project` for each of the `jobs`: a row of `values`, a side, and a row of `out`."""
+    for n in range(len(jobs)):
+        source, target = row(lanes(values), jobs[n, 0]), row(numbers(out), jobs[n, 2])
+        project(loops, projection, jobs[n, 1], source, target)
+
+
+def jobs_of(sources: Array, side: Array | int, targets: Array) -> Array:
+    jobs = np.empty((len(sources), 3), np.int32)
+    jobs[:, 0], jobs[:, 1], jobs[:, 2] = sources, side, targets
+    return jobs
 
 
 def moments_of(loops: Unrolled, projection: Projection, values: Array, side: int = PLAIN) -> Array:
     """`project` for every row of `values`."""
     out = np.empty((len(values), projection.parts * projection.functions * projection.size))
-    _project_cells(loops, projection, side, np.ascontiguousarray(values), out)
+    every = np.arange(len(values))
+    project_rows(loops, projection, jobs_of(every, side, every), np.ascontiguousarray(values), out)
     return out

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcmom import limits
-from hpcmom.problem import CROWDING, Array, VelocitySpace
+from hpcmom.problem import CROWDING, UNCLOSED, Array, VelocitySpace
 
 HALF_RANGE = ("half-range", "half-range-hermite")
 QUADRATURES = ("gauss-legendre", *HALF_RANGE)
@@ -61,9 +61,7 @@ def too_many_nodes(space: VelocitySpace, closure: object) -> str:
     """Which limit the grid exceeds under this closure, if any."""
     if (count := math.prod(space.nodes)) > limits.NODES:
         return f"{count} in all is above the limit of {limits.NODES}"
-    most = (
-        limits.ROWS if closure in ("auto", "transport", "split-l2", "dvm") else limits.CLOSED_ROWS
-    )
+    most = limits.ROWS if closure in ("auto", "split-l2", *UNCLOSED) else limits.CLOSED_ROWS
     across = math.prod(space.nodes[1:])
     return f"{across} across x is above the limit of {most}" * (across > most)
 

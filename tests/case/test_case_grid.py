@@ -125,7 +125,7 @@ def test_a_fast_stream_widens_only_its_own_direction():
         (["velocity.nodes=[20, 1]"], (20, 1), 1),
         (["velocity.nodes=20"], (20, 20), 2),
         (["velocity.dimensions=1", "velocity.nodes=20"], (20,), 1),
-        (["initial.velocity=[0, 0.01]"], (32, 10), 2),
+        (["initial.velocity=[0, 0.01]"], (32, 8), 2),
     ],
 )
 def test_a_line_has_y_nodes_only_if_it_needs_or_asks_for_them(overrides, resolved, directions):

@@ -55,7 +55,7 @@ def test_moments_are_tried_where_nodes_do_not_fit(monkeypatch):
     case = build(box((8, 8), top=wall(velocity=[0.1, 0])), steady(), {"gas.knudsen": 2})
     case = build(case, {"velocity.nodes": 20, "gas.acceleration": [0, 0.1]})
     nodal = problem_of(case)
-    enough = needed(list(leaner(nodal))[-1], True, nodal.shape)
+    enough = needed(leaner(nodal, True), True, nodal.shape)
     monkeypatch.setattr(memory, "available", lambda: enough)
     summary = solve(case).summary
     assert nodal.method.nodal and summary["method"]["closure"] == "split-l2"

@@ -121,7 +121,7 @@ def assert_sound(audit):
 @pytest.mark.long
 def test_hard_riemann_problems_stay_positive_and_conservative(tube, closure):
     audit = Audit()
-    counts = (4, 4, 4, 4) if closure == "split-l2" else (9, 9, 5)
+    counts = (4, 4, 4, 4) if closure in ("adaptive", "split-l2") else (9, 9, 5)
     for variant, count, cells in zip(riemann.VARIANTS, counts, (16, 16, 6, [6, 2]), strict=False):
         audit.add(riemann.case_of(tube, variant, moments(count, closure), {"mesh.cells": cells}))
     assert_sound(audit)
@@ -143,6 +143,6 @@ def test_so_do_seeded_extreme_ones(closure):
     for seed, gas in product(range(4), ("line", "monatomic")):
         count = 4 if closure == "split-l2" else (5, 9)[seed % 2]
         audit.add(sweep.draw(seed, gas, moments(count, closure), {"mesh.cells": [12]}))
-    if closure == "split-l2":
-        audit.add(sweep.draw(91, "2D mesh", SPLIT, {"mesh.cells": [4, 2]}))
+    if closure in ("adaptive", "split-l2"):
+        audit.add(sweep.draw(91, "2D mesh", moments(4, closure), {"mesh.cells": [4, 2]}))
     assert_sound(audit)

@@ -42,11 +42,19 @@ name = "middle"
 x = 0.51
 """
 CUT = (BOX + OUTLINES, *PLANE[1:])
+ADAPTIVE = (
+    "method.closure=adaptive",
+    "gas.knudsen=0.001",
+    "initial.density=1",
+    "velocity.nodes=24",
+)
 CASES = {
     "cut": CUT,
     "cut, periodic, dvm": (*CUT, *PERIODIC, "method.closure=dvm"),
     "cut, order 1": (*CUT, "method.order=1"),
     "cut, polyatomic": (*CUT, "gas.internal=2", "gas.collision=shakhov"),
+    "cut, adaptive": (*CUT, *ADAPTIVE, "mesh.cells=[20, 20]", "time.end=0.02"),
+    "2D, periodic, adaptive, order 1": (*PLANE, *PERIODIC, *ADAPTIVE, "method.order=1"),
     "1D": (TUBE,),
     "1D, dvm": (TUBE, "method.closure=dvm"),
     "2D": PLANE,

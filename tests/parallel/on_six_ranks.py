@@ -32,6 +32,7 @@ WORLD = MPI.COMM_WORLD
 SOLID = '[[solid]]\nname = "step"\nx = [0.25, 0.75]\ny = [0.25, 0.75]\ntemperature = 1.2\n'
 PERIODIC = [f'boundary.{side}={{type="periodic"}}' for side in ("left", "right")]
 SPLIT = ("method.closure=split-l2", "method.moments=4")
+ADAPTIVE = ("method.closure=adaptive", "gas.knudsen=0.001", "initial.density=1", "time.end=0.02")
 PARTS = (
     'boundary.left=[{name="in", y=[0.125, 0.625], type="mass-flow", mass_flow=0.2, temperature=1},'
     '{name="lid", type="wall", temperature="adiabatic", outgassing="0.1 * y"}]',
@@ -47,6 +48,7 @@ CASES = {
     "dvm": (BOX + SOLID, "mesh.cells=[12, 8]", "method.closure=dvm"),
     "split": (BOX + SOLID, "mesh.cells=[12, 8]", *SPLIT, "time.end=0.03"),
     "parts and sections": (BOX + SOLID, "mesh.cells=[12, 8]", *PARTS, "time.end=0.03"),
+    "adaptive": (BOX + SOLID, "mesh.cells=[24, 16]", *PARTS, *ADAPTIVE),
     "auto": (TUBE, "method={}", "velocity={}", "time.end=0.03"),
 }
 

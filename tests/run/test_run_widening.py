@@ -21,7 +21,8 @@ time.end = 6
 """
 WIDE = "velocity={range=[-17, 17], nodes=[64, 40]}"
 LONGER = [
-    pytest.param(x, marks=pytest.mark.long) for x in ("time.step=0.1", "method.closure=split-l2")
+    pytest.param(x, marks=pytest.mark.long)
+    for x in ("time.step=0.1", "method.closure=split-l2", "method.closure=adaptive")
 ]
 
 

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +63,10 @@ def launch(name: str, settings: Settings, *options: Any, **named: Any) -> dict[s
 
 def run_file(
     text: str, ranks: int = 1, environment: Mapping[str, str] | None = None, device: str = "cpu",
+    keep_in: Path | None = None,
 ) -> dict[str, Any]:  # fmt: skip
     """Run a case from the command line: its summary, with `wall` seconds and `peak` bytes."""
-    with tempfile.TemporaryDirectory() as folder:
+    with nullcontext(keep_in) if keep_in else tempfile.TemporaryDirectory() as folder:
         case, out = Path(folder, "case.toml"), Path(folder, "out")
         case.write_text(text)
         command = [

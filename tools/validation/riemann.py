@@ -35,7 +35,7 @@ TUBES = (
     Tube((1, 0, 10), (1, 0, 1), 0.1, 16, 80, 0.12),
 )
 
-CLOSURES = ("split-l2", "weighted-l2", "l2")
+CLOSURES = ("adaptive", "split-l2", "weighted-l2", "l2")
 
 SLANT = "x + 0.3 * y"
 """On a 2D mesh the states meet where this is zero, between a rough wall and a mirror."""
@@ -76,7 +76,8 @@ def case_of(tube: Tube, variant: str, method: Settings, *settings: Settings) -> 
 
 
 def counts(closure: str) -> range:
-    return range(3, 9 if closure == "split-l2" else 10)
+    """`adaptive` ignores them."""
+    return range(3, 4 if closure == "adaptive" else 9 if closure == "split-l2" else 10)
 
 
 def study(report: Report) -> None:
@@ -84,7 +85,7 @@ def study(report: Report) -> None:
     for tube, closure in product(TUBES, CLOSURES):
         audit = Audit()
         for variant, count in product(VARIANTS, counts(closure)):
-            if variant == "2D mesh" and closure != "split-l2":
+            if variant == "2D mesh" and closure not in CLOSURES[:2]:
                 continue
             # There l2 spends many minutes a run in its fallbacks.
             if (closure, variant) == ("l2", "planar") and tube.nodes > 100 and count > 5:

@@ -21,6 +21,7 @@ Settings = Mapping[str, Any]
 
 AUTO: Settings = {"method.closure": "auto"}
 DVM: Settings = {"method.closure": "dvm"}
+ADAPTIVE: Settings = {"method.closure": "adaptive"}
 TRANSPORT: Settings = {"method.closure": "transport"}
 AS_GIVEN: Settings = {"mesh.refine": 0}
 """For what a mesh itself does."""
@@ -34,7 +35,7 @@ def moments(count: int, closure: str = "weighted-l2") -> Settings:
 
 
 SPLIT = moments(4, "split-l2")
-"""The moments with which `auto` starts to march."""
+"""The fewest split moments that hold the heat flux."""
 
 
 def label(method: Settings) -> str:

@@ -59,7 +59,7 @@ def draw(seed: int, gas: str, *settings: Settings) -> Case:
 def study(report: Report) -> None:
     report.table("Gas", "Closure", *HEADINGS)
     for gas, seeds in GASES.items():
-        for closure in CLOSURES[:1] if "2D mesh" in gas else CLOSURES:
+        for closure in CLOSURES[:2] if "2D mesh" in gas else CLOSURES:
             audit = Audit()
             # On planar grids this wide, l2 above M = 5 spends minutes a run in its fallbacks.
             for seed in seeds[:3] if (gas, closure) == ("planar", "l2") else seeds:

@@ -12,6 +12,7 @@ from hpcmom.analysis.plots import canvas, solids
 from hpcmom.analysis.results import Snapshot
 from hpcmom.analysis.section import Section
 from hpcmom.problem import AXES
+from hpcmom.storage.snapshot import MOMENTS_KEPT
 
 _TRUE_SHAPE = 12.0
 """Domains more slender than this are drawn stretched."""
@@ -83,7 +84,7 @@ def _colours(snapshot: Snapshot, name: str, low: float, high: float) -> tuple[st
     scale = quantities.natural_scale(snapshot, name)
     if high - low < quantities.NOISE * scale:
         low, high = low - 0.01 * scale, high + 0.01 * scale
-    if name in quantities.DERIVED:
+    if name in (*quantities.DERIVED, MOMENTS_KEPT):
         return "viridis", 0.0, high
     if name in quantities.POSITIVE:
         return "inferno" if name.startswith("temperature") else "viridis", low, high

@@ -10,7 +10,7 @@ from hpcmom.physics.collisions import collision_time
 from hpcmom.problem import Array
 from hpcmom.solvers.volumes.entropy import entropy_production
 from hpcmom.solvers.volumes.scheme import Scheme
-from hpcmom.transport.centring import kappa
+from hpcmom.transport.centring import depth_of, kappa
 from hpcmom.velocity.maxwellian import primitive
 
 _NOTICEABLE = 0.1
@@ -67,12 +67,12 @@ def dissipation(scheme: Scheme) -> tuple[float, float, float]:
         viscosity = volumes[some] * hot * collision_time(mesh.problem.gas, 1.0, hot)
         viscosity /= centring.factors[cells] + 1e-30
         sums[2] += mass[some] @ ((flow[cells] - mean) ** 2).sum(axis=1)
+        depth = depth_of.py_func(centring, cells, density[some], hot)
         for axis in range(mesh.sides // 2):
             rise, jump = _across_upper_face(scheme, flow, cells, axis)
             speed = np.sqrt(2 / np.pi * hot + velocity[axis, some] ** 2)
             inverse = mesh.links.inverse_width[cells, axis]
-            gas = density[some], hot, square[some]
-            speed *= 1.0 - kappa.py_func(centring, cells, *gas, 1.0 / inverse)
+            speed *= 1.0 - kappa.py_func(centring, depth / inverse, square[some] / hot)
             sums[0] += (0.5 * mass[some] * speed * inverse) @ (rise * jump).sum(axis=1)
             sums[1] += (viscosity * inverse**2) @ (rise * rise).sum(axis=1)
     of_mesh, of_gas, variance = total(sums).tolist()

@@ -5,6 +5,7 @@ import numpy as np
 from hpcmom.closures.field import field_of
 from hpcmom.errors import NumericalError
 from hpcmom.problem import Array, Problem
+from hpcmom.solvers.volumes.adaptive.stored import StoredValues
 from hpcmom.velocity.grid import PolarGrid, build_grid, unpack
 from hpcmom.velocity.interpolation import interpolation_matrix
 from hpcmom.velocity.quadrature import rules
@@ -16,13 +17,15 @@ _STEEPEST = 3.0
 
 
 def stored_values(problem: Problem, arrays: dict[str, Array]) -> Array:
-    """The first function's, from the cell's stored `arrays`.
+    """The first function's, from the cell's stored `arrays` and the checkpoint's tables.
 
     At second order those lag by half a step of collisions.
     """
     grid, method = build_grid(problem.velocity), problem.method
     if method.nodal:
         stored = arrays["values"]
+    elif method.adaptive:
+        stored = StoredValues(problem, arrays)[None][0]
     else:
         field = field_of(method.closure, method.moments, grid, np.zeros(1, np.bool_))
         field.cells.multipliers[0] = arrays["multipliers"]

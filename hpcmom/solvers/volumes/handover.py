@@ -8,7 +8,6 @@ each of the Maxwellians that it mixes.
 
 import numpy as np
 
-from hpcmom.closures.field import among
 from hpcmom.collisions.positivity import mend
 from hpcmom.problem import Array
 from hpcmom.solvers.volumes.scheme import Scheme
@@ -32,12 +31,12 @@ def hand_over(old: Scheme, new: Scheme) -> None:
     cells, volumes = old.mesh.owned, old.mesh.volumes(old.mesh.owned)
     conserved = old.conserved(cells)
     mean = primitive(old.grid, old.block.sum(volumes @ (conserved / conserved[:, :1]))[None])
-    regrid = Regridding(old.grid, old.problem.method.nodal, new.unknowns, mean)
+    regrid = Regridding(old.grid, not old.problem.method.closed, new.unknowns, mean)
     for some in new.unknowns.chunks(np.arange(len(cells)), new.grid.values):
-        values = old.unknowns.to_values(old.state[cells[some]], among(cells[some], old.breakdown))
+        values = old.values(cells[some])
         if new.problem.velocity != old.problem.velocity:
             values = regrid(values, conserved[some])
-        new.state[cells[some]] = new.unknowns.from_values(values)
+        new.put_values(cells[some], values)
 
 
 class Regridding:

@@ -75,7 +75,7 @@ def _distribute(scheme: Scheme, f: Reduced) -> None:
         if grid.internal:
             theta = gas.temperature * grid.freedom / grid.dimensions
             values[:, -1] = values[:, 0] * (grid.internal * theta)[wide]
-        scheme.state[cells] = unknowns.from_values(pack(grid, values))
+        scheme.put_values(cells, pack(grid, values))
 
 
 def fill_with(scheme: Scheme, conserved: Array) -> None:
@@ -95,4 +95,4 @@ def _fill(scheme: Scheme, cells: Array, states: list[Array], shares: Array) -> N
             f"The velocity grid cannot hold the initial gas in {place}. "
             "Widen velocity.range if it is fast or hot; raise velocity.nodes if it is cold."
         )
-    scheme.state[cells] = scheme.unknowns.equilibrium(gaussians, shares)
+    scheme.put_mixture(cells, gaussians, shares)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcmom.closures.field import among
 from hpcmom.problem import ENTROPY, Array, Output
 from hpcmom.solvers.volumes.distribution import Rule, distribution
 from hpcmom.solvers.volumes.solver import VolumeSolver
@@ -65,11 +64,7 @@ def _values(solver: VolumeSolver, cells: Array) -> Iterator[tuple[Array, Array]]
     """Some cells at a time, and their `[cell, function, ...]` at the solver's `time`."""
     scheme = solver.scheme
     for some in scheme.unknowns.chunks(cells, scheme.grid.values):
-        rows = scheme.caught_up(some, float(solver.lag))
-        yield (
-            some,
-            unpack(scheme.grid, scheme.unknowns.to_values(rows, among(some, scheme.breakdown))),
-        )
+        yield some, unpack(scheme.grid, scheme.values(some, float(solver.lag)))
 
 
 def _integral(grid: Grid, values: Array) -> Array:

@@ -21,11 +21,8 @@ from hpcmom.solvers.volumes.solver import VolumeSolver
 
 
 class Marching(VolumeSolver):
-    """It has come from the `first` problem, whose velocity grid may have been narrower."""
-
     def __init__(self, problem: Problem, block: Block, empty: bool = False) -> None:
         super().__init__(problem, block, empty=empty)
-        self.first = problem
         self._last: tuple[float, Array] | None = None
 
     def advance(self, dt: float) -> None:
@@ -40,6 +37,7 @@ class Marching(VolumeSolver):
 
     def go_on_from(self, other: "Marching") -> None:
         """Collective. With its gas, whatever its velocity grid."""
+        self.scheme.resume(other.scheme.scalars())
         hand_over(other.scheme, self.scheme)
         self.time, self.step, self.lag, self._last = other.time, other.step, other.lag, other._last
         self._earlier_counts, self._warnings = other.counts(), other._warnings
@@ -52,15 +50,21 @@ class Marching(VolumeSolver):
         )
         self.first, self.scheme.boundaries.coarsening = first, float((now / then).max())
 
-    def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
+    def save(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays, scalars = super().save()
-        if self.first.velocity != self.problem.velocity:
+        if self.first != self.problem:
             scalars["first_method"] = method.stored(self.first)
         return arrays, scalars
 
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
         super().restore(arrays, scalars)
         self._come_from(method.restored(self.problem, {"method": scalars.get("first_method", {})}))
+
+    def levels(self) -> Array:
+        scheme, mesh = self.scheme, self.scheme.mesh
+        found, held = np.full(mesh.size, np.nan), np.r_[mesh.owned, scheme.fill_guests()]
+        found[held] = scheme.moments_kept(held)
+        return found.reshape(mesh.shape)[mesh.inside]
 
     def watch_viscosity(self) -> None:
         """Collective. Warn if the mesh's own has marked the flow."""

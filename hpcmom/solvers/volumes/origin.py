@@ -1,12 +1,10 @@
 """Fills a scheme with another run's gas."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from hpcmom.errors import CaseError, NumericalError
-from hpcmom.mesh.cells import Mesh
 from hpcmom.mesh.solids import patches, solid_at
 from hpcmom.physics.moments import Freedom, state_of
 from hpcmom.problem import Array, Problem
@@ -14,7 +12,7 @@ from hpcmom.solvers.origin import Origin
 from hpcmom.solvers.sweeps.capacity import Capacity
 from hpcmom.solvers.volumes.handover import Regridding
 from hpcmom.solvers.volumes.scheme import Scheme
-from hpcmom.solvers.volumes.unknowns import unknowns_of
+from hpcmom.solvers.volumes.unknowns import for_rows
 from hpcmom.solvers.volumes.unknowns.base import Unknowns
 from hpcmom.velocity.grid import Grid, pack
 from hpcmom.velocity.maxwellian import exist, maxwellians_holding, primitive
@@ -54,9 +52,9 @@ def fill(origin: Origin, scheme: Scheme) -> int:
                 "hot; raise velocity.nodes if it is cold."
             )
         if regrid:
-            scheme.state[cells] = new.from_values(regrid(values, conserved))
+            scheme.put_values(cells, regrid(values, conserved))
         else:
-            scheme.state[cells] = new.equilibrium(found[:, None], np.ones(1))
+            scheme.put_mixture(cells, found[:, None], np.ones(1))
     return reached
 
 
@@ -73,9 +71,7 @@ def conserved_in(origin: Origin, rows: Array) -> Array:
 @lru_cache(maxsize=1)
 def _unknowns(problem: Problem) -> Unknowns:
     """Those of a sweep's gas are nodal values."""
-    if problem.method.swept:
-        problem = replace(problem, method=replace(problem.method, closure="dvm"))
-    return unknowns_of(Mesh(problem, [range(1)] * len(problem.shape), 1))
+    return for_rows(problem, closure="dvm") if problem.method.swept else for_rows(problem)
 
 
 def _grad_values(problem: Problem, grid: Grid, rows: Array) -> Array:

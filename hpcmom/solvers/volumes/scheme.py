@@ -1,5 +1,7 @@
 """One step of the discretisation on one rank, whatever a cell holds (Sarna 2020, section 3.2)."""
 
+from typing import Any
+
 import numpy as np
 
 from hpcmom.boundaries.faces import Boundaries
@@ -10,12 +12,12 @@ from hpcmom.compiled.views import aligned_zeros
 from hpcmom.errors import NumericalError
 from hpcmom.mesh.band import guests_of
 from hpcmom.mesh.cells import Mesh
-from hpcmom.mesh.schedule import PREPARE
+from hpcmom.mesh.schedule import PREPARE, Schedule
 from hpcmom.parallel.decomposition import Block
 from hpcmom.parallel.halo import Halo
 from hpcmom.problem import Array, Problem
 from hpcmom.solvers.volumes.unknowns import unknowns_of
-from hpcmom.solvers.volumes.unknowns.base import OffTheGrid
+from hpcmom.solvers.volumes.unknowns.base import OffTheGrid, Unknowns
 from hpcmom.transport.band import band_step, emit_band, update_band
 from hpcmom.transport.centring import EXPLICIT, Centring
 from hpcmom.transport.reconstruction import SMOOTH, SMOOTH_IN_FREE_FLIGHT
@@ -41,7 +43,7 @@ class Scheme:
         """When the boundary data are taken, and what error messages call the time."""
         self._work = aligned_zeros(ENTERING + 1, 2 * len(mesh.axes), self.grid.values)
         self._band = mesh.band and band_step(
-            mesh.band, self.grid, self.unknowns.turning, self.state
+            mesh.band, self.grid, self.unknowns.turning, self.unknowns.in_band
         )
 
     def step(self, collision: Collision, dt: float, out: Array) -> None:
@@ -53,26 +55,80 @@ class Scheme:
         unknowns.weakened &= not collision.as_rate
         try:  # whatever happens here, the neighbours get their halo
             try:
-                self._accelerate(self.state, self.mesh.owned, collision.behind + collision.ahead)
+                time = collision.behind + collision.ahead
+                self._accelerate(unknowns, self.state, self.mesh.owned, time, self.breakdown)
             finally:
                 self.halo.start(self.mesh.padded(self.state))
             unknowns.prepare(collision, schedule.stage(PREPARE, 0), out, self.breakdown)
         finally:
             self.halo.finish()
-        faces = self.boundaries.faces
-        for changed in self.boundaries.refresh(self.time, self._gas):
-            unknowns.close_sources(faces, changed, self.breakdown)
-        duration = 1.0 if collision.as_rate else dt
-        flight = Flight(
-            self.problem.method.order, self.centring(not collision.as_rate), unknowns.turning,
-            self.grid, unknowns.nodes, self.mesh.links, faces, schedule, dt, duration, self._work,
-        )  # fmt: skip
+        self._refresh_sources()
+        flight = self._flight(collision, dt, schedule)
         if self._band:
             unknowns.prepare(collision, schedule.ahead, out, self.breakdown)
             emit_band(unknowns.held(), flight, unknowns.emitted, self._band)
         unknowns.advance(collision, flight, out, self.breakdown)
         if self._band:
-            update_band(flight, unknowns.emitted, self._band, out)
+            update_band(flight, unknowns.emitted, self._band, out, self._band.band.cells)
+
+    def _refresh_sources(self) -> None:
+        for changed in self.boundaries.refresh(self.time, self._gas):
+            self.unknowns.close_sources(self.boundaries.faces, changed, self.breakdown)
+
+    def _flight(self, collision: Collision, dt: float, schedule: Schedule) -> Flight:
+        unknowns, duration = self.unknowns, 1.0 if collision.as_rate else dt
+        return Flight(
+            self.problem.method.order, self.centring(not collision.as_rate), unknowns.turning,
+            self.grid, unknowns.nodes, self.mesh.links, self.boundaries.faces, schedule, dt,
+            duration, self._work,
+        )  # fmt: skip
+
+    def put_mixture(self, cells: Array, gaussians: Array, shares: Array) -> None:
+        """Give some owned cells the sum over `k` of `shares[k]` times `gaussians[n, k]`."""
+        self.state[cells] = self.unknowns.equilibrium(gaussians, shares)
+
+    def put_values(self, cells: Array, values: Array) -> None:
+        """Give them these nodal values, as far as they can hold them."""
+        self.state[cells] = self.unknowns.from_values(values)
+
+    def values(self, cells: Array, lag: float = 0.0) -> Array:
+        """The nodal values of some cells, once they have `caught_up`."""
+        rows = self.caught_up(cells, lag) if lag else self.state[cells]
+        return self.unknowns.to_values(rows, among(cells, self.breakdown))
+
+    def moments_kept(self, cells: Array) -> Array:
+        """Each one's `M`, or 0 for nodes."""
+        return np.full(len(cells), self.problem.method.moments * self.problem.method.closed)
+
+    def layout(self) -> dict[str, int]:
+        return {name: rows.shape[1] for name, rows in self.unknowns.stored().items()}
+
+    def arrays(self) -> dict[str, Any]:
+        """Collective. What a checkpoint holds of the block."""
+        self.fill_guests()
+        mesh, stored = self.mesh, self.unknowns.stored()
+        return {name: mesh.padded(rows)[mesh.inside] for name, rows in stored.items()}
+
+    def scalars(self) -> dict[str, Any]:
+        """Collective. What goes with those."""
+        return {}
+
+    def resume(self, scalars: dict[str, Any]) -> None:
+        """With the `scalars` of any scheme."""
+
+    def restore(self, arrays: dict[str, Array]) -> int:
+        """Collective. Returns how many cells hold gas only there, or only here and keep it."""
+        mesh, stored = self.mesh, self.unknowns.stored()
+        self.fill_guests()
+        was_gas = arrays[next(iter(stored))].any(axis=-1, keepdims=True)
+        is_gas = mesh.padded(self.state)[mesh.inside].any(axis=-1, keepdims=True)
+        moved = self.block.sum([np.count_nonzero(was_gas != is_gas)])
+        for name, rows in stored.items():
+            padded = mesh.padded(rows)
+            np.copyto(padded[mesh.inside], arrays[name], where=was_gas)
+            # Ghost cells must start their closures from their owners' multipliers.
+            self.halo.fill(padded)
+        return int(moved[0])
 
     def fill_guests(self) -> Array:
         """Collective. Copy each volume's state to the cells that it covers, which are returned."""
@@ -87,7 +143,11 @@ class Scheme:
         model = self.unknowns.model
         most = (EXPLICIT if explicit else 1.0) * (self.problem.method.order == 2)
         free = not model.frequency or any(surface.empties for surface in self.mesh.surfaces)
-        smooth = SMOOTH_IN_FREE_FLIGHT if free and not explicit else SMOOTH
+        smooth = (
+            SMOOTH_IN_FREE_FLIGHT
+            if (free and not explicit) or self.problem.method.unlimited
+            else SMOOTH
+        )
         return Centring(model.frequency, model.omega, self.unknowns.factors, most, smooth)
 
     def observed(self, cells: Array, lag: float) -> Array:
@@ -96,10 +156,12 @@ class Scheme:
 
     def caught_up(self, cells: Array, lag: float) -> Array:
         """A copy of their state, after force and collisions over `lag`."""
+        return self._after(lag, self.unknowns, self.state[cells], cells)
+
+    def _after(self, lag: float, unknowns: Unknowns, rows: Array, cells: Array) -> Array:
         refuse = among(cells, self.breakdown)
-        rows, every = self.state[cells], np.arange(len(cells), dtype=np.int32)
-        self._accelerate(rows, every, lag, refuse)
-        if (broken := self.unknowns.collide_copies(lag, rows, self.mesh.centres(cells))) >= 0:
+        self._accelerate(unknowns, rows, np.arange(len(cells), dtype=np.int32), lag, refuse)
+        if (broken := unknowns.collide_copies(lag, rows, self.mesh.centres(cells))) >= 0:
             raise refuse(broken)
         return rows
 
@@ -142,11 +204,11 @@ class Scheme:
         return NumericalError(f"The scheme broke down in {place}: {cause}. {mend}")
 
     def _accelerate(
-        self, rows: Array, chosen: Array, time: float, refuse: Refusal | None = None
+        self, unknowns: Unknowns, rows: Array, chosen: Array, time: float, refuse: Refusal
     ) -> None:
         try:
             if self.forced and time:
-                self.unknowns.accelerate(rows, chosen, time, refuse or self.breakdown)
+                unknowns.accelerate(rows, chosen, time, refuse)
         except OffTheGrid:
             raise NumericalError(
                 f"At {self._when()} gas.acceleration has driven the gas off the velocity grid. "

@@ -12,6 +12,7 @@ from hpcmom.problem import Array, Problem
 from hpcmom.solvers.loads import Crossings
 from hpcmom.solvers.origin import Origin
 from hpcmom.solvers.solver import Solver
+from hpcmom.solvers.volumes.adaptive.scheme import AdaptiveScheme
 from hpcmom.solvers.volumes.fields import macroscopic
 from hpcmom.solvers.volumes.initial import fill_with, initialise
 from hpcmom.solvers.volumes.origin import fill
@@ -43,7 +44,8 @@ class VolumeSolver(Solver):
         self, problem: Problem, block: Block, start: Array | None = None, empty: bool = False
     ) -> None:
         super().__init__(problem, block)
-        self.scheme = Scheme(problem, block, self.aim)
+        kind: type[Scheme] = AdaptiveScheme if problem.method.adaptive else Scheme
+        self.scheme = kind(problem, block, self.aim)
         self.lag = 0.0
         """For how long collisions and the force have yet to act on the state to reach `time`."""
         self._blends_on_the_way = self._moved = 0
@@ -112,28 +114,18 @@ class VolumeSolver(Solver):
         return self.scheme.unknowns.counts()
 
     def layout(self) -> dict[str, int]:
-        return {name: rows.shape[1] for name, rows in self.scheme.unknowns.stored().items()}
+        return self.scheme.layout()
 
-    def _arrays(self) -> dict[str, Array]:
-        self.scheme.fill_guests()
-        mesh, stored = self.scheme.mesh, self.scheme.unknowns.stored()
-        return {name: mesh.padded(rows)[mesh.inside] for name, rows in stored.items()}
+    def _arrays(self) -> dict[str, Any]:
+        return self.scheme.arrays()
 
-    def save(self) -> tuple[dict[str, Array], dict[str, Any]]:
+    def save(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays, scalars = super().save()
-        return arrays, scalars | {"owed": self.lag}
+        return arrays, scalars | {"owed": self.lag} | self.scheme.scalars()
 
     def restore(self, arrays: dict[str, Array], scalars: dict[str, Any]) -> None:
         """Gas where the checkpoint has none keeps its initial state."""
         super().restore(arrays, scalars)
-        scheme, mesh, stored = self.scheme, self.scheme.mesh, self.scheme.unknowns.stored()
-        scheme.fill_guests()
-        was_gas = arrays[next(iter(stored))].any(axis=-1, keepdims=True)
-        is_gas = mesh.padded(scheme.state)[mesh.inside].any(axis=-1, keepdims=True)
-        moved = self.block.sum([np.count_nonzero(was_gas != is_gas)])
-        for name, rows in stored.items():
-            padded = mesh.padded(rows)
-            np.copyto(padded[mesh.inside], arrays[name], where=was_gas)
-            # Ghost cells must start their closures from their owners' multipliers.
-            scheme.halo.fill(padded)
-        scheme.time, self.lag, self._moved = self.time, scalars["owed"], int(moved[0])
+        self._moved = self.scheme.restore(arrays)
+        self.scheme.resume(scalars)
+        self.scheme.time, self.lag = self.time, scalars["owed"]

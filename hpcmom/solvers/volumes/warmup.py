@@ -16,7 +16,7 @@ from hpcmom.solvers.volumes.marching import Marching
 def kernels_of(problem: Problem, steady: bool) -> str:
     """A name that two problems share if `warm_up` compiles the same kernels for both."""
     method = problem.method
-    held = "dvm" if method.nodal else (method.moments, method.split)
+    held = (method.moments, method.split) if method.closed else method.closure
     return repr((steady, held, any(problem.gas.acceleration), problem.cut, _kind(problem)))
 
 
@@ -33,6 +33,7 @@ def _at_rest(temperature: float) -> GasState:
 def warm_up(problem: Problem, steady: bool) -> None:
     """Take a step of a tiny case that needs the same kernels: they depend on `M`, not on sizes."""
     method, (axes, polar), rest = problem.method, _kind(problem), _at_rest(1.0)
+    warm = _at_rest(1.2) if method.adaptive else rest  # so that some cells take nodes
     force = (0.01 * any(problem.gas.acceleration), 0.0, 0.0)
     count, nodes = (
         (3, max(12, 2 * method.moments)) if axes > 1 else (1, max(24, 4 * method.moments))
@@ -42,9 +43,9 @@ def warm_up(problem: Problem, steady: bool) -> None:
         replace(problem.gas, knudsen=1.0, acceleration=force, law=None),
         (Axis(0.0, 1.0, 2),) + (Axis(1.0, 2.0, 1),) * (axes - 1),
         VelocitySpace(count, ((-6.0, 6.0),) * count, (nodes,) * count, polar=polar),
-        method if method.nodal or method.split else replace(method, closure="weighted-l2"),
+        replace(method, closure="weighted-l2") if method.closed and not method.split else method,
         rest,
-        tuple(Boundary(name, "wall", rest) for name in SIDES[: 2 * axes]),
+        tuple(Boundary(name, "wall", warm) for name in SIDES[: 2 * axes]),
         (Solid((), Boundary("block", "wall", rest), block),) * problem.cut,
     )
     solver = Marching(tiny, Block(tiny, None))

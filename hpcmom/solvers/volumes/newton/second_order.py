@@ -14,7 +14,7 @@ from hpcmom.solvers.volumes.newton.direct import Coupling
 from hpcmom.solvers.volumes.newton.equations import Equations
 from hpcmom.solvers.volumes.newton.jacobian import Jacobian
 from hpcmom.solvers.volumes.newton.slope_fluxes import Slopes, slope_fluxes
-from hpcmom.transport.centring import KINKED, kappa
+from hpcmom.transport.centring import KINKED, depth_of, kappa
 from hpcmom.velocity.maxwellian import primitive
 
 _OPAQUE = 2.0
@@ -89,7 +89,10 @@ def _weights(equations: Equations, near: Neighbours, gas_cells: Array) -> Iterat
             (each**2).sum(axis=(1, 2)) for each in (rises, 0.25 * np.diff(rises, axis=1))
         )
         width, square = 1.0 / links.inverse_width[cells, axis], (velocity**2).sum(axis=0)
-        centred = kappa.py_func(scheme.centring(False), cells, density, theta, square, width)
+        centring = scheme.centring(False)
+        centred = kappa.py_func(
+            centring, depth_of.py_func(centring, cells, density, theta) * width, square / theta
+        )
         centred /= 1.0 + kink / KINKED**2
         depth = equations.frequency * width / np.sqrt(theta)
         kept = depth**2 / (depth**2 + _OPAQUE**2)

@@ -59,6 +59,11 @@ class Unknowns(ABC):
         self._force = NodalForce(grid, self.nodes, self.acceleration)
         self.conserved_weights = conserved_weights(grid, degree)
 
+    @property
+    def in_band(self) -> int:
+        """How many a volume of the band has."""
+        return int(self.state.shape[1])
+
     def chunks(self, cells: Array, per_cell: int = 0) -> Iterator[Array]:
         """`cells` in pieces small enough to copy."""
         size = max(_CHUNK // max(per_cell, self.state.shape[1]), 8)
@@ -112,12 +117,20 @@ class Unknowns(ABC):
         """While this lasts, closures stop at their tolerance and do not go on to round-off."""
         yield
 
-    def _emitted(self, nodal: bool, offset: Array) -> Emitted:
-        """With the row `offset[side]` of each slot for what leaves through a side."""
-        offset = np.r_[offset, offset.max() + 1] if self.turning.angles else offset
+    def offsets(self, nodal: bool) -> Array:
+        """For each side, the row of a slot that has what leaves through it.
+
+        At second order a cell emits one set of `nodal` values along each axis.
+        """
+        mesh, sides = self.mesh, np.arange(2 * len(self.mesh.axes))
+        offset = sides // 2 * (mesh.problem.method.order == 2) if nodal else sides % mesh.sides
+        return np.r_[offset, offset.max() + 1] if self.turning.angles else offset
+
+    def _emitted(self, nodal: bool) -> Emitted:
+        offset = self.offsets(nodal)
         per_slot, faces = int(offset.max()) + 1, len(self.mesh.face_cell)
-        boundary = per_slot * self.schedule.slots
-        rows = aligned_zeros(boundary + faces, padded(self.state.shape[1]))
+        boundary = per_slot * self.schedule.slots + np.arange(faces, dtype=np.int32)
+        rows = aligned_zeros(per_slot * self.schedule.slots + faces, padded(self.state.shape[1]))
         net = np.zeros((faces, len(self.grid.size) + 2))
         return Emitted(nodal, rows, per_slot * self.schedule.slot, offset, boundary, net)
 

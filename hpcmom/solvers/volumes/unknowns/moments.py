@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
@@ -36,20 +37,24 @@ class Moments(Unknowns):
 
     def __init__(self, mesh: Mesh, aim: float = TOLERANCE) -> None:
         method, faces = mesh.problem.method, len(mesh.face_cell)
-        super().__init__(mesh, method.moments)
         counted = np.r_[mesh.reach == 0, np.zeros(faces, np.bool_)]
-        closure = field_of(method.closure, method.moments, self.grid, counted, aim, mesh.sides)
-        self.closure, self.state = closure, closure.cells.moments
-        self.exact = closure.dual.rule.exact_at_equilibrium
+        self._close_by(method.closure, method.moments, mesh, counted, aim)
+        self.state, self.maxwellians = self.closure.cells.moments, self.closure.cells.weights
         across = (_TILE_WIDTH,) * (mesh.sides // 2 - 1)
         tile = (*across, _TILE_CELLS // math.prod(across), 1)[: len(mesh.axes)]
         self.schedule = plan(mesh, tile, _TILE_CELLS)
-        self.emitted = self._emitted(False, np.arange(2 * len(mesh.axes)) % mesh.sides)
+        self.emitted = self._emitted(False)
+        self._make_cache([*(width + 2 for width in across), 3])
+        self._seed()
+
+    def _close_by(self, name: Any, degree: int, mesh: Mesh, counted: Array, aim: float) -> None:
+        super().__init__(mesh, degree)
+        self.closure = closure = field_of(name, degree, self.grid, counted, aim, mesh.sides)
+        self.exact = closure.dual.rule.exact_at_equilibrium
+        self._first_guess = closure.blank(1).cells.multipliers[0]
         self._low_among = self.monomials.find(self.low.power)
         loops = for_any_degree(closure.loops)
         self._held = Held(self.monomials, closure.parts, self._low_among, loops, closure.projection)
-        self._make_cache([*(width + 2 for width in across), 3])
-        self._seed()
 
     def _make_cache(self, periods: list[int]) -> None:
         """Cells share a place if they are these `periods` apart. Sources have one for each side."""
@@ -117,7 +122,7 @@ class Moments(Unknowns):
     ) -> int:
         """The mesh's cells keep their Maxwellians, which are their closures' weights."""
         kept = rows is self.state
-        found = self.closure.cells.weights if kept else no_gaussians(self.grid, len(rows))
+        found = self.maxwellians if kept else no_gaussians(self.grid, len(rows))
         gas = self.model, collision, self.grid, self.low, self._held, factors
         return int(collide_moments(*gas, rows, chosen, out, found, self.weakened))
 

@@ -50,10 +50,9 @@ class NodalValues(Unknowns):
         grid, axes = self.grid, len(mesh.axes)
         self.state = aligned_zeros(mesh.size, grid.values)
         self.schedule = plan(mesh, (_TILE_WIDTH,) * (axes - 1) + (1,), _EARLY_CELLS)
-        # At second order a cell emits one set of values along each axis.
-        second = mesh.problem.method.order == 2
-        self.emitted = self._emitted(True, np.arange(2 * axes) // 2 * second)
+        self.emitted = self._emitted(True)
         self._low = whole_projection(grid, LOW)
+        self._rows = np.arange(mesh.size, dtype=np.int32)
 
     def stored(self) -> dict[str, Array]:
         return {"values": self.state}
@@ -106,7 +105,7 @@ class NodalValues(Unknowns):
         """Transport takes the Maxwellians as they are."""
 
     def held(self) -> HeldNodes:
-        return HeldNodes(self.state)
+        return HeldNodes(self.state, self._rows)
 
     def accelerate(self, rows: Array, chosen: Array, time: float, refuse: Refusal) -> None:
         for some in self.chunks(chosen):

@@ -1,0 +1,1 @@
+"""Marching in which each cell holds few moments, split moments or nodal values."""
