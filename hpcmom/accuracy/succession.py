@@ -3,7 +3,6 @@
 import numpy as np
 
 from hpcmom.accuracy.cost import adapting_pays, on_nodes
-from hpcmom.errors import SetupError
 from hpcmom.parallel import memory
 from hpcmom.parallel.team import Team
 from hpcmom.problem import Problem
@@ -17,9 +16,7 @@ STRIDE = 20
 
 def successor(solver: Marching, problem: Problem, team: Team) -> Marching:
     """Collective. A solver of that problem with this one's gas, or this one if the memory lacks."""
-    try:
-        memory.check(solver.block, estimate(problem, False, solver.block.shape))
-    except SetupError:
+    if not memory.can_grow(solver.block, estimate(problem, False, solver.block.shape)):
         return solver
     with team.together():
         following = type(solver)(problem, solver.block, empty=True)

@@ -1,6 +1,7 @@
 """Checks that the ranks on each node fit into its memory, before anything is allocated."""
 
 import os
+import resource
 import socket
 from collections import defaultdict
 from collections.abc import Iterator
@@ -36,9 +37,18 @@ def check(ranks: Ranks, needed: float, device: Device = CPU) -> None:
             raise _shortage(demand[node], f"on {node}", free, "it has available. Free some")
 
 
-def check_growth(ranks: Ranks, gained: float) -> None:
-    """The same for ranks that are running, and would take so many bytes more."""
-    check(ranks, gained + _SHARED)
+def can_grow(ranks: Ranks, gained: float) -> bool:
+    """Collective. Whether ranks that are running can each take so many bytes more.
+
+    A job's limit also counts what they hold already, of which their peak is a measure.
+    """
+    node, held = socket.gethostname(), 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    reports = [each for each in ranks.gather((node, gained, held - _SHARED)) if each[0] == node]
+    _, gains, holdings = zip(*reports, strict=True)
+    left = (limit - _SHARED - sum(holdings) for limit in _cgroup_limits())
+    return not ranks.any(
+        sum(gains) > min([available(), *left]) or held + gained > address_space.usable()
+    )
 
 
 def check_gpus(ranks: Ranks, needed: float, device: Device) -> None:

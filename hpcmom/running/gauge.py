@@ -76,7 +76,7 @@ class Gauge:
         self._doubts: list[str] = []
 
     def look_ahead(self, problem: Problem, end: float, stop: Callable[[], bool]) -> Problem:
-        """Before an automatic run marches to `end`: the problem with the method to take."""
+        """Before a run marches to `end`: the problem with the method to take."""
         horizon = min(end, _STEPS_AHEAD * problem.marching_step)
         problem = self._march(problem, horizon, stop, _climb)
         if horizon < end:

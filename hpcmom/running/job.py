@@ -89,7 +89,9 @@ class Job:
             devices.check_suits(self._device_name, problem)
         self.gauge = Gauge(block, team, self._prepare)
         origin = self._open(start_from, bool(saved and saved.header.record.step))
-        if problem.method.automatic and not steady and not (saved and saved.header.record.step):
+        # An adaptive run's memory grows, so its pilots come first too.
+        ahead = (problem.method.automatic or problem.method.adaptive) and not steady
+        if ahead and not (saved and saved.header.record.step):
             assert self.case.time.end is not None
             end = self.case.time.end / problem.time_unit
             patient_until = time.monotonic() + _LOOK_AHEAD_SECONDS

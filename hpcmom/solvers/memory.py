@@ -58,7 +58,11 @@ def estimate(problem: Problem, steady: bool, shape: Sequence[int]) -> int:
         unknowns, emitted = values, (4 * axes * layer + 32 * axes) * method.order * values
     elif method.adaptive:
         low = problem.velocity.functions * problem.velocity.moments_below(FEW_MOMENTS)
-        unknowns = 8 * low + _PER_PART * len(shape) + int(_ON_NODES * values)
+        unknowns = (
+            8 * low
+            + _PER_PART * len(shape)
+            + int(values * (1 if problem.initial.distribution else _ON_NODES))
+        )
         emitted = 24 * axes * layer * low + _VISITING * values
     else:
         directions = max(len(problem.velocity.nodes), 2)

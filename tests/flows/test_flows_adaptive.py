@@ -10,7 +10,7 @@ from hpcmom import CaseError, SetupError
 from hpcmom.case import problem_of
 from hpcmom.parallel import memory
 from hpcmom.parallel.decomposition import Block
-from hpcmom.solvers.volumes.adaptive import scheme
+from hpcmom.solvers.volumes.adaptive import review
 from hpcmom.solvers.volumes.adaptive.scope import NODES
 from hpcmom.solvers.volumes.marching import Marching
 from tools.validation import adaptive, estimate
@@ -80,7 +80,7 @@ def test_a_uniform_gas_stays_so_between_cells_of_any_level(speed, collision, mon
     problem = problem_of(build(box((12, 10), **periodic), ADAPTIVE, stream))
     solver, rng = Marching(problem, Block(problem, None)), np.random.default_rng(4)
     chosen = rng.uniform(size=solver.scheme.mesh.size) < 0.03
-    monkeypatch.setattr(scheme, "needs", lambda *_: np.where(chosen, np.inf, 0.0))
+    monkeypatch.setattr(review, "needs", lambda *_: np.where(chosen, np.inf, 0.0))
     for _ in range(10):
         solver.advance(problem.time_step)
     assert 0 < np.mean(solver.levels() == 0) < 0.5

@@ -1,6 +1,8 @@
 """The adaptive method against `dvm`: time and memory for an error under 1%."""
 
+import math
 import tempfile
+import tracemalloc
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,19 +12,23 @@ from validation.report import Checked, Report, within
 from validation.runs import ADAPTIVE, BOUND, DVM, Settings, build, example
 
 from benchmarks.common import run_file
-from hpcmom import Case, CaseError
+from hpcmom import Case
 from hpcmom.analysis.results import Results, Snapshot
+from hpcmom.case import problem_of
+from hpcmom.parallel.decomposition import Block
 from hpcmom.problem import AXES, SIDES, Array
+from hpcmom.solvers.volumes.marching import Marching
+from hpcmom.solvers.volumes.warmup import warm_up
 
-_NODES = 8, 10, 12, 16, 24
 _MEASURING = 0.2
 
 
 class Flow(NamedTuple):
-    """Its grids have that `reach`, and its reference the `finest` nodes."""
+    """Its grids have that `reach` and these `nodes`, and its reference has the `finest`."""
 
     case: Case
     reach: float
+    nodes: tuple[int, ...]
     finest: int
     quicker: float
     leaner: float
@@ -38,19 +44,19 @@ class Measured(NamedTuple):
 
 
 def _flows() -> dict[str, Flow]:
-    bubble = build(example("bubble"), {"method": {}, "velocity": {}, "mesh.cells": [200, 200]})
+    bubble = build(example("bubble"), {"method": {}, "velocity": {}})
     far = {"type": "inflow", "density": 1, "temperature": 1}
     octant = {
-        "mesh": {**{name: [1, 2] for name in AXES}, "cells": [36] * 3},
+        "mesh": {**{name: [1, 2] for name in AXES}, "cells": [32] * 3},
         "initial.density": "1 + exp(-100 * ((x - 1)**2 + (y - 1)**2 + (z - 1)**2))",
         "boundary": {side: far if n % 2 else "symmetry" for n, side in enumerate(SIDES)},
     }
     dense = {"gas.knudsen": 0.01}
     return {
-        "Bubble, Kn 0.01": Flow(build(bubble, dense), 4.5, 20, 2, 5),
-        "Shock and vortex": Flow(example("vortex"), 6.5, 16, 2, 5),
-        "Bubble in 3D, Kn 0.01": Flow(build(bubble, octant, dense), 4.5, 16, 4, 10),
-        "Bubble, Kn 0.1": Flow(bubble, 4.5, 32, 1, 3),
+        "Bubble, Kn 0.01": Flow(build(bubble, dense), 4.5, (8, 10, 12), 20, 2, 5),
+        "Shock and vortex": Flow(example("vortex"), 6.5, (8, 10, 12), 20, 2, 5),
+        "Bubble in 3D, Kn 0.01": Flow(build(bubble, octant, dense), 4.5, (8, 10, 12), 16, 4, 10),
+        "Bubble, Kn 0.1": Flow(bubble, 4.5, (12, 16, 24), 32, 1, 3),
     }
 
 
@@ -73,11 +79,22 @@ def _groups(snapshot: Snapshot) -> dict[str, Array]:
     }
 
 
+def _held(case: Case) -> float:
+    """The most bytes for each cell that the solver takes, without output or pilots."""
+    problem = problem_of(case)
+    warm_up(problem, False)
+    tracemalloc.start()
+    solver, steps = Marching(problem, Block(problem)), (case.time.end or 0.0) / problem.time_step
+    for _ in range(round(steps) if problem.method.adaptive else 2):
+        solver.advance(problem.time_step)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / math.prod(problem.shape)
+
+
 def _measured(case: Case, exact: Snapshot) -> Measured:
-    """Memory is the growth of the peak from a run on a tiny mesh, which also compiles."""
-    tiny = build(case, {"mesh.cells": [8] * len(case.mesh.cells)})
-    base, (summary, last) = [run_file(tiny.to_toml()) for _ in range(2)][-1], _run(case)
-    spent, per_cell = summary["seconds"], (summary["peak"] - base["peak"]) / summary["cells"]
+    per_cell, (summary, last) = _held(case), _run(case)  # the first also compiles
+    spent = summary["seconds"]
     return Measured(
         distance(_groups(last), _groups(exact)),
         spent["stepping"] + spent["measuring"],
@@ -88,15 +105,18 @@ def _measured(case: Case, exact: Snapshot) -> Measured:
     )
 
 
-def _on_best_grid(flow: Flow, method: Settings, exact: Snapshot) -> Measured:
-    """The coarsest that meets the bound."""
-    for nodes in _NODES:
-        try:
-            found = _measured(build(flow.case, method, _grid(nodes, flow.reach)), exact)
-        except CaseError:
-            continue
-        if found.error < BOUND:
-            break
+def _on_best_grid(flow: Flow, exact: Snapshot) -> list[Measured]:
+    """Both methods, each on the coarsest grid on which it meets the bound."""
+    found, coarser = [], 0
+    for method in (DVM, ADAPTIVE):
+        for nodes in (count for count in flow.nodes if count >= coarser):
+            own, coarser = (
+                _measured(build(flow.case, method, _grid(nodes, flow.reach)), exact),
+                nodes,
+            )
+            if own.error < BOUND:
+                break
+        found.append(own)
     return found
 
 
@@ -111,7 +131,7 @@ def study(report: Report) -> None:
     )
     for name, flow in _flows().items():
         exact = _run(build(flow.case, DVM, _grid(flow.finest, flow.reach + 1)))[1]
-        best = [_on_best_grid(flow, method, exact) for method in (DVM, ADAPTIVE)]
+        best = _on_best_grid(flow, exact)
         automatic = [_measured(build(flow.case, method), exact) for method in (DVM, ADAPTIVE)]
         for grid, (dvm, own) in {"best": best, "automatic": automatic}.items():
             report.row(

@@ -14,11 +14,20 @@ from hpcmom.solvers.volumes.marching import Marching
 
 from .audit import BOUND as IMBALANCE
 from .report import Report, within
-from .runs import ADAPTIVE, BOUND, DVM, build, inflow, wall
+from .runs import ADAPTIVE, BOUND, DVM, build, inflow, solve, wall
 from .steady_cases import drawing
 
 MESHES = {"1D": [150], "planar": [44, 36], "axisymmetric": [20, 12], "3D": [14, 12, 10]}
 SEEDS = range(100, 124)
+BLAST = {
+    "gas": {"knudsen": 0.002},
+    "mesh": {"x": [0, 1], "y": [0, 1], "cells": [160, 160]},
+    "velocity": {"range": [-8, 8], "nodes": 24, "quadrature": "half-range-hermite"},
+    "initial": {"density": "where(x^2 + y^2 < 0.0625, 6, 1)", "temperature": 1},
+    "boundary": {"left": "symmetry", "bottom": "symmetry", "right": inflow(), "top": inflow()},
+    "time": {"end": 0.36},
+    "output": {"interval": 0.18},
+}
 
 
 class Outcome(NamedTuple):
@@ -119,3 +128,24 @@ def study(report: Report) -> None:
             mesh, len(SEEDS), f"{np.median(errors):.2%}", largest, imbalance, f"{few.mean():.0%}"
         )
         report.misses += [f"{mesh}: a nodal value is negative"] * bool(least.min() < 0)
+    _draw_blast(report)
+
+
+def _draw_blast(report: Report) -> None:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    run, colours = solve(BLAST, ADAPTIVE), ("0.88", "tab:orange", "tab:red")
+    with report.figure("adaptive", "A blast wave, and what its cells hold", 3) as panels:
+        for panel, snapshot in zip(panels, run.snapshots[1:3], strict=False):
+            kept = snapshot.fields["moments_kept"]
+            level = np.select([kept == 4, kept == 0], [0, 2], 1)
+            panel.pcolormesh(*run.edges, level, cmap=ListedColormap(colours), vmin=0, vmax=2)
+            panel.set(title=f"What cells hold at t = {snapshot.time:g}")
+        names = "M = 4", "split, M = 5", "nodes"
+        keys = [Patch(color=c, label=name) for c, name in zip(colours, names, strict=True)]
+        panels[0].legend(handles=keys, loc="upper right")
+        panels[2].pcolormesh(*run.edges, run["density"])
+        panels[2].set(title=f"Density at t = {run.times[-1]:g}")
+        for panel in panels:
+            panel.set(aspect=1)

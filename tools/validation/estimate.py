@@ -60,6 +60,7 @@ _SMALLER: dict[str, Settings] = {
     "slit": {"mesh.cells": [20, 12], "solid.0.x": [0, 0.25]},
     "sod": {"mesh.cells": [250]},
     "tube": {"mesh.spacing": [2, 0.5]},
+    "vortex": {"mesh.cells": [80, 40]},
 }
 _CHOSEN: Settings = {"method": {}, "velocity": {}}
 _SCALARS = ("density", "temperature")

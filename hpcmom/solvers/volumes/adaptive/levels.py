@@ -5,6 +5,7 @@ moments that it had in common, so mass, momentum and energy too, and both are re
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -42,7 +43,7 @@ class Levels:
     pool, and its low moments are kept current beside it."""
 
     def __init__(self, few: FewMoments, refuse: Refusal) -> None:
-        self.few, self._refuse, mesh = few, refuse, few.mesh
+        self.few, self.refuse, mesh = few, refuse, few.mesh
         by_level = unknowns_by_level(mesh.problem)
         self.used = list(by_level)
         self.pools = {n: Pool(each, mesh.size) for n, each in by_level.items() if n > FEW}
@@ -52,9 +53,8 @@ class Levels:
 
     def moments_kept(self, cells: Array) -> Array:
         """Each one's `M`, or 0 for nodes."""
-        return np.array([FEW_MOMENTS, split_moments(self.few.mesh.problem.velocity), 0])[
-            self.level[cells]
-        ]
+        kept = FEW_MOMENTS, split_moments(self.few.mesh.problem.velocity), 0
+        return np.take(kept, self.level[cells])
 
     def unknowns(self, level: int) -> Unknowns:
         return self.pools[level].unknowns if level else self.few
@@ -69,11 +69,11 @@ class Levels:
         own = self.level[cells]
         return ((level, own == level) for level in np.unique(own).tolist())
 
-    def closed(self, level: int, cells: Array, rows: Array) -> ClosureField:
-        """The closure of the `rows` of these cells. It starts afresh, so it needs no history."""
+    def closed(self, level: int, cells: Array, rows: Array, trial: bool = False) -> ClosureField:
+        """The closure of the `rows` of these cells. It starts afresh. A `trial` is not counted."""
         closure = cast(Moments, self.unknowns(level)).closure
-        field = closure.blank(len(cells), self.few.mesh.reach[cells] == 0)
-        field.close_all(rows, among(cells, self._refuse))
+        field = closure.blank(len(cells), (self.few.mesh.reach[cells] == 0) & (not trial))
+        field.close_all(rows, among(cells, self.refuse))
         return field
 
     def values(self, cells: Array) -> Array:
@@ -83,10 +83,9 @@ class Levels:
             found[own] = self._values(level, cells[own], self.rows(level, cells[own]))
         return found
 
-    def _values(self, level: int, cells: Array, rows: Array) -> Array:
-        if level == NODES:
-            return rows
-        return self.closed(level, cells, rows).values(np.arange(len(cells), dtype=np.int32))
+    def _values(self, level: int, cells: Array, rows: Array, trial: bool = False) -> Array:
+        every = np.arange(len(cells), dtype=np.int32)
+        return rows if level == NODES else self.closed(level, cells, rows, trial).values(every)
 
     def conserving(self, cells: Array, values: Array) -> Array:
         """Their `values`, times a factor that gives back what the closure's tolerance left out of
@@ -100,10 +99,12 @@ class Levels:
     def least(self, cells: Array, values: Array, wanted: Array, tolerance: float) -> Array:
         """The first level from the `wanted` on that holds their `values` to the `tolerance`."""
         wanted, totals = wanted.copy(), self.few.nodes.conserved[[0, -1]].T
-        for level, higher in zip(self.used, self.used[1:], strict=False):
+        for level, higher in pairwise(self.used):
             if len(own := np.flatnonzero(wanted == level)):
                 given = values[own]
-                held = self._values(level, cells[own], self.unknowns(level).from_values(given))
+                held = self._values(
+                    level, cells[own], self.unknowns(level).from_values(given), True
+                )
                 lost = (abs(held - given) @ totals) / (given @ totals)
                 wanted[own] = np.where(lost.max(axis=1) <= tolerance, level, higher)
         return wanted
@@ -140,4 +141,4 @@ class Levels:
             self.few.project(jobs_of(pool.row[cells], PLAIN, cells), pool.rows, self.few.state)
         else:
             rows = self.rows(level, cells)
-            self.few.state[cells] = pool.unknowns.low_moments(rows, among(cells, self._refuse))
+            self.few.state[cells] = pool.unknowns.low_moments(rows, among(cells, self.refuse))

@@ -62,11 +62,8 @@ class Survey(NamedTuple):
     def unfit(self, grid: Grid) -> Array:
         """Which gases are too far from equilibrium for low moments, or too cold for the grid."""
         fit, widest = self.rows[:, _DEPARTURE] < STEEP, _WIDEST_GAP * self.sigma
-        for nodes, u in zip(
-            grid.lines[: 1 if grid.angles else grid.directions],
-            self.rows.T[_VELOCITY:],
-            strict=False,
-        ):
+        lines = grid.lines[: 1 if grid.angles else grid.directions]
+        for nodes, u in zip(lines, self.rows.T[_VELOCITY:], strict=False):
             fit &= np.interp(u, 0.5 * (nodes[1:] + nodes[:-1]), np.diff(nodes)) < widest
         return ~fit
 
@@ -90,12 +87,9 @@ def mixed(grid: Grid, gaussians: Array) -> Array:
 
 
 def needs(
-    unknowns: Unknowns,
-    boundaries: Boundaries,
-    survey: Survey,
-    horizon: tuple[float, float],
+    unknowns: Unknowns, boundaries: Boundaries, survey: Survey, horizon: tuple[float, float],
     smooth: float,
-) -> Array:
+) -> Array:  # fmt: skip
     """For every owned cell, about the share of its gas that low moments would lose.
 
     The `survey` has the whole mesh. A molecule flies for no less and no longer than the `horizon`.
@@ -119,7 +113,7 @@ def needs(
 def _discarded(
     links: Links, gas: Array, cells: Array, sigma: Array, path: Array, smooth: float, out: Array
 ) -> None:
-    """Where the limiter acts, it also does so otherwise on moments than on nodes."""
+    """Into `out`, with what the limiter would do differently on moments than on nodes."""
     slopes = scratch_numbers(2, gas.shape[1])
     for n, cell in enumerate(cells):
         for side in range(links.sides):
@@ -127,9 +121,8 @@ def _discarded(
             step = bend = 0.0
             for k in range(gas.shape[1]):
                 rise = gas[other, k] - gas[cell, k] if other >= 0 else np.nan
-                slopes[upper, k] = (
-                    links.closeness[cell, side] * rise / (sigma[n] if k >= _VELOCITY else 1.0)
-                )
+                unit = sigma[n] if k >= _VELOCITY else 1.0
+                slopes[upper, k] = links.closeness[cell, side] * rise / unit
             for k in range(_DENSITY, gas.shape[1]):  # a comparison with NaN keeps the first
                 step = max(step, abs(slopes[upper, k]))
                 bend = max(bend, abs(slopes[0, k] + slopes[1, k]) if upper else 0.0)

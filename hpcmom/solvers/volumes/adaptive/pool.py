@@ -22,12 +22,8 @@ class Elastic:
 
     def lacking(self, count: int) -> int:
         """The bytes that it must gain to `fit` so many."""
-        return (
-            8
-            * self.rows.shape[1]
-            * max(int(_SLACK * count) - len(self.rows), 0)
-            * (count > len(self.rows))
-        )
+        gained = int(_SLACK * count) - len(self.rows) if count > len(self.rows) else 0
+        return 8 * self.rows.shape[1] * gained
 
     def fit(self, count: int) -> Array:
         """The first `count` rows keep their values."""
@@ -56,6 +52,11 @@ class Pool(Elastic):
     @property
     def taken(self) -> int:
         return len(self.cells) + len(self.ghosts)
+
+    @property
+    def holders(self) -> Array:
+        """The cell of each row that is `taken`."""
+        return np.r_[self.cells, self.ghosts]
 
     def admit(self, ghosts: Array) -> None:
         """In place of the earlier ones. Their rows have yet to be fitted and filled."""

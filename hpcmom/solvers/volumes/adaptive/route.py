@@ -27,7 +27,7 @@ from hpcmom.solvers.volumes.unknowns.few import FewMoments
 from hpcmom.transport.emitted import Emitted
 from hpcmom.velocity.projection import jobs_of
 
-_TILE_VALUES, _LEAST_CELLS = 1 << 17, 32
+_TILE_VALUES, _LEAST_CELLS = 1 << 18, 32
 """A tile has so many nodal values or cells, which hide the calls of its kernels."""
 
 
@@ -57,8 +57,8 @@ class Route:
         least = max(_TILE_VALUES // few.grid.values, _LEAST_CELLS)
         self.schedule = thinned(mesh, whole, [needed, visiting, level > FEW], least)
         self.expanded = only(whole, [np.zeros_like(visiting), ~visiting, level == FEW])
-        self.colliding = mesh.gas_within(mesh.order)
-        self.colliding = self.colliding[level[self.colliding] == FEW]
+        reached = mesh.gas_within(mesh.order)
+        self.colliding = reached[level[reached] == FEW]
         self.place, self.places = self._places(mesh, pool)
         self._nodal, self._nodal_rows = self._nodal_layout(mesh, visiting)
         self._moments, self._moment_rows, jobs, born = self._handed(mesh, visiting)
@@ -82,12 +82,10 @@ class Route:
     def _places(self, mesh: Mesh, pool: Pool) -> tuple[Array, int]:
         """And the number of rows. Closed cells take turns in those after the pool's own."""
         schedule = self.schedule
-        prepared, emitted, last_read = (
-            tiles_of(mesh, schedule, n) for n in (PREPARE, EMIT, UPDATE)
-        )
-        last_read = np.maximum(prepared, last_read)
-        read_by(mesh, schedule.throughout(EMIT), emitted, last_read)
-        closed = schedule.throughout(PREPARE)[self._level[schedule.throughout(PREPARE)] < NODES]
+        prepared, taken = tiles_of(mesh, schedule, PREPARE), schedule.throughout(PREPARE)
+        last_read = np.maximum(prepared, tiles_of(mesh, schedule, UPDATE))
+        read_by(mesh, schedule.throughout(EMIT), tiles_of(mesh, schedule, EMIT), last_read)
+        closed = taken[self._level[taken] < NODES]
         slot, slots = shared_slots(closed, prepared, last_read)
         return np.where(pool.row < 0, pool.taken + slot, pool.row), pool.taken + slots
 

@@ -14,7 +14,7 @@ from hpcmom.velocity.gaussian import no_gaussians, packed_values
 from hpcmom.velocity.monomials import LOW
 from hpcmom.velocity.projection import jobs_of, project_rows
 
-_TILES = {1: (512, 1), 2: (16, 4), 3: (8, 8, 1)}
+_TILES = {1: (512, 1), 2: (512, 1), 3: (64, 4, 1)}
 """By mesh axes. They fill the lanes, and leave few cells waiting between them."""
 
 
