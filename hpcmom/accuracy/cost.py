@@ -15,9 +15,9 @@ _CLOSURE, _FUSED = 2.0, 0.5
 _EVALUATIONS = 100
 """An implicit step takes about as long as so many explicit ones."""
 
-_ADAPTING, _PER_FEW = 700e-6, 1.5e-6
+_ADAPTING, _PER_FEW = 1e-3, 1.5e-6
 """The seconds of an adaptive step, and those of a cell with few moments."""
-_RICHER = 3.5, 1.6
+_RICHER = 4.5, 2.4
 """Cells with split moments and with nodes, with their neighbours' visits, over `dvm`'s."""
 USUAL_SHARES = 0.9, 0.0, 0.1
 """Of the cells at each level, in a flow that suits the adaptive method."""

@@ -56,6 +56,13 @@ def test_waves_leave_and_are_reflected_as_on_nodes():
     assert found.error < BOUND and found.imbalance < IMBALANCE and found.few > 0.9
 
 
+@pytest.mark.parametrize("ends", [OUTFLOW, inflow()], ids=lambda e: e["type"])
+def test_a_faint_wave_leaves_a_coarse_mesh_as_on_nodes(ends):
+    pulse = {"initial.density": "1 + 1e-3 * exp(-30 * (x - 0.4)^2)", "time.end": 0.4}
+    case = build(line(ends, ends, 14), pulse, {"gas.knudsen": 2e-4})
+    assert adaptive.outcome(case).error < BOUND / 3
+
+
 def test_few_moments_converge_at_second_order():
     steeper = {
         "initial.density": "1 + 0.03 * sin(2 * pi * x)",

@@ -21,12 +21,12 @@ MESHES = {"1D": [150], "planar": [44, 36], "axisymmetric": [20, 12], "3D": [14, 
 SEEDS = range(100, 124)
 BLAST = {
     "gas": {"knudsen": 0.002},
-    "mesh": {"x": [0, 1], "y": [0, 1], "cells": [160, 160]},
+    "mesh": {"x": [0, 1], "y": [0, 1], "cells": [128, 128]},
     "velocity": {"range": [-8, 8], "nodes": 24, "quadrature": "half-range-hermite"},
-    "initial": {"density": "where(x^2 + y^2 < 0.0625, 6, 1)", "temperature": 1},
+    "initial": {"density": "where(x^2 + y^2 < 0.0625, 12, 1)", "temperature": 1},
     "boundary": {"left": "symmetry", "bottom": "symmetry", "right": inflow(), "top": inflow()},
-    "time": {"end": 0.36},
-    "output": {"interval": 0.18},
+    "time": {"end": 0.32},
+    "output": {"interval": 0.16},
 }
 
 
@@ -144,7 +144,7 @@ def _draw_blast(report: Report) -> None:
             panel.set(title=f"What cells hold at t = {snapshot.time:g}")
         names = "M = 4", "split, M = 5", "nodes"
         keys = [Patch(color=c, label=name) for c, name in zip(colours, names, strict=True)]
-        panels[0].legend(handles=keys, loc="upper right")
+        panels[0].legend(handles=keys, loc="upper right", frameon=True, framealpha=1)
         panels[2].pcolormesh(*run.edges, run["density"])
         panels[2].set(title=f"Density at t = {run.times[-1]:g}")
         for panel in panels:

@@ -133,14 +133,21 @@ def _discarded(
 
 
 def _jumps(boundaries: Boundaries, faces: Array, survey: Survey) -> Array:
-    """Those that boundaries make in velocity space, between their own gas and the cells'."""
-    every, gas = boundaries.faces, Survey(survey.rows[boundaries.mesh.face_cell[faces]])
+    """Those that boundaries make in velocity space, between their own gas and the cells'.
+
+    One that copies a cell's gas makes a jump as large as its slope.
+    """
+    mesh, every = boundaries.mesh, boundaries.faces
+    cells = mesh.face_cell[faces]
+    gas, behind = Survey(survey.rows[cells]), mesh.links.beyond[cells, mesh.face_side[faces] ^ 1]
+    slope = abs(survey.rows[np.where(behind < 0, cells, behind)] - gas.rows)
+    slope[:, _VELOCITY:] /= gas.sigma[:, None]
     source, kind = named_array(boundaries.grid, every.sources[faces]), every.strength[faces]
     with np.errstate(all="ignore"):
         slip = abs(source.u - gas.rows.T[_VELOCITY:]).max(axis=0) / gas.sigma
         warmer = 2.0 * abs(np.log(source.sigma[0] / gas.sigma)) * (kind != NO_HEAT_FLUX)
         denser = abs(np.log(source.mass[0]) - gas.rows[:, _DENSITY])
     found = np.fmax(np.fmax(slip, warmer), np.where(kind == FIXED, denser, gas.rows[:, _DEPARTURE]))
-    found[kind == NO_SOURCE] = 0.0
-    empties = np.array([surface.empties for surface in boundaries.mesh.surfaces])
-    return np.where(empties[boundaries.mesh.face_surface[faces]] | (found > STEEP), np.inf, found)
+    found = np.where(kind == NO_SOURCE, every.copied[faces] * slope.max(axis=1), found)
+    empties = np.array([surface.empties for surface in mesh.surfaces])
+    return np.where(empties[mesh.face_surface[faces]] | (found > STEEP), np.inf, found)
