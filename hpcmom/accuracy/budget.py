@@ -14,8 +14,9 @@ _ALLOWANCE = 0.45
 """Seconds that any run may spend besides: a sixth of what it takes to start."""
 
 _STRIDE = 1.1
-_IN_PILOTS = 0.5, 0.0, 0.5
-"""The shares of an adaptive pilot's cells at each level: on a coarse mesh fronts are wide."""
+_IN_THE_RUN, _IN_PILOTS = (1.0, 0.0, 0.0), (0.5, 0.0, 0.5)
+"""The shares of an adaptive method's cells at each level. The run may need no nodes at all, and on
+a coarse mesh fronts are wide."""
 
 _LONGER, _FEWEST = 4, 10
 """Implicit pilots take steps so many times the run's, but no fewer than so many."""
@@ -31,13 +32,14 @@ def pilot_steps(problem: Problem, end: float) -> int:
 
 def pilot_meshes(problem: Problem, end: float) -> list[Problem]:
     """The finest on which a method and its reference can both be marched to `end`."""
-    run, factor = step_seconds(problem) * end / problem.marching_step, 1.0
+    run, factor = step_seconds(problem, _IN_THE_RUN) * end / problem.marching_step, 1.0
     while True:
         meshes = coarse_meshes(problem, factor)
         pilots = [pilot for mesh in meshes for pilot in (mesh, reference_of(mesh))]
         seconds = sum(
-            (step_seconds(mesh, _IN_PILOTS) + step_seconds(reference_of(mesh))) * _steps(mesh, end)
+            step_seconds(pilot, _IN_PILOTS) * _steps(mesh, end)
             for mesh in meshes
+            for pilot in (mesh, reference_of(mesh))
         )
         small = seconds <= _ALLOWANCE + _SHARE * run and fits_pilots(problem, pilots)
         if small or factor > max(problem.shape):

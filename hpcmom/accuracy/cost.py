@@ -19,11 +19,12 @@ _ADAPTING, _PER_FEW = 1e-3, 1.5e-6
 """The seconds of an adaptive step, and those of a cell with few moments."""
 _RICHER = 4.5, 2.4
 """Cells with split moments and with nodes, with their neighbours' visits, over `dvm`'s."""
-USUAL_SHARES = 0.9, 0.0, 0.1
+_USUAL_SHARES = 0.9, 0.0, 0.1
 """Of the cells at each level, in a flow that suits the adaptive method."""
 
 
-def step_seconds(problem: Problem, shares: Sequence[float] = USUAL_SHARES) -> float:
+def step_seconds(problem: Problem, shares: Sequence[float]) -> float:
+    """The adaptive method has these `shares` of the cells at each level."""
     method, cells = problem.method, math.prod(problem.shape)
     nodal = _PER_CELL + _PER_VALUE * on_nodes(problem).unknowns
     if method.adaptive:
@@ -36,9 +37,10 @@ def step_seconds(problem: Problem, shares: Sequence[float] = USUAL_SHARES) -> fl
     return evaluations * (_PER_STEP + nodal * (1.0 if method.nodal else closure) * cells)
 
 
-def adapting_pays(problem: Problem, shares: Sequence[float] = USUAL_SHARES) -> bool:
-    """Whether that is quicker than `dvm`, with these `shares` of the cells at each level."""
-    return step_seconds(under(problem, "adaptive"), shares) < step_seconds(on_nodes(problem))
+def adapting_pays(problem: Problem, shares: Sequence[float] = _USUAL_SHARES) -> bool:
+    """Whether it is then quicker than `dvm`."""
+    adaptive, nodal = (step_seconds(under(problem, name), shares) for name in ("adaptive", "dvm"))
+    return adaptive < nodal
 
 
 def under(problem: Problem, closure: str) -> Problem:
